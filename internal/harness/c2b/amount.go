@@ -1,0 +1,47 @@
+package c2b
+
+import (
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+)
+
+// Amount is a sum of Kenyan shillings, counted in cents.
+type Amount int64
+
+// The least and the most that M-Pesa moves in one payment.
+const (
+	MinAmount Amount = 1_00
+	MaxAmount Amount = 250_000_00
+)
+
+var plainAmount = regexp.MustCompile(`^[0-9]{1,15}(\.[0-9]{1,2})?$`)
+
+// ParseAmount reads shillings with at most two decimals, such as "150" or "19.99".
+func ParseAmount(s string) (Amount, error) {
+	if !plainAmount.MatchString(s) {
+		return 0, fmt.Errorf("%q is not an amount: write digits with at most two decimals and no separators, as in 70000.00", s)
+	}
+	shillings, cents, _ := strings.Cut(s, ".")
+	n, err := strconv.ParseInt(shillings+(cents + "00")[:2], 10, 64)
+	return Amount(n), err
+}
+
+// String gives the amount as the Broker writes it, with two decimals.
+func (a Amount) String() string {
+	sign := ""
+	if a < 0 {
+		sign, a = "-", -a
+	}
+	return fmt.Sprintf("%s%d.%02d", sign, a/100, a%100)
+}
+
+// MarshalText implements encoding.TextMarshaler.
+func (a Amount) MarshalText() ([]byte, error) { return []byte(a.String()), nil }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (a *Amount) UnmarshalText(text []byte) (err error) {
+	*a, err = ParseAmount(string(text))
+	return err
+}

@@ -1,0 +1,189 @@
+package check
+
+import (
+	"slices"
+	"time"
+)
+
+// FormatVersion is the version of report.json. New fields do not raise it.
+const FormatVersion = 1
+
+// Verdict is the outcome of a whole run.
+type Verdict string
+
+// The verdicts.
+const (
+	VerdictPass  Verdict = "pass"
+	VerdictFail  Verdict = "fail"
+	VerdictError Verdict = "error"
+)
+
+// Report is report.json. schemas/report.schema.json describes it.
+type Report struct {
+	FormatVersion int     `json:"format_version"`
+	Command       string  `json:"command"`
+	ToolVersion   string  `json:"tool_version"`
+	Verdict       Verdict `json:"verdict"`
+	// Error says why the run could not be made, or finished.
+	Error string `json:"error,omitempty"`
+	// Incomplete is set when the run stopped before its end.
+	Incomplete bool      `json:"incomplete"`
+	Strict     bool      `json:"strict"`
+	Seed       uint64    `json:"seed"`
+	Started    time.Time `json:"started"`
+	DurationMS float64   `json:"duration_ms"`
+	Target     Target    `json:"target"`
+	// Notices are what the reader should know about the whole run, each said once.
+	Notices []string `json:"notices,omitempty"`
+	// GateErrors are waivers that are stale, expired or match nothing. Any of them fails the run.
+	GateErrors []string `json:"gate_errors,omitempty"`
+	// BookingsVerified is false when no probe looked into the merchant's books.
+	BookingsVerified bool `json:"bookings_verified"`
+	// TransIDs counts the TransIDs issued, which trans-ids.txt lists.
+	TransIDs int64 `json:"trans_ids"`
+
+	Checks   []Result  `json:"checks"`
+	Findings []Finding `json:"findings"`
+	Load     *Load     `json:"load,omitempty"`
+	Fuzz     *Fuzz     `json:"fuzz,omitempty"`
+}
+
+// Target says what was tested, without secrets.
+type Target struct {
+	Dialect         string `json:"dialect,omitempty"`
+	ValidationURL   string `json:"validation_url,omitempty"`
+	ConfirmationURL string `json:"confirmation_url,omitempty"`
+	BrokerURL       string `json:"broker_url,omitempty"`
+}
+
+// Count gives the number of checks with a status.
+func (r *Report) Count(status Status) (n int) {
+	for _, result := range r.Checks {
+		if result.Status == status {
+			n++
+		}
+	}
+	return n
+}
+
+// Conclude sets the verdict from the rest of the report. A run that tested nothing has not passed.
+func (r *Report) Conclude() {
+	failed := r.Count(Fail) > 0 || len(r.GateErrors) > 0 || r.Strict && r.Count(Warn) > 0 ||
+		slices.ContainsFunc(r.Findings, func(f Finding) bool { return f.Level == Must || r.Strict })
+	tested := r.Count(Skipped) < len(r.Checks) || r.Fuzz != nil && r.Fuzz.Requests > 0
+	switch {
+	case r.Error != "":
+	case r.Count(Error) > 0:
+		r.Error = r.Checks[slices.IndexFunc(r.Checks, func(c Result) bool { return c.Status == Error })].Reason
+	case failed:
+	case r.Incomplete:
+		r.Error = "the run stopped before its end"
+	case !tested:
+		r.Error = "nothing was tested: every selected check was skipped"
+	}
+	switch {
+	case r.Error != "":
+		r.Verdict = VerdictError
+	case failed:
+		r.Verdict = VerdictFail
+	default:
+		r.Verdict = VerdictPass
+	}
+	// Readers of the JSON get lists, never null.
+	r.Checks, r.Findings = append([]Result{}, r.Checks...), append([]Finding{}, r.Findings...)
+}
+
+// Load is what a load run measured. Latencies count from when a request was due, and leave out the warm-up.
+type Load struct {
+	Operation   string `json:"operation"`
+	Connections int    `json:"connections"`
+	// Offered is the rate that was asked for, at the end of a ramp; 0 stands for as fast as possible.
+	Offered float64 `json:"offered"`
+	// Sent counts every request, Invalid the replies that broke a MUST, and Errors the requests with no 2xx reply.
+	Sent    int64 `json:"sent"`
+	Invalid int64 `json:"invalid"`
+	Errors  int64 `json:"errors"`
+	// Late counts the validations that missed the deadline, and Unsent the requests that were due but found no
+	// free connection before it.
+	Late   int64 `json:"late"`
+	Unsent int64 `json:"unsent"`
+	// Rate is the number of requests a second that was achieved, over Seconds.
+	Rate    float64 `json:"rate"`
+	Seconds float64 `json:"seconds"`
+	// Samples is the number of latencies behind the percentiles.
+	Samples int64   `json:"samples"`
+	P50MS   float64 `json:"p50_ms"`
+	P95MS   float64 `json:"p95_ms"`
+	P99MS   float64 `json:"p99_ms"`
+	MaxMS   float64 `json:"max_ms"`
+	// LagMS is the 99th percentile of how late the generator itself was.
+	LagMS       float64      `json:"generator_lag_ms"`
+	Budget      Budget       `json:"budget"`
+	Percentiles []Percentile `json:"percentiles,omitempty"`
+	Series      []Interval   `json:"series,omitempty"`
+	// Histogram is the latencies in microseconds, in HdrHistogram's compressed base64 form.
+	Histogram string    `json:"histogram,omitempty"`
+	Capacity  *Capacity `json:"capacity,omitempty"`
+}
+
+// Budget is what a load run was held to; a zero is not held, but for ErrorRate.
+type Budget struct {
+	DeadlineMS float64 `json:"deadline_ms"`
+	P50MS      float64 `json:"p50_ms,omitempty"`
+	P95MS      float64 `json:"p95_ms,omitempty"`
+	P99MS      float64 `json:"p99_ms,omitempty"`
+	ErrorRate  float64 `json:"error_rate"`
+}
+
+// Percentile is one point of a latency distribution.
+type Percentile struct {
+	Percent float64 `json:"percent"`
+	MS      float64 `json:"ms"`
+}
+
+// Interval is the requests that were due in one second of a load run.
+type Interval struct {
+	Second int     `json:"second"`
+	Sent   int64   `json:"sent"`
+	Errors int64   `json:"errors"`
+	MeanMS float64 `json:"mean_ms"`
+	MaxMS  float64 `json:"max_ms"`
+}
+
+// Capacity is the outcome of a search for the highest rate at which the budgets hold.
+type Capacity struct {
+	// Rate is 0 if they held at no rate that was tried.
+	Rate float64 `json:"rate"`
+	// Limit says what ended the search.
+	Limit string `json:"limit"`
+	Steps []Step `json:"steps"`
+}
+
+// Step is one rate that a capacity search tried.
+type Step struct {
+	Offered float64 `json:"offered"`
+	Rate    float64 `json:"rate"`
+	P99MS   float64 `json:"p99_ms"`
+	Status  Status  `json:"status"`
+}
+
+// Fuzz is what a fuzzing campaign did.
+type Fuzz struct {
+	Requests int64   `json:"requests"`
+	Rate     float64 `json:"rate"`
+	// Inputs is the size of the corpus at the end, of which NewInputs were added by this run.
+	Inputs          int      `json:"inputs"`
+	NewInputs       int      `json:"new_inputs"`
+	BookingsSampled int64    `json:"bookings_sampled"`
+	Restarts        int      `json:"restarts"`
+	Growth          []Growth `json:"growth,omitempty"`
+}
+
+// Growth is the size of the corpus at one moment.
+type Growth struct {
+	Requests int64 `json:"requests"`
+	Inputs   int   `json:"inputs"`
+}
+
+// Milliseconds gives a duration as reports do, to the microsecond.
+func Milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }

@@ -1,0 +1,58 @@
+// Package serve runs our own HTTP servers, with time-outs that a slow client cannot hold open.
+package serve
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/netip"
+	"strings"
+	"time"
+)
+
+// ReadTimeout is how long a client has to send a whole request.
+const ReadTimeout = 5 * time.Second
+
+// Server is a running HTTP server.
+type Server struct {
+	// URL is the server's own address, with no slash at its end.
+	URL    string
+	server *http.Server
+}
+
+// Start serves at an address, or at any free port on loopback if it is empty. With no host, the host is loopback.
+func Start(ctx context.Context, address string, handler http.Handler) (*Server, error) {
+	if address = cmp.Or(address, ":0"); strings.HasPrefix(address, ":") {
+		address = "127.0.0.1" + address
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
+	if err != nil {
+		return nil, fmt.Errorf("cannot listen: %w", err)
+	}
+	server := &http.Server{
+		Handler:           handler,
+		ReadHeaderTimeout: ReadTimeout,
+		ReadTimeout:       ReadTimeout,
+		IdleTimeout:       time.Minute,
+		MaxHeaderBytes:    32 << 10,
+		ErrorLog:          slog.NewLogLogger(slog.DiscardHandler, slog.LevelError),
+	}
+	go func() { _ = server.Serve(listener) }() // returns only when closed
+	return &Server{URL: "http://" + listener.Addr().String(), server: server}, nil
+}
+
+// Close stops the server and drops its connections.
+func (s *Server) Close() { _ = s.server.Close() }
+
+// IsLoopback reports whether a host, with or without a port, names this machine beyond doubt.
+func IsLoopback(host string) bool {
+	if bare, _, err := net.SplitHostPort(host); err == nil {
+		host = bare
+	}
+	host = strings.ToLower(strings.Trim(host, "[]"))
+	addr, err := netip.ParseAddr(host)
+	return err == nil && addr.Unmap().IsLoopback() || host == "localhost" || strings.HasSuffix(host, ".localhost")
+}

@@ -1,0 +1,80 @@
+package transport
+
+import (
+	"cmp"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"strings"
+)
+
+// MaxHead is the cap on a response's status line and headers, in bytes.
+const MaxHead = 64 << 10
+
+// read fills in the response, or the failure.
+func (c *Client) read(conn *connection, ex *Exchange) {
+	conn.budget.N = MaxHead
+	if _, err := conn.reader.Peek(1); err != nil {
+		ex.Failure, ex.Err = Closed, errors.New("the connection was closed with no reply")
+		// Under TLS 1.3 a server refuses a client's certificate only after the client has finished its handshake.
+		if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "remote error" {
+			ex.Failure, ex.Err = Handshake, err
+		}
+		return
+	}
+	resp, failure, err := readHead(conn)
+	if err != nil {
+		ex.Failure, ex.Err = failure, err
+		return
+	}
+	// The body is not closed: that would read an endless one to its end.
+	ex.Response = Response{Status: resp.StatusCode, Header: resp.Header}
+	limit := cmp.Or(c.MaxReply, DefaultMaxReply)
+	conn.budget.N = 8*int64(limit) + MaxHead // room for the framing of the smallest chunks
+	ex.Response.Body, err = readBody(resp, limit+1)
+	switch {
+	case len(ex.Response.Body) > limit || conn.budget.N <= 0:
+		ex.Failure, ex.Err = TooLarge, fmt.Errorf("the reply is larger than %d bytes", limit)
+	case err != nil:
+		ex.Failure, ex.Err = CutOff, fmt.Errorf("the reply broke off after %d bytes of its body: %w", len(ex.Response.Body), err)
+	default:
+		conn.reusable = !resp.Close && conn.reader.Buffered() == 0
+	}
+}
+
+// readHead reads up to the final response, past any 100 Continue or 103 Early Hints.
+func readHead(conn *connection) (*http.Response, Failure, error) {
+	const magic = "HTTP/"
+	for {
+		if start, _ := conn.reader.Peek(len(magic)); !strings.HasPrefix(magic, string(start)) {
+			start, _ = conn.reader.Peek(conn.reader.Buffered())
+			return nil, NotHTTP, fmt.Errorf("the reply is not HTTP: %s", start)
+		}
+		resp, err := http.ReadResponse(conn.reader, nil)
+		switch {
+		case err != nil && conn.budget.N <= 0:
+			return nil, TooLarge, fmt.Errorf("the reply's headers are larger than %d bytes", MaxHead)
+		case errors.Is(err, io.ErrUnexpectedEOF) || errors.As(err, new(*net.OpError)):
+			return nil, CutOff, errors.New("the reply broke off in its headers")
+		case err != nil:
+			return nil, NotHTTP, fmt.Errorf("the reply is not HTTP: %w", err)
+		case resp.StatusCode/100 != 1 || resp.StatusCode == http.StatusSwitchingProtocols:
+			return resp, None, nil
+		}
+	}
+}
+
+// readBody reads at most limit bytes. We never ask for gzip, but a request that names no encoding allows any.
+func readBody(resp *http.Response, limit int) ([]byte, error) {
+	var body io.Reader = resp.Body
+	if strings.EqualFold(resp.Header.Get("Content-Encoding"), "gzip") && resp.ContentLength != 0 {
+		var err error
+		if body, err = gzip.NewReader(body); err != nil {
+			return nil, err
+		}
+	}
+	return io.ReadAll(io.LimitReader(body, int64(limit)))
+}
