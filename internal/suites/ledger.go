@@ -1,0 +1,219 @@
+package suites
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/c2bspec/c2bspec/internal/harness/c2b"
+	"github.com/c2bspec/c2bspec/internal/harness/check"
+	"github.com/c2bspec/c2bspec/internal/harness/ledger"
+	"github.com/c2bspec/c2bspec/internal/harness/oracle"
+	"github.com/c2bspec/c2bspec/internal/harness/text"
+)
+
+var (
+	validationAlone = check.Check{
+		ID: "ledger/validation-alone", Level: check.Must, Basis: check.Guide, Clause: "3.1.2.1",
+		Title: "A validation alone books nothing, accepted or rejected.",
+		Risk:  "A customer is credited for a payment that may still be cancelled.",
+		Fix:   "Credit on the confirmation only. If you keep pending rows, leave them out of the probe.",
+	}
+	unknownAccountBooked = check.Check{
+		ID: "ledger/unknown-account", Level: check.Must, Basis: check.Guide, Clause: "3.1.2.1",
+		Title: "A payment to an unknown account is still recorded.",
+		Risk:  paidButUnrecorded,
+		Fix:   "Book it to a suspense account, and let the probe see that too.",
+	}
+	noBlankRows = check.Check{
+		ID: "ledger/no-blank-rows", Level: check.Must, Basis: check.Policy,
+		Title: "Every new row belongs to a TransID that was sent.",
+		Risk:  "A message that could not be read is booked as a blank, and the real payment is lost.",
+		Fix:   "Never insert a row with no TransID. If others were paying during the run, test on a quiet system.",
+	}
+)
+
+func ledgerChecks() []merchantCheck {
+	unvalidated := []string{withoutValidation.ID, thirdPartyID.ID}
+	return []merchantCheck{
+		{Check: validationAlone, order: foundation - 2, run: func(t *trial) {
+			if t.needs(c2b.Validation); t.Probe == nil {
+				t.Skip(probeMissing)
+			}
+			if t.Locked != "" {
+				t.Untested(t.Locked)
+			}
+			for _, p := range []c2b.Payment{t.payment(), t.paymentWith(t.unknownAccount)} {
+				t.claim(oracle.Never(p.TransID), "after "+t.validate(p).Summary())
+			}
+		}},
+		{Check: oracle.BookedOnce, order: foundation - 1, run: func(t *trial) {
+			t.needsBooks()
+			t.booked()
+		}},
+		{Check: oracle.BookedToAccount, order: foundation - 1, run: func(t *trial) {
+			if t.needsBooks(); slices.Contains(t.Facts.Guessed, "accounts.valid") {
+				t.Skip("set accounts.valid in the config")
+			}
+			for _, account := range few(t.Facts.Accounts.Valid) {
+				t.expectBooked(t.confirm(t.validatedWith(toAccount(account))))
+			}
+		}, later: func(t *trial) { t.ownRows() }},
+		amounts(check.Check{
+			ID:    "ledger/cents",
+			Title: "An amount with cents is booked to the cent.",
+			Risk:  "Cents go missing, and the books never agree with the statement.",
+			Fix:   "Read the amount as a decimal, never through a float or an integer: 19.99 × 100 is 1998.99… in floating point.",
+		}, func(oracle.Facts) []c2b.Amount { return []c2b.Amount{29, 1_15, 19_99, 128_14, 999_99} }),
+		amounts(check.Check{
+			ID:    "ledger/large-amounts",
+			Title: "A large amount is booked in full.",
+			Risk:  "Your largest payments are lost or cut down.",
+			Fix:   "Use DECIMAL(12,2) or whole cents in 64 bits, with no thousands separator.",
+		}, func(f oracle.Facts) []c2b.Amount {
+			if f.Limits.Max == nil {
+				f.Most = c2b.MaxAmount
+			}
+			return []c2b.Amount{1000_00, f.Most}
+		}),
+		{Check: unknownAccountBooked, order: early, unless: append(unvalidated, unknownAccountAcknowledged.ID), run: func(t *trial) {
+			t.needsBooks()
+			t.expectBooked(t.confirm(t.paymentWith(t.unknownAccount)))
+		}},
+		{Check: check.Check{
+			ID: "ledger/after-rejection", Level: check.Must, Basis: check.Guide, Clause: "3.1.2.1",
+			Title: "A payment that was rejected too late, and so is confirmed, is recorded.",
+			Risk:  paidButUnrecorded,
+			Fix:   "Book every confirmation, whatever you answered to its validation, and refund by hand.",
+		}, unless: []string{unknownAccountAcknowledged.ID, unknownAccountBooked.ID, thirdPartyID.ID}, run: func(t *trial) {
+			t.needsBooks()
+			p := t.paymentWith(t.unknownAccount)
+			if t.validate(p).Accepted() == nil {
+				t.Skip("no payment was rejected; set accounts.unknown in the config")
+			}
+			t.expectBooked(t.confirm(p))
+		}},
+		{Check: check.Check{
+			ID: "ledger/concurrent-payments", Level: check.Must, Basis: check.Policy,
+			Title: "Payments that arrive together are all booked.",
+			Risk:  "Money is lost at your busiest times.",
+			Fix:   "Wait for a locked database, and keep no request's state in a shared variable.",
+		}, run: func(t *trial) {
+			t.needsBooks()
+			for range 3 {
+				var messages []c2b.Message
+				for i := range raceCopies {
+					p := t.validated()
+					p.Amount = min(p.Amount+c2b.Amount(i)*1_00, t.Facts.Most) // unlike, so that a mix-up shows
+					messages = append(messages, p.Message(c2b.Confirmation))
+				}
+				for _, j := range t.together(messages) {
+					t.expectBooked(j)
+				}
+			}
+		}},
+		{Check: noBlankRows, order: closing, run: func(t *trial) {
+			if t.needsBooks(); !t.Probe.CanCount() {
+				t.Skip("set ledger.count_url or ledger.count_command in the config")
+			}
+			t.booked()
+			t.provoke()
+		}, later: countRows},
+		{Check: check.Check{
+			ID: "ledger/account-as-typed", Level: check.Should, Basis: check.Field,
+			Title: "An account number that is accepted in another case, or with a space, is booked to the real account.",
+			Risk:  `The payment is stored under "acc-1001 ", and nobody is credited.`,
+			Fix:   "Book to the account that the look-up found, not to the text that was typed.",
+		}, unless: []string{oracle.BookedToAccount.ID}, run: payAsTyped, later: compareAccounts},
+		{Check: check.Check{
+			ID: "ledger/foreign-short-code", Level: check.Should, Basis: check.Policy,
+			Title: "A payment to another party's short code is not booked.",
+			Risk:  "Anyone can register your URL for their own short code, pay themselves, and be credited by you.",
+			Fix:   "Book only the short codes that are yours.",
+		}, run: func(t *trial) {
+			t.needsBooks()
+			p := t.paymentWith(t.foreignShortCode())
+			t.confirm(p)
+			t.claim(oracle.Never(p.TransID), "short code "+p.ShortCode)
+		}},
+	}
+}
+
+// amounts makes the check that each of some amounts is booked exactly. They are confirmed whatever the merchant's
+// limits, as they would be with validation off.
+func amounts(c check.Check, list func(oracle.Facts) []c2b.Amount) merchantCheck {
+	c.Level, c.Basis, c.Clause = check.Must, check.Guide, "4.1.3"
+	return merchantCheck{Check: c, unless: []string{withoutValidation.ID, thirdPartyID.ID}, run: func(t *trial) {
+		t.needsBooks()
+		for _, amount := range list(t.Facts) {
+			t.expectBooked(t.confirm(t.paymentWith(ofAmount(amount))))
+		}
+	}}
+}
+
+// ownRows gives the first row of each of this check's claims, and ends the check if the probe prints no accounts.
+func (t *trial) ownRows() (claims []claim, rows []ledger.Booking) {
+	for _, c := range t.claims {
+		if c.check != t.Check().ID || len(t.settledBooks()[c.TransID]) == 0 {
+			continue
+		}
+		row := t.settledBooks()[c.TransID][0]
+		if !row.HasAccount {
+			t.Skip("let the probe print the account after the amount")
+		}
+		claims, rows = append(claims, c), append(rows, row)
+	}
+	return claims, rows
+}
+
+// payAsTyped pays to the real account first, to see how the probe prints that.
+func payAsTyped(t *trial) {
+	t.needsBooks()
+	account := t.knownAccount()
+	t.booked()
+	paid := false
+	for _, typed := range []string{otherCase(account), account + " "} {
+		p := t.paymentWith(toAccount(typed))
+		if j := t.validate(p); typed != account && j.Request.Class == c2b.Valid && j.Accepted() == nil {
+			p.ThirdPartyID, paid = j.Echo(), true
+			t.expectBooked(t.confirm(p))
+		}
+	}
+	if !paid {
+		t.Skip("the merchant accepts an account number only as it is written")
+	}
+}
+
+func compareAccounts(t *trial) {
+	claims, rows := t.ownRows()
+	for i, c := range claims {
+		if rows[i].Account != rows[0].Account {
+			t.Fail(t.Evidence(t.Mismatch(
+				fmt.Sprintf("%s booked to account %q", c.TransID, rows[0].Account), fmt.Sprintf("booked to %q", rows[i].Account),
+			), t.story(c.TransID)...))
+		}
+	}
+}
+
+func countRows(t *trial) {
+	if !t.Probe.CanCount() || t.Broken(c2b.Confirmation) != nil {
+		return
+	}
+	ours := 0
+	for transID, rows := range t.settledBooks() {
+		// A long TransID that was cut to fit is wire/long-trans-id's warning, not a blank row.
+		if ours += len(rows); len(rows) == 0 && len(transID) > len("ZT12345678") {
+			ours++
+		}
+	}
+	count, err := t.Probe.Count(t.Context())
+	t.Must(err)
+	switch grown := count - t.rowsBefore; {
+	case grown > ours:
+		t.Fail(t.Evidence(t.Mismatch(
+			fmt.Sprintf("%s, as the probe finds for the TransIDs sent", text.Count(ours, "new row")),
+			fmt.Sprintf("%d: %d that no TransID finds", grown, grown-ours))), oracle.BookedOnce.ID)
+	case grown <= 0 && t.anyBooked():
+		t.Must(fmt.Errorf("%w: the count went from %d to %d while %s showed; it must count the rows that the other probe reads",
+			ledger.ErrProbe, t.rowsBefore, count, text.Count(ours, "new booking")))
+	}
+}

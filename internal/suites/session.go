@@ -1,0 +1,103 @@
+package suites
+
+import (
+	"context"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/harness/c2b"
+	"github.com/c2bspec/c2bspec/internal/harness/check"
+	"github.com/c2bspec/c2bspec/internal/harness/ledger"
+	"github.com/c2bspec/c2bspec/internal/harness/oracle"
+	"github.com/c2bspec/c2bspec/internal/harness/target"
+	"github.com/c2bspec/c2bspec/internal/suites/spec"
+)
+
+// session is what the checks of one merchant share. They run one at a time.
+type session struct {
+	*target.Target
+	seed uint64
+	// clock is the TransTime of the last payment.
+	clock time.Time
+
+	// samples are the ordinary exchanges, by which the reply group judges, and every other group knows what not
+	// to report again.
+	samples []*oracle.Judgement
+	// previous is the last exchange that reached the merchant, and leak the first that showed its internals.
+	previous, leak *sighting
+
+	// histories holds the exchanges of each TransID.
+	histories map[string][]*oracle.Judgement
+	lastSent  time.Time
+	// rowsBefore is the count of all rows before the first check.
+	rowsBefore int
+	// bookingLag is how long the plain payment took to show in the books.
+	bookingLag time.Duration
+	claims     []claim
+	books      map[string][]ledger.Booking // nil until they have settled
+
+	canary *canary
+}
+
+// sighting is an exchange, with the check that made it.
+type sighting struct {
+	*oracle.Judgement
+	by check.Check
+}
+
+func newSession(ctx context.Context, t *target.Target, seed uint64) (*session, error) {
+	if err := t.Preflight(ctx); err != nil {
+		return nil, err
+	}
+	s := &session{Target: t, seed: seed, clock: time.Now().Add(-time.Minute), histories: map[string][]*oracle.Judgement{}, lastSent: time.Now()}
+	plain := t.Plain[c2b.Confirmation]
+	if t.Probe == nil || plain == nil || plain.Handled() != nil {
+		return s, nil
+	}
+	// This shows a probe that cannot print a booking before hundreds are made. It also lets a queue catch up, so
+	// that the count is of everything sent so far.
+	_, err := t.Probe.Await(ctx, plain.Request.Get(c2b.TransID))
+	s.bookingLag = time.Since(s.lastSent)
+	if err == nil && t.Probe.CanCount() {
+		s.rowsBefore, err = t.Probe.Count(ctx)
+	}
+	return s, err
+}
+
+func (s *session) specs() (specs []spec.Spec) {
+	for _, c := range merchantChecks() {
+		if !c.appliesTo(s.Dialect) {
+			continue
+		}
+		one := spec.Spec{Check: c.Check, Order: c.order, Unless: c.unless, Body: func(t *spec.T) { c.run(&trial{t, s}) }}
+		if s.Probe != nil && mayClaim(c.Check) || c.later != nil {
+			one.Later = func(specT *spec.T) {
+				t := &trial{specT, s}
+				t.audit()
+				if c.later != nil {
+					c.later(t)
+				}
+			}
+		}
+		specs = append(specs, one)
+	}
+	return specs
+}
+
+// mayClaim reports whether a check's group has anything to say about the books.
+func mayClaim(c check.Check) bool {
+	return c.Group() != "reply" && c.Group() != "validation" && c.Group() != "latency"
+}
+
+func (s *session) describe(report *check.Report) {
+	report.BookingsVerified = s.books != nil
+	if s.Probe == nil && s.Takes(c2b.Confirmation) {
+		report.Notices = append(report.Notices, "Bookings were not verified: a merchant can lose or double money behind a normal reply. "+
+			"Add ledger.url or ledger.command to the config (docs/probes.md).")
+	}
+}
+
+func (s *session) close() {
+	if s.canary != nil {
+		s.canary.Close()
+	}
+}

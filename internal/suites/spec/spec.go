@@ -1,0 +1,57 @@
+// Package spec runs checks as Ginkgo specs, and turns what they saw into results. It knows nothing of payments.
+package spec
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/c2bspec/c2bspec/internal/harness/check"
+	"github.com/c2bspec/c2bspec/internal/harness/text"
+)
+
+// Spec is a check with the code that tests it.
+type Spec struct {
+	check.Check
+	// Order says when the spec runs: the lowest first, and equals in the order given.
+	Order int
+	// Unless names checks that run earlier, and whose failure would account for this one's.
+	Unless []string
+	Body   func(*T)
+	// Later, if set, runs after every spec's Body. That lets all of them share one wait.
+	Later func(*T)
+}
+
+// Filter selects checks by globs, in which * stands for any text. A group's name alone selects the group.
+type Filter struct{ Only, Skip []string }
+
+// Selects reports whether the filter lets a check run.
+func (f Filter) Selects(id string) bool {
+	matches := func(glob string) bool { return Matches(glob, id) }
+	return (len(f.Only) == 0 || slices.ContainsFunc(f.Only, matches)) && !slices.ContainsFunc(f.Skip, matches)
+}
+
+// Validate refuses a glob that matches nothing, and a filter that leaves nothing.
+func (f Filter) Validate(ids []string) error {
+	names := slices.Clone(ids)
+	for _, id := range ids {
+		names = append(names, check.Check{ID: id}.Group())
+	}
+	for _, glob := range slices.Concat(f.Only, f.Skip) {
+		if !slices.ContainsFunc(ids, func(id string) bool { return Matches(glob, id) }) {
+			return fmt.Errorf("%q matches no check%s (`c2bspec list` shows them all)", glob, text.Suggest(strings.TrimSuffix(glob, "/*"), names))
+		}
+	}
+	if !slices.ContainsFunc(ids, f.Selects) {
+		return fmt.Errorf("--only and --skip leave no check to run")
+	}
+	return nil
+}
+
+// Matches reports whether a glob matches a check's ID or names its group.
+func Matches(glob, id string) bool {
+	pattern := strings.NewReplacer(`\*`, ".*", `\?`, ".").Replace(regexp.QuoteMeta(glob))
+	matched, err := regexp.MatchString("^"+pattern+"(/.*)?$", id)
+	return err == nil && matched
+}
