@@ -23,12 +23,17 @@ type Server struct {
 	server *http.Server
 }
 
-// Start serves at an address, or at any free port on loopback if it is empty. With no host, the host is loopback.
-func Start(ctx context.Context, address string, handler http.Handler) (*Server, error) {
+// Address completes an address to listen at. With no host, the host is loopback; an empty one is any free port there.
+func Address(address string) string {
 	if address = cmp.Or(address, ":0"); strings.HasPrefix(address, ":") {
-		address = "127.0.0.1" + address
+		return "127.0.0.1" + address
 	}
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
+	return address
+}
+
+// Start serves at an address, as Address completes it.
+func Start(ctx context.Context, address string, handler http.Handler) (*Server, error) {
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", Address(address))
 	if err != nil {
 		return nil, fmt.Errorf("cannot listen: %w", err)
 	}

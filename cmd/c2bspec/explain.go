@@ -1,0 +1,47 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/c2bspec/c2bspec/internal/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/suites"
+	"github.com/c2bspec/c2bspec/internal/suites/spec"
+)
+
+func explainCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:               "explain ID",
+		Short:             "Say what a check requires, why, and how to meet it",
+		Example:           "  c2bspec explain idempotency/concurrent-confirmation",
+		Args:              cobra.ExactArgs(1),
+		ValidArgsFunction: completeChecks,
+		RunE: func(cmd *cobra.Command, ids []string) error {
+			filter := spec.Filter{Only: ids}
+			if err := filter.Validate(suites.IDs()); err != nil {
+				return err
+			}
+			var pages []string
+			for _, e := range suites.Catalogue() {
+				if filter.Selects(e.ID) {
+					pages = append(pages, explanation(e))
+				}
+			}
+			_, err := fmt.Fprint(cmd.OutOrStdout(), strings.Join(pages, "\n"))
+			return err
+		},
+	}
+}
+
+func explanation(e suites.Entry) string {
+	page := fmt.Sprintf("%s  %s\n  rule      %s\n  basis     %s\n  dialects  %s\n  risk      %s\n  fix       %s\n",
+		e.ID, e.Level, e.Title, e.Source(), strings.Join(e.Dialects, ", "), e.Risk, e.Fix)
+	for _, f := range merchant.Faults() {
+		if f.Check == e.ID {
+			page += fmt.Sprintf("  see it    c2bspec merchant --fault %s (%s)\n", f.Name, f.About)
+		}
+	}
+	return page
+}

@@ -1,0 +1,71 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"text/tabwriter"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/c2bspec/c2bspec/internal/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/harness/serve"
+)
+
+func merchantCommand() *cobra.Command {
+	var (
+		options                 merchant.Options
+		listen                  string
+		listFaults, printConfig bool
+	)
+	cmd := &cobra.Command{
+		Use:   "merchant",
+		Short: "Serve the reference merchant, correct or with seeded faults",
+		Long: `Serve the reference merchant at /validate and /confirm, in both dialects, with its books at
+/ledger?trans_id=ID and /ledger/count. It keeps everything in memory.`,
+		Example: `  c2bspec merchant --listen 127.0.0.1:8080 --fault race --fault loses-apostrophe
+  c2bspec merchant --print-config > c2bspec.yaml`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			out := cmd.OutOrStdout()
+			m, err := merchant.New(options)
+			switch {
+			case err != nil:
+				return err
+			case listFaults:
+				return printFaults(out)
+			case printConfig:
+				_, err = fmt.Fprint(out, merchant.Config("http://"+serve.Address(listen), cmp.Or(options.Dialect, "soap"), options.Queue+200*time.Millisecond))
+				return err
+			}
+			server, err := serve.Start(cmd.Context(), listen, m)
+			if err != nil {
+				return err
+			}
+			defer server.Close()
+			fmt.Fprintf(out, "The merchant is listening at %s\n", server.URL)
+			<-cmd.Context().Done()
+			return nil
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&listen, "listen", "127.0.0.1:8080", "the `address` to listen at")
+	flags.StringSliceVar(&options.Faults, "fault", nil, "the `name` of a fault to seed")
+	flags.StringVar(&options.Dialect, "dialect", "", "speak only soap or daraja")
+	flags.DurationVar(&options.Queue, "queue", 0, "book this long after acknowledging, as through a queue")
+	flags.DurationVar(&options.Delay, "delay", 0, "take this long over every validation")
+	flags.StringSliceVar(&options.ShortCodes, "short-code", nil, "one more short `code` of its own")
+	flags.StringSliceVar(&options.Accounts, "account", nil, "one more valid account `number`")
+	flags.BoolVar(&listFaults, "list-faults", false, "list the faults, and exit")
+	flags.BoolVar(&printConfig, "print-config", false, "print the config that describes it, and exit")
+	return cmd
+}
+
+func printFaults(w io.Writer) error {
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	for _, f := range merchant.Faults() {
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", f.Name, cmp.Or(f.Dialect, "both"), cmp.Or(f.Check, "(fuzz)"), f.About)
+	}
+	return table.Flush()
+}

@@ -1,0 +1,55 @@
+package main
+
+import (
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/c2bspec/c2bspec/internal/reports"
+)
+
+func reportCommand() *cobra.Command {
+	var format string
+	cmd := &cobra.Command{
+		Use:   "report REPORT",
+		Short: "Render, compare or merge saved reports",
+		Long:  "Print a saved report in another format. REPORT is a report.json, or the folder that holds it.",
+		Example: `  c2bspec report c2bspec-out --format markdown >> "$GITHUB_STEP_SUMMARY"
+  c2bspec report compare main/report.json branch/report.json`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, paths []string) error {
+			report, err := reports.Read(paths[0])
+			if err != nil {
+				return err
+			}
+			return reports.Render(cmd.OutOrStdout(), format, report)
+		},
+	}
+	cmd.Flags().StringVarP(&format, "format", "f", "text", strings.Join(reports.Formats(), ", "))
+	cmd.AddCommand(compareCommand())
+	return cmd
+}
+
+func compareCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:     "compare BEFORE AFTER",
+		Short:   "Say what changed between two runs; exit 1 if anything got worse",
+		Example: "  c2bspec report compare main/report.json branch/report.json",
+		Args:    cobra.ExactArgs(2),
+		RunE: func(cmd *cobra.Command, paths []string) error {
+			before, err := reports.Read(paths[0])
+			if err != nil {
+				return err
+			}
+			after, err := reports.Read(paths[1])
+			if err != nil {
+				return err
+			}
+			worse, err := reports.Compare(cmd.OutOrStdout(), before, after)
+			if err == nil && worse {
+				return targetFailed
+			}
+			return err
+		},
+	}
+}

@@ -1,0 +1,139 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strconv"
+	"time"
+
+	"al.essio.dev/pkg/shellescape"
+	"github.com/spf13/cobra"
+
+	"github.com/c2bspec/c2bspec/internal/harness/check"
+	"github.com/c2bspec/c2bspec/internal/harness/config"
+	"github.com/c2bspec/c2bspec/internal/job"
+	"github.com/c2bspec/c2bspec/internal/reports"
+)
+
+const defaultConfig = "c2bspec.yaml"
+
+// targetFlags are the flags of every command that tests a target.
+type targetFlags struct {
+	config, out, dialect string
+	allowHosts           []string
+	seed                 uint64
+	strict               bool
+	wait                 time.Duration
+
+	urls []string
+	// loaded is the config, once it has been read.
+	loaded *config.Config
+}
+
+func (f *targetFlags) addTo(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.StringVarP(&f.config, "config", "c", "", "the config `file` (default "+defaultConfig+", unless a URL is given)")
+	flags.StringVarP(&f.out, "out", "o", "c2bspec-out", "the `folder` for the reports")
+	flags.StringVar(&f.dialect, "dialect", "", "soap or daraja; found by itself if not set")
+	flags.StringArrayVar(&f.allowHosts, "allow-host", nil, "a `host` other than loopback that may be sent test payments")
+	flags.Uint64Var(&f.seed, "seed", 0, "repeats what an earlier run drew by chance")
+	flags.BoolVar(&f.strict, "strict", false, "fail on a warning too")
+	flags.DurationVar(&f.wait, "wait", 0, "how long to wait for a service that is still starting")
+	_ = cmd.RegisterFlagCompletionFunc("dialect", cobra.FixedCompletions([]string{"soap", "daraja"}, cobra.ShellCompDirectiveNoFileComp))
+	_ = cmd.MarkFlagFilename("config", "yaml", "yml") // both fail only for a flag that does not exist
+}
+
+// job gives the command's job, without its work.
+func (f *targetFlags) job(cmd *cobra.Command, urls []string) job.Job {
+	if f.urls = urls; !cmd.Flags().Changed("seed") {
+		f.seed = 1 + rand.Uint64N(999_999)
+	}
+	return job.Job{Command: cmd.Name(), Out: f.out, Seed: f.seed, Strict: f.strict, Wait: f.wait, Config: f.load}
+}
+
+func (f *targetFlags) load() (c *config.Config, err error) {
+	switch {
+	case len(f.urls) > 0 && f.config != "":
+		return nil, errors.New("give URLs or --config, not both")
+	case len(f.urls) > 0:
+		c, err = config.ForURLs(f.urls...)
+	case f.config != "":
+		c, err = config.Load(f.config)
+	default:
+		if _, err := os.Stat(defaultConfig); errors.Is(err, fs.ErrNotExist) {
+			return nil, errors.New("there is no target: give its URL, or --config, or write " + defaultConfig + " with `c2bspec init`")
+		}
+		c, err = config.Load(defaultConfig)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if f.dialect != "" {
+		c.Dialect = f.dialect
+	}
+	c.AllowHosts, f.loaded = append(c.AllowHosts, f.allowHosts...), c
+	return c, c.Complete()
+}
+
+// again gives a command line for the same target, with the secrets in its URLs masked.
+func (f *targetFlags) again(command string, args ...string) string {
+	line := []string{"c2bspec", command}
+	for _, url := range f.urls {
+		line = append(line, f.loaded.Redactor().URL(url))
+	}
+	if f.config != "" {
+		line = append(line, "--config", f.config)
+	}
+	if f.dialect != "" {
+		line = append(line, "--dialect", f.dialect)
+	}
+	for _, host := range f.allowHosts {
+		line = append(line, "--allow-host", host)
+	}
+	return shellescape.QuoteCommand(append(line, args...))
+}
+
+func (f *targetFlags) seedArgs() []string { return []string{"--seed", strconv.FormatUint(f.seed, 10)} }
+
+// runJob runs a job, shows its report, and gives its verdict as an exit status.
+func runJob(cmd *cobra.Command, j job.Job, progress *reports.Progress) error {
+	report, err := j.Run(cmd.Context())
+	progress.Close()
+	if report == nil {
+		return err
+	}
+	if err := errors.Join(err, show(cmd, report)); err != nil {
+		return err
+	}
+	if report.TransIDs > 0 {
+		fmt.Fprintf(cmd.OutOrStdout(), "Report: %s; the TransIDs to clean up are in %s\n",
+			filepath.Join(j.Out, "report.html"), filepath.Join(j.Out, job.JournalFile))
+	}
+	return verdictStatus(report)
+}
+
+func show(cmd *cobra.Command, report *check.Report) error {
+	if report.Error != "" && len(report.Checks) == 0 && report.Fuzz == nil {
+		return errors.New(report.Error)
+	}
+	out := cmd.OutOrStdout()
+	style := reports.StyleFor(out)
+	if !style.Terminal {
+		fmt.Fprintln(out)
+	}
+	return reports.Text(out, report, style)
+}
+
+func verdictStatus(report *check.Report) error {
+	switch report.Verdict {
+	case check.VerdictPass:
+		return nil
+	case check.VerdictFail:
+		return targetFailed
+	}
+	return couldNotRun
+}

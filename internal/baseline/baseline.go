@@ -1,0 +1,117 @@
+// Package baseline is the file of waivers by which a team gates on new failures while it mends the known ones.
+package baseline
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/google/renameio/v2"
+	"go.yaml.in/yaml/v3"
+
+	"github.com/c2bspec/c2bspec/internal/harness/check"
+	"github.com/c2bspec/c2bspec/internal/harness/text"
+	"github.com/c2bspec/c2bspec/internal/harness/yamlfile"
+)
+
+const formatVersion = 1
+
+// File is a baseline.
+type File struct {
+	FormatVersion int      `yaml:"format_version"`
+	Waivers       []Waiver `yaml:"waivers"`
+}
+
+// Waiver lets one check fail.
+type Waiver struct {
+	Check  string `yaml:"check"`
+	Reason string `yaml:"reason"`
+	// Expires is the last day, in UTC, on which the waiver holds. It is empty for none.
+	Expires string `yaml:"expires,omitempty"`
+}
+
+// Load reads and checks a baseline.
+func Load(path string) (*File, error) {
+	f := new(File)
+	source, err := yamlfile.Load(path, f)
+	if f.FormatVersion > formatVersion {
+		return nil, fmt.Errorf("%s has format version %d, and this c2bspec reads up to %d: upgrade it", path, f.FormatVersion, formatVersion)
+	}
+	if err != nil {
+		return nil, err
+	}
+	var mistakes []error
+	for i, w := range f.Waivers {
+		if err := w.Validate(); err != nil {
+			mistakes = append(mistakes, source.Errorf(fmt.Sprintf("waivers[%d]", i), "%v", err))
+		} else if slices.ContainsFunc(f.Waivers[:i], func(other Waiver) bool { return other.Check == w.Check }) {
+			mistakes = append(mistakes, source.Errorf(fmt.Sprintf("waivers[%d]", i), "%s is waived twice", w.Check))
+		}
+	}
+	return f, errors.Join(mistakes...)
+}
+
+// Validate says what is wrong with a waiver as it is written.
+func (w Waiver) Validate() error {
+	if w.Check == "" || w.Reason == "" {
+		return errors.New("a waiver needs a check and a reason")
+	}
+	if _, err := time.Parse(time.DateOnly, w.Expires); w.Expires != "" && err != nil {
+		return fmt.Errorf("the expiry %q is not a date written as 2027-01-31", w.Expires)
+	}
+	return nil
+}
+
+// Apply marks the waived results, and notes each waiver that is stale, expired or matches nothing. The catalogue is
+// every check's ID, and selected tells those that the run was meant to have.
+func (f *File) Apply(r *check.Report, catalogue []string, selected func(id string) bool, now time.Time) {
+	for _, w := range f.Waivers {
+		gate := func(format string, args ...any) {
+			r.GateErrors = append(r.GateErrors, "The waiver for "+w.Check+" "+fmt.Sprintf(format, args...))
+		}
+		i := slices.IndexFunc(r.Checks, func(result check.Result) bool { return result.ID == w.Check })
+		switch {
+		case w.Expires != "" && w.Expires < now.UTC().Format(time.DateOnly):
+			gate("expired on %s. Mend the fault, or renew it.", w.Expires)
+		case i < 0 && !slices.Contains(catalogue, w.Check):
+			gate("matches no check%s", text.Suggest(w.Check, catalogue))
+		case i < 0 && selected(w.Check) && len(r.Checks) > 0:
+			gate("matches no check that applies to this target. Remove it.")
+		case i < 0:
+		case r.Checks[i].Broken():
+			r.Checks[i].Status, r.Checks[i].Reason = check.Waived, w.Reason
+		case r.Checks[i].Status == check.Pass:
+			gate("is stale: the check passes now. Remove it.")
+		}
+	}
+}
+
+// Update waives every check that a report has as broken, keeps the waivers that it has already, and drops those of
+// checks that pass. It gives the numbers added and dropped.
+func (f *File) Update(r *check.Report, reason, expires string) (added, dropped int) {
+	for _, result := range r.Checks {
+		i := slices.IndexFunc(f.Waivers, func(w Waiver) bool { return w.Check == result.ID })
+		switch {
+		case i < 0 && (result.Status == check.Fail || result.Status == check.Warn && r.Strict):
+			f.Waivers, added = append(f.Waivers, Waiver{result.ID, reason, expires}), added+1
+		case i >= 0 && result.Status == check.Pass:
+			f.Waivers, dropped = slices.Delete(f.Waivers, i, i+1), dropped+1
+		}
+	}
+	return added, dropped
+}
+
+// Save writes the baseline whole, or not at all.
+func (f *File) Save(path string) error {
+	f.FormatVersion = formatVersion
+	var b bytes.Buffer
+	encoder := yaml.NewEncoder(&b)
+	encoder.SetIndent(2)
+	if err := encoder.Encode(f); err != nil {
+		return err
+	}
+	// The reader fills in ${NAME}, and a reason is plain text.
+	return renameio.WriteFile(path, bytes.ReplaceAll(b.Bytes(), []byte("${"), []byte("$${")), 0o644)
+}

@@ -1,0 +1,80 @@
+package reports
+
+import (
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+
+	"github.com/c2bspec/c2bspec/internal/harness/check"
+	"github.com/c2bspec/c2bspec/internal/harness/text"
+)
+
+// quietSpell is how often a status is printed where it cannot be redrawn.
+const quietSpell = 10 * time.Second
+
+// Progress shows a run while it lasts: redrawn on a terminal, and as plain lines anywhere else.
+type Progress struct {
+	w       io.Writer
+	style   Style
+	bar     *progressbar.ProgressBar
+	printed time.Time
+}
+
+// NewProgress gives a Progress that writes to w. The caller closes it.
+func NewProgress(w io.Writer) *Progress {
+	return &Progress{w: w, style: StyleFor(w), printed: time.Now()}
+}
+
+// Step shows that one more step of a suite is done, and the result, if that has finished a check.
+func (p *Progress) Step(done, total int, result *check.Result) {
+	switch {
+	case p.style.Terminal && result != nil:
+		p.draw(done, total, fmt.Sprintf("%-40s", result.ID))
+	case p.style.Terminal:
+		p.draw(done, total, "")
+	case result != nil:
+		fmt.Fprintf(p.w, "%-12s %s\n", result.Status, result.ID)
+	}
+}
+
+// Status shows the state of a run that lasts for a known time.
+func (p *Progress) Status(elapsed, total time.Duration, line string) {
+	line = fmt.Sprintf("%s  %s", elapsed.Truncate(time.Second), text.Printable(line))
+	if p.style.Terminal {
+		p.draw(int(min(elapsed, total-time.Millisecond).Milliseconds()), int(total.Milliseconds()), line)
+	} else if time.Since(p.printed) >= quietSpell {
+		p.Say(line)
+	}
+}
+
+// Say prints a line that stays.
+func (p *Progress) Say(line string) {
+	if p.bar != nil {
+		_ = p.bar.Clear() // progress is a courtesy; the report says whether the output works
+	}
+	p.printed = time.Now()
+	fmt.Fprintln(p.w, text.Printable(line))
+}
+
+func (p *Progress) draw(done, total int, description string) {
+	if p.bar == nil || p.bar.GetMax() != total {
+		p.Close()
+		p.bar = progressbar.NewOptions(total, progressbar.OptionSetWriter(p.w), progressbar.OptionSetWidth(12),
+			progressbar.OptionSetPredictTime(false), progressbar.OptionSetElapsedTime(false), progressbar.OptionUseANSICodes(true),
+			progressbar.OptionShowDescriptionAtLineEnd(), progressbar.OptionClearOnFinish(), progressbar.OptionThrottle(50*time.Millisecond))
+	}
+	if description != "" {
+		p.bar.Describe(description)
+	}
+	_ = p.bar.Set(done)
+}
+
+// Close takes the bar off the screen.
+func (p *Progress) Close() {
+	if p.bar != nil {
+		_ = p.bar.Finish()
+		p.bar = nil
+	}
+}

@@ -1,0 +1,67 @@
+// Package reports renders a result as text, JSON, JUnit, Markdown or HTML. A report may come from a file that
+// anyone could have edited, so every format treats all of its text as untrusted.
+package reports
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/google/renameio/v2"
+
+	"github.com/c2bspec/c2bspec/internal/harness/check"
+	"github.com/c2bspec/c2bspec/internal/harness/text"
+)
+
+// JSONFile is the name of the report that all others derive from.
+const JSONFile = "report.json"
+
+type format struct {
+	file  string // its name in an output folder, if it is saved there
+	write func(io.Writer, *check.Report) error
+}
+
+var formats = map[string]format{
+	"json":     {JSONFile, JSON},
+	"junit":    {"junit.xml", JUnit},
+	"html":     {"report.html", HTML},
+	"markdown": {"summary.md", Markdown},
+	"text":     {"", func(w io.Writer, r *check.Report) error { return Text(w, r, Style{}) }},
+}
+
+// Formats lists the names that Render knows.
+func Formats() []string { return slices.Sorted(maps.Keys(formats)) }
+
+// Render writes a report in a named format.
+func Render(w io.Writer, name string, r *check.Report) error {
+	f, ok := formats[name]
+	if !ok {
+		return fmt.Errorf("there is no format %q; the formats are %s%s", name, strings.Join(Formats(), ", "), text.Suggest(name, Formats()))
+	}
+	return f.write(w, r)
+}
+
+// Save writes every format but text into a folder. Each file is replaced whole, or not at all.
+func Save(dir string, r *check.Report) error {
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return fmt.Errorf("cannot write to the output folder: %w", err)
+	}
+	for _, f := range formats {
+		if f.file == "" {
+			continue
+		}
+		var content bytes.Buffer
+		if err := f.write(&content, r); err != nil {
+			return fmt.Errorf("rendering %s: %w", f.file, err)
+		}
+		if err := renameio.WriteFile(filepath.Join(dir, f.file), content.Bytes(), 0o644, renameio.WithTempDir(dir)); err != nil {
+			return fmt.Errorf("cannot write to the output folder: %w", err)
+		}
+	}
+	return nil
+}
