@@ -69,7 +69,7 @@ Exit status: 0 passed, warnings allowed; 1 the target failed; 2 could not run.`,
 			root.AddCommand(cmd)
 		}
 	}
-	group("Test a target", initCommand(), runCommand())
+	group("Test a target", initCommand(), runCommand(), loadCommand())
 	group("Read and gate", listCommand(), explainCommand(), reportCommand(), baselineCommand())
 	group("Play M-Pesa or a merchant", demoCommand(), merchantCommand())
 	return root

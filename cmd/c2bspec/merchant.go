@@ -65,7 +65,7 @@ func merchantCommand() *cobra.Command {
 func printFaults(w io.Writer) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	for _, f := range merchant.Faults() {
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", f.Name, cmp.Or(f.Dialect, "both"), cmp.Or(f.Check, "(fuzz)"), f.About)
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", f.Name, cmp.Or(f.Dialect, "both"), cmp.Or(f.Check, "-"), f.About)
 	}
 	return table.Flush()
 }

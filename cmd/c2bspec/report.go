@@ -1,10 +1,13 @@
 package main
 
 import (
+	"errors"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/c2bspec/c2bspec/internal/harness/check"
+	"github.com/c2bspec/c2bspec/internal/harness/load"
 	"github.com/c2bspec/c2bspec/internal/reports"
 )
 
@@ -26,7 +29,7 @@ func reportCommand() *cobra.Command {
 		},
 	}
 	cmd.Flags().StringVarP(&format, "format", "f", "text", strings.Join(reports.Formats(), ", "))
-	cmd.AddCommand(compareCommand())
+	cmd.AddCommand(compareCommand(), mergeReportsCommand())
 	return cmd
 }
 
@@ -52,4 +55,35 @@ func compareCommand() *cobra.Command {
 			return err
 		},
 	}
+}
+
+func mergeReportsCommand() *cobra.Command {
+	var out string
+	cmd := &cobra.Command{
+		Use:     "merge REPORT... --out FOLDER",
+		Short:   "Join the reports of load runs that were made side by side",
+		Example: "  c2bspec report merge shard-*/report.json --out all",
+		Args:    cobra.MinimumNArgs(1),
+		RunE: func(cmd *cobra.Command, paths []string) error {
+			var shards []*check.Report
+			for _, path := range paths {
+				shard, err := reports.Read(path)
+				if err != nil {
+					return err
+				}
+				shards = append(shards, shard)
+			}
+			merged, err := load.Merge(shards)
+			if err != nil {
+				return err
+			}
+			if err := errors.Join(reports.Save(out, merged), show(cmd, merged)); err != nil {
+				return err
+			}
+			return verdictStatus(merged)
+		},
+	}
+	cmd.Flags().StringVarP(&out, "out", "o", "", "the `folder` for the joined reports")
+	_ = cmd.MarkFlagRequired("out") // the flag exists
+	return cmd
 }

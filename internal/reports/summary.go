@@ -147,8 +147,11 @@ func figures(r *check.Report) (all []figure) {
 		all = append(all, figure{label, fmt.Sprintf(format, args...)})
 	}
 	if l := r.Load; l != nil {
-		add("sent", "%d in %.1f s, %.0f a second", l.Sent, l.Seconds, l.Rate)
-		add("bad replies", "%d invalid, %s, %d late", l.Invalid, text.Count(int(l.Errors), "error"), l.Late+l.Unsent)
+		add("sent", "%d requests in %.1f s; %.0f %ss a second", l.Sent, l.Seconds, l.Rate, l.Operation)
+		add("bad replies", "%d invalid, %s, %d late", l.Invalid, text.Count(int(l.Errors), "error"), l.Late)
+		if l.Unsent > 0 {
+			add("not sent", "%d, for want of a free connection", l.Unsent)
+		}
 		add("latency", "p50 %s, p95 %s, p99 %s, max %s", ms(l.P50MS), ms(l.P95MS), ms(l.P99MS), ms(l.MaxMS))
 		if c := l.Capacity; c != nil {
 			add("capacity", "%.0f a second; %s", c.Rate, c.Limit)

@@ -7,6 +7,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/harness/c2b"
 	"github.com/c2bspec/c2bspec/internal/harness/check"
 	"github.com/c2bspec/c2bspec/internal/harness/ledger"
+	"github.com/c2bspec/c2bspec/internal/harness/load"
 	"github.com/c2bspec/c2bspec/internal/harness/oracle"
 	"github.com/c2bspec/c2bspec/internal/harness/target"
 	"github.com/c2bspec/c2bspec/internal/suites/spec"
@@ -36,6 +37,9 @@ type session struct {
 	books      map[string][]ledger.Booking // nil until they have settled
 
 	canary *canary
+	// plays holds what each property check sent, by its ID.
+	plays map[string][]*play
+	load  *load.Outcome
 }
 
 // sighting is an exchange, with the check that made it.
@@ -49,6 +53,7 @@ func newSession(ctx context.Context, t *target.Target, seed uint64) (*session, e
 		return nil, err
 	}
 	s := &session{Target: t, seed: seed, clock: time.Now().Add(-time.Minute), histories: map[string][]*oracle.Judgement{}, lastSent: time.Now()}
+	s.plays = map[string][]*play{}
 	plain := t.Plain[c2b.Confirmation]
 	if t.Probe == nil || plain == nil || plain.Handled() != nil {
 		return s, nil
@@ -68,11 +73,16 @@ func (s *session) specs() (specs []spec.Spec) {
 		if !c.appliesTo(s.Dialect) {
 			continue
 		}
-		one := spec.Spec{Check: c.Check, Order: c.order, Unless: c.unless, Body: func(t *spec.T) { c.run(&trial{t, s}) }}
+		one := spec.Spec{Check: c.Check, Order: c.order, Unless: c.unless}
+		if c.run != nil {
+			one.Body = func(t *spec.T) { c.run(&trial{t, s}) }
+		}
 		if s.Probe != nil && mayClaim(c.Check) || c.later != nil {
 			one.Later = func(specT *spec.T) {
 				t := &trial{specT, s}
-				t.audit()
+				if c.Group() != "property" { // it audits its own claims, to shrink what fails
+					t.audit()
+				}
 				if c.later != nil {
 					c.later(t)
 				}
@@ -90,6 +100,9 @@ func mayClaim(c check.Check) bool {
 
 func (s *session) describe(report *check.Report) {
 	report.BookingsVerified = s.books != nil
+	if s.load != nil {
+		report.Load, report.Notices = &s.load.Load, append(report.Notices, s.load.Notices...)
+	}
 	if s.Probe == nil && s.Takes(c2b.Confirmation) {
 		report.Notices = append(report.Notices, "Bookings were not verified: a merchant can lose or double money behind a normal reply. "+
 			"Add ledger.url or ledger.command to the config (docs/probes.md).")

@@ -20,6 +20,8 @@ const (
 	hostile    = 1
 	attack     = 2
 	closing    = 3
+	// afterCount is for checks whose later part adds rows, once the books have been counted.
+	afterCount = 4
 )
 
 // merchantCheck is a check of a merchant.
@@ -42,7 +44,7 @@ func (c merchantCheck) appliesTo(d dialect.Dialect) bool {
 
 func merchantChecks() []merchantCheck {
 	return slices.Concat(replyChecks(), validationChecks(), confirmationChecks(), wireChecks(), malformedChecks(),
-		idempotencyChecks(), ledgerChecks(), securityChecks())
+		idempotencyChecks(), ledgerChecks(), securityChecks(), latencyChecks(), propertyChecks())
 }
 
 // Entry is a check as the catalogue lists it.

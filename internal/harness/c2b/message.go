@@ -1,6 +1,9 @@
 package c2b
 
-import "slices"
+import (
+	"fmt"
+	"slices"
+)
 
 // The names of a callback's fields. A dialect may spell one differently on the wire.
 const (
@@ -73,4 +76,31 @@ func (m Message) Without(name string) Message {
 func (m Message) Twice(name, value string) Message {
 	m.Fields = slices.Insert(slices.Clone(m.Fields), m.index(name)+1, Field{name, value})
 	return m
+}
+
+// Differences says, a field at a time, how the message differs from another. It ignores the TransID.
+func (m Message) Differences(from Message) (all []string) {
+	var order, usualOrder []string
+	for i, f := range m.Fields {
+		switch {
+		case m.index(f.Name) != i:
+			all = append(all, f.Name+" twice")
+		case f.Name != TransID && (!from.Has(f.Name) || f.Value != from.Get(f.Name)):
+			all = append(all, fmt.Sprintf("%s %q", f.Name, f.Value))
+		}
+		if from.Has(f.Name) && m.index(f.Name) == i {
+			order = append(order, f.Name)
+		}
+	}
+	for _, f := range from.Fields {
+		if m.Has(f.Name) {
+			usualOrder = append(usualOrder, f.Name)
+		} else {
+			all = append(all, "no "+f.Name)
+		}
+	}
+	if !slices.Equal(order, usualOrder) {
+		all = append(all, "its fields in another order")
+	}
+	return all
 }

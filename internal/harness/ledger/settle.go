@@ -64,6 +64,13 @@ func (p *Probe) Settled(ctx context.Context, queries []Query, lastSent time.Time
 	return books, err
 }
 
+// Now gives the rows of many TransIDs as they are now.
+func (p *Probe) Now(ctx context.Context, queries []Query) (map[string][]Booking, error) {
+	books := make(map[string][]Booking, len(queries))
+	_, err := p.lookUp(ctx, queries, books)
+	return books, err
+}
+
 // lookUp puts the rows of each query into books, and gives the queries that are due and have none.
 func (p *Probe) lookUp(ctx context.Context, queries []Query, books map[string][]Booking) (missing []Query, err error) {
 	rows := make([][]Booking, len(queries))
@@ -84,4 +91,18 @@ func (p *Probe) lookUp(ctx context.Context, queries []Query, books map[string][]
 		}
 	}
 	return missing, nil
+}
+
+// CountUpTo counts all rows. While there are fewer than expected it waits, for as long as each wait brings more.
+func (p *Probe) CountUpTo(ctx context.Context, expected int) (int, error) {
+	for before := -1; ; {
+		count, err := p.Count(ctx)
+		if err != nil || count >= expected || count <= before {
+			return count, err
+		}
+		if err := wait.For(ctx, p.Settle()); err != nil {
+			return 0, err
+		}
+		before = count
+	}
 }

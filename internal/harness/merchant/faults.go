@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/c2bspec/c2bspec/internal/harness/text"
 )
@@ -13,7 +14,7 @@ import (
 // Fault is one seeded mistake.
 type Fault struct {
 	Name string `json:"name"`
-	// Check is the one that names the fault. It is empty for a needle, which only the fuzzer is meant to find.
+	// Check is the one that names the fault. It is empty for one that only `fuzz` or `load` is meant to find.
 	Check string `json:"check,omitempty"`
 	About string `json:"about"`
 	// Dialect is empty for a fault of both.
@@ -138,8 +139,17 @@ func (c *call) recalls(what string) bool {
 func (c *call) isBooked() bool { return len(c.books.find(c.fields[fieldTransID])) > 0 }
 
 // insertBlindly books a row whether or not its TransID is there already.
-func (c *call) insertBlindly(r *row) {
-	if c.row = nil; r != nil {
-		c.books.update(r.transID, func(rows []row) []row { return append(rows, *r) })
+func (c *call) insertBlindly(r row) {
+	c.books.update(r.transID, func(rows []row) []row { return append(rows, r) })
+}
+
+func allowDuplicates(c *call) { c.insert = c.insertBlindly }
+
+func insertAfterLookUp(c *call) {
+	c.insert = func(r row) {
+		if !c.isBooked() {
+			time.Sleep(time.Millisecond)
+			c.insertBlindly(r)
+		}
 	}
 }

@@ -47,23 +47,10 @@ var idempotencyFaults = []Fault{
 		})},
 	{Name: "fails-on-duplicate", Check: "idempotency/repeat-acknowledged", About: "answers a duplicate with an error",
 		booking: when(func(c *call) bool { return c.seen("confirmed ") }, refuseBooking)},
-	{Name: "books-duplicates", Check: "idempotency/repeated-confirmation", About: "books every duplicate",
-		booking: func(c *call) { c.insertBlindly(c.row) }},
-	{Name: "race", Check: "idempotency/concurrent-confirmation", About: "looks a TransID up, and inserts it 1 ms later",
-		booking: func(c *call) {
-			if !c.isBooked() {
-				time.Sleep(time.Millisecond)
-				c.insertBlindly(c.row)
-			}
-		}},
+	{Name: "books-duplicates", Check: "idempotency/repeated-confirmation", About: "books every duplicate", booking: allowDuplicates},
+	{Name: "race", Check: "idempotency/concurrent-confirmation", About: "looks a TransID up, and inserts it 1 ms later", booking: insertAfterLookUp},
 	{Name: "rare-race", Check: "idempotency/concurrent-confirmation", About: "has that race for one payment in five",
-		booking: func(c *call) {
-			racy, _ := c.memory.LoadOrStore(c.fields[fieldTransID], c.fields[fieldTime][len(c.fields[fieldTime])-1]%5 == 0)
-			if racy == true && !c.isBooked() {
-				time.Sleep(time.Millisecond)
-				c.insertBlindly(c.row)
-			}
-		}},
+		booking: when(field(fieldTime, matches(`[05]$`)), insertAfterLookUp)},
 	{Name: "aborts-on-hang-up", Check: "idempotency/dropped-connection", About: "marks a TransID as seen, and stops if the client has hung up",
 		booking: func(c *call) {
 			first := !c.seen("confirmed ")
@@ -75,9 +62,9 @@ var idempotencyFaults = []Fault{
 	{Name: "validation-resets-payment", Check: "idempotency/late-validation", About: "sets a paid payment back to pending on a late validation",
 		decided: func(c *call) { c.books.update(c.fields[fieldTransID], func([]row) []row { return nil }) }},
 	{Name: "overwrites-on-replay", Check: "idempotency/altered-replay", About: "overwrites the amount on a replay",
-		booking: when(func(c *call) bool { return c.row != nil }, func(c *call) {
-			c.books.update(c.row.transID, func([]row) []row { return []row{*c.row} })
-		})},
+		booking: func(c *call) {
+			c.insert = func(r row) { c.books.update(r.transID, func([]row) []row { return []row{r} }) }
+		}},
 	{Name: "duplicates-by-likeness", Check: "idempotency/twin-payments", About: "tells duplicates by payer, amount and time",
 		booking: func(c *call) {
 			key := strings.Join([]string{c.fields[fieldMSISDN], c.fields[fieldAmount], c.fields[fieldTime], c.fields[fieldAccount]}, "|")
@@ -89,7 +76,7 @@ var idempotencyFaults = []Fault{
 
 var ledgerFaults = []Fault{
 	{Name: "credits-on-validation", Check: "ledger/validation-alone", About: "credits on each validation",
-		decided: when(func(c *call) bool { return !rejected(c) }, func(c *call) { c.insertBlindly(c.newRow()) })},
+		decided: when(func(c *call) bool { return !rejected(c) }, func(c *call) { c.insertBlindly(*c.newRow()) })},
 	{Name: "never-books", Check: "ledger/booked-once", About: "acknowledges every payment, and books none", booking: lose},
 	{Name: "books-to-first-account", Check: "ledger/account", About: "credits every known account's payment to the first",
 		booking: amend(func(c *call, r *row) {
@@ -117,7 +104,7 @@ var ledgerFaults = []Fault{
 			time.Sleep(time.Millisecond)
 		}},
 	{Name: "blank-rows", Check: "ledger/no-blank-rows", About: "inserts a blank row for a confirmation that it cannot read",
-		read: when(func(c *call) bool { return confirmation(c) && c.has(unparsable) }, func(c *call) { c.insertBlindly(&row{}) })},
+		read: when(func(c *call) bool { return confirmation(c) && c.has(unparsable) }, func(c *call) { c.insertBlindly(row{}) })},
 	{Name: "stores-account-as-typed", Check: "ledger/account-as-typed", About: `stores "ACC-1001 ", and credits nobody`,
 		booking: amend(func(c *call, r *row) { r.Account = c.fields[fieldAccount] })},
 	{Name: "books-foreign-short-code", Check: "ledger/foreign-short-code", About: "books a payment to any short code",
@@ -137,10 +124,11 @@ var propertyFaults = []Fault{
 	{Name: "indented-and-hashed", Check: "property/any-valid-payment", About: "loses an indented payment whose MSISDN is hashed",
 		booking: when(func(c *call) bool { return bodyHas("\n")(c) && len(c.fields[fieldMSISDN]) > 20 }, lose)},
 	{Name: "remembers-only-the-last", Check: "property/delivery-orders", About: "books a duplicate if another payment came in between",
+		decided: when(func(c *call) bool { return !c.isBooked() }, noteValidation),
 		booking: func(c *call) {
 			last, _ := c.memory.Swap("last", c.fields[fieldTransID])
-			if last != c.fields[fieldTransID] && c.isBooked() {
-				c.insertBlindly(c.row)
+			if last != c.fields[fieldTransID] && c.recalls(validated) {
+				allowDuplicates(c)
 			}
 		}},
 }

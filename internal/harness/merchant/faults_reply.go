@@ -72,7 +72,7 @@ var latencyFaults = []Fault{
 	{Name: "flaky", Check: "latency/error-rate", About: "under load, answers one request in 10 with an error page", written: when(underLoad(10), crash)},
 	{Name: "garbled-under-load", Check: "latency/valid-replies", About: "under load, cuts one reply in 20 short",
 		written: when(underLoad(20), func(c *call) { c.reply = c.reply[:len(c.reply)/2] })},
-	{Name: "loses-under-load", Check: "latency/bookings", About: "under load, loses one booking in 10", booking: when(underLoad(10), lose)},
+	{Name: "loses-under-load", About: "under load, loses one booking in 10", booking: when(underLoad(10), lose)},
 }
 
 func underLoad(oneIn int64) condition {

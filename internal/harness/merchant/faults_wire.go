@@ -11,7 +11,7 @@ var wireFaults = []Fault{
 	{Name: "literal-prefix", Check: "wire/prefixes", Dialect: soapOnly, About: "looks for the prefix ns1, and refuses any other",
 		read: when(otherPrefix, refuse)},
 	{Name: "literal-prefix-blank-row", Check: "wire/prefixes", Dialect: soapOnly, About: "looks for the prefix ns1, and books a blank row for any other",
-		booking: when(otherPrefix, func(c *call) { c.insertBlindly(&row{}) })},
+		booking: when(otherPrefix, func(c *call) { c.row, c.insert = &row{}, c.insertBlindly })},
 	{Name: "needs-a-prefix", Check: "wire/default-namespace", Dialect: soapOnly, About: "looks for :Body", read: when(bodyHas("<Body>"), refuse)},
 	{Name: "reads-one-line", Check: "wire/indentation", About: "reads only the first line of the body", read: when(bodyHas("\n"), refuse)},
 	{Name: "needs-declaration", Check: "wire/no-declaration", Dialect: soapOnly, About: "knows XML by its declaration",

@@ -63,6 +63,7 @@ type call struct {
 
 	causes []cause // for which a validation is rejected
 	row    *row    // what a confirmation books, if anything
+	insert func(row)
 	answer answer
 
 	status      int
@@ -87,7 +88,7 @@ func (m *Merchant) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (m *Merchant) callback(w http.ResponseWriter, r *http.Request) {
-	c := &call{Merchant: m, request: r, fields: map[string]string{}}
+	c := &call{Merchant: m, request: r, fields: map[string]string{}, insert: m.books.insertOnce}
 	c.receive(w)
 	c.hook(func(f *Fault) hook { return f.received })
 	c.read()

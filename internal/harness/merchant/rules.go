@@ -115,9 +115,9 @@ func (c *call) book() {
 	switch r := c.row; {
 	case r == nil:
 	case c.options.Queue > 0:
-		time.AfterFunc(c.options.Queue, func() { c.books.insertOnce(*r) })
+		time.AfterFunc(c.options.Queue, func() { c.insert(*r) })
 	default:
-		c.books.insertOnce(*r)
+		c.insert(*r)
 	}
 }
 

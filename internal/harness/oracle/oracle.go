@@ -177,3 +177,22 @@ func (j *Judgement) Trimmed() *Judgement {
 func (o *Oracle) Mismatch(expected, found string) Finding {
 	return Finding{Expected: o.quote(expected), Found: o.quote(found)}
 }
+
+// Memoised gives an oracle that judges the same, and faster when replies are alike. It is for one goroutine.
+func (o *Oracle) Memoised() *Oracle {
+	own := *o
+	own.Dialect = &dialect.Memo{Dialect: o.Dialect}
+	return &own
+}
+
+// Gravest gives the first finding that breaks a MUST, or nil. A reply that cannot be read comes before whatever
+// was made of it.
+func (j *Judgement) Gravest() (gravest *Finding) {
+	for i := range j.Findings {
+		f := &j.Findings[i]
+		if f.Level == check.Must && (gravest == nil || f.Rule == &WellFormed) {
+			gravest = f
+		}
+	}
+	return gravest
+}

@@ -157,3 +157,12 @@ func (t *Target) Describe(r *check.Report) {
 	r.Notices = append(append([]string(nil), t.Notices...), r.Notices...)
 	r.TransIDs = t.IDs.Issued()
 }
+
+// Classify reads a request. While the target is Locked nothing is known of what it accepts, so no decision is owed.
+func (t *Target) Classify(op c2b.Operation, req transport.Request) oracle.Request {
+	request := t.Oracle.Classify(op, req)
+	if t.Locked != "" {
+		request.Expectation = oracle.Expectation{Possible: []c2b.ResultCode{c2b.OtherError}}
+	}
+	return request
+}

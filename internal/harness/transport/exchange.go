@@ -1,6 +1,8 @@
 package transport
 
 import (
+	"errors"
+	"fmt"
 	"net/http"
 	"time"
 )
@@ -40,6 +42,10 @@ const (
 	TooLarge            // the headers or the body passed the cap
 	Cancelled           // the caller gave up
 )
+
+var errNoReply = errors.New("the connection was closed with no reply")
+
+func lateError(deadline time.Duration) error { return fmt.Errorf("no whole reply within %s", deadline) }
 
 // Exchange is one request and what became of it.
 type Exchange struct {

@@ -18,7 +18,7 @@ const MaxHead = 64 << 10
 func (c *Client) read(conn *connection, ex *Exchange) {
 	conn.budget.N = MaxHead
 	if _, err := conn.reader.Peek(1); err != nil {
-		ex.Failure, ex.Err = Closed, errors.New("the connection was closed with no reply")
+		ex.Failure, ex.Err = Closed, errNoReply
 		// Under TLS 1.3 a server refuses a client's certificate only after the client has finished its handshake.
 		if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "remote error" {
 			ex.Failure, ex.Err = Handshake, err

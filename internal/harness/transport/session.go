@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"net"
 	"net/url"
@@ -60,7 +59,7 @@ func (s *Session) exchange(parent context.Context, req Request, talk func(*conne
 		talk(conn, wire, ex)
 		expired := !stop()
 		if expired && !ex.Answered() {
-			ex.Failure, ex.Err = Timeout, fmt.Errorf("no whole reply within %s", deadline)
+			ex.Failure, ex.Err = Timeout, lateError(deadline)
 		}
 		if expired || s.once || !conn.reusable {
 			s.Close()

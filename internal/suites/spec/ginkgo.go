@@ -29,7 +29,9 @@ func (r *Run) Register() {
 	}
 	ginkgo.Describe("c2bspec", ginkgo.Ordered, ginkgo.ContinueOnFailure, func() {
 		for _, e := range queue {
-			it(e, e.ID, e.Body, e.Later == nil)
+			if e.Body != nil {
+				it(e, e.ID, e.Body, e.Later == nil)
+			}
 		}
 		for _, e := range queue {
 			if e.Later != nil {

@@ -18,8 +18,9 @@ type Spec struct {
 	Order int
 	// Unless names checks that run earlier, and whose failure would account for this one's.
 	Unless []string
-	Body   func(*T)
-	// Later, if set, runs after every spec's Body. That lets all of them share one wait.
+	// Body or Later may be nil, but not both.
+	Body func(*T)
+	// Later runs after every spec's Body. That lets all of them share one wait.
 	Later func(*T)
 }
 

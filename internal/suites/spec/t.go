@@ -46,6 +46,10 @@ func (t *T) Fail(evidence check.Evidence, unless ...string) {
 	t.update(func(e *entry) { e.add(evidence) })
 }
 
+// Explained reports whether one of the spec's Unless checks has failed, so that a failure of its own would be put
+// down to that.
+func (t *T) Explained() bool { return t.run.FirstBroken(t.entry.Unless...) != "" }
+
 // Blame records that the target broke a check, whether it was selected or not. A grave failure fails the run
 // whatever the check's level.
 func (t *T) Blame(c check.Check, evidence check.Evidence, grave bool) {

@@ -1,0 +1,99 @@
+package load
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/harness/c2b"
+	"github.com/c2bspec/c2bspec/internal/harness/check"
+	"github.com/c2bspec/c2bspec/internal/harness/ledger"
+	"github.com/c2bspec/c2bspec/internal/harness/oracle"
+)
+
+// books reconciles a load with the merchant's ledger.
+type books struct {
+	*engine
+	rowsBefore int
+}
+
+// openBooks gives nil if there will be nothing to reconcile.
+func (e *engine) openBooks(ctx context.Context) (b *books, err error) {
+	if !e.plan.Reconcile || e.plan.Operation == string(c2b.Validation) {
+		return nil, nil
+	}
+	if b = (&books{engine: e}); e.Probe.CanCount() {
+		// The preflight's payment may still be in a queue.
+		if _, err = e.Probe.Await(ctx, e.Plain[c2b.Confirmation].Request.Get(c2b.TransID)); err == nil {
+			b.rowsBefore, err = e.Probe.Count(ctx)
+		}
+	}
+	return b, err
+}
+
+func (b *books) reconcile(ctx context.Context, o *Outcome) error {
+	result := check.Result{Check: oracle.BookedOnce, Status: check.Skipped}
+	switch claims := b.tally.claims; {
+	case b.Probe == nil:
+		result.Reason = "bookings were not verified: set ledger.url or ledger.command in the config"
+	case len(claims) == 0:
+		result.Reason = "no confirmation was acknowledged"
+	default:
+		var err error
+		if result.Evidence, err = b.audit(ctx, claims); err != nil {
+			return err
+		}
+		if result.Status, o.Reconciled = check.Pass, true; len(result.Evidence) > 0 {
+			result.Status = check.Fail
+		}
+		if int64(len(claims)) < b.tally.acknowledged {
+			o.Notices = append(o.Notices, fmt.Sprintf("A random %d of the %d acknowledged payments were looked up in the books.", len(claims), b.tally.acknowledged))
+		}
+	}
+	o.Results = append(o.Results, result)
+	return nil
+}
+
+func (b *books) audit(ctx context.Context, claims []oracle.Claim) ([]check.Evidence, error) {
+	var queries []ledger.Query
+	for _, c := range claims {
+		queries = append(queries, c.Query)
+	}
+	rows, err := b.Probe.Settled(ctx, queries, time.Now())
+	if err != nil {
+		return nil, err
+	}
+	var examples []check.Evidence
+	var byRows [3]int // lost, wrong, doubled
+	for _, c := range claims {
+		if f := b.JudgeBooks(c, rows[c.TransID]); f != nil {
+			kind := min(len(rows[c.TransID]), 2)
+			if byRows[kind]++; byRows[kind] == 1 {
+				examples = append(examples, b.Evidence(*f))
+			}
+		}
+	}
+	if len(examples) == 0 {
+		return b.count(ctx)
+	}
+	return slices.Insert(examples, 0, check.Evidence{
+		Expected: fmt.Sprintf("each of %d payments booked once", len(claims)),
+		Found:    fmt.Sprintf("%d lost, %d doubled, %d with a wrong amount or account", byRows[0], byRows[2], byRows[1]),
+	}), nil
+}
+
+// count finds what a sample misses. Extra rows may be other people's payments, so only a shortfall is certain.
+func (b *books) count(ctx context.Context) ([]check.Evidence, error) {
+	if !b.Probe.CanCount() {
+		return nil, nil
+	}
+	rows, err := b.Probe.CountUpTo(ctx, b.rowsBefore+int(b.tally.acknowledged))
+	if grown := int64(rows - b.rowsBefore); err == nil && grown < b.tally.acknowledged {
+		return []check.Evidence{{
+			Expected: fmt.Sprintf("%d new rows, one for each acknowledged payment", b.tally.acknowledged),
+			Found:    fmt.Sprintf("%d: %d lost", grown, b.tally.acknowledged-grown),
+		}}, nil
+	}
+	return nil, err
+}

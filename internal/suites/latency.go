@@ -1,0 +1,59 @@
+package suites
+
+import (
+	"slices"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/harness/check"
+	"github.com/c2bspec/c2bspec/internal/harness/load"
+	"github.com/c2bspec/c2bspec/internal/harness/oracle"
+)
+
+// The load of a run is short and gentle: enough to show p99, two requests at a time.
+const (
+	gentleArrivals    = 400
+	gentleConnections = 2
+	gentleLongest     = 10 * time.Second
+)
+
+func latencyChecks() (checks []merchantCheck) {
+	unless := map[string][]string{
+		load.P95.ID:          {load.P50.ID},
+		load.P99.ID:          {load.P50.ID, load.P95.ID},
+		load.ErrorRate.ID:    {oracle.Status.ID, "confirmation/*"},
+		load.ValidReplies.ID: {"reply/*", "validation/*"},
+	}
+	for _, c := range load.Checks {
+		checks = append(checks, merchantCheck{Check: c, order: afterCount, unless: unless[c.ID], later: holdBudget})
+	}
+	return checks
+}
+
+// holdBudget reports this check's part of the one load that the group shares.
+func holdBudget(t *trial) {
+	op := t.Operations()[0]
+	if t.needs(op); t.load == nil {
+		plan := load.Plan{Duration: gentleLongest, Arrivals: gentleArrivals, Connections: gentleConnections, Seed: t.seed}
+		if rate := t.Config.Budget.Rate; rate > 0 {
+			plan = load.Plan{Rate: float64(rate), Seed: t.seed}
+			plan.Duration = min(max(gentleArrivals*time.Second/time.Duration(rate), 2*time.Second), 3*gentleLongest)
+		}
+		t.Must(plan.Validate())
+		outcome, err := load.Run(t.Context(), t.Target, plan)
+		t.Must(err)
+		t.Must(t.Context().Err())
+		t.load = outcome
+	}
+	i := slices.IndexFunc(t.load.Results, func(r check.Result) bool { return r.ID == t.Check().ID })
+	if i < 0 {
+		t.NotApplicable()
+	}
+	switch result := t.load.Results[i]; result.Status {
+	case check.Fail:
+		t.Fail(result.Evidence[0])
+	case check.Inconclusive:
+		t.Inconclusive(result.Reason)
+	case check.Skipped:
+		t.Skip(result.Reason)
+	}
+}
