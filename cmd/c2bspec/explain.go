@@ -2,11 +2,11 @@ package main
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/c2bspec/c2bspec/internal/harness/merchant"
 	"github.com/c2bspec/c2bspec/internal/suites"
 	"github.com/c2bspec/c2bspec/internal/suites/spec"
 )
@@ -38,9 +38,9 @@ func explainCommand() *cobra.Command {
 func explanation(e suites.Entry) string {
 	page := fmt.Sprintf("%s  %s\n  rule      %s\n  basis     %s\n  dialects  %s\n  risk      %s\n  fix       %s\n",
 		e.ID, e.Level, e.Title, e.Source(), strings.Join(e.Dialects, ", "), e.Risk, e.Fix)
-	for _, f := range merchant.Faults() {
-		if f.Check == e.ID {
-			page += fmt.Sprintf("  see it    c2bspec merchant --fault %s (%s)\n", f.Name, f.About)
+	for _, f := range slices.Concat(merchantFaults(), brokerFaults()) {
+		if f.check == e.ID {
+			page += fmt.Sprintf("  see it    c2bspec %s --fault %s (%s)\n", e.Subject, f.name, f.about)
 		}
 	}
 	return page

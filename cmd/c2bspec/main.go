@@ -71,6 +71,6 @@ Exit status: 0 passed, warnings allowed; 1 the target failed; 2 could not run.`,
 	}
 	group("Test a target", initCommand(), runCommand(), loadCommand())
 	group("Read and gate", listCommand(), explainCommand(), reportCommand(), baselineCommand())
-	group("Play M-Pesa or a merchant", demoCommand(), merchantCommand())
+	group("Play M-Pesa or a merchant", demoCommand(), brokerCommand(), registerCommand(), payCommand(), merchantCommand())
 	return root
 }

@@ -3,8 +3,6 @@ package main
 import (
 	"cmp"
 	"fmt"
-	"io"
-	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -34,19 +32,12 @@ func merchantCommand() *cobra.Command {
 			case err != nil:
 				return err
 			case listFaults:
-				return printFaults(out)
+				return printFaults(out, merchantFaults())
 			case printConfig:
 				_, err = fmt.Fprint(out, merchant.Config("http://"+serve.Address(listen), cmp.Or(options.Dialect, "soap"), options.Queue+200*time.Millisecond))
 				return err
 			}
-			server, err := serve.Start(cmd.Context(), listen, m)
-			if err != nil {
-				return err
-			}
-			defer server.Close()
-			fmt.Fprintf(out, "The merchant is listening at %s\n", server.URL)
-			<-cmd.Context().Done()
-			return nil
+			return serveUntilStopped(cmd, "merchant", listen, m)
 		},
 	}
 	flags := cmd.Flags()
@@ -60,12 +51,4 @@ func merchantCommand() *cobra.Command {
 	flags.BoolVar(&listFaults, "list-faults", false, "list the faults, and exit")
 	flags.BoolVar(&printConfig, "print-config", false, "print the config that describes it, and exit")
 	return cmd
-}
-
-func printFaults(w io.Writer) error {
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	for _, f := range merchant.Faults() {
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", f.Name, cmp.Or(f.Dialect, "both"), cmp.Or(f.Check, "-"), f.About)
-	}
-	return table.Flush()
 }

@@ -100,7 +100,7 @@ func idempotencyChecks() []merchantCheck {
 			Title: "A validation that arrives after its confirmation does not undo the booking, or let it be made again.",
 			Risk:  "A delayed validation sets a paid payment back to pending.",
 			Fix:   "Let a validation never overwrite or delete a booked payment.",
-		}, unless: []string{withoutValidation.ID}, run: func(t *trial) {
+		}, unless: []string{withoutValidation.ID, thirdPartyID.ID}, run: func(t *trial) {
 			t.needsBooks()
 			undone, repeated := t.payment(), t.payment()
 			t.expectBooked(t.confirm(undone))

@@ -18,8 +18,9 @@ const (
 
 func latencyChecks() (checks []merchantCheck) {
 	unless := map[string][]string{
-		load.P95.ID:          {load.P50.ID},
-		load.P99.ID:          {load.P50.ID, load.P95.ID},
+		load.P95.ID:          {oracle.Deadline.ID, load.P50.ID},
+		load.P50.ID:          {oracle.Deadline.ID},
+		load.P99.ID:          {oracle.Deadline.ID, load.P50.ID, load.P95.ID},
 		load.ErrorRate.ID:    {oracle.Status.ID, "confirmation/*"},
 		load.ValidReplies.ID: {"reply/*", "validation/*"},
 	}

@@ -211,7 +211,7 @@ func countRows(t *trial) {
 	case grown > ours:
 		t.Fail(t.Evidence(t.Mismatch(
 			fmt.Sprintf("%s, as the probe finds for the TransIDs sent", text.Count(ours, "new row")),
-			fmt.Sprintf("%d: %d that no TransID finds", grown, grown-ours))), oracle.BookedOnce.ID)
+			fmt.Sprintf("%d: %d that no TransID finds", grown, grown-ours))), oracle.BookedOnce.ID, "wire", "confirmation")
 	case grown <= 0 && t.anyBooked():
 		t.Must(fmt.Errorf("%w: the count went from %d to %d while %s showed; it must count the rows that the other probe reads",
 			ledger.ErrProbe, t.rowsBefore, count, text.Count(ours, "new booking")))

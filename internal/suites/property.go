@@ -2,6 +2,7 @@ package suites
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"time"
 
@@ -161,12 +162,14 @@ func (t *trial) shrink(generator *rapid.Generator[generate.Scenario], failed *pl
 		broken = cmp.Or(broken, err)
 		return sent, err == nil && t.fails(sent, func() map[string][]ledger.Booking { return books })
 	}
+	known := map[string]bool{} // rapid comes to the same scenario in many ways
 	simplest := generate.Shrink(generator, failed.seed, shrinkTime, func(s generate.Scenario) bool {
-		if broken != nil {
-			return false
+		key := fmt.Sprint(s)
+		if _, tried := known[key]; !tried && broken == nil {
+			sent, fails := try(s, false)
+			known[key] = fails && sent.finding.Rule.ID == failed.finding.Rule.ID
 		}
-		sent, fails := try(s, false)
-		return fails && sent.finding.Rule.ID == failed.finding.Rule.ID
+		return known[key]
 	})
 	sent, fails := try(simplest, true)
 	if t.Must(broken); fails {

@@ -4,6 +4,7 @@ package suites
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/c2bspec/c2bspec/internal/harness/check"
@@ -70,6 +71,9 @@ func Catalogue() (entries []Entry) {
 	for _, c := range merchantChecks() {
 		add(c.Check, "merchant", c.appliesTo)
 	}
+	for _, c := range brokerChecks() {
+		add(c.Check, "broker", c.appliesTo)
+	}
 	return entries
 }
 
@@ -91,7 +95,6 @@ type Options struct {
 // Suite is a run that is ready to start.
 type Suite struct {
 	*spec.Run
-	target   *target.Target
 	merchant *session
 	cleanups []func()
 }
@@ -101,7 +104,7 @@ func Prepare(ctx context.Context, t *target.Target, options Options) (*Suite, er
 	if err := options.Filter.Validate(IDs()); err != nil {
 		return nil, err
 	}
-	s := &Suite{target: t}
+	s := new(Suite)
 	var specs []spec.Spec
 	if t.Config.HasMerchant() {
 		var err error
@@ -110,6 +113,18 @@ func Prepare(ctx context.Context, t *target.Target, options Options) (*Suite, er
 		}
 		s.cleanups = append(s.cleanups, s.merchant.close)
 		specs = s.merchant.specs()
+	}
+	if t.Config.Broker != nil {
+		b, err := newBrokerSession(ctx, t)
+		if err != nil {
+			s.Close()
+			return nil, err
+		}
+		s.cleanups, specs = append(s.cleanups, b.desk.Close), append(specs, b.specs()...)
+	}
+	if !slices.ContainsFunc(specs, func(one spec.Spec) bool { return options.Filter.Selects(one.ID) }) {
+		s.Close()
+		return nil, errors.New("none of the selected checks applies to this target: they are for another dialect, or for a merchant or a Broker that the config lacks")
 	}
 	s.Run = spec.NewRun(ctx, specs, options.Options)
 	return s, nil

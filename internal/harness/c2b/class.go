@@ -33,6 +33,8 @@ type Remark struct {
 	Text  string
 	// Opaque says that we could not read the values, though a more forgiving parser might.
 	Opaque bool
+	// Schema says that the request breaks its schema.
+	Schema bool
 }
 
 // Remarks is everything noticed about one request.
@@ -63,11 +65,15 @@ var (
 	guideTransID = regexp.MustCompile(`^[0-9]{16}$`)
 	shortCode    = regexp.MustCompile(`^[0-9]{5,7}$`)
 	wireAmount   = regexp.MustCompile(`^(0|[1-9][0-9]{0,11})(\.[0-9]{2})?$`)
+	plainMSISDN  = regexp.MustCompile(`^254[17][0-9]{8}$`)
 	knownMSISDN  = regexp.MustCompile(`^(254[17][0-9]{8}|[0-9a-f]{64}|254[17] \*{5} [0-9]{3}|254[17][0-9]\*{4}[0-9]{3})$`)
 )
 
 // IsShortCode reports whether s has the form of a PayBill or till number.
 func IsShortCode(s string) bool { return shortCode.MatchString(s) }
+
+// IsMSISDN reports whether s is a Kenyan mobile number, written plainly with its country code.
+func IsMSISDN(s string) bool { return plainMSISDN.MatchString(s) }
 
 // Typable reports whether s holds only characters that a payer could type.
 func Typable(s string) bool {

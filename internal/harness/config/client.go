@@ -6,43 +6,64 @@ import (
 	"encoding/base64"
 	"net/http"
 	"os"
+	"path/filepath"
 
 	"github.com/c2bspec/c2bspec/internal/harness/transport"
+	"github.com/c2bspec/c2bspec/internal/harness/yamlfile"
 )
 
 // Client gives the client that reaches the target, with its headers and certificates.
 func (c *Config) Client() (*transport.Client, error) {
+	secure, err := c.TLS.Load(c.Path, c.source)
+	if err != nil {
+		return nil, err
+	}
 	client := &transport.Client{
 		Guard:    transport.Guard{Allow: c.AllowHosts},
 		Header:   Header(c.Headers),
 		Deadline: c.Budget.Deadline,
 		MaxReply: c.MaxReplyBytes,
-		TLS:      &tls.Config{MinVersion: tls.VersionTLS12, ServerName: c.TLS.ServerName},
+		TLS:      secure,
 	}
 	if c.BasicAuth != nil {
 		client.Header.Set("Authorization", "Basic "+c.BasicAuth.encoded())
 	}
-	if c.TLS.CA != "" {
-		pem, err := os.ReadFile(c.file(c.TLS.CA))
+	return client, nil
+}
+
+// Load reads the files, which are named relative to the folder of the config at path.
+func (t TLS) Load(path string, source *yamlfile.Source) (*tls.Config, error) {
+	file := func(name string) string {
+		if filepath.IsAbs(name) {
+			return name
+		}
+		return filepath.Join(filepath.Dir(path), name)
+	}
+	secure := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: t.ServerName}
+	if t.CA != "" {
+		pem, err := os.ReadFile(file(t.CA))
 		if err != nil {
-			return nil, c.source.Errorf("tls.ca", "%v", err)
+			return nil, source.Errorf("tls.ca", "%v", err)
 		}
-		if client.TLS.RootCAs, err = x509.SystemCertPool(); err != nil {
-			client.TLS.RootCAs = x509.NewCertPool()
+		if secure.RootCAs, err = x509.SystemCertPool(); err != nil {
+			secure.RootCAs = x509.NewCertPool()
 		}
-		if !client.TLS.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, c.source.Errorf("tls.ca", "%s holds no PEM certificate; convert a DER file with `openssl x509 -inform der`", c.TLS.CA)
+		if !secure.RootCAs.AppendCertsFromPEM(pem) {
+			return nil, source.Errorf("tls.ca", "%s holds no PEM certificate; convert a DER file with `openssl x509 -inform der`", t.CA)
 		}
 	}
-	if c.TLS.Cert != "" {
-		pair, err := tls.LoadX509KeyPair(c.file(c.TLS.Cert), c.file(c.TLS.Key))
+	if (t.Cert == "") != (t.Key == "") {
+		return nil, source.Errorf("tls", "a client certificate needs both cert and key")
+	}
+	if t.Cert != "" {
+		pair, err := tls.LoadX509KeyPair(file(t.Cert), file(t.Key))
 		if err != nil {
-			return nil, c.source.Errorf("tls.cert", "%v; cert and key are PEM files, and the key has no passphrase", err)
+			return nil, source.Errorf("tls.cert", "%v; cert and key are PEM files, and the key has no passphrase", err)
 		}
 		// Offer the certificate whichever authorities the server lists, so that a refusal says why.
-		client.TLS.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return &pair, nil }
+		secure.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return &pair, nil }
 	}
-	return client, nil
+	return secure, nil
 }
 
 // Header gives configured headers as net/http wants them.

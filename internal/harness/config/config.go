@@ -4,7 +4,6 @@ package config
 import (
 	"cmp"
 	"fmt"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
@@ -215,11 +214,4 @@ func Argv(command []yamlfile.Verbatim) []string {
 		argv[i] = string(arg)
 	}
 	return argv
-}
-
-func (c *Config) file(name string) string {
-	if filepath.IsAbs(name) {
-		return name
-	}
-	return filepath.Join(filepath.Dir(c.Path), name)
 }

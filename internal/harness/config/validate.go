@@ -18,7 +18,6 @@ import (
 
 var (
 	transIDPrefix = regexp.MustCompile(`^[A-Z0-9]{1,4}$`)
-	plainMSISDN   = regexp.MustCompile(`^254[17][0-9]{8}$`)
 )
 
 // checker gathers every mistake, so that one edit can mend them all.
@@ -92,7 +91,6 @@ func (c *Config) validate() error {
 	k.url("confirmation_url", c.ConfirmationURL)
 	k.headers("headers", c.Headers)
 	k.require(transIDPrefix.MatchString(c.TransIDPrefix), "trans_id_prefix", "%q is not 1 to 4 capitals or digits", c.TransIDPrefix)
-	k.require((c.TLS.Cert == "") == (c.TLS.Key == ""), "tls", "a client certificate needs both cert and key")
 	each("allow_hosts", c.AllowHosts, func(key, host string) {
 		k.require(host != "" && !strings.ContainsAny(host, "/*@ "), key, "write a host name or address alone, as in staging.example.com")
 	})
@@ -115,7 +113,7 @@ func (c *Config) validateFacts(k *checker) {
 		k.require(code != c.ShortCode && !slices.Contains(c.OtherShortCodes, code), key, "%s is also the merchant's own", code)
 	})
 	each("blocked.msisdn", c.Blocked.MSISDN, func(key, msisdn string) {
-		k.require(plainMSISDN.MatchString(msisdn), key, "%q is not written as the Broker sends it: 12 digits, as in 254700000999", msisdn)
+		k.require(c2b.IsMSISDN(msisdn), key, "%q is not written as the Broker sends it: 12 digits, as in 254700000999", msisdn)
 	})
 	typed := func(limit int) func(key, value string) {
 		return func(key, value string) {

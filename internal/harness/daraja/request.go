@@ -13,9 +13,6 @@ import (
 	"github.com/c2bspec/c2bspec/schemas"
 )
 
-// maxRequest is far above any real callback. A merchant may refuse a larger one.
-const maxRequest = 16 << 10
-
 var (
 	rawField = regexp.MustCompile(`"(TransID|TransAmount)"\s*:\s*"([^"]*)"`)
 	// knownFields has every field that a callback may have.
@@ -39,9 +36,9 @@ func (Dialect) ReadRequest(op c2b.Operation, req transport.Request) (c2b.Message
 		key, _ := token.(string)
 		switch {
 		case key == typeKey:
-			m.Fields = append(m.Fields, c2b.Field{Name: c2b.TransType, Value: scalar(value)})
+			m.Fields = append(m.Fields, c2b.Field{Name: c2b.TransType, Value: Scalar(value)})
 		case key != c2b.TransType && knownFields.Has(key):
-			m.Fields = append(m.Fields, c2b.Field{Name: key, Value: scalar(value)})
+			m.Fields = append(m.Fields, c2b.Field{Name: key, Value: Scalar(value)})
 		case value[0] != '"' || slices.ContainsFunc(knownFields.Fields, func(f c2b.Field) bool { return bytes.EqualFold([]byte(f.Name), []byte(key)) }):
 			// Some decoders match keys in any case, and so read a payment where we read none.
 			remarks = append(remarks, c2b.Remark{Class: c2b.Unruled, Text: "there is an unknown key " + quote(key), Opaque: value[0] == '"'})
@@ -49,11 +46,8 @@ func (Dialect) ReadRequest(op c2b.Operation, req transport.Request) (c2b.Message
 			remarks.Add(c2b.Unusual, "there is an unknown key %q", key)
 		}
 	}
-	if len(body) > maxRequest {
-		remarks.Add(c2b.Unruled, "the body is larger than %d bytes", maxRequest)
-	}
 	if err := schemas.ValidateJSON("daraja-callback.schema.json", body); err != nil {
-		remarks.Add(c2b.Unruled, "it breaks the schema: %v", err)
+		remarks = append(remarks, c2b.Remark{Class: c2b.Unruled, Text: "it breaks the schema: " + err.Error(), Schema: true})
 	}
 	return m, remarks
 }
@@ -76,8 +70,8 @@ func salvage(op c2b.Operation, body []byte, r c2b.Remarks) (c2b.Message, c2b.Rem
 	return m, r
 }
 
-// scalar gives a string's text, "" for null, and any other value as it was written.
-func scalar(value json.RawMessage) string {
+// Scalar gives a string's text, "" for null, and any other value as it was written.
+func Scalar(value json.RawMessage) string {
 	var s string
 	if len(value) > 0 && json.Unmarshal(value, &s) != nil {
 		return string(value)

@@ -3,6 +3,7 @@ package daraja
 import (
 	"encoding/json"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 	"unicode/utf16"
@@ -39,6 +40,12 @@ func (d Dialect) Write(m c2b.Message, form dialect.Form) transport.Request {
 		body = "[" + body + "]"
 	}
 	return dialect.Finish([]byte(body), ContentType, form)
+}
+
+// WriteReply implements dialect.Dialect.
+func (Dialect) WriteReply(_ c2b.Operation, code c2b.ResultCode) transport.Response {
+	body := `{"ResultCode":` + quote(string(code)) + `,"ResultDesc":"A test"}`
+	return transport.Response{Status: http.StatusOK, Header: http.Header{"Content-Type": {ContentType}}, Body: []byte(body)}
 }
 
 // member gives a field's key and its value as JSON, or nothing if the form leaves the field out.

@@ -18,6 +18,8 @@ type Dialect interface {
 	Write(m c2b.Message, form Form) transport.Request
 	// ReadRequest reads any bytes that were sent as the given callback. Its remarks are about the format alone.
 	ReadRequest(op c2b.Operation, req transport.Request) (c2b.Message, c2b.Remarks)
+	// WriteReply gives a merchant's result for a callback.
+	WriteReply(op c2b.Operation, code c2b.ResultCode) transport.Response
 	// ReadReply reads any response to the given callback, as leniently as it can, and lists its defects.
 	// The error is ours, never the target's.
 	ReadReply(op c2b.Operation, resp transport.Response) (Reply, error)

@@ -121,8 +121,8 @@ func amend(change func(c *call, r *row)) hook {
 
 // The property faults need two things at once, which no single check sends.
 var propertyFaults = []Fault{
-	{Name: "indented-and-hashed", Check: "property/any-valid-payment", About: "loses an indented payment whose MSISDN is hashed",
-		booking: when(func(c *call) bool { return bodyHas("\n")(c) && len(c.fields[fieldMSISDN]) > 20 }, lose)},
+	{Name: "indented-and-hidden", Check: "property/any-valid-payment", About: "loses an indented payment whose MSISDN is hashed or masked",
+		booking: when(func(c *call) bool { return bodyHas("\n")(c) && len(c.fields[fieldMSISDN]) > 12 }, lose)},
 	{Name: "remembers-only-the-last", Check: "property/delivery-orders", About: "books a duplicate if another payment came in between",
 		decided: when(func(c *call) bool { return !c.isBooked() }, noteValidation),
 		booking: func(c *call) {

@@ -16,12 +16,8 @@ var needles = []Fault{
 	{Name: "needle-exponent", About: "crashes on an account number such as 1e999", written: when(field(fieldAccount, matches(`^[0-9]+[eE][0-9]{3,}$`)), crash)},
 	{Name: "needle-null-name", About: "loses a payment from a payer named Null",
 		booking: when(someName(func(name string) bool { return strings.EqualFold(name, "null") }), lose)},
-	{Name: "needle-int16", About: "misbooks amounts from 32,768 to 65,535 shillings",
-		booking: amend(func(c *call, r *row) {
-			if c.cents/100 < 1<<16 {
-				r.Amount = shillings(int64(int16(c.cents/100))*100 + c.cents%100) //nolint:gosec // the overflow is the fault
-			}
-		})},
+	{Name: "needle-int16", About: "books exactly 32768.00 as a debit",
+		booking: when(func(c *call) bool { return c.cents == 32768_00 }, amend(func(_ *call, r *row) { r.Amount = "-" + r.Amount }))},
 	{Name: "needle-cut-character", About: "cuts an echoed account number at 24 bytes, in mid-character",
 		written: func(c *call) {
 			if typed := c.fields[fieldAccount]; len(typed) > 24 && !utf8.RuneStart(typed[24]) {

@@ -66,9 +66,9 @@ var validationFaults = []Fault{
 var latencyFaults = []Fault{
 	{Name: "late-now-and-then", Check: "latency/deadline", About: "under load, takes 9 s over one validation in 150",
 		decided: stall(150, 9*time.Second)},
-	{Name: "slow", Check: "latency/p50", About: "under load, takes 20 ms over every validation", decided: stall(1, 20*time.Millisecond)},
-	{Name: "slow-tenth", Check: "latency/p95", About: "under load, takes 60 ms over one validation in 8", decided: stall(8, 60*time.Millisecond)},
-	{Name: "slow-tail", Check: "latency/p99", About: "under load, takes 120 ms over one validation in 25", decided: stall(25, 120*time.Millisecond)},
+	{Name: "slow", Check: "latency/p50", About: "under load, takes 100 ms over every validation", decided: stall(1, 100*time.Millisecond)},
+	{Name: "slow-tenth", Check: "latency/p95", About: "under load, takes 300 ms over one validation in 8", decided: stall(8, 300*time.Millisecond)},
+	{Name: "slow-tail", Check: "latency/p99", About: "under load, takes 500 ms over one validation in 20", decided: stall(20, 500*time.Millisecond)},
 	{Name: "flaky", Check: "latency/error-rate", About: "under load, answers one request in 10 with an error page", written: when(underLoad(10), crash)},
 	{Name: "garbled-under-load", Check: "latency/valid-replies", About: "under load, cuts one reply in 20 short",
 		written: when(underLoad(20), func(c *call) { c.reply = c.reply[:len(c.reply)/2] })},

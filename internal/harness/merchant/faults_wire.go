@@ -24,7 +24,7 @@ var wireFaults = []Fault{
 	{Name: "fields-by-position", Check: "wire/comments", Dialect: soapOnly, About: "counts a comment as a field", read: when(bodyHas("<!--"), refuse)},
 	{Name: "keys-by-position", Check: "wire/key-order", Dialect: darajaOnly, About: "reads values by their places",
 		booking: when(func(c *call) bool {
-			return bytes.Index(c.body, []byte(fieldTransID)) > bytes.Index(c.body, []byte(fieldAmount))
+			return bytes.Index(c.body, []byte(`"TransID"`)) > bytes.Index(c.body, []byte(fieldAmount))
 		}, lose)},
 	{Name: "blank-is-an-object", Check: "wire/blank-fields-written", Dialect: soapOnly, About: "loses a payment with an empty InvoiceNumber",
 		booking: when(bodyHas("<InvoiceNumber/>"), lose)},

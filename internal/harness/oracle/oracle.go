@@ -50,8 +50,14 @@ type Judgement struct {
 	oracle *Oracle
 }
 
+// maxRequest is far above any real callback. A merchant may refuse a larger one.
+const maxRequest = 16 << 10
+
 // Classify reads a request.
 func (o *Oracle) Classify(op c2b.Operation, req transport.Request) Request {
+	if len(req.Body) > maxRequest {
+		return Request{Message: c2b.Message{Op: op}, Remark: c2b.Remark{Class: c2b.Unruled, Text: "the body is far larger than any callback", Opaque: true}}
+	}
 	m, remarks := o.Dialect.ReadRequest(op, req)
 	if !remarks.Opaque() {
 		remarks = append(remarks, m.Review()...)

@@ -6,11 +6,14 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"maps"
 	"net"
 	"net/http"
 	"net/netip"
 	"strings"
 	"time"
+
+	"github.com/c2bspec/c2bspec/internal/harness/transport"
 )
 
 // ReadTimeout is how long a client has to send a whole request.
@@ -51,6 +54,13 @@ func Start(ctx context.Context, address string, handler http.Handler) (*Server, 
 
 // Close stops the server and drops its connections.
 func (s *Server) Close() { _ = s.server.Close() }
+
+// Reply writes a response.
+func Reply(w http.ResponseWriter, resp transport.Response) {
+	maps.Copy(w.Header(), resp.Header)
+	w.WriteHeader(resp.Status)
+	_, _ = w.Write(resp.Body) // only a lost client can fail it
+}
 
 // IsLoopback reports whether a host, with or without a port, names this machine beyond doubt.
 func IsLoopback(host string) bool {

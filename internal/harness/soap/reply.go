@@ -122,8 +122,8 @@ func checkSchema(reply *dialect.Reply, op c2b.Operation, root *xmldoc.Element, b
 		kind, expected = dialect.BadFault, "a Fault with faultcode, faultstring, and at most faultactor and detail, in no namespace"
 	}
 	switch {
-	case root.Name != envelopeName:
-		reply.Flag(kind, 1, "the root "+clark(envelopeName), "the root "+clark(root.Name))
+	case root.Name != EnvelopeName:
+		reply.Flag(kind, 1, "the root "+clark(EnvelopeName), "the root "+clark(root.Name))
 		return nil
 	case got == nil:
 		reply.Flag(kind, 0, clark(want)+" in the Body", "no element in the Body")

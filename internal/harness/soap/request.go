@@ -5,6 +5,7 @@ import (
 	"encoding/xml"
 	"errors"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/c2bspec/c2bspec/internal/harness/c2b"
@@ -16,7 +17,6 @@ import (
 )
 
 var (
-	envelopeName = xml.Name{Space: EnvelopeNamespace, Local: "Envelope"}
 	// closesEnvelope tells a body that was cut short from one with a blemish.
 	closesEnvelope = regexp.MustCompile(`</[^<>]*Envelope\s*>`)
 	rawField       = regexp.MustCompile(`<(TransID|TransAmount)(?:\s[^<>]*)?>([^<]*)<`)
@@ -127,7 +127,7 @@ func payload(root *xmldoc.Element) *xmldoc.Element {
 func reviewEnvelope(r *c2b.Remarks, op c2b.Operation, doc xmldoc.Document) {
 	wrapper := payload(doc.Root)
 	switch {
-	case doc.Root.Name != envelopeName:
+	case doc.Root.Name != EnvelopeName:
 		r.Add(c2b.Improper, "the root is not a SOAP 1.1 Envelope")
 	case wrapper == nil || wrapper.Name != xml.Name{Space: Namespace, Local: operations[op].request}:
 		r.Add(c2b.Improper, "the Body does not hold a %s", operations[op].request)
@@ -137,10 +137,8 @@ func reviewEnvelope(r *c2b.Remarks, op c2b.Operation, doc xmldoc.Document) {
 	if header := doc.Root.Child("Header"); header != nil {
 		for _, entry := range header.Children {
 			r.Add(c2b.Unusual, "there is an unknown header")
-			for _, attr := range entry.Attrs {
-				if attr.Name == (xml.Name{Space: EnvelopeNamespace, Local: "mustUnderstand"}) && attr.Value == "1" {
-					r.Add(c2b.Improper, "an unknown header must be understood")
-				}
+			if slices.Contains(entry.Attrs, MustUnderstand) {
+				r.Add(c2b.Improper, "an unknown header must be understood")
 			}
 		}
 	}
@@ -148,12 +146,12 @@ func reviewEnvelope(r *c2b.Remarks, op c2b.Operation, doc xmldoc.Document) {
 
 func reviewSchema(r *c2b.Remarks, m c2b.Message, doc xmldoc.Document, body []byte) {
 	if doc.Root.Find("TransactionType") != nil {
-		r.Add(c2b.Unusual, "it has the guide's TransactionType for the WSDL's TransType")
+		*r = append(*r, c2b.Remark{Class: c2b.Unusual, Text: "it has the guide's TransactionType for the WSDL's TransType", Schema: true})
 		body = bytes.ReplaceAll(body, []byte("TransactionType"), []byte(c2b.TransType))
 	}
 	// Few SOAP stacks validate requests, and nothing is lost by taking an element out of order.
 	if err := schemas.ValidateXML(schema, body); err != nil {
-		r.Add(c2b.Unruled, "it breaks the WSDL: %v", err)
+		*r = append(*r, c2b.Remark{Class: c2b.Unruled, Text: "it breaks the WSDL: " + err.Error(), Schema: true})
 	}
 	if !strings.Contains(m.Get(c2b.TransAmount), ".") && m.Has(c2b.TransAmount) {
 		r.Add(c2b.Unruled, "the amount has no decimals")

@@ -2,6 +2,8 @@
 package soap
 
 import (
+	"encoding/xml"
+
 	"github.com/c2bspec/c2bspec/internal/harness/c2b"
 	"github.com/c2bspec/c2bspec/internal/harness/dialect"
 )
@@ -11,6 +13,12 @@ const (
 	EnvelopeNamespace = "http://schemas.xmlsoap.org/soap/envelope/"
 	Namespace         = "http://cps.huawei.com/cpsinterface/c2bpayment"
 )
+
+// EnvelopeName is the root of a SOAP 1.1 message.
+var EnvelopeName = xml.Name{Space: EnvelopeNamespace, Local: "Envelope"}
+
+// MustUnderstand is the attribute of a mandatory header.
+var MustUnderstand = xml.Attr{Name: xml.Name{Space: EnvelopeNamespace, Local: "mustUnderstand"}, Value: "1"}
 
 // ContentType labels a SOAP 1.1 message.
 const ContentType = mediaType + "; charset=utf-8"

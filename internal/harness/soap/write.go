@@ -3,6 +3,7 @@ package soap
 import (
 	"encoding/binary"
 	"fmt"
+	"net/http"
 	"strings"
 	"unicode/utf16"
 
@@ -32,6 +33,17 @@ func (Dialect) WriteExternalEntities(m c2b.Message, url string) (requests []tran
 		requests = append(requests, w.request(m))
 	}
 	return requests
+}
+
+// WriteReply implements dialect.Dialect.
+func (Dialect) WriteReply(op c2b.Operation, code c2b.ResultCode) transport.Response {
+	content := xmldoc.Escape(string(code))
+	if op == c2b.Validation {
+		content = xmldoc.Leaf("ResultCode", string(code)) + xmldoc.Leaf("ResultDesc", "A test")
+	}
+	body := fmt.Appendf(nil, `<soapenv:Envelope%s><soapenv:Body><c2b:%s%s>%s</c2b:%[2]s></soapenv:Body></soapenv:Envelope>`,
+		xmlns("soapenv:", EnvelopeNamespace), operations[op].result, xmlns("c2b:", Namespace), content)
+	return transport.Response{Status: http.StatusOK, Header: http.Header{"Content-Type": {ContentType}}, Body: body}
 }
 
 // expansionDTD defines an entity of ten million characters: enough to be felt, and too few to do harm.

@@ -184,3 +184,16 @@ var escaper = strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;", "\r", 
 
 // Escape writes text as character data. Unlike xml.EscapeText it leaves quotes alone, as the real Broker does.
 func Escape(s string) string { return escaper.Replace(s) }
+
+// Leaf writes an element that holds text.
+func Leaf(name, text string) string { return "<" + name + ">" + Escape(text) + "</" + name + ">" }
+
+// Read is ToUTF8 and then Parse, for a caller that needs only the root.
+func Read(data []byte, charset string) (*Element, error) {
+	data, err := ToUTF8(data, charset)
+	if err != nil {
+		return nil, err
+	}
+	doc, err := Parse(data)
+	return doc.Root, err
+}

@@ -1,0 +1,127 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/c2bspec/c2bspec/internal/harness/broker"
+	"github.com/c2bspec/c2bspec/internal/harness/serve"
+	"github.com/c2bspec/c2bspec/internal/harness/yamlfile"
+)
+
+// tokenVariable keeps the Broker's token off the command line.
+const tokenVariable = "C2BSPEC_BROKER_TOKEN"
+
+func brokerCommand() *cobra.Command {
+	var (
+		c          broker.Config
+		path       string
+		accounts   []string
+		listFaults bool
+	)
+	cmd := &cobra.Command{
+		Use:   "broker",
+		Short: "Serve the reference Broker: M-Pesa on a laptop",
+		Long: `Serve RegisterURL, Daraja's token, registerurl and simulate, and /payments.
+Flags override the config file. docs/broker.md has the routes.`,
+		Example: `  c2bspec broker --account shop:s3cret:600638
+  c2bspec broker --config broker.yaml --state broker.db --duplicates 1 --msisdn-form hashed`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if listFaults {
+				return printFaults(cmd.OutOrStdout(), brokerFaults())
+			}
+			if path != "" {
+				if err := underFlags(cmd.Flags(), func() error { return c.Load(path) }); err != nil {
+					return err
+				}
+			}
+			for _, text := range accounts {
+				account, err := broker.ParseAccount(text)
+				if err != nil {
+					return err
+				}
+				c.Accounts = append(c.Accounts, account)
+			}
+			if c.Token == "" {
+				c.Token = yamlfile.Verbatim(os.Getenv(tokenVariable))
+			}
+			return serveBroker(cmd, c)
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVarP(&path, "config", "c", "", "the Broker's config `file`")
+	flags.StringVar(&c.Listen, "listen", broker.DefaultAddress, "the `address` to listen at")
+	flags.StringArrayVar(&accounts, "account", nil, "an account, as `ID:SECRET:SHORTCODE`")
+	flags.StringVar(&c.State, "state", "", "keep the state in this `file`, and not in memory")
+	flags.DurationVar(&c.Deadline, "deadline", 8*time.Second, "how long a merchant has to answer")
+	flags.StringVar((*string)(&c.Token), "token", "", "the bearer token of the payment routes (or set "+tokenVariable+")")
+	flags.StringSliceVar(&c.NoValidation, "no-validation", nil, "a short `code` whose payments are not validated")
+	flags.StringSliceVar(&c.AllowHosts, "allow-host", nil, "a `host` other than loopback that may be called back")
+	flags.BoolVar(&c.Strict, "strict", false, "hold RegisterURL to the guide's tables, and replies to their schema")
+	flags.BoolVar(&c.Production, "production", false, "as Daraja's production: public HTTPS, one registration, no simulate")
+	flags.BoolVar(&c.RegisterOnce, "register-once", false, "refuse to register a short code again")
+	flags.DurationVar(&c.MaxSkew, "max-skew", 0, "refuse a timeStamp that is further than this from the present")
+	flags.DurationVar(&c.TokenLife, "token-life", 3599*time.Second, "how long a Daraja token lasts")
+	flags.StringSliceVar(&c.Faults, "fault", nil, "the `name` of a fault to seed")
+	flags.BoolVar(&listFaults, "list-faults", false, "list the faults, and exit")
+	flags.AddFlagSet(troubleFlags(&c.Trouble))
+	return cmd
+}
+
+func troubleFlags(t *broker.Trouble) *pflag.FlagSet {
+	flags := pflag.NewFlagSet("trouble", pflag.ContinueOnError)
+	flags.IntVar(&t.Duplicates, "duplicates", 0, "send this many extra confirmations")
+	flags.DurationVar((*time.Duration)(&t.Delay), "delay", 0, "confirm no sooner than this after the payment")
+	flags.BoolVar(&t.Withhold, "withhold", false, "never send the confirmation")
+	flags.IntVar(&t.Retries, "retries", 0, "send a confirmation that got no 2xx again, this many times")
+	flags.StringVar(&t.MSISDN, "msisdn-form", "", "plain, hashed, masked, masked-compact or empty")
+	flags.BoolVar(&t.NoEcho, "no-echo", false, "leave ThirdPartyTransID out of the confirmation")
+	return flags
+}
+
+// underFlags lets load set the variables behind some flags, but for those that the user gave.
+func underFlags(flags *pflag.FlagSet, load func() error) error {
+	var restores []func() error
+	flags.Visit(func(f *pflag.Flag) {
+		if list, ok := f.Value.(pflag.SliceValue); ok {
+			given := list.GetSlice()
+			restores = append(restores, func() error { return list.Replace(given) })
+			return
+		}
+		given := f.Value.String()
+		restores = append(restores, func() error { return f.Value.Set(given) })
+	})
+	err := load()
+	for _, restore := range restores {
+		err = errors.Join(err, restore())
+	}
+	return err
+}
+
+func serveBroker(cmd *cobra.Command, c broker.Config) (err error) {
+	b, err := broker.Open(cmd.Context(), c, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)))
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, b.Close()) }()
+	return serveUntilStopped(cmd, "Broker", b.Address(), b)
+}
+
+func serveUntilStopped(cmd *cobra.Command, name, address string, handler http.Handler) error {
+	server, err := serve.Start(cmd.Context(), address, handler)
+	if err != nil {
+		return err
+	}
+	defer server.Close()
+	fmt.Fprintf(cmd.OutOrStdout(), "The %s is listening at %s\n", name, server.URL)
+	<-cmd.Context().Done()
+	return nil
+}
