@@ -69,8 +69,8 @@ Exit status: 0 passed, warnings allowed; 1 the target failed; 2 could not run.`,
 			root.AddCommand(cmd)
 		}
 	}
-	group("Test a target", initCommand(), runCommand(), loadCommand())
-	group("Read and gate", listCommand(), explainCommand(), reportCommand(), baselineCommand())
+	group("Test a target", initCommand(), runCommand(), loadCommand(), fuzzCommand(), replayCommand(), certifyCommand())
+	group("Read and gate", listCommand(), explainCommand(), lintCommand(), reportCommand(), baselineCommand(), corpusCommand(), keygenCommand(), verifyCommand())
 	group("Play M-Pesa or a merchant", demoCommand(), brokerCommand(), registerCommand(), payCommand(), merchantCommand())
 	return root
 }

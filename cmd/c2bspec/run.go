@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/c2bspec/c2bspec/internal/baseline"
+	"github.com/c2bspec/c2bspec/internal/corpus"
 	"github.com/c2bspec/c2bspec/internal/harness/check"
 	"github.com/c2bspec/c2bspec/internal/harness/config"
 	"github.com/c2bspec/c2bspec/internal/harness/target"
@@ -58,10 +59,14 @@ It sends test payments, which the merchant will book: use a test system.`,
 func (f *suiteFlags) suiteJob(cmd *cobra.Command, urls []string, progress *reports.Progress) job.Job {
 	j := f.job(cmd, urls)
 	waivers := new(baseline.File)
+	var findings *corpus.Corpus
 	options := suites.Options{Seed: j.Seed, Options: spec.Options{Filter: f.filter, Progress: progress.Step, Again: f.againOnly}}
 	j.Config = func() (c *config.Config, err error) {
 		if f.baseline != "" {
 			waivers, err = baseline.Load(f.baseline)
+		}
+		if f.corpus != "" && err == nil {
+			findings, err = corpus.Open(f.corpus)
 		}
 		if err != nil {
 			return nil, err
@@ -72,6 +77,11 @@ func (f *suiteFlags) suiteJob(cmd *cobra.Command, urls []string, progress *repor
 		if err := suites.Run(ctx, t, options, report); err != nil {
 			return err
 		}
+		if findings != nil && !report.Incomplete {
+			if err := replay(ctx, t, findings, &f.targetFlags, report); err != nil {
+				return err
+			}
+		}
 		waivers.Apply(report, suites.IDs(), f.filter.Selects, time.Now())
 		return nil
 	}
@@ -80,9 +90,6 @@ func (f *suiteFlags) suiteJob(cmd *cobra.Command, urls []string, progress *repor
 
 func (f *suiteFlags) againOnly(ids ...string) string {
 	var args []string
-	if f.corpus != "" {
-		args = append(args, "--corpus", f.corpus)
-	}
 	for _, id := range ids {
 		args = append(args, "--only", id)
 	}

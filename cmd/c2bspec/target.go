@@ -101,19 +101,27 @@ func (f *targetFlags) seedArgs() []string { return []string{"--seed", strconv.Fo
 
 // runJob runs a job, shows its report, and gives its verdict as an exit status.
 func runJob(cmd *cobra.Command, j job.Job, progress *reports.Progress) error {
+	report, err := showJob(cmd, j, progress)
+	if err != nil {
+		return err
+	}
+	return verdictStatus(report)
+}
+
+func showJob(cmd *cobra.Command, j job.Job, progress *reports.Progress) (*check.Report, error) {
 	report, err := j.Run(cmd.Context())
 	progress.Close()
 	if report == nil {
-		return err
+		return nil, err
 	}
 	if err := errors.Join(err, show(cmd, report)); err != nil {
-		return err
+		return nil, err
 	}
 	if report.TransIDs > 0 {
 		fmt.Fprintf(cmd.OutOrStdout(), "Report: %s; the TransIDs to clean up are in %s\n",
 			filepath.Join(j.Out, "report.html"), filepath.Join(j.Out, job.JournalFile))
 	}
-	return verdictStatus(report)
+	return report, nil
 }
 
 func show(cmd *cobra.Command, report *check.Report) error {

@@ -58,7 +58,7 @@ type group struct {
 func HTML(w io.Writer, r *check.Report) error {
 	hash := sha256.Sum256([]byte(pageScript))
 	return pageTemplate().Execute(w, view{
-		Report: r, Headline: headline(r), Totals: totals(r), Targets: targets(r), Tallies: tallies(r),
+		Report: r, Headline: headline(r), Totals: totals(r), Targets: r.Target.URLs(), Tallies: tallies(r),
 		Problems: problems(r), Gaps: gaps(r), Figures: figures(r), Charts: charts(r), Groups: groups(r),
 		Style: template.CSS(pageStyle), Script: template.JS(pageScript), //nolint:gosec // both are embedded files of ours
 		ScriptHash: base64.StdEncoding.EncodeToString(hash[:]),

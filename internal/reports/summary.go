@@ -178,9 +178,3 @@ func ms(n float64) string {
 	}
 	return fmt.Sprintf("%.3g ms", n)
 }
-
-// targets gives the URLs that were tested.
-func targets(r *check.Report) []string {
-	urls := []string{r.Target.ValidationURL, r.Target.ConfirmationURL, r.Target.BrokerURL}
-	return slices.Compact(slices.DeleteFunc(urls, func(url string) bool { return url == "" }))
-}

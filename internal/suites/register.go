@@ -135,14 +135,14 @@ func (t *brokerTrial) try(spoil spoil) register.Result {
 	spoil(&r)
 	result := t.client.Register(t.Context(), r)
 	t.Must(t.Context().Err())
-	if result.OK {
-		t.route = "" // the next payment has to register first
-	}
+	t.route = "" // whatever the answer was, the next payment registers first
 	return result
 }
 
 func (t *brokerTrial) refuses(spoil spoil) {
+	callsBack := t.canPay() && t.plainPayment().first() != nil
 	t.registerAnew(c2b.Completed)
+	earlier := t.route
 	result := t.try(spoil)
 	switch {
 	case result.OK:
@@ -151,10 +151,10 @@ func (t *brokerTrial) refuses(spoil spoil) {
 		t.mismatch("a refusal", t.said(result), result.Exchange)
 	case !t.canPay():
 		t.Unverified("seeing that the earlier registration stands; " + hookMissing)
-	case t.plainPayment().first() == nil:
+	case !callsBack:
 		t.Unverified("seeing that the earlier registration stands, as the Broker makes no callbacks")
 	default:
-		if call := t.await(t.pay(register.PayBill, nil), ""); call == nil || call.route != t.route {
+		if call := t.await(t.pay(register.PayBill, nil), ""); call == nil || call.route != earlier {
 			t.mismatch("the next payment at the URLs of the earlier registration", "it did not come there", result.Exchange)
 		}
 	}

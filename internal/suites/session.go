@@ -104,8 +104,7 @@ func (s *session) describe(report *check.Report) {
 		report.Load, report.Notices = &s.load.Load, append(report.Notices, s.load.Notices...)
 	}
 	if s.Probe == nil && s.Takes(c2b.Confirmation) {
-		report.Notices = append(report.Notices, "Bookings were not verified: a merchant can lose or double money behind a normal reply. "+
-			"Add ledger.url or ledger.command to the config (docs/probes.md).")
+		report.Notices = append(report.Notices, target.BookingsUnverified)
 	}
 }
 

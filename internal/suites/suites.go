@@ -4,7 +4,9 @@ package suites
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/c2bspec/c2bspec/internal/harness/check"
@@ -83,6 +85,15 @@ func IDs() (ids []string) {
 		ids = append(ids, entry.ID)
 	}
 	return ids
+}
+
+// CatalogueVersion changes whenever a check is added, or its level or its rule changes.
+func CatalogueVersion() string {
+	sum := sha256.New()
+	for _, entry := range Catalogue() {
+		fmt.Fprintln(sum, entry.ID, entry.Level, entry.Title)
+	}
+	return fmt.Sprintf("%x", sum.Sum(nil)[:6])
 }
 
 // Options shape a run.

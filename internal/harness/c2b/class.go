@@ -105,12 +105,16 @@ func (m Message) Review() (r Remarks) {
 	return r
 }
 
-func reviewText(r *Remarks, f Field) {
-	limit := MaxNameLength
-	if f.Name == BillRefNumber || f.Name == InvoiceNumber {
-		limit = MaxAccountLength
+// MaxLength gives the most characters that a field of a valid message has.
+func MaxLength(field string) int {
+	if field == BillRefNumber || field == InvoiceNumber {
+		return MaxAccountLength
 	}
-	if utf8.RuneCountInString(f.Value) > limit {
+	return MaxNameLength
+}
+
+func reviewText(r *Remarks, f Field) {
+	if limit := MaxLength(f.Name); utf8.RuneCountInString(f.Value) > limit {
 		r.Add(Unruled, "%s is longer than %d characters", f.Name, limit)
 	}
 	if !Typable(f.Value) {

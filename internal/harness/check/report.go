@@ -56,6 +56,12 @@ type Target struct {
 	BrokerURL       string `json:"broker_url,omitempty"`
 }
 
+// URLs gives each URL once.
+func (t Target) URLs() []string {
+	urls := []string{t.ValidationURL, t.ConfirmationURL, t.BrokerURL}
+	return slices.Compact(slices.DeleteFunc(urls, func(url string) bool { return url == "" }))
+}
+
 // Count gives the number of checks with a status.
 func (r *Report) Count(status Status) (n int) {
 	for _, result := range r.Checks {

@@ -163,11 +163,19 @@ func Load(path string) (*Config, error) {
 }
 
 // Parse is Load for a file's contents.
-func Parse(name string, data []byte) (*Config, error) {
+func Parse(name string, data []byte) (*Config, error) { return ParseAt("", name, data) }
+
+// ParseAt is Parse for a target whose address is not known until it runs: a URL that is only a path is at base.
+func ParseAt(base, name string, data []byte) (*Config, error) {
 	c := &Config{}
 	var err error
 	if c.source, err = yamlfile.Parse(name, data, c); err != nil {
 		return nil, err
+	}
+	for _, url := range []*string{&c.ValidationURL, &c.ConfirmationURL, &c.Ledger.URL, &c.Ledger.CountURL} {
+		if strings.HasPrefix(*url, "/") {
+			*url = base + *url
+		}
 	}
 	return c, c.Complete()
 }

@@ -1,4 +1,5 @@
-// Package generate draws valid payments and delivery orders with rapid, and shrinks those that fail.
+// Package generate makes what is sent: valid payments and delivery orders drawn with rapid, and the boundaries and
+// mutations of the fuzzer.
 package generate
 
 import (

@@ -31,6 +31,10 @@ func DialectNamed(name string) dialect.Dialect {
 	return nil
 }
 
+// BookingsUnverified is the notice of a run without a probe.
+const BookingsUnverified = "Bookings were not verified: a merchant can lose or double money behind a normal reply. " +
+	"Add ledger.url or ledger.command to the config (docs/probes.md)."
+
 // Target is a merchant under test. After Preflight it is safe for concurrent use.
 type Target struct {
 	*oracle.Oracle

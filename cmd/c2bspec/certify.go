@@ -1,0 +1,73 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/c2bspec/c2bspec/internal/certificate"
+	"github.com/c2bspec/c2bspec/internal/harness/check"
+	"github.com/c2bspec/c2bspec/internal/harness/text"
+	"github.com/c2bspec/c2bspec/internal/reports"
+	"github.com/c2bspec/c2bspec/internal/suites"
+)
+
+func certifyCommand() *cobra.Command {
+	var (
+		f       suiteFlags
+		subject certificate.Subject
+		keyPath string
+	)
+	cmd := &cobra.Command{
+		Use:   "certify --key FILE --signer NAME --vendor NAME --product NAME --version VERSION --out FOLDER",
+		Short: "Run the whole catalogue, and sign the outcome with its evidence",
+		Long: `Run the whole catalogue with no filters, and write a signed bundle into a new or empty folder.
+The outcome is conformant, partial (a MUST was skipped, waived or inconclusive) or not conformant (exit 1).`,
+		Example: `  c2bspec certify --config vendor.yaml --key signer.key --signer "Example Audit Ltd" \
+    --vendor "Example Systems" --product "Example Billing" --version 4.2 --out bundle`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			key, err := certificate.ReadPrivateKey(keyPath)
+			if err != nil {
+				return err
+			}
+			if slices.ContainsFunc([]string{subject.Signer, subject.Vendor, subject.Product, subject.Version}, func(s string) bool {
+				return strings.TrimSpace(s) == "" || strings.Contains(s, "\n")
+			}) {
+				return errors.New("--signer, --vendor, --product and --version each take one line of text")
+			}
+			if entries, _ := os.ReadDir(f.out); len(entries) > 0 { // the job explains a folder that cannot be used
+				return fmt.Errorf("%s is not empty, and all that is in a bundle gets signed: give another --out", f.out)
+			}
+			progress := reports.NewProgress(cmd.OutOrStdout())
+			report, err := showJob(cmd, f.suiteJob(cmd, nil, progress), progress)
+			if err != nil {
+				return err
+			}
+			if report.Verdict == check.VerdictError {
+				return errors.New("the run has no verdict, so nothing was signed")
+			}
+			c := certificate.New(subject, report, suites.CatalogueVersion(), f.loaded.Describe())
+			if err := c.Sign(f.out, key); err != nil {
+				return err
+			}
+			fmt.Fprint(cmd.OutOrStdout(), "\n", text.Printable(c.String()))
+			return verdictStatus(report)
+		},
+	}
+	f.addTo(cmd)
+	flags := cmd.Flags()
+	flags.StringVar(&keyPath, "key", "", "the signer's private key `file`")
+	flags.StringVar(&subject.Signer, "signer", "", "who signs")
+	flags.StringVar(&subject.Vendor, "vendor", "", "who makes the product")
+	flags.StringVar(&subject.Product, "product", "", "what is tested")
+	flags.StringVar(&subject.Version, "version", "", "the product's version")
+	for _, name := range []string{"key", "signer", "vendor", "product", "version", "out"} {
+		_ = cmd.MarkFlagRequired(name) // each flag exists
+	}
+	return cmd
+}

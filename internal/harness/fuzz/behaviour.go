@@ -1,0 +1,137 @@
+package fuzz
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/c2bspec/c2bspec/internal/corpus"
+	"github.com/c2bspec/c2bspec/internal/harness/c2b"
+	"github.com/c2bspec/c2bspec/internal/harness/generate"
+)
+
+// What bounds the corpus of a target that echoes or randomises in ways that we do not see through.
+const (
+	maxPerShape = 48
+	maxInputs   = 2000
+	maxWords    = 24
+	// After this many new texts of one shape that did not come again, only one in as many is looked into.
+	maxLetDowns = 50
+)
+
+// behaviour is a reply without its IDs, times and echoes.
+type behaviour struct {
+	shape string
+	words []string
+}
+
+func (b behaviour) String() string { return b.shape + ": " + strings.Join(b.words, " ") }
+
+var (
+	escapes = regexp.MustCompile(`&#?\w+;|\\u[0-9a-fA-F]{4}|\\x[0-9a-fA-F]{2}|\\[nrtbf]|%[0-9a-fA-F]{2}`)
+	// hint is a word that may be an example of what the target wants, such as INV-0001.
+	hint = regexp.MustCompile(`\b[A-Z]{2,8}\b[-/#:_ ]?|\S*[-/#:_*]\S*[0-9A-Za-z]|"[^"]{1,12}"|'[^']{1,12}'`)
+)
+
+func (t *trial) text() string {
+	if t.Reply.Native {
+		return t.Reply.Description
+	}
+	body := t.Exchange.Response.Body
+	return string(body[:min(len(body), 2000)])
+}
+
+func (t *trial) behaviour() behaviour {
+	code := t.Reply.Code
+	if code != "" && code != c2b.Accepted && !code.Specific() {
+		code = c2b.OtherError
+	}
+	b := behaviour{shape: fmt.Sprintf("%s %d/%d %s fault=%t native=%t",
+		t.Request.Op, t.Exchange.Response.Status, t.Exchange.Failure, cmp.Or(code, "-"), t.Reply.Fault != "", t.Reply.Native)}
+	sent := bytes.ToLower(t.Exchange.Request.Body)
+	for _, f := range t.Request.Fields {
+		sent = append(sent, strings.ToLower(f.Value)...)
+	}
+	text := t.text()
+	if strings.ContainsAny(text, `&\%`) {
+		text = escapes.ReplaceAllString(text, " ")
+	}
+	for word := range strings.FieldsFuncSeq(strings.ToLower(text), func(r rune) bool { return (r < 'a' || r > 'z') && (r < '0' || r > '9') }) {
+		if len(word) > 2 && len(b.words) < maxWords && !strings.ContainsAny(word, "0123456789") && !bytes.Contains(sent, []byte(word)) {
+			b.words = append(b.words, word)
+		}
+	}
+	return b
+}
+
+// novelty is the behaviours that have been seen.
+type novelty struct {
+	seen           map[string]bool
+	kept, letDowns map[string]int // by shape
+}
+
+func (n *novelty) note(name string) {
+	shape, _, _ := strings.Cut(name, ": ")
+	n.seen[name] = true
+	n.kept[shape]++
+}
+
+// keepIfNew adds a trial to the corpus if its reply is new, and comes again when the input is sent again.
+func (c *campaign) keepIfNew(ctx context.Context, t *trial) error {
+	b := t.behaviour()
+	if c.seen[b.String()] || c.kept[b.shape] >= maxPerShape || len(c.parents) >= maxInputs || !t.Exchange.Answered() {
+		return nil
+	}
+	if n := c.letDowns[b.shape]; n >= maxLetDowns && n%maxLetDowns != 0 {
+		c.letDowns[b.shape]++
+		return nil
+	}
+	again, err := c.try(ctx, t.input)
+	if again == nil {
+		return err
+	}
+	second := again.behaviour()
+	b.words = slices.DeleteFunc(b.words, func(word string) bool { return !slices.Contains(second.words, word) })
+	if second.shape != b.shape || c.seen[b.String()] {
+		c.letDowns[b.shape]++
+		return nil
+	}
+	in, err := c.reduce(t.input, 60, func(in corpus.Input) (bool, error) {
+		t, err := c.try(ctx, in)
+		if t == nil {
+			return false, err
+		}
+		other := t.behaviour()
+		return other.shape == b.shape && !slices.ContainsFunc(b.words, func(word string) bool { return !slices.Contains(other.words, word) }), nil
+	})
+	if err != nil {
+		return err
+	}
+	c.note(b.String())
+	c.parents, c.newInputs = append(c.parents, in), c.newInputs+1
+	c.follow(in, t.text())
+	return c.Corpus.Add(&corpus.Entry{Header: c.header(), Input: in, Behaviour: c.Secrets.Text(b.String())})
+}
+
+// follow queues the near neighbours of a value that has changed the reply, and whatever the reply hints at.
+func (c *campaign) follow(in corpus.Input, reply string) {
+	if len(in.Edits) != 1 || in.Edits[0].Action != corpus.Set || !slices.Contains(generate.TextFields, in.Edits[0].Field) {
+		return
+	}
+	value := in.Edits[0].Value
+	values := append(generate.Grown(value), value+"12", value+"123", value+"1234", value+"123456", value+"ab", value+"ABC")
+	for _, word := range hint.FindAllString(c.Secrets.Text(reply), 4) {
+		if word = strings.Trim(word, `"'`); len(word) <= c2b.MaxAccountLength && c.mutator.Learn(word) {
+			values = append(values, word, value+word, word+"1")
+		}
+	}
+	for _, value := range values {
+		next := in.Clone()
+		next.Edits[0].Value = value
+		c.leads = append(c.leads, next)
+	}
+}
