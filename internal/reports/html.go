@@ -60,7 +60,7 @@ func HTML(w io.Writer, r *check.Report) error {
 	return pageTemplate().Execute(w, view{
 		Report: r, Headline: headline(r), Totals: totals(r), Targets: r.Target.URLs(), Tallies: tallies(r),
 		Problems: problems(r), Gaps: gaps(r), Figures: figures(r), Charts: charts(r), Groups: groups(r),
-		Style: template.CSS(pageStyle), Script: template.JS(pageScript), //nolint:gosec // both are embedded files of ours
+		Style: template.CSS(pageStyle), Script: template.JS(pageScript),
 		ScriptHash: base64.StdEncoding.EncodeToString(hash[:]),
 	})
 }

@@ -66,7 +66,7 @@ type brokerTrial struct {
 }
 
 func newBrokerSession(ctx context.Context, t *target.Target) (s *brokerSession, err error) {
-	s = &brokerSession{Target: t, broker: t.Config.Broker, amount: c2b.Amount(10+rand.IntN(500)) * 1_00} //nolint:gosec // it only has to differ from the last run's
+	s = &brokerSession{Target: t, broker: t.Config.Broker, amount: c2b.Amount(10+rand.IntN(500)) * 1_00}
 	s.client = register.Client{Transport: t.Client, URL: s.broker.URL, Dialect: t.Dialect.Name()}
 	if u, _ := url.Parse(s.broker.URL); !serve.IsLoopback(u.Host) && s.broker.Callbacks.URL == "" { // the config has checked it
 		return nil, errors.New("the Broker is not on loopback: set broker.callbacks.listen and url, to an address that it can reach")

@@ -113,7 +113,9 @@ func (c *campaign) keepIfNew(ctx context.Context, t *trial) error {
 	}
 	c.note(b.String())
 	c.parents, c.newInputs = append(c.parents, in), c.newInputs+1
-	c.follow(in, t.text())
+	if t.Request.Class <= c2b.Unusual {
+		c.follow(in, t.text())
+	}
 	return c.Corpus.Add(&corpus.Entry{Header: c.header(), Input: in, Behaviour: c.Secrets.Text(b.String())})
 }
 

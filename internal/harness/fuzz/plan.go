@@ -19,7 +19,7 @@ func (c *campaign) resume(ops []c2b.Operation) {
 		}
 	}
 	// The earlier requests are part of the seed, so that the same --seed goes on and does not start again.
-	random := rand.New(rand.NewPCG(c.Seed, uint64(c.earlierRequests)*MaxWorkers*MaxWorkers+uint64(c.Shard))) //nolint:gosec // it has to repeat by seed
+	random := rand.New(rand.NewPCG(c.Seed, uint64(c.earlierRequests)*MaxWorkers*MaxWorkers+uint64(c.Shard)))
 	c.mutator = &generate.Mutator{Space: generate.NewSpace(c.Facts, c.Dialect.Forms(), ops), Rand: random}
 	for i, in := range c.mutator.Boundaries() {
 		if i/len(ops)%c.Shards == c.Shard {

@@ -73,7 +73,10 @@ func (r *reducer) shrink() {
 		})
 	}
 	for i, e := range r.best.Edits {
-		if isText(e) {
+		if e.Action == corpus.Repeat {
+			r.adopt(func(in *corpus.Input) { in.Edits[i].Action = corpus.Set })
+		}
+		if isText(r.best.Edits[i]) {
 			r.shorten(i)
 		}
 	}
@@ -127,9 +130,23 @@ func (r *reducer) plainestCharacters(edit int) {
 	}
 	for _, char := range slices.Compact(slices.Sorted(slices.Values([]rune(r.best.Edits[edit].Value)))) {
 		for _, plainer := range generate.Alphabet {
-			if plainer == char || r.adoptValue(edit, strings.ReplaceAll(r.best.Edits[edit].Value, string(char), string(plainer))) {
+			if plainer == char || r.substitute(edit, char, plainer) {
 				break
 			}
 		}
 	}
+}
+
+// substitute refuses a character with which the value could be cut shorter: it has brought in another fault.
+func (r *reducer) substitute(edit int, char, plainer rune) bool {
+	before := r.best.Edits[edit].Value
+	after := []rune(strings.ReplaceAll(before, string(char), string(plainer)))
+	if !r.adoptValue(edit, string(after)) {
+		return false
+	}
+	if len(after) > 1 && (r.adoptValue(edit, string(after[1:])) || r.adoptValue(edit, string(after[:len(after)-1]))) {
+		r.tries++
+		return !r.adoptValue(edit, before)
+	}
+	return true
 }

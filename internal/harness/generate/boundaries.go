@@ -88,17 +88,11 @@ func (s *Space) Boundaries() (inputs []corpus.Input) {
 		set(field, s.values[field]...)
 	}
 	for _, field := range TextFields {
-		limit := c2b.MaxLength(field)
-		set(field, Grown("")...)
-		set(field, s.values[field]...)
-		set(field, nearLimit(limit)...)
-		if field == c2b.BillRefNumber {
-			set(field, Grown(s.Plain.Get(field))...)
-		}
-		if field == c2b.BillRefNumber || field == c2b.FirstName {
-			set(field, everyLength(limit)...)
-		}
+		set(field, slices.Concat(Grown(""), s.values[field], nearLimit(c2b.MaxLength(field)))...)
 	}
+	set(c2b.BillRefNumber, Grown(s.Plain.Get(c2b.BillRefNumber))...)
+	set(c2b.BillRefNumber, everyLength(c2b.MaxAccountLength)...)
+	set(c2b.FirstName, everyLength(c2b.MaxNameLength)...)
 	return inputs
 }
 

@@ -138,7 +138,7 @@ func (m *Mutator) changeText(field string, text []rune) string {
 func (m *Mutator) splice() corpus.Splice {
 	s := corpus.Splice{At: m.IntN(1 << 12), Cut: Pick(m.Rand, []int{0, 0, 1, 1, 2, m.IntN(64)})}
 	if s.Cut == 0 || m.IntN(2) == 0 {
-		s.Insert = Pick(m.Rand, [][]byte{[]byte(Pick(m.Rand, m.syntax)), {byte(m.Uint32())}}) //nolint:gosec // any byte will do
+		s.Insert = Pick(m.Rand, [][]byte{[]byte(Pick(m.Rand, m.syntax)), {byte(m.Uint32())}})
 	}
 	return s
 }

@@ -28,8 +28,6 @@ const editSeparator = "\xff"
 var actions = []corpus.Action{corpus.Set, corpus.Set, corpus.Set, corpus.Set, corpus.Remove, corpus.Repeat}
 
 // ToNative gives an input's arguments.
-//
-//nolint:gosec // every number is cut to its byte on purpose
 func ToNative(in corpus.Input) Native {
 	var form dialect.Form
 	_ = form.UnmarshalText([]byte(cmp.Or(in.Form, "plain"))) // a name that is not known is left out

@@ -61,7 +61,7 @@ type tally struct {
 func newTally(seed uint64) *tally {
 	return &tally{
 		latency: newHistogram(), service: newHistogram(), examples: map[string]check.Evidence{},
-		random: rand.New(rand.NewPCG(seed, seed)), //nolint:gosec // it only picks a sample
+		random: rand.New(rand.NewPCG(seed, seed)),
 	}
 }
 

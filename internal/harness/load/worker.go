@@ -81,7 +81,7 @@ type worker struct {
 func (e *engine) work(ctx context.Context, number int, templates []template, next func() (due time.Time, more bool)) {
 	w := &worker{
 		engine: e, oracle: e.Memoised(), conn: e.Client.Line(ctx, e.plan.Connections),
-		random: rand.New(rand.NewPCG(e.plan.Seed, uint64(number))), //nolint:gosec // it only picks duplicates, and number is not negative
+		random: rand.New(rand.NewPCG(e.plan.Seed, uint64(number))),
 	}
 	e.workers.Go(func() {
 		defer w.conn.Close()

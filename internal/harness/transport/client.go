@@ -84,7 +84,7 @@ func (c *Client) Connect(ctx context.Context, u *url.URL) (net.Conn, Failure, er
 // Encode gives the bytes of a request, with the client's headers. Unless keepAlive is set it asks the target to
 // close the connection afterwards.
 func (c *Client) Encode(req Request, keepAlive bool) ([]byte, error) {
-	r, err := http.NewRequest(cmp.Or(req.Method, http.MethodPost), req.URL, bytes.NewReader(req.Body)) //nolint:noctx // only written to a buffer
+	r, err := http.NewRequest(cmp.Or(req.Method, http.MethodPost), req.URL, bytes.NewReader(req.Body))
 	if err != nil {
 		return nil, fmt.Errorf("building the request: %w", errors.Unwrap(err)) // the outer error quotes the URL
 	}

@@ -1,0 +1,78 @@
+VERSION  ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
+PREFIX   ?= $(HOME)/.local
+FUZZTIME ?= 20s
+BENCH    ?= .
+
+STAMP    = -X github.com/c2bspec/c2bspec/internal/version.release=$(VERSION)
+STATIC   = -linkmode external -extldflags "-static -licuuc -licudata -lstdc++ -lz -llzma -lm -ldl"
+ARCHIVE  = c2bspec-$(VERSION)-linux-$(shell go env GOARCH)
+TOOLS    = $(CURDIR)/bin/tools
+LINTER   = github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+VEGETA   = github.com/tsenart/vegeta/v12@v12.13.0
+
+# Homebrew keeps its libxml2 off the usual path.
+export PKG_CONFIG_PATH := $(PKG_CONFIG_PATH)$(shell command -v brew >/dev/null && echo ":$$(brew --prefix)/opt/libxml2/lib/pkgconfig")
+
+.PHONY: build demo test matrix interop fuzz bench lint docs install dist clean
+
+build:
+	@scripts/need build
+	go build -ldflags '$(STAMP)' -o bin/c2bspec ./cmd/c2bspec
+
+demo: build
+	@bin/c2bspec demo
+
+test:
+	@scripts/need build
+	go test -race -count=1 ./...
+
+# The whole catalogue against every seeded fault, where `test` runs only the check that names it.
+matrix:
+	@scripts/need build
+	go test -count=1 -timeout 40m ./internal/e2e -run 'Matrix|NoFalseAlarm' -full
+
+interop:
+	@scripts/need interop
+	@scripts/need dist
+	cd examples/node && npm ci --ignore-scripts --no-audit --no-fund
+	go test -count=1 -timeout 20m -tags interop -v -run Interop ./internal/e2e
+
+fuzz:
+	@scripts/need build
+	scripts/fuzz-all $(FUZZTIME)
+
+bench: $(TOOLS)/vegeta
+	@scripts/need bench
+	PATH="$(TOOLS):$$PATH:/usr/sbin" go test -timeout 2h -run '^$$' -bench '$(BENCH)' -benchtime 1x ./internal/e2e
+
+lint: $(TOOLS)/golangci-lint
+	@scripts/need build
+	@test -z "$$(gofmt -l $$(go list -f '{{.Dir}}' ./...) | grep -v node_modules | tee /dev/stderr)"
+	go build ./...
+	go vet -tags interop ./...
+	$(TOOLS)/golangci-lint run
+
+# Rewrites what is generated: the check reference and the golden reports.
+docs:
+	go test ./internal/suites ./internal/reports -run 'Reference|Golden' -update
+
+install: build
+	install -d "$(DESTDIR)$(PREFIX)/bin"
+	install -m 755 bin/c2bspec "$(DESTDIR)$(PREFIX)/bin/c2bspec"
+
+dist:
+	@scripts/need dist
+	rm -rf dist && mkdir -p dist/$(ARCHIVE)/schemas
+	go build -trimpath -tags netgo,osusergo -ldflags '-s -w $(STAMP) $(STATIC)' -o dist/$(ARCHIVE)/c2bspec ./cmd/c2bspec
+	cp -R README.md docs dist/$(ARCHIVE)
+	cp schemas/*.wsdl schemas/*.xsd schemas/*.json dist/$(ARCHIVE)/schemas
+	cd dist && tar czf $(ARCHIVE).tar.gz $(ARCHIVE) && rm -r $(ARCHIVE) && sha256sum *.tar.gz > SHA256SUMS
+
+clean:
+	rm -rf bin dist c2bspec-out examples/node/node_modules
+
+$(TOOLS)/golangci-lint:
+	GOBIN="$(TOOLS)" go install $(LINTER)
+
+$(TOOLS)/vegeta:
+	GOBIN="$(TOOLS)" go install $(VEGETA)

@@ -1,0 +1,66 @@
+// @ts-check
+// The rules and the books that both Node merchants share. PostgreSQL is found through the PG* variables.
+"use strict";
+const { createHash } = require("node:crypto");
+const { Pool } = require("pg");
+
+const SHORT_CODE = "600638";
+const ACCOUNTS = ["ACC-1001", "ACC-1002"];
+const [LEAST_CENTS, MOST_CENTS] = [10_00, 70_000_00];
+const BLOCKED_MSISDNS = ["254700000999"].flatMap((n) => [n, createHash("sha256").update(n).digest("hex")]);
+const BLOCKED_NAME = "Blocked";
+
+const books = new Pool();
+
+/** @typedef {{transId: string, cents: number, shortCode: string, account?: string, msisdn: string, names: string[]}} Payment */
+
+/**
+ * @param {unknown} value
+ * @returns {string}
+ */
+const text = (value) => (typeof value === "string" ? value.replaceAll("\0", "") : "");
+
+/**
+ * Gives nothing for a message that describes no payment.
+ * @param {Record<string, unknown>} fields
+ * @param {unknown[]} names
+ * @returns {Payment | undefined}
+ */
+function read(fields, names) {
+  // Money is counted in cents, and never passes through a fraction.
+  const amount = /^(\d{1,12})(?:\.(\d\d))?$/.exec(text(fields.TransAmount));
+  const cents = amount ? Number(amount[1] + (amount[2] ?? "00")) : 0;
+  const transId = text(fields.TransID).trim();
+  if (!transId || cents <= 0) return undefined;
+  const account = ACCOUNTS.find((known) => known === text(fields.BillRefNumber).trim().toUpperCase());
+  return { transId, cents, account, shortCode: text(fields.BusinessShortCode), msisdn: text(fields.MSISDN), names: names.map(text) };
+}
+
+/**
+ * @param {Payment} p
+ * @returns {{ResultCode: string, ResultDesc: string}}
+ */
+function decide(p) {
+  if (p.shortCode !== SHORT_CODE) return { ResultCode: "C2B00015", ResultDesc: "This is not our short code" };
+  if (BLOCKED_MSISDNS.includes(p.msisdn)) return { ResultCode: "C2B00011", ResultDesc: "This number is blocked" };
+  if (!p.account) return { ResultCode: "C2B00012", ResultDesc: "No such account" };
+  if (p.cents < LEAST_CENTS || p.cents > MOST_CENTS) return { ResultCode: "C2B00013", ResultDesc: "The amount is outside our limits" };
+  if (p.names.includes(BLOCKED_NAME)) return { ResultCode: "C2B00014", ResultDesc: "This payer is blocked" };
+  return { ResultCode: "0", ResultDesc: "Accepted" };
+}
+
+/**
+ * A confirmation cannot be refused, and may come twice.
+ * @param {Payment} p
+ * @returns {Promise<void>}
+ */
+async function book(p) {
+  if (p.shortCode !== SHORT_CODE) return;
+  await books.query(
+    `insert into payments select $1, $2::numeric / 100, $3, $4, $5
+     where not exists (select from payments where trans_id = $1) on conflict do nothing`,
+    [p.transId, p.cents, p.account ?? "SUSPENSE", p.msisdn, p.names.join(" ")],
+  );
+}
+
+module.exports = { read, decide, book };

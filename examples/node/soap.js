@@ -1,0 +1,42 @@
+// @ts-check
+// A correct SOAP merchant on node-soap.
+"use strict";
+const { readFileSync } = require("node:fs");
+const path = require("node:path");
+const express = require("express");
+const soap = require("soap");
+const shop = require("./shop");
+
+/**
+ * @param {Record<string, any> | null} request
+ * @returns {import("./shop").Payment}
+ */
+function read(request) {
+  const names = [request?.KYCInfo ?? []].flat().map((info) => info?.KYCValue);
+  const payment = shop.read(request ?? {}, names);
+  if (payment) return payment;
+  throw { Fault: { faultcode: "soap:Client", faultstring: "A TransID and a positive amount are required", statusCode: 500 } };
+}
+
+const operations = {
+  /** @param {Record<string, any> | null} request */
+  ValidateC2BPayment: (request) => shop.decide(read(request)),
+  /** @param {Record<string, any> | null} request */
+  ConfirmC2BPayment: async (request) => {
+    await shop.book(read(request));
+    return "Received";
+  },
+};
+
+const wsdl = path.join(__dirname, "../../schemas/c2b.wsdl");
+const app = express().set("env", "production");
+app.use(express.raw({ type: () => true, limit: "64kb" }));
+soap.listen(app, {
+  path: "/c2b",
+  services: { C2BPaymentService: { C2BPaymentPort: operations } },
+  xml: readFileSync(wsdl, "utf8"),
+  uri: wsdl,
+  suppressStack: true,
+  returnFault: true,
+  callback: () => app.listen(Number(process.env.PORT ?? 8080), "127.0.0.1"),
+});

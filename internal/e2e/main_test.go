@@ -1,0 +1,269 @@
+package e2e
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/harness/check"
+	"github.com/c2bspec/c2bspec/internal/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/reports"
+)
+
+var (
+	full   = flag.Bool("full", false, "run the whole catalogue against every fault, and 50 seeds against the correct merchants")
+	binary string
+
+	dialects = []string{"soap", "daraja"}
+)
+
+const quickSettle = 30 * time.Millisecond
+
+func TestMain(m *testing.M) {
+	// Most of these tests wait more than they work.
+	_ = flag.Set("test.parallel", "6")
+	dir, err := os.MkdirTemp("", "c2bspec-e2e-")
+	if err == nil {
+		binary = filepath.Join(dir, "c2bspec")
+		build := exec.Command("go", "build", "-o", binary, "../../cmd/c2bspec")
+		build.Stderr = os.Stderr
+		err = build.Run()
+	}
+	status := 1
+	if err == nil {
+		status = m.Run()
+	} else {
+		fmt.Println("building the binary:", err)
+	}
+	os.RemoveAll(dir)
+	os.Exit(status)
+}
+
+// user runs commands in a folder outside the checkout.
+type user struct {
+	testing.TB
+	dir, binary string
+	env         []string
+}
+
+func newUser(t testing.TB) *user { return &user{TB: t, dir: t.TempDir(), binary: binary} }
+
+func parallelUser(t *testing.T) *user {
+	t.Parallel()
+	return newUser(t)
+}
+
+func (u *user) path(name string) string { return filepath.Join(u.dir, name) }
+
+func (u *user) check(err error) {
+	if u.Helper(); err != nil {
+		u.Fatal(err)
+	}
+}
+
+func (u *user) write(name, content string) {
+	u.Helper()
+	u.check(os.WriteFile(u.path(name), []byte(content), 0o644))
+}
+
+func (u *user) read(name string) string {
+	u.Helper()
+	data, err := os.ReadFile(u.path(name))
+	u.check(err)
+	return string(data)
+}
+
+func (u *user) glob(pattern string) []string {
+	paths, err := filepath.Glob(u.path(pattern))
+	u.check(err)
+	return paths
+}
+
+// command ends with the test, and takes its children with it.
+func (u *user) command(name string, args ...string) *exec.Cmd {
+	ctx, cancel := context.WithTimeout(context.Background(), 30*time.Minute)
+	u.Cleanup(cancel)
+	cmd := exec.CommandContext(ctx, name, args...)
+	cmd.Dir, cmd.Env, cmd.SysProcAttr = u.dir, append(os.Environ(), u.env...), &syscall.SysProcAttr{Setpgid: true}
+	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
+	return cmd
+}
+
+type outcome struct {
+	*user
+	status int
+	output string
+	// peakMB is the most memory that the process held.
+	peakMB float64
+}
+
+func (u *user) finish(cmd *exec.Cmd) outcome {
+	u.Helper()
+	output, err := cmd.CombinedOutput()
+	if err != nil && !errors.As(err, new(*exec.ExitError)) {
+		u.Fatal(err)
+	}
+	if bytes.Contains(output, []byte("goroutine 1 [")) || bytes.Contains(output, []byte("a bug in c2bspec")) {
+		u.Fatalf("it panicked:\n%s", output)
+	}
+	return outcome{u, cmd.ProcessState.ExitCode(), string(output), float64(cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss) / 1024}
+}
+
+func (u *user) run(args ...string) outcome {
+	u.Helper()
+	return u.finish(u.command(u.binary, args...))
+}
+
+// expect asks for an exit status, and for words in the output.
+func (o outcome) expect(status int, words ...string) outcome {
+	o.Helper()
+	if o.status != status {
+		o.Fatalf("exit status %d, want %d:\n%s", o.status, status, o.brief())
+	}
+	for _, word := range words {
+		if !strings.Contains(o.output, word) {
+			o.Fatalf("the output lacks %q:\n%s", word, o.brief())
+		}
+	}
+	return o
+}
+
+func (o outcome) brief() string {
+	return strings.Join(slices.DeleteFunc(strings.Split(o.output, "\n"), func(line string) bool { return strings.HasPrefix(line, "pass ") }), "\n")
+}
+
+// report reads report.json, which holds it to its schema.
+func (u *user) report(dir ...string) *check.Report {
+	u.Helper()
+	r, err := reports.Read(u.path(append(dir, "c2bspec-out")[0]))
+	u.check(err)
+	return r
+}
+
+func withStatus(r *check.Report, statuses ...check.Status) (ids []string) {
+	for _, result := range r.Checks {
+		if slices.Contains(statuses, result.Status) {
+			ids = append(ids, result.ID)
+		}
+	}
+	return ids
+}
+
+func (o outcome) expectBroken(ids ...string) {
+	o.Helper()
+	if got := withStatus(o.report(), check.Fail, check.Warn, check.Error); !slices.Equal(got, ids) {
+		o.Fatalf("broken: %v, want %v:\n%s", got, ids, o.brief())
+	}
+}
+
+func (u *user) serve(handler http.Handler) string {
+	server := httptest.NewServer(handler)
+	u.Cleanup(func() {
+		server.CloseClientConnections()
+		server.Close()
+	})
+	return server.URL
+}
+
+func (u *user) newMerchant(options merchant.Options) http.Handler {
+	u.Helper()
+	m, err := merchant.New(options)
+	u.check(err)
+	return m
+}
+
+// target serves a handler, and writes the reference merchant's config for it, with some more lines.
+func (u *user) target(handler http.Handler, dialect string, more ...string) string {
+	url := u.serve(handler)
+	u.write("c2bspec.yaml", merchant.Config(url, dialect, quickSettle)+strings.Join(more, "\n"))
+	return url
+}
+
+func (u *user) merchant(dialect string, faults ...string) string {
+	return u.target(u.newMerchant(merchant.Options{Faults: faults}), dialect)
+}
+
+// start runs one of our servers as a process, and gives its URL.
+func (u *user) start(args ...string) (string, *exec.Cmd) {
+	u.Helper()
+	cmd := u.command(u.binary, args...)
+	stdout, err := cmd.StdoutPipe()
+	u.check(err)
+	u.background(cmd)
+	line, err := bufio.NewReader(stdout).ReadString('\n')
+	u.check(err)
+	return strings.TrimSpace(line[strings.LastIndex(line, " "):]), cmd
+}
+
+func (u *user) background(cmd *exec.Cmd) {
+	u.Helper()
+	u.check(cmd.Start())
+	u.Cleanup(func() { kill(cmd) })
+}
+
+func kill(cmd *exec.Cmd) {
+	if cmd.ProcessState == nil {
+		_ = cmd.Cancel()
+		_ = cmd.Wait()
+	}
+}
+
+func (u *user) freePort() string {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	u.check(err)
+	defer listener.Close()
+	return fmt.Sprint(listener.Addr().(*net.TCPAddr).Port)
+}
+
+func (u *user) eventually(what string, holds func() bool) {
+	u.Helper()
+	for giveUp := time.Now().Add(time.Minute); !holds(); time.Sleep(10 * time.Millisecond) {
+		if time.Now().After(giveUp) {
+			u.Fatal("gave up waiting for " + what)
+		}
+	}
+}
+
+// call makes a request with headers given as name, value, name, value.
+func call(method, url, body string, headers ...string) (status int, reply string) {
+	req, _ := http.NewRequest(method, url, strings.NewReader(body))
+	for i := 0; i < len(headers); i += 2 {
+		req.Header.Set(headers[i], headers[i+1])
+	}
+	resp, err := http.DefaultClient.Do(req)
+	if err != nil {
+		return 0, err.Error()
+	}
+	defer resp.Body.Close()
+	data, _ := io.ReadAll(resp.Body)
+	return resp.StatusCode, string(data)
+}
+
+// peek gives a request's body, and leaves it to be read again.
+func peek(r *http.Request) string {
+	body, _ := io.ReadAll(r.Body)
+	r.Body = io.NopCloser(bytes.NewReader(body))
+	return string(body)
+}
+
+func eachDialect(t *testing.T, test func(u *user, dialect string)) {
+	t.Parallel()
+	for _, dialect := range dialects {
+		t.Run(dialect, func(t *testing.T) { test(parallelUser(t), dialect) })
+	}
+}

@@ -1,0 +1,129 @@
+package e2e
+
+import (
+	"fmt"
+	"log/slog"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/harness/broker"
+	"github.com/c2bspec/c2bspec/internal/harness/check"
+	"github.com/c2bspec/c2bspec/internal/harness/merchant"
+)
+
+// budgets are what the faults of time break. No other fault comes near the usual ones.
+var budgets = map[string]string{
+	"late-now-and-then": "{deadline: 3s}",
+	"expands-entities":  "{deadline: 3s}",
+	"slow":              "{p50: 5ms, rate: 200}",
+	"slow-tenth":        "{p95: 5ms, p50: 2s, rate: 200}",
+	"slow-tail":         "{p99: 5ms, rate: 200}",
+}
+
+func (u *user) expectOnly(id string) {
+	u.Helper()
+	args := []string{"run", "--seed", "1"}
+	if !*full {
+		args = append(args, "--only", id)
+	}
+	o := u.run(args...)
+	// A busy machine makes a timing inconclusive, which is the product's honest answer.
+	for try := 0; try < 10 && slices.Contains(withStatus(u.report(), check.Inconclusive), id); try++ {
+		o = u.run(args...)
+	}
+	o.expectBroken(id)
+	failure := u.report().Checks[slices.IndexFunc(u.report().Checks, check.Result.Broken)]
+	status := map[check.Status]int{check.Fail: 1, check.Warn: 0}[failure.Status]
+	o.expect(status, failure.Evidence[0].Found, "fix ", "--only "+id)
+}
+
+func TestMerchantMatrix(t *testing.T) {
+	t.Parallel()
+	for _, f := range merchant.Faults() {
+		for _, dialect := range dialects {
+			if f.Check == "" || !f.AppliesTo(dialect) {
+				continue
+			}
+			t.Run(f.Name+"/"+dialect, func(t *testing.T) {
+				u := parallelUser(t)
+				u.target(u.newMerchant(merchant.Options{Faults: []string{f.Name}}), dialect, "budget: "+budgets[f.Name])
+				u.expectOnly(f.Check)
+			})
+		}
+	}
+}
+
+func (u *user) broker(dialect string, faults ...string) {
+	b, err := broker.Open(u.Context(), broker.Config{Deadline: 700 * time.Millisecond, Faults: faults, Accounts: []broker.Account{
+		{ID: "shop", Secret: "s3cret", ShortCodes: []string{"600638"}}, {ID: "other", Secret: "hush", ShortCodes: []string{"600111"}},
+	}}, slog.New(slog.DiscardHandler))
+	u.check(err)
+	url := u.serve(b)
+	u.Cleanup(func() { u.check(b.Close()) })
+	hook := fmt.Sprintf(`pay: {url: "%s/payments"}`, url)
+	if dialect == "daraja" {
+		hook = "" // simulate
+	}
+	u.write("c2bspec.yaml", fmt.Sprintf(`
+dialect: %s
+budget: {deadline: 1500ms}
+broker:
+  url: %s
+  id: shop
+  secret: s3cret
+  short_code: "600638"
+  foreign_short_code: "600111"
+  settle: 700ms
+  %s`, dialect, url, hook))
+}
+
+func TestBrokerMatrix(t *testing.T) {
+	t.Parallel()
+	for _, f := range broker.Faults {
+		for _, dialect := range dialects {
+			if f.Dialect != "" && f.Dialect != dialect {
+				continue
+			}
+			t.Run(f.Name+"/"+dialect, func(t *testing.T) {
+				u := parallelUser(t)
+				u.broker(dialect, f.Name)
+				u.expectOnly(f.Check)
+			})
+		}
+	}
+}
+
+func TestNoFalseAlarmOnTheBroker(t *testing.T) {
+	eachDialect(t, func(u *user, dialect string) {
+		u.broker(dialect)
+		u.run("run", "--strict").expect(0)
+		if untested := withStatus(u.report(), check.Skipped); untested != nil {
+			u.Fatal("skipped", untested)
+		}
+	})
+}
+
+func TestNoFalseAlarmOnTheMerchant(t *testing.T) {
+	t.Parallel()
+	seeds := 1
+	if *full {
+		seeds = 50
+	}
+	for _, dialect := range dialects {
+		for _, queue := range []time.Duration{0, 50 * time.Millisecond} {
+			t.Run(fmt.Sprintf("%s/queue=%s", dialect, queue), func(t *testing.T) {
+				u := parallelUser(t)
+				url := u.serve(u.newMerchant(merchant.Options{Queue: queue}))
+				u.write("c2bspec.yaml", merchant.Config(url, dialect, quickSettle+8*queue)+"budget: {p99: 4s}")
+				for seed := range seeds {
+					u.run("run", "--strict", "--seed", fmt.Sprint(seed)).expect(0)
+					if r := u.report(); !r.BookingsVerified || strings.Join(withStatus(r, check.Skipped), " ") != "security/https" {
+						t.Fatal("skipped", withStatus(r, check.Skipped))
+					}
+				}
+			})
+		}
+	}
+}
