@@ -43,7 +43,7 @@ fuzz:
 
 bench: $(TOOLS)/vegeta
 	@scripts/need bench
-	PATH="$(TOOLS):$$PATH:/usr/sbin" go test -timeout 2h -run '^$$' -bench '$(BENCH)' -benchtime 1x ./internal/e2e
+	PATH="$(TOOLS):$$PATH:/usr/sbin" go test -timeout 2h -run '^$$' -bench '$(BENCH)' -benchtime 1x -p 1 ./internal/e2e ./internal/harness/fuzz
 
 lint: $(TOOLS)/golangci-lint
 	@scripts/need build

@@ -31,12 +31,13 @@ const operations = {
 const wsdl = path.join(__dirname, "../../schemas/c2b.wsdl");
 const app = express().set("env", "production");
 app.use(express.raw({ type: () => true, limit: "64kb" }));
+// node-soap would wait for ever for a body that Express has already found empty.
+app.use((request, response, next) => (request.body?.length ? next() : void response.sendStatus(request.method === "POST" ? 400 : 405)));
 soap.listen(app, {
   path: "/c2b",
   services: { C2BPaymentService: { C2BPaymentPort: operations } },
   xml: readFileSync(wsdl, "utf8"),
   uri: wsdl,
   suppressStack: true,
-  returnFault: true,
   callback: () => app.listen(Number(process.env.PORT ?? 8080), "127.0.0.1"),
 });

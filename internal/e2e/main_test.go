@@ -108,8 +108,6 @@ type outcome struct {
 	*user
 	status int
 	output string
-	// peakMB is the most memory that the process held.
-	peakMB float64
 }
 
 func (u *user) finish(cmd *exec.Cmd) outcome {
@@ -121,7 +119,7 @@ func (u *user) finish(cmd *exec.Cmd) outcome {
 	if bytes.Contains(output, []byte("goroutine 1 [")) || bytes.Contains(output, []byte("a bug in c2bspec")) {
 		u.Fatalf("it panicked:\n%s", output)
 	}
-	return outcome{u, cmd.ProcessState.ExitCode(), string(output), float64(cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss) / 1024}
+	return outcome{u, cmd.ProcessState.ExitCode(), string(output)}
 }
 
 func (u *user) run(args ...string) outcome {

@@ -2,6 +2,7 @@ package suites
 
 import (
 	"net/http"
+	"slices"
 
 	"github.com/onsi/gomega/types"
 
@@ -100,9 +101,14 @@ func (c unreadableCase) check() merchantCheck {
 	}}
 }
 
-// provoke sends every kind of unreadable request that the dialect has, to each callback.
+// provoke sends every kind of unreadable request that the dialect has, to each callback. They are sent once.
 func (t *trial) provoke() (judgements []*oracle.Judgement) {
-	for _, op := range t.working() {
+	ops := t.working()
+	if t.provoked != nil {
+		return slices.Clone(t.provoked)
+	}
+	defer func() { t.provoked = slices.Clone(judgements) }()
+	for _, op := range ops {
 		for _, c := range unreadableCases() {
 			if d := c.damages[0]; t.Dialect.Forms()&d.form == d.form {
 				j, _ := t.sendDamaged(op, d)

@@ -23,6 +23,8 @@ type session struct {
 	// samples are the ordinary exchanges, by which the reply group judges, and every other group knows what not
 	// to report again.
 	samples []*oracle.Judgement
+	// provoked are the exchanges of the unreadable requests that several checks look at.
+	provoked []*oracle.Judgement
 	// previous is the last exchange that reached the merchant, and leak the first that showed its internals.
 	previous, leak *sighting
 

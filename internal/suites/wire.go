@@ -117,7 +117,7 @@ var longTransID = wireCase{name: "long-trans-id", basis: check.Guide, clause: "4
 
 func wireChecks() (checks []merchantCheck) {
 	for _, c := range wireMusts {
-		checks = append(checks, c.check(check.Must, "Such a payment is cancelled, or paid and never booked."))
+		checks = append(checks, c.check(check.Must, "A good payment is cancelled, or paid and never booked."))
 	}
 	const unlikely = "The real Broker is not known to send this, but a gateway or a later version may."
 	for _, c := range wireShoulds {
