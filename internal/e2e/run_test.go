@@ -92,18 +92,18 @@ func TestNothingIsSentWhenTheRunCannotBeMade(t *testing.T) {
 func TestBrokenProbeIsOurError(t *testing.T) {
 	t.Parallel()
 	for quoted, probe := range map[string]string{
-		"no such table":   `command: [sh, -c, "echo no such $1 >&2; exit 1", "{trans_id}", table]`,
-		"did not finish":  `command: [sh, -c, "sleep 20", "{trans_id}"], timeout: 200ms`,
-		"amount|account":  `command: [sh, -c, "echo $1$2", "{trans_id}", amount|, account]`,
-		"was never sent":  `command: [sh, -c, "echo 0", "{trans_id}"]`,
-		"HTTP 404":        `url: "URL/absent?id={trans_id}"`,
-		"executable file": `command: [no-such-program, "{trans_id}"]`,
+		"no such table":  `command: [sh, -c, "echo no such table >&2; exit 1", "{trans_id}"]`,
+		"did not finish": `command: [sh, -c, "sleep 20", "{trans_id}"], timeout: 200ms`,
+		"amount|account": `command: [sh, -c, "echo 'amount|account'", "{trans_id}"]`,
+		"was never sent": `command: [sh, -c, "echo 0", "{trans_id}"]`,
+		"HTTP 404":       `url: "URL/absent?id={trans_id}"`,
+		"file not found": `command: [no-such-program, "{trans_id}"]`,
 	} {
 		t.Run(quoted, func(t *testing.T) {
 			u := parallelUser(t)
 			url := u.serve(u.newMerchant(merchant.Options{}))
 			u.write("c2bspec.yaml", fmt.Sprintf("confirmation_url: %s/confirm\nledger: {%s}", url, strings.ReplaceAll(probe, "URL", url)))
-			u.run("run").expect(2, "the ledger probe is broken", strings.Fields(quoted)[0])
+			u.run("run").expect(2, "the ledger probe is broken", quoted)
 		})
 	}
 }

@@ -112,6 +112,7 @@ func (b *Broker) route() {
 
 func (b *Broker) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
+	b.faults.received(r)
 	b.routes.ServeHTTP(w, r)
 }
 

@@ -2,7 +2,6 @@ package broker
 
 import (
 	"bytes"
-	"fmt"
 	"net/http"
 	"slices"
 	"strings"
@@ -22,6 +21,7 @@ type Fault struct {
 	// Dialect is empty for a fault of both.
 	Dialect string
 
+	received  func(r *http.Request)
 	reviewed  func(b *Broker, a *attempt)
 	answering func(body []byte) []byte
 	writing   func(m c2b.Message) c2b.Message
@@ -84,6 +84,8 @@ var Faults = []Fault{
 		}},
 	{Name: "one-spelling", Check: "register/lenient-forms", Dialect: "soap", About: "refuses the table's `complete`",
 		reviewed: func(_ *Broker, a *attempt) { a.require(a.responseType != "complete", register.InvalidValue, "refused") }},
+	{Name: "v2-only", Check: "register/lenient-forms", Dialect: "daraja", About: "has no v1 of registerurl",
+		received: func(r *http.Request) { r.URL.Path = strings.Replace(r.URL.Path, "c2b/v1", "c2b/v0", 1) }},
 	{Name: "one-error-code", Check: "register/error-codes", About: "gives every refusal the same code",
 		reviewed: func(_ *Broker, a *attempt) {
 			for i := range a.refusals {
@@ -154,78 +156,4 @@ func settleAs(status c2b.Status, when func(*oracle.Judgement) bool) func(*Paymen
 			p.Status = status
 		}
 	}
-}
-
-// seeded is the faults of one Broker. Each method runs one kind of hook.
-type seeded []Fault
-
-func faultsNamed(names []string) (faults seeded, err error) {
-	for _, name := range names {
-		i := slices.IndexFunc(Faults, func(f Fault) bool { return f.Name == name })
-		if i < 0 {
-			return nil, fmt.Errorf("there is no fault %q (--list-faults shows them all)", name)
-		}
-		faults = append(faults, Faults[i])
-	}
-	return faults, nil
-}
-
-func (s seeded) reviewed(b *Broker, a *attempt) {
-	for _, f := range s {
-		if f.reviewed != nil {
-			f.reviewed(b, a)
-		}
-	}
-}
-
-func (s seeded) answering(body []byte) []byte {
-	for _, f := range s {
-		if f.answering != nil {
-			body = f.answering(body)
-		}
-	}
-	return body
-}
-
-func (s seeded) writing(m c2b.Message) c2b.Message {
-	for _, f := range s {
-		if f.writing != nil {
-			m = f.writing(m)
-		}
-	}
-	return m
-}
-
-func (s seeded) exchanged(on *flow, ex *transport.Exchange) *transport.Exchange {
-	for _, f := range s {
-		if f.exchanged != nil {
-			ex = f.exchanged(on, ex)
-		}
-	}
-	return ex
-}
-
-func (s seeded) validated(p *Payment, j *oracle.Judgement) {
-	for _, f := range s {
-		if f.validated != nil {
-			f.validated(p, j)
-		}
-	}
-}
-
-func (s seeded) settled(on *flow) {
-	for _, f := range s {
-		if f.settled != nil {
-			f.settled(on)
-		}
-	}
-}
-
-func (s seeded) confirmed(p *Payment, j *oracle.Judgement) (credit c2b.Amount) {
-	for _, f := range s {
-		if f.confirmed != nil {
-			credit += f.confirmed(p, j)
-		}
-	}
-	return credit
 }

@@ -152,16 +152,13 @@ func redirectAdvice(from, to string) string {
 	return advice + "."
 }
 
-// reach connects to a URL's host, and sends nothing.
-func (t *Target) reach(ctx context.Context, rawURL string) error {
-	limited, cancel := context.WithTimeout(ctx, t.Client.Deadline)
-	defer cancel()
-	u, _ := url.Parse(rawURL) // the config has checked it
-	conn, failure, err := t.Client.Connect(limited, u)
-	if err != nil {
-		return fmt.Errorf("cannot test %s: %s\n%s", t.Secrets.URL(rawURL), text.Excerpt(err.Error()), ConnectionAdvice(failure, err))
+// reach explains why a URL's server cannot be talked to, if it cannot. It sends no payment.
+func (t *Target) reach(ctx context.Context, url string) error {
+	ex := t.Client.Do(ctx, transport.Request{Method: http.MethodGet, URL: url})
+	if advice := ConnectionAdvice(ex.Failure, ex.Err); advice != "" {
+		return fmt.Errorf("cannot test %s: %s\n%s", t.Secrets.URL(url), text.Excerpt(t.Secrets.Text(ex.Err.Error())), advice)
 	}
-	return conn.Close()
+	return nil
 }
 
 // Await waits for a service that is still starting: until a GET of each URL has an answer other than a proxy's

@@ -25,16 +25,13 @@ func (t *Target) Preflight(ctx context.Context) error {
 		return err
 	}
 	if t.Probe != nil {
-		// The target comes first: a probe on the same server is no more broken than the server is.
-		if err := t.reach(ctx, t.Config.URL(t.Operations()[0])); err != nil {
-			return err
-		}
 		unsent, err := t.IDs.Next()
 		if err == nil {
 			err = t.Probe.Prove(ctx, unsent)
 		}
 		if err != nil {
-			return err
+			// A probe on the same server is no more broken than the server is.
+			return cmp.Or(t.reach(ctx, t.Config.URL(t.Operations()[0])), err)
 		}
 	}
 	if t.Dialect == nil {
