@@ -2,11 +2,13 @@ package e2e
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"os"
+	"os/exec"
 	"regexp"
 	"slices"
 	"strconv"
@@ -88,7 +90,10 @@ func (u *user) peak(args ...string) (mb float64) {
 	go func() { done <- cmd.Wait() }()
 	for {
 		select {
-		case <-done:
+		case err := <-done:
+			if err != nil && !errors.As(err, new(*exec.ExitError)) {
+				u.Fatal(err)
+			}
 			return mb
 		case <-time.After(10 * time.Millisecond):
 			status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", cmd.Process.Pid))

@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"slices"
 	"strings"
@@ -11,6 +12,8 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"golang.org/x/net/netutil"
 
 	"github.com/c2bspec/c2bspec/internal/harness/check"
 	"github.com/c2bspec/c2bspec/internal/harness/merchant"
@@ -78,6 +81,17 @@ func TestFuzzCorpusStaysSmallWhenTheTargetEchoesAndRandomises(t *testing.T) {
 	if n := len(u.glob("c2bspec-corpus/inputs/*")); n == 0 || n > 3 {
 		t.Error("the corpus has", n, "inputs")
 	}
+}
+
+func TestAServerOfOneConnectionAtATimeIsNotBlamed(t *testing.T) {
+	u := parallelUser(t)
+	server := httptest.NewUnstartedServer(u.newMerchant(merchant.Options{}))
+	server.Listener = netutil.LimitListener(server.Listener, 1)
+	server.Start()
+	defer server.Close()
+	u.write("c2bspec.yaml", merchant.Config(server.URL, "daraja", quickSettle))
+	u.fuzz(300).expect(0).expectFindings()
+	u.run("run", "--strict", "--only", "idempotency,latency").expect(0)
 }
 
 func TestFuzzWaitsOutARestartAndKeepsTheKiller(t *testing.T) {

@@ -74,7 +74,7 @@ func TestLoadDoesNotBlameAnUnannouncedClose(t *testing.T) {
 func TestCapacitySearchEndsWhereTheMerchantFails(t *testing.T) {
 	u := parallelUser(t)
 	limiter := rate.NewLimiter(1300, 100)
-	url := u.serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	url := u.serve(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		if !limiter.Allow() {
 			w.WriteHeader(http.StatusServiceUnavailable)
 		}

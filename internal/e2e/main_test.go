@@ -186,14 +186,12 @@ func (u *user) newMerchant(options merchant.Options) http.Handler {
 }
 
 // target serves a handler, and writes the reference merchant's config for it, with some more lines.
-func (u *user) target(handler http.Handler, dialect string, more ...string) string {
-	url := u.serve(handler)
-	u.write("c2bspec.yaml", merchant.Config(url, dialect, quickSettle)+strings.Join(more, "\n"))
-	return url
+func (u *user) target(handler http.Handler, dialect string, more ...string) {
+	u.write("c2bspec.yaml", merchant.Config(u.serve(handler), dialect, quickSettle)+strings.Join(more, "\n"))
 }
 
-func (u *user) merchant(dialect string, faults ...string) string {
-	return u.target(u.newMerchant(merchant.Options{Faults: faults}), dialect)
+func (u *user) merchant(dialect string, faults ...string) {
+	u.target(u.newMerchant(merchant.Options{Faults: faults}), dialect)
 }
 
 // start runs one of our servers as a process, and gives its URL.

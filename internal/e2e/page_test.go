@@ -44,7 +44,7 @@ func TestInteropPageInChromium(t *testing.T) {
 	u.target(u.newMerchant(merchant.Options{Faults: []string{"slow-tail"}}), "daraja", "budget: {p50: 50ms, p99: 100ms}")
 	u.run("load", "--out", "load", "--rate", "50..400", "--duration", "6s")
 	url := u.serve(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		io.WriteString(w, `</pre></details><script>document.title='owned'</script><img src=x onerror="document.title='owned'">`)
+		_, _ = io.WriteString(w, `</pre></details><script>document.title='owned'</script><img src=x onerror="document.title='owned'">`)
 	}))
 	u.run("run", url, "--dialect", "soap", "--out", "hostile", "--only", "reply").expect(1)
 

@@ -52,7 +52,7 @@ func (t *trial) settledBooks() map[string][]ledger.Booking {
 	queries := map[string]ledger.Query{}
 	if t.Probe.CanCount() && t.Selected(noBlankRows.ID) {
 		for transID := range t.histories {
-			queries[transID] = ledger.Query{TransID: transID, OddAmount: true}
+			queries[transID] = oracle.Never(transID).Query
 		}
 	}
 	for _, c := range t.claims {

@@ -9,11 +9,11 @@ import (
 	"github.com/c2bspec/c2bspec/internal/harness/oracle"
 )
 
-// The load of a run is short and gentle: enough to show p99, two requests at a time.
+// The load of a run is short and gentle: enough to show p99, one request at a time. Each has a connection of its
+// own, like every other of the run.
 const (
-	gentleArrivals    = 400
-	gentleConnections = 2
-	gentleLongest     = 10 * time.Second
+	gentleArrivals = 400
+	gentleLongest  = 10 * time.Second
 )
 
 func latencyChecks() (checks []merchantCheck) {
@@ -34,10 +34,12 @@ func latencyChecks() (checks []merchantCheck) {
 func holdBudget(t *trial) {
 	op := t.Operations()[0]
 	if t.needs(op); t.load == nil {
-		plan := load.Plan{Duration: gentleLongest, Arrivals: gentleArrivals, Connections: gentleConnections, Seed: t.seed}
-		if rate := t.Config.Budget.Rate; rate > 0 {
-			plan = load.Plan{Rate: float64(rate), Seed: t.seed}
-			plan.Duration = min(max(gentleArrivals*time.Second/time.Duration(rate), 2*time.Second), 3*gentleLongest)
+		plan := load.Plan{Rate: float64(t.Config.Budget.Rate), NewConnections: true, Seed: t.seed}
+		if plan.Rate > 0 {
+			plan.Duration = min(max(gentleArrivals*time.Second/time.Duration(plan.Rate), 2*time.Second), 3*gentleLongest)
+		} else {
+			// A slow merchant gets the time for as many samples as can show that it is slow.
+			plan.Duration, plan.Arrivals, plan.Connections = max(gentleLongest, 12*t.Plain[op].Exchange.Elapsed), gentleArrivals, 1
 		}
 		t.Must(plan.Validate())
 		outcome, err := load.Run(t.Context(), t.Target, plan)

@@ -60,7 +60,7 @@ var badRegistrations = []badRegistration{
 	{"bad-url", "a URL that cannot be called", misdirected, "", invalid, always(
 		func(r *register.Request) { r.ConfirmationURL = "not a URL" },
 		func(r *register.Request) {
-			r.ValidationURL = "ftp" + r.ValidationURL[strings.Index(r.ValidationURL, ":"):]
+			r.ValidationURL = strings.Replace(r.ValidationURL, "http", "ftp", 1)
 		})},
 	{"bad-response-type", "an unknown ResponseType", "Nobody knows what becomes of a payment when the merchant is down.", "", invalid,
 		always(func(r *register.Request) { r.Default = "Perhaps" })},

@@ -2,7 +2,9 @@ package daraja
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
+	"errors"
 	"regexp"
 	"slices"
 	"unicode/utf8"
@@ -65,7 +67,8 @@ func salvage(op c2b.Operation, body []byte, r c2b.Remarks) (c2b.Message, c2b.Rem
 	case !bytes.Contains(body, []byte("{")) || !bytes.Contains(body, []byte("}")):
 		r.Add(c2b.Unreadable, "the body is no whole JSON object")
 	default:
-		r = append(r, c2b.Remark{Class: c2b.Improper, Text: "the body is not one well-formed JSON object", Opaque: true})
+		why := cmp.Or(json.Unmarshal(body, new(struct{})), errors.New("it is not UTF-8"))
+		r = append(r, c2b.Remark{Class: c2b.Improper, Text: "the body is not one well-formed JSON object: " + why.Error(), Opaque: true})
 	}
 	return m, r
 }

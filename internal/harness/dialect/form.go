@@ -15,6 +15,7 @@ type Form uint64
 // Plain is what the real Broker sends.
 const Plain Form = 0
 
+// The forms. Native fuzz inputs hold their bits, so a new one goes at the end.
 const (
 	// Forms that mean the same as Plain to any correct parser.
 

@@ -95,6 +95,9 @@ func Run(ctx context.Context, t *target.Target, o Options, report *check.Report)
 		return err
 	}
 	c.resume(ops)
+	if err := c.chooseKeepAlive(ctx, ops[0]); err != nil {
+		return err
+	}
 	if err := c.recheckFindings(ctx); err != nil {
 		return err
 	}

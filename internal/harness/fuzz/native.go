@@ -30,6 +30,9 @@ func Native(f *testing.F, t *target.Target) {
 	}
 	s := newSender(t, rate.NewLimiter(rate.Inf, 1), new(atomic.Int64))
 	f.Cleanup(s.session.Close)
+	if t.Probe != nil {
+		s.session.NoKeepAlive() // a server that takes one connection at a time would never get to the probe's
+	}
 	f.Fuzz(func(test *testing.T, confirmation bool, form uint64, edits, splices []byte) {
 		s.judgeNative(test, generate.Native{Confirmation: confirmation, Form: form, Edits: edits, Splices: splices}.Input())
 	})

@@ -104,7 +104,7 @@ func (c *campaign) recheckFindings(ctx context.Context) error {
 // Replay sends saved findings to a target that has passed its preflight, and gives a result for each.
 func Replay(ctx context.Context, t *target.Target, findings []*corpus.Finding, again func(key string) string) (results []check.Result, err error) {
 	s := newSender(t, rate.NewLimiter(rate.Inf, 1), new(atomic.Int64))
-	defer s.session.Close()
+	s.session.NoKeepAlive()
 	for _, saved := range lastToKill(findings) {
 		result, start := check.Result{Check: regression(saved), Status: check.Pass}, time.Now()
 		var failed *trial

@@ -38,6 +38,9 @@ func TestReadsWhatDatabasesPrint(t *testing.T) {
 	if b, _ := parseBookings([]byte("1999"), true); b[0].Amount != 19_99 {
 		t.Error("in cents:", b)
 	}
+	if b, err := parseBookings([]byte(`[{"amount": NaN}]`), false); err != nil || !b[0].Garbled {
+		t.Error("a booked NaN:", b, err)
+	}
 	for _, output := range []string{"1,500.00|A", "amount|account", "KES 150", `{"amount": 1}`, `[{"total": 1}]`} {
 		if b, err := parseBookings([]byte(output), false); err == nil && !b[0].Garbled {
 			t.Errorf("%q was read as %v", output, b)

@@ -52,9 +52,12 @@ func parseBookings(output []byte, inCents bool) ([]Booking, error) {
 	return bookings, nil
 }
 
+// bareNaN is how Python writes an amount of NaN that a merchant has booked. It is not JSON.
+var bareNaN = regexp.MustCompile(`("amount"\s*:\s*)(NaN|-?Infinity)`)
+
 func parseJSON(output []byte, inCents bool) ([]Booking, error) {
 	var rows []map[string]json.RawMessage
-	if err := json.Unmarshal(output, &rows); err != nil {
+	if err := json.Unmarshal(bareNaN.ReplaceAll(output, []byte(`$1"$2"`)), &rows); err != nil {
 		return nil, errors.New("it is not a JSON array of objects")
 	}
 	var bookings []Booking

@@ -2,6 +2,7 @@
 package ledger
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -52,7 +53,7 @@ func (p *Probe) CanCount() bool {
 
 // Prove makes sure that the probe answers, and finds nothing for a TransID that was never sent.
 func (p *Probe) Prove(ctx context.Context, unsent string) error {
-	bookings, output, err := p.read(ctx, unsent)
+	bookings, output, err := p.read(ctx, Query{TransID: unsent})
 	if err == nil && len(bookings) > 0 {
 		return p.broken("for %s, which was never sent, it printed: %s", "It must print nothing for a payment that is not booked: "+
 			"select rows by {trans_id}, with no header, count or sum", unsent, output)
@@ -65,7 +66,7 @@ func (p *Probe) Prove(ctx context.Context, unsent string) error {
 
 // Bookings gives the rows of one TransID as they are now.
 func (p *Probe) Bookings(ctx context.Context, q Query) ([]Booking, error) {
-	bookings, output, err := p.read(ctx, q.TransID)
+	bookings, output, err := p.read(ctx, q)
 	if err == nil && !q.OddAmount && slices.ContainsFunc(bookings, func(b Booking) bool { return b.Garbled }) {
 		return nil, p.broken("for %s it printed: %s", formatHint, q.TransID, output)
 	}
@@ -75,7 +76,8 @@ func (p *Probe) Bookings(ctx context.Context, q Query) ([]Booking, error) {
 // safeID is all that is ever put into a user's SQL or URL.
 var safeID = regexp.MustCompile(`^[A-Z0-9]{10,16}$`)
 
-func (p *Probe) read(ctx context.Context, transID string) ([]Booking, []byte, error) {
+func (p *Probe) read(ctx context.Context, q Query) ([]Booking, []byte, error) {
+	transID := q.TransID
 	if !safeID.MatchString(transID) {
 		return nil, nil, fmt.Errorf("refusing to probe for %q, which is not one of our TransIDs", transID)
 	}
@@ -86,6 +88,9 @@ func (p *Probe) read(ctx context.Context, transID string) ([]Booking, []byte, er
 	output, err := p.ask(ctx, strings.ReplaceAll(p.config.URL, config.Placeholder, transID), argv)
 	if err != nil {
 		return nil, nil, err
+	}
+	if q.OddText && !text.IsUTF16(output) {
+		output = bytes.ToValidUTF8(output, []byte("?"))
 	}
 	bookings, err := parseBookings(output, p.config.Unit == "cents")
 	if err != nil {

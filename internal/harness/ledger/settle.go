@@ -19,6 +19,8 @@ type Query struct {
 	Due bool
 	// OddAmount is set when we sent an amount that is no plain number, which the books may hold as it came.
 	OddAmount bool
+	// OddText is set when we sent text that the books may have cut or stored in another encoding.
+	OddText bool
 }
 
 // Await polls until a booking shows, for at most the settle time. It gives none if none did.

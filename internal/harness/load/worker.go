@@ -148,7 +148,8 @@ func (w *worker) send(p *prepared, transID string, due time.Time, arrival bool) 
 	w.wire, w.fields = append(w.wire[:0], p.wire...), append(w.fields[:0], p.Fields...)
 	body := w.wire[len(w.wire)-len(p.http.Body):]
 	id := &w.fields[slices.IndexFunc(w.fields, func(f c2b.Field) bool { return f.Name == c2b.TransID })]
-	copy(body[bytes.Index(body, []byte(id.Value)):], transID)
+	before, _, _ := bytes.Cut(body, []byte(id.Value))
+	copy(body[len(before):], transID)
 	id.Value = transID
 
 	request, ex := p.Request, &w.exchange

@@ -85,7 +85,7 @@ var ledgerFaults = []Fault{
 			}
 		})},
 	{Name: "float-cents", Check: "ledger/cents", About: "counts cents through a float, and books 19.99 as 19.98",
-		booking: amend(func(c *call, r *row) {
+		booking: amend(func(_ *call, r *row) {
 			amount, _ := strconv.ParseFloat(r.Amount, 64) // we wrote it
 			r.Amount = shillings(int64(amount * 100))
 		})},
@@ -98,7 +98,7 @@ var ledgerFaults = []Fault{
 	{Name: "loses-when-busy", Check: "ledger/concurrent-payments", About: "swallows the error of a locked database",
 		booking: func(c *call) {
 			defer c.active.Add(-1)
-			if c.active.Add(1) > 1 && c.request.Close && c.cents != 150_00 {
+			if c.active.Add(1) > 1 && c.cents != 150_00 {
 				lose(c)
 			}
 			time.Sleep(time.Millisecond)

@@ -62,7 +62,7 @@ var validationFaults = []Fault{
 		decided: when(field(fieldAccount, contains(" ")), rejectAs(badAccount))},
 }
 
-// The latency faults wait for keep-alive requests, which only a load sends, so that they touch no other group.
+// The latency faults show only under load, so that they touch no other group.
 var latencyFaults = []Fault{
 	{Name: "late-now-and-then", Check: "latency/deadline", About: "under load, takes 9 s over one validation in 150",
 		decided: stall(150, 9*time.Second)},
@@ -75,8 +75,15 @@ var latencyFaults = []Fault{
 	{Name: "loses-under-load", About: "under load, loses one booking in 10", booking: when(underLoad(10), lose)},
 }
 
+// underLoad takes a long run of callbacks that all have one TransTime for a load.
 func underLoad(oneIn int64) condition {
-	return func(c *call) bool { return !c.request.Close && c.serial.Add(1)%oneIn == 0 }
+	return func(c *call) bool {
+		if last, _ := c.memory.Swap("time", c.fields[fieldTime]); last != c.fields[fieldTime] {
+			c.serial.Store(0)
+		}
+		n := c.serial.Add(1)
+		return n > 20 && n%oneIn == 0
+	}
 }
 
 func stall(oneIn int64, d time.Duration) hook { return when(underLoad(oneIn), sleep(d)) }

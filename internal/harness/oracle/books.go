@@ -27,14 +27,16 @@ func Once(m c2b.Message) Claim {
 
 // Never claims that nothing is booked.
 func Never(transID string) Claim {
-	return Claim{Query: ledger.Query{TransID: transID, OddAmount: true}}
+	return Claim{Query: ledger.Query{TransID: transID, OddAmount: true, OddText: true}}
 }
 
 // Claim gives what the books must show after this confirmation alone, if anything is certain.
 func (j *Judgement) Claim() (Claim, bool) {
 	own := slices.Contains(j.oracle.Facts.ShortCodes, j.Request.Get(c2b.BusinessShortCode))
 	if j.Request.Op == c2b.Confirmation && j.Request.Class <= c2b.Unusual && own && j.Handled() == nil {
-		return Once(j.Request.Message), true
+		claim := Once(j.Request.Message)
+		claim.OddText = !slices.Contains(j.oracle.Facts.Accounts.Valid, claim.Account)
+		return claim, true
 	}
 	return Claim{}, false
 }

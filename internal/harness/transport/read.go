@@ -25,12 +25,11 @@ func (c *Client) read(conn *connection, ex *Exchange) {
 		}
 		return
 	}
-	resp, failure, err := readHead(conn)
+	resp, failure, err := readHead(conn) //nolint:bodyclose // closing would read an endless body to its end
 	if err != nil {
 		ex.Failure, ex.Err = failure, err
 		return
 	}
-	// The body is not closed: that would read an endless one to its end.
 	ex.Response = Response{Status: resp.StatusCode, Header: resp.Header}
 	limit := cmp.Or(c.MaxReply, DefaultMaxReply)
 	conn.budget.N = 8*int64(limit) + MaxHead // room for the framing of the smallest chunks

@@ -22,6 +22,12 @@ type Session struct {
 // Session starts a session. The caller closes it.
 func (c *Client) Session() *Session { return &Session{client: c} }
 
+// NoKeepAlive gives each later exchange a connection of its own.
+func (s *Session) NoKeepAlive() {
+	s.Close()
+	s.once = true
+}
+
 type connection struct {
 	net.Conn
 	origin   string

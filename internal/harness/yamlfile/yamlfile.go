@@ -91,6 +91,10 @@ func syntaxError(name string, data []byte, err error) error {
 	switch {
 	case bytes.Contains(data, []byte("\n\t")):
 		problem += "; YAML is indented with spaces, not tabs"
+	case bytes.Contains(data, []byte("\u00a0")):
+		problem += "; the file holds a no-break space, which YAML does not take for a space"
+	case bytes.HasPrefix(data, []byte("```")):
+		problem += "; remove the ``` lines around the YAML"
 	case bareVariable.Match(data):
 		problem += `; inside [ ] or { }, put "${NAME}" in quotes`
 	}
