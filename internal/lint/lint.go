@@ -134,7 +134,7 @@ func reply(d dialect.Dialect, op c2b.Operation, body []byte) Review {
 
 func registration(body []byte) Review {
 	const kind = "a RegisterURL request"
-	envelope, err := xmldoc.Read(body, "")
+	_, envelope, err := register.Parse(body, "")
 	if err != nil {
 		return against(kind, err)
 	}

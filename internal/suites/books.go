@@ -20,6 +20,8 @@ type claim struct {
 	detail string
 	// unless names more checks whose failure would account for this claim's.
 	unless []string
+	// control, if set, is a claim that has to hold for this one to count.
+	control *oracle.Claim
 }
 
 // needsBooks ends the check unless bookings can be made and seen.
@@ -34,7 +36,12 @@ func (t *trial) claim(c oracle.Claim, detail string, unless ...string) {
 		t.Unverified("the booking; " + probeMissing)
 		return
 	}
-	t.claims = append(t.claims, claim{c, t.Check().ID, detail, unless})
+	t.claims = append(t.claims, claim{Claim: c, check: t.Check().ID, detail: detail, unless: unless})
+}
+
+// claimBeside makes a claim that counts only if a control, which differs from it in one way, holds.
+func (t *trial) claimBeside(c, control oracle.Claim) {
+	t.claims = append(t.claims, claim{Claim: control}, claim{Claim: c, check: t.Check().ID, control: &control})
 }
 
 // expectBooked expects a confirmation to be acknowledged, and then to be in the books once.
@@ -79,7 +86,7 @@ func (t *trial) audit() {
 			f.Found += " (" + c.detail + ")"
 		}
 		evidence := t.Evidence(*f, t.story(c.TransID)...)
-		if f.Rule == &oracle.BookedToAccount && c.check != f.Rule.ID {
+		if f.Rule == &oracle.BookedToAccount && c.check != f.Rule.ID && t.Check().Group() != "idempotency" {
 			evidence.Fix = f.Rule.Fix
 		}
 		t.Fail(evidence, append(t.explanations(c), c.unless...)...)
@@ -88,6 +95,9 @@ func (t *trial) audit() {
 
 // excused reports whether a finding is not this check's to make.
 func (t *trial) excused(c claim, f *oracle.Finding) bool {
+	if c.control != nil && t.JudgeBooks(*c.control, t.books[c.control.TransID]) != nil {
+		return true
+	}
 	if f.Rule == &oracle.BookedToAccount {
 		return c.check != f.Rule.ID && (c.check == oracle.BookedOnce.ID || t.FirstBroken(f.Rule.ID) != "")
 	}

@@ -71,6 +71,14 @@ func confirmationChecks() []merchantCheck {
 			p.Names = []c2b.Field{{Name: c2b.FirstName, Value: "MFANO TIMBER AND ROOFING WORKS LIMITED"}}
 			t.expectBooked(t.confirm(p))
 		}},
+		{Check: check.Check{
+			ID: "confirmation/large-balance", Level: check.Must, Basis: check.Guide, Clause: "4.1.3",
+			Title: "A payment is acknowledged and booked when OrgAccountBalance is in the tens of millions.",
+			Risk:  "Once your balance has grown, every payment is lost.",
+			Fix:   "The balance is not bound by the limit on a payment. Store it as DECIMAL(16,2) or text, or not at all.",
+		}, run: func(t *trial) {
+			t.expectBooked(t.confirm(t.validatedWith(func(p *c2b.Payment) { p.Balance = 23_456_789_01 })))
+		}},
 		{Check: unknownAccountAcknowledged, order: early, unless: unvalidated, run: func(t *trial) {
 			t.expect(t.confirm(t.paymentWith(t.unknownAccount))).To(beHandled())
 		}},

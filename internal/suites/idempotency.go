@@ -112,15 +112,20 @@ func idempotencyChecks() []merchantCheck {
 		}},
 		{Check: check.Check{
 			ID: "idempotency/altered-replay", Level: check.Must, Basis: check.Policy,
-			Title: "A replay with another amount changes nothing.",
+			Title: "A replay with another amount or account changes nothing.",
 			Risk:  "Anyone who knows a TransID can rewrite what was paid.",
 			Fix:   "Keep the first booking. Use ON CONFLICT DO NOTHING, not an upsert or REPLACE.",
 		}, run: func(t *trial) {
 			t.needsBooks()
-			p := t.booked()
-			t.await(p)
-			p.Amount += 7_00
-			t.confirm(p)
+			richer, moved := t.booked(), t.booked()
+			t.await(richer)
+			t.await(moved)
+			richer.Amount += 7_00
+			if t.unknownAccount(&moved); len(t.Facts.Accounts.Valid) > 1 {
+				moved.Account = t.Facts.Accounts.Valid[1]
+			}
+			t.confirm(richer)
+			t.confirm(moved)
 		}},
 		{Check: check.Check{
 			ID: "idempotency/twin-payments", Level: check.Must, Basis: check.Policy,

@@ -24,6 +24,18 @@ var (
 		Risk:  paidButUnrecorded,
 		Fix:   "Book it to a suspense account, and let the probe see that too.",
 	}
+	afterRejection = check.Check{
+		ID: "ledger/after-rejection", Level: check.Must, Basis: check.Guide, Clause: "3.1.2.1",
+		Title: "A payment that breaks one of your rules, and is confirmed all the same, is recorded.",
+		Risk:  paidButUnrecorded,
+		Fix:   "Apply limits and block lists only at validation, which may be off or answered too late. Book every confirmation, and refund by hand.",
+	}
+	acceptedAsTyped = check.Check{
+		ID: "ledger/accepted-as-typed", Level: check.Must, Basis: check.Field,
+		Title: "A payment that is accepted with its account number in another case, or with a space, is booked.",
+		Risk:  paidButUnrecorded,
+		Fix:   "Look the account up in the same way at validation and at confirmation.",
+	}
 	noBlankRows = check.Check{
 		ID: "ledger/no-blank-rows", Level: check.Must, Basis: check.Policy,
 		Title: "Every new row belongs to a TransID that was sent.",
@@ -79,18 +91,15 @@ func ledgerChecks() []merchantCheck {
 			t.needsBooks()
 			t.expectBooked(t.confirm(t.paymentWith(t.unknownAccount)))
 		}},
+		{Check: afterRejection, order: early, unless: append(unvalidated, unknownAccountAcknowledged.ID, unknownAccountBooked.ID), run: confirmRejected},
 		{Check: check.Check{
-			ID: "ledger/after-rejection", Level: check.Must, Basis: check.Guide, Clause: "3.1.2.1",
-			Title: "A payment that was rejected too late, and so is confirmed, is recorded.",
+			ID: "ledger/long-account", Level: check.Must, Basis: check.Field,
+			Title: "A payment to an account number of the full 20 characters is recorded.",
 			Risk:  paidButUnrecorded,
-			Fix:   "Book every confirmation, whatever you answered to its validation, and refund by hand.",
-		}, unless: []string{unknownAccountAcknowledged.ID, unknownAccountBooked.ID, thirdPartyID.ID}, run: func(t *trial) {
+			Fix:   "A payer can type 20 characters, whatever your own numbers look like. Make the column that wide.",
+		}, unless: append(unvalidated, unknownAccountAcknowledged.ID, unknownAccountBooked.ID), run: func(t *trial) {
 			t.needsBooks()
-			p := t.paymentWith(t.unknownAccount)
-			if t.validate(p).Accepted() == nil {
-				t.Skip("no payment was rejected; set accounts.unknown in the config")
-			}
-			t.expectBooked(t.confirm(p))
+			t.expectBooked(t.confirm(t.paymentWith(toAccount("C2BSPEC-456789012345"))))
 		}},
 		{Check: check.Check{
 			ID: "ledger/concurrent-payments", Level: check.Must, Basis: check.Policy,
@@ -118,12 +127,13 @@ func ledgerChecks() []merchantCheck {
 			t.booked()
 			t.provoke()
 		}, later: countRows},
+		{Check: acceptedAsTyped, run: payAsTyped},
 		{Check: check.Check{
 			ID: "ledger/account-as-typed", Level: check.Should, Basis: check.Field,
 			Title: "An account number that is accepted in another case, or with a space, is booked to the real account.",
 			Risk:  `The payment is stored under "acc-1001 ", and nobody is credited.`,
 			Fix:   "Book to the account that the look-up found, not to the text that was typed.",
-		}, unless: []string{oracle.BookedToAccount.ID}, run: payAsTyped, later: compareAccounts},
+		}, unless: []string{oracle.BookedToAccount.ID, acceptedAsTyped.ID}, run: payAsTyped, later: compareAccounts},
 		{Check: check.Check{
 			ID: "ledger/foreign-short-code", Level: check.Should, Basis: check.Policy,
 			Title: "A payment to another party's short code is not booked.",
@@ -142,12 +152,36 @@ func ledgerChecks() []merchantCheck {
 // limits, as they would be with validation off.
 func amounts(c check.Check, list func(oracle.Facts) []c2b.Amount) merchantCheck {
 	c.Level, c.Basis, c.Clause = check.Must, check.Guide, "4.1.3"
-	return merchantCheck{Check: c, unless: []string{withoutValidation.ID, thirdPartyID.ID}, run: func(t *trial) {
+	return merchantCheck{Check: c, unless: []string{withoutValidation.ID, thirdPartyID.ID, afterRejection.ID}, run: func(t *trial) {
 		t.needsBooks()
 		for _, amount := range list(t.Facts) {
 			t.expectBooked(t.confirm(t.paymentWith(ofAmount(amount))))
 		}
 	}}
+}
+
+// confirmRejected tries every configured cause but the short code, whose money is not the merchant's.
+func confirmRejected(t *trial) {
+	t.needsBooks()
+	spoilers := []change{t.unknownAccount}
+	for _, cause := range causes {
+		if all := cause.spoilers(t.Facts); len(all) > 0 && cause.code != c2b.InvalidShortCode && cause.code != c2b.InvalidAmount {
+			spoilers = append(spoilers, all[0])
+		}
+	}
+	if least := t.Facts.Limits.Min; least != nil && *least >= 2_00 {
+		spoilers = append(spoilers, ofAmount(*least-1_00))
+	}
+	for _, spoil := range spoilers {
+		t.expectBooked(t.confirm(t.validatedWith(spoil)))
+	}
+	if most := t.Facts.Limits.Max; most != nil && *most <= c2b.MaxAmount-1_00 {
+		// If the maximum itself is not booked, the fault is a narrow column and not the rule.
+		atMost, over := t.confirm(t.validatedWith(ofAmount(*most))), t.confirm(t.validatedWith(ofAmount(*most+1_00)))
+		if atMost.Handled() == nil && t.expect(over).To(beHandled()) {
+			t.claimBeside(oracle.Once(over.Request.Message), oracle.Once(atMost.Request.Message))
+		}
+	}
 }
 
 // ownRows gives the first row of each of this check's claims, and ends the check if the probe prints no accounts.
@@ -179,7 +213,7 @@ func payAsTyped(t *trial) {
 		}
 	}
 	if !paid {
-		t.Skip("the merchant accepts an account number only as it is written")
+		t.NotApplicable() // the merchant accepts an account number only as it is written
 	}
 }
 

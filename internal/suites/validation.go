@@ -34,6 +34,18 @@ func validationChecks() []merchantCheck {
 		checks = append(checks, c.check())
 	}
 	return append(checks, []merchantCheck{
+		{Check: check.Check{
+			ID: "validation/blocked-hash", Level: check.Should, Basis: check.Field,
+			Title: "A payment from a blocked MSISDN is rejected when the number comes as its SHA-256.",
+			Risk:  "The real Broker often hashes the number, and then your block list matches nobody.",
+			Fix:   "Compare the MSISDN with the lower-case hex SHA-256 of each blocked number too.",
+		}, unless: []string{oracle.Rejects[c2b.InvalidMSISDN].ID, oracle.Status.ID}, run: func(t *trial) {
+			if len(t.Facts.Blocked.MSISDN) == 0 {
+				t.NotApplicable()
+			}
+			t.needsAcceptance()
+			t.expect(t.validate(t.paymentWith(fromMSISDN(c2b.HashMSISDN(t.Facts.Blocked.MSISDN[0]))))).To(beRejectedFor(c2b.InvalidMSISDN))
+		}},
 		ofRejections(&oracle.TrueCause),
 		ofRejections(&oracle.SpecificCode),
 		ofRejections(&oracle.Description),

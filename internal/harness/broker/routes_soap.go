@@ -31,7 +31,7 @@ func (b *Broker) registerURL(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	_, charset := dialect.ContentType(r.Header)
-	envelope, err := xmldoc.Read(register.MendNamespaces(body), charset)
+	_, envelope, err := register.Parse(body, charset)
 	code := "Client"
 	if err == nil {
 		code, err = checkEnvelope(envelope)

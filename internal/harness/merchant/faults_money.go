@@ -21,6 +21,8 @@ var confirmationFaults = []Fault{
 		booking: when(field(fieldType, longerThan(20)), lose)},
 	{Name: "needs-msisdn", Check: "confirmation/business-payer", About: "loses a payment with a blank MSISDN",
 		booking: when(field(fieldMSISDN, func(msisdn string) bool { return msisdn == "" }), lose)},
+	{Name: "narrow-balance-column", Check: "confirmation/large-balance", About: "loses a payment once the balance is a million",
+		booking: when(field(fieldBalance, longerThan(9)), lose)},
 	{Name: "refuses-unknown-account", Check: "confirmation/unknown-account", About: "refuses a confirmation for an unknown account",
 		booking: when(toUnknownAccount, refuseBooking)},
 	{Name: "narrow-short-code-column", Check: "confirmation/other-short-codes", About: "loses a payment to a 7-digit short code",
@@ -65,6 +67,15 @@ var idempotencyFaults = []Fault{
 		booking: func(c *call) {
 			c.insert = func(r row) { c.books.update(r.transID, func([]row) []row { return []row{r} }) }
 		}},
+	{Name: "moves-on-replay", Check: "idempotency/altered-replay", About: "overwrites the account on a replay",
+		booking: amend(func(c *call, r *row) {
+			c.books.update(r.transID, func(rows []row) []row {
+				for i := range rows {
+					rows[i].Account = r.Account
+				}
+				return rows
+			})
+		})},
 	{Name: "duplicates-by-likeness", Check: "idempotency/twin-payments", About: "tells duplicates by payer, amount and time",
 		booking: func(c *call) {
 			key := strings.Join([]string{c.fields[fieldMSISDN], c.fields[fieldAmount], c.fields[fieldTime], c.fields[fieldAccount]}, "|")
@@ -95,6 +106,14 @@ var ledgerFaults = []Fault{
 		booking: when(toUnknownAccount, lose)},
 	{Name: "drops-rejected", Check: "ledger/after-rejection", About: "ignores the confirmation of a payment that it rejected",
 		decided: when(rejected, noteValidation), booking: when(wasValidated, lose)},
+	{Name: "limit-at-confirmation", Check: "ledger/after-rejection", About: "drops a confirmation that is above its maximum",
+		booking: when(func(c *call) bool { return c.cents > mostCents }, lose)},
+	{Name: "rules-at-confirmation", Check: "ledger/after-rejection", About: "drops a confirmation that is below its minimum, or from a blocked number",
+		booking: when(func(c *call) bool { return c.cents < leastCents || c.fields[fieldMSISDN] == blockedMSISDN }, lose)},
+	{Name: "narrow-account-column", Check: "ledger/long-account", About: "loses a payment whose account number has over 12 characters",
+		booking: when(field(fieldAccount, longerThan(12)), lose)},
+	{Name: "exact-account-at-confirmation", Check: "ledger/accepted-as-typed", About: "accepts acc-1001, and then finds no account to book it to",
+		booking: when(func(c *call) bool { return c.account() != "" && c.account() != c.fields[fieldAccount] }, lose)},
 	{Name: "loses-when-busy", Check: "ledger/concurrent-payments", About: "swallows the error of a locked database",
 		booking: func(c *call) {
 			defer c.active.Add(-1)

@@ -43,6 +43,8 @@ var validationFaults = []Fault{
 	{Name: "exclusive-limits", Check: "validation/amount-at-limits", About: "rejects exactly the minimum and the maximum",
 		decided: when(func(c *call) bool { return c.cents == leastCents || c.cents == mostCents }, rejectAs(badAmount))},
 	{Name: "ignores-blocked-msisdn", Check: "validation/blocked-msisdn", About: "accepts a blocked number", decided: overlook(badMSISDN)},
+	{Name: "blocks-plain-numbers-only", Check: "validation/blocked-hash", About: "accepts a blocked number that is hashed",
+		decided: when(field(fieldMSISDN, longerThan(12)), overlook(badMSISDN))},
 	{Name: "accepts-any-account", Check: "validation/unknown-account", About: "accepts an unknown account", decided: overlook(badAccount)},
 	{Name: "limit-in-shillings", Check: "validation/amount-outside-limits", About: "drops the cents before it compares with the maximum",
 		decided: when(func(c *call) bool { return c.cents/100 == mostCents/100 }, overlook(badAmount))},

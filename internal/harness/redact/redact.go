@@ -60,7 +60,9 @@ func (r *Redactor) URL(raw string) string {
 		pairs := strings.Split(u.RawQuery, "&")
 		for i, pair := range pairs {
 			pairs[i] = Mask
-			if key, _, ok := strings.Cut(pair, "="); ok {
+			if key, value, ok := strings.Cut(pair, "="); value == "{trans_id}" {
+				pairs[i] = pair
+			} else if ok {
 				pairs[i] = key + "=" + Mask
 			}
 		}

@@ -3,14 +3,15 @@
 package register
 
 import (
-	"bytes"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
+	"regexp"
 	"strings"
 
 	"github.com/c2bspec/c2bspec/internal/harness/redact"
 	"github.com/c2bspec/c2bspec/internal/harness/transport"
+	"github.com/c2bspec/c2bspec/internal/harness/xmldoc"
 )
 
 // The path and the namespaces of RegisterURL.
@@ -43,9 +44,17 @@ const (
 	AlreadyRegistered = "500.003.1001"
 )
 
-// MendNamespaces undoes the "apiv1" of copies of the guide that lost a hyphen.
-func MendNamespaces(document []byte) []byte {
-	return bytes.ReplaceAll(document, []byte("//apiv1.gen.mm."), []byte("//api-v1.gen.mm."))
+var lostHyphen = regexp.MustCompile(`(xmlns(?::[\w.-]+)?\s*=\s*["']http://api)(v1\.gen\.mm\.)`)
+
+// Parse reads an envelope, or the document inside one, and gives its text in UTF-8 too. It mends the "apiv1" in the
+// namespaces of copies of the guide that lost a hyphen.
+func Parse(data []byte, charset string) (text []byte, root *xmldoc.Element, err error) {
+	if text, err = xmldoc.ToUTF8(data, charset); err != nil {
+		return nil, nil, err
+	}
+	text = lostHyphen.ReplaceAll(text, []byte("$1-$2"))
+	doc, err := xmldoc.Parse(text)
+	return text, doc.Root, err
 }
 
 // Digest gives the hex text, in lower case, whose base64 is the spPassword.

@@ -1,7 +1,6 @@
 package register
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"crypto/rand"
@@ -95,7 +94,7 @@ func document(r Request, stamp string) string {
 func ReadSOAP(resp transport.Response) (result Result) {
 	result.Description = fmt.Sprintf("HTTP %d: %s", resp.Status, resp.Body)
 	_, charset := dialect.ContentType(resp.Header)
-	envelope, err := xmldoc.Read(resp.Body, charset)
+	_, envelope, err := Parse(resp.Body, charset)
 	if err != nil {
 		result.Defect = "the envelope cannot be read: " + err.Error()
 		return result
@@ -122,9 +121,5 @@ func ReadSOAP(resp transport.Response) (result Result) {
 
 // Inner reads the document that a RequestMsg or ResponseMsg holds as text.
 func Inner(message *xmldoc.Element) (text []byte, root *xmldoc.Element, err error) {
-	if text, err = xmldoc.ToUTF8(MendNamespaces(bytes.TrimSpace([]byte(message.Text()))), ""); err != nil {
-		return nil, nil, err
-	}
-	doc, err := xmldoc.Parse(text)
-	return text, doc.Root, err
+	return Parse([]byte(strings.TrimSpace(message.Text())), "")
 }

@@ -25,7 +25,9 @@ var (
 	// wholeEnvelope finds the reply among whatever else was printed.
 	wholeEnvelope = regexp.MustCompile(`(?s)(<\?xml\s[^>]*>\s*)?<([\w.-]+:)?Envelope[\s>].*?</([\w.-]+:)?Envelope\s*>`)
 	looksNative   = regexp.MustCompile(`<([\w.-]+:)?(Envelope|C2BPayment\w+Result)[\s>/]`)
-	rawCode       = regexp.MustCompile(`<(?:[\w.-]+:)?ResultCode(?:\s[^<>]*)?>([^<]*)<`)
+	// stringType is what older toolkits put on every value. It says nothing false, but strictly it undoes a length limit.
+	stringType = regexp.MustCompile(`\sxsi:type=["'][\w.-]+:string["']`)
+	rawCode    = regexp.MustCompile(`<(?:[\w.-]+:)?ResultCode(?:\s[^<>]*)?>([^<]*)<`)
 )
 
 // ReadReply implements dialect.Dialect.
@@ -132,7 +134,7 @@ func checkSchema(reply *dialect.Reply, op c2b.Operation, root *xmldoc.Element, b
 		reply.Flag(kind, got.Line, clark(want)+" in the Body", clark(got.Name))
 		return nil
 	}
-	err := schemas.ValidateXML(schema, body)
+	err := schemas.ValidateXML(schema, stringType.ReplaceAll(body, nil))
 	violation, invalid := errors.AsType[*schemas.Violation](err)
 	switch {
 	case invalid && violation.Malformed:

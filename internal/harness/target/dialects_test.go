@@ -84,6 +84,7 @@ var replies = []struct {
 }{
 	{"soap", 0, 200, result(zero), ""},
 	{"soap", 0, 200, "\uFEFF" + result("<ResultCode> 0 </ResultCode><ResultDesc><![CDATA[a&b]]></ResultDesc><ThirdPartyTransID>R-1</ThirdPartyTransID>"), ""},
+	{"soap", 0, 200, result(`<ResultCode xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xmlns:xsd="http://www.w3.org/2001/XMLSchema" xsi:type="xsd:string">0</ResultCode>`), ""},
 	{"soap", 0, 200, result("<c:ResultCode>0</c:ResultCode>"), "reply/schema"},
 	{"soap", 0, 200, result("<ResultDesc/>" + zero), "reply/schema"},
 	{"soap", 0, 200, result(zero + "<ResultDesc>" + strings.Repeat("x", 1025) + "</ResultDesc>"), "reply/schema"},

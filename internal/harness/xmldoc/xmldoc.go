@@ -187,13 +187,3 @@ func Escape(s string) string { return escaper.Replace(s) }
 
 // Leaf writes an element that holds text.
 func Leaf(name, text string) string { return "<" + name + ">" + Escape(text) + "</" + name + ">" }
-
-// Read is ToUTF8 and then Parse, for a caller that needs only the root.
-func Read(data []byte, charset string) (*Element, error) {
-	data, err := ToUTF8(data, charset)
-	if err != nil {
-		return nil, err
-	}
-	doc, err := Parse(data)
-	return doc.Root, err
-}
