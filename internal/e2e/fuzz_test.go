@@ -70,15 +70,23 @@ func TestFuzzReportsOneFaultOnce(t *testing.T) {
 	}
 }
 
+func TestFuzzTellsMoneyFaultsApart(t *testing.T) {
+	u := parallelUser(t)
+	u.fuzzTarget("daraja", "float-cents", "narrow-amount-column")
+	u.fuzz(500).expect(1).expectFindings("TransAmount", "TransAmount")
+	u.fuzzTarget("daraja", "loses-under-load")
+	u.fuzz(1000, "--corpus", "other").expect(1, "no booking")
+}
+
 func TestFuzzCorpusStaysSmallWhenTheTargetEchoesAndRandomises(t *testing.T) {
 	u := parallelUser(t)
 	url := u.serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
-		noise := strings.Map(func(r rune) rune { return 'a' + r%26 }, rand.Text())
+		noise := strings.Map(func(r rune) rune { return 'a' + r%26 }, rand.Text()) + " " + strings.Repeat(rand.Text()[:1], 4)
 		fmt.Fprintf(w, `{"ResultCode": "C2B00012", "ResultDesc": "refused %s at %s: %x"}`, noise, time.Now().Format(time.StampNano), peek(r))
 	}))
 	u.fuzz(2000, url+"/validate", "--dialect", "daraja").expect(0)
-	if n := len(u.glob("c2bspec-corpus/inputs/*")); n == 0 || n > 3 {
+	if n := len(u.glob("c2bspec-corpus/inputs/*")); n == 0 || n > 8 {
 		t.Error("the corpus has", n, "inputs")
 	}
 }

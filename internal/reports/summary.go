@@ -153,7 +153,9 @@ func figures(r *check.Report) (all []figure) {
 			add("not sent", "%d, for want of a free connection", l.Unsent)
 		}
 		add("latency", "p50 %s, p95 %s, p99 %s, max %s", ms(l.P50MS), ms(l.P95MS), ms(l.P99MS), ms(l.MaxMS))
-		if c := l.Capacity; c != nil {
+		if c := l.Capacity; c != nil && c.Rate == 0 {
+			add("capacity", "below the lowest rate that was tried; %s", c.Limit)
+		} else if c != nil {
 			add("capacity", "%.0f a second; %s", c.Rate, c.Limit)
 		}
 	}

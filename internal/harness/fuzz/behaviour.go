@@ -19,6 +19,7 @@ const (
 	maxPerShape = 48
 	maxInputs   = 2000
 	maxWords    = 24
+	maxNoise    = 20_000
 	// After this many new texts of one shape that did not come again, only one in as many is looked into.
 	maxLetDowns = 50
 )
@@ -45,7 +46,7 @@ func (t *trial) text() string {
 	return string(body[:min(len(body), 2000)])
 }
 
-func (t *trial) behaviour() behaviour {
+func (n *novelty) behaviour(t *trial) behaviour {
 	code := t.Reply.Code
 	if code != "" && code != c2b.Accepted && !code.Specific() {
 		code = c2b.OtherError
@@ -61,7 +62,7 @@ func (t *trial) behaviour() behaviour {
 		text = escapes.ReplaceAllString(text, " ")
 	}
 	for word := range strings.FieldsFuncSeq(strings.ToLower(text), func(r rune) bool { return (r < 'a' || r > 'z') && (r < '0' || r > '9') }) {
-		if len(word) > 2 && len(b.words) < maxWords && !strings.ContainsAny(word, "0123456789") && !bytes.Contains(sent, []byte(word)) {
+		if len(word) > 2 && len(b.words) < maxWords && !n.noise[word] && !strings.ContainsAny(word, "0123456789") && !bytes.Contains(sent, []byte(word)) {
 			b.words = append(b.words, word)
 		}
 	}
@@ -70,7 +71,9 @@ func (t *trial) behaviour() behaviour {
 
 // novelty is the behaviours that have been seen.
 type novelty struct {
-	seen           map[string]bool
+	seen map[string]bool
+	// noise is the words that one reply to an input had, and the next did not.
+	noise          map[string]bool
 	kept, letDowns map[string]int // by shape
 }
 
@@ -82,7 +85,7 @@ func (n *novelty) note(name string) {
 
 // keepIfNew adds a trial to the corpus if its reply is new, and comes again when the input is sent again.
 func (c *campaign) keepIfNew(ctx context.Context, t *trial) error {
-	b := t.behaviour()
+	b := c.behaviour(t)
 	if c.seen[b.String()] || c.kept[b.shape] >= maxPerShape || len(c.parents) >= maxInputs || !t.Exchange.Answered() {
 		return nil
 	}
@@ -94,7 +97,12 @@ func (c *campaign) keepIfNew(ctx context.Context, t *trial) error {
 	if again == nil {
 		return err
 	}
-	second := again.behaviour()
+	second := c.behaviour(again)
+	for _, word := range slices.Concat(b.words, second.words) {
+		if second.shape == b.shape && len(c.noise) < maxNoise && slices.Contains(b.words, word) != slices.Contains(second.words, word) {
+			c.noise[word] = true
+		}
+	}
 	b.words = slices.DeleteFunc(b.words, func(word string) bool { return !slices.Contains(second.words, word) })
 	if second.shape != b.shape || c.seen[b.String()] {
 		c.letDowns[b.shape]++
@@ -105,18 +113,26 @@ func (c *campaign) keepIfNew(ctx context.Context, t *trial) error {
 		if t == nil {
 			return false, err
 		}
-		other := t.behaviour()
+		other := c.behaviour(t)
 		return other.shape == b.shape && !slices.ContainsFunc(b.words, func(word string) bool { return !slices.Contains(other.words, word) }), nil
 	})
 	if err != nil {
 		return err
+	}
+	entry := &corpus.Entry{Header: c.header(), Input: in, Behaviour: c.Secrets.Text(b.String())}
+	if c.Corpus.Has(entry) {
+		if len(c.seen) < maxNoise {
+			c.seen[b.String()] = true
+		}
+		c.letDowns[b.shape]++
+		return nil
 	}
 	c.note(b.String())
 	c.parents, c.newInputs = append(c.parents, in), c.newInputs+1
 	if t.Request.Class <= c2b.Unusual {
 		c.follow(in, t.text())
 	}
-	return c.Corpus.Add(&corpus.Entry{Header: c.header(), Input: in, Behaviour: c.Secrets.Text(b.String())})
+	return c.Corpus.Add(entry)
 }
 
 // follow queues the near neighbours of a value that has changed the reply, and whatever the reply hints at.

@@ -23,6 +23,8 @@ const (
 	crashed = "crash"
 	hung    = "no reply in time"
 	killed  = "down"
+	// byChance ends the symptom of a booking that went wrong, and that the same input does not make go wrong again.
+	byChance = " by chance"
 )
 
 // symptom is one way in which a trial went wrong.
@@ -45,7 +47,7 @@ func (t *trial) symptoms() (all []symptom) {
 		}
 	}
 	for _, f := range t.Findings {
-		all = append(all, symptom{f.Rule.ID, f})
+		all = append(all, symptom{strings.TrimSpace(f.Rule.ID + " " + string(f.Misbooking)), f})
 	}
 	return all
 }
@@ -60,9 +62,14 @@ func (t *trial) shows(name string) (symptom, bool) {
 
 // hasManyCauses reports whether separate faults commonly share a symptom, so that the input has to tell them apart.
 func hasManyCauses(name string) bool {
-	return strings.HasPrefix(name, crashed) || slices.Contains([]string{
-		hung, killed, oracle.WellFormed.ID, oracle.GoodPayment.ID, oracle.BookedOnce.ID, oracle.NoDatabaseError.ID,
-	}, name)
+	return !strings.HasSuffix(name, byChance) && slices.ContainsFunc([]string{
+		crashed, hung, killed, oracle.WellFormed.ID, oracle.GoodPayment.ID, oracle.BookedOnce.ID, oracle.NoDatabaseError.ID,
+	}, func(start string) bool { return strings.HasPrefix(name, start) })
+}
+
+// inBooks reports whether it may take the probe to see a symptom.
+func inBooks(name string) bool {
+	return strings.HasPrefix(name, "ledger/") || name == oracle.NeverAccepted.ID
 }
 
 // roughCause gives the cause of a failure that needs no minimising to be told, or "".

@@ -101,11 +101,14 @@ func Run(ctx context.Context, t *target.Target, o Options, report *check.Report)
 	if err := c.recheckFindings(ctx); err != nil {
 		return err
 	}
-	for err = c.openBooks(ctx); err == nil && time.Now().Before(c.end) && (c.Requests == 0 || c.requests.Load() < c.Requests); {
+	for err = c.openBooks(ctx); err == nil && !c.overtime() && (c.Requests == 0 || c.requests.Load() < c.Requests); {
 		err = c.round(ctx)
 	}
 	if err == nil {
 		err = c.survive(ctx, c.auditPending(ctx, true))
+	}
+	if ctx.Err() != nil {
+		c.notices = append(c.notices, "The campaign was interrupted. All that it found is in "+c.Corpus.Dir+", and the next one resumes from there.")
 	}
 	return errors.Join(err, c.saveProgress())
 }
@@ -119,13 +122,15 @@ func newCampaign(t *target.Target, o Options) *campaign {
 		o.Again = func(string) string { return "" }
 	}
 	c := &campaign{Options: o, Target: t, start: time.Now(), notices: slices.Clone(o.Corpus.Damaged)}
-	c.end, c.novelty = c.start.Add(o.Duration), novelty{map[string]bool{}, map[string]int{}, map[string]int{}}
+	c.end, c.novelty = c.start.Add(o.Duration), novelty{map[string]bool{}, map[string]bool{}, map[string]int{}, map[string]int{}}
 	limiter := rate.NewLimiter(cmp.Or(rate.Limit(o.Rate), rate.Inf), 1)
 	for range o.Workers {
 		c.senders = append(c.senders, newSender(t, limiter, &c.requests))
 	}
 	return c
 }
+
+func (c *campaign) overtime() bool { return time.Now().After(c.end) }
 
 func (c *campaign) header() corpus.Header { return corpus.Header{Dialect: c.Dialect.Name()} }
 
@@ -217,7 +222,7 @@ func (c *campaign) sendBatch(ctx context.Context, inputs []corpus.Input) ([]*tri
 	var workers errgroup.Group
 	for _, s := range c.senders {
 		workers.Go(func() (err error) {
-			for !stop.Load() && time.Now().Before(c.end) {
+			for !stop.Load() && !c.overtime() {
 				i := next.Add(1) - 1
 				if i >= int64(len(inputs)) {
 					break
@@ -249,7 +254,7 @@ func (c *campaign) digest(ctx context.Context, t *trial, planned bool) error {
 			return err
 		}
 	}
-	if c.Blind || time.Now().After(c.end) {
+	if c.Blind || c.overtime() {
 		return nil
 	}
 	return c.keepIfNew(ctx, t)

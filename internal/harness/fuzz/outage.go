@@ -49,7 +49,7 @@ func wentDown(health *oracle.Finding) symptom {
 
 // awaitReturn waits for the target to come back, until the campaign ends.
 func (c *campaign) awaitReturn(ctx context.Context, op c2b.Operation) (up bool, err error) {
-	for time.Now().Before(c.end) {
+	for !c.overtime() {
 		c.status("waiting for the target")
 		if err := wait.For(ctx, healthPause); err != nil {
 			return false, err
@@ -113,7 +113,8 @@ func (c *campaign) convict(killer *trial, provisional *finding, number int64, at
 		}
 		return attempt(in, false)
 	}
-	return c.triage(killer.input, number, proven)
+	_, err := c.triage(killer.input, number, proven)
+	return err
 }
 
 func (c *campaign) attemptToKill(ctx context.Context, op c2b.Operation) attempt {

@@ -20,6 +20,8 @@ type reducer struct {
 	tries  int
 	giveUp time.Time
 	err    error
+	// substituting is set while one character is tried in the place of another.
+	substituting bool
 }
 
 func (c *campaign) reducer(in corpus.Input, tries int, holds func(corpus.Input) (bool, error)) *reducer {
@@ -117,7 +119,7 @@ func (r *reducer) normalise() {
 				break
 			}
 		}
-		if !r.adoptValue(i, strings.Repeat("a", len([]rune(e.Value)))) && !r.adoptValue(i, strings.Repeat("a", len(e.Value))) {
+		if !r.adoptValue(i, strings.Repeat("a", len([]rune(e.Value)))) && !r.adoptValue(i, strings.Repeat("a", min(len(e.Value), c2b.MaxLength(r.best.Edits[i].Field)))) {
 			r.plainestCharacters(i)
 		}
 		r.shorten(i)
@@ -128,6 +130,8 @@ func (r *reducer) plainestCharacters(edit int) {
 	if len([]rune(r.best.Edits[edit].Value)) > shortValue {
 		return
 	}
+	r.substituting = true
+	defer func() { r.substituting = false }()
 	for _, char := range slices.Compact(slices.Sorted(slices.Values([]rune(r.best.Edits[edit].Value)))) {
 		for _, plainer := range generate.Alphabet {
 			if plainer == char || r.substitute(edit, char, plainer) {

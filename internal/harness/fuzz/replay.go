@@ -57,9 +57,10 @@ func (s *sender) recheck(ctx context.Context, saved *corpus.Finding) (*trial, sy
 }
 
 func (s *sender) blindSpot(saved *corpus.Finding) error {
-	inBooks := strings.HasPrefix(saved.Symptom, "ledger/") || saved.Symptom == oracle.NeverAccepted.ID && saved.Input.Operation == string(c2b.Confirmation)
 	switch {
-	case inBooks && s.Probe == nil:
+	case strings.HasSuffix(saved.Symptom, byChance):
+		return untested("it came by chance, so one try cannot show it fixed; run `c2bspec load --operation flow`")
+	case inBooks(saved.Symptom) && saved.Input.Operation == string(c2b.Confirmation) && s.Probe == nil:
 		return untested("it shows only in the books; set ledger.url or ledger.command in the config")
 	case s.Locked != "" && saved.Input.Operation == string(c2b.Validation):
 		return untested(s.Locked)

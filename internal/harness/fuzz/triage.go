@@ -5,12 +5,12 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/c2bspec/c2bspec/internal/corpus"
 	"github.com/c2bspec/c2bspec/internal/harness/c2b"
 	"github.com/c2bspec/c2bspec/internal/harness/check"
 	"github.com/c2bspec/c2bspec/internal/harness/generate"
-	"github.com/c2bspec/c2bspec/internal/harness/oracle"
 	"github.com/c2bspec/c2bspec/internal/harness/transport"
 )
 
@@ -44,7 +44,7 @@ func (c *campaign) known(t *trial, name string) *finding {
 		}
 		alike = append(alike, f)
 	}
-	if len(alike) >= maxPerSymptom || len(alike) > 0 && c.triageCost > triageAllowance+c.requests.Load()/3 {
+	if len(alike) >= maxPerSymptom || len(alike) > 0 && (c.triageCost > triageAllowance+c.requests.Load()/3 || c.overtime() && !inBooks(name)) {
 		return alike[0]
 	}
 	return nil
@@ -60,10 +60,9 @@ func (f *finding) explains(in corpus.Input) bool {
 type attempt func(in corpus.Input, thorough bool) (*trial, symptom, error)
 
 func (c *campaign) attemptFor(ctx context.Context, name string) attempt {
-	inBooks := name == oracle.BookedOnce.ID || name == oracle.BookedToAccount.ID || name == oracle.NeverAccepted.ID
 	return func(in corpus.Input, thorough bool) (*trial, symptom, error) {
 		t, err := c.try(ctx, in)
-		if t != nil && inBooks {
+		if t != nil && inBooks(name) {
 			err = c.senders[0].audit(ctx, t, thorough)
 		}
 		if t == nil || err != nil {
@@ -80,55 +79,107 @@ func (c *campaign) examine(ctx context.Context, t *trial) error {
 	for _, s := range t.symptoms() {
 		if f := c.known(t, s.name); f != nil {
 			f.Hits++
-		} else if err := c.triage(t.input, t.number, c.attemptFor(ctx, s.name)); err != nil {
+			continue
+		}
+		repeats, err := c.triage(t.input, t.number, c.attemptFor(ctx, s.name))
+		switch {
+		case err != nil || repeats:
+		case s.Misbooking != "":
+			err = c.recordChance(ctx, t, s)
+		default:
+			c.unrepeatable++
+		}
+		if err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// triage tries a failure again, minimises it, and saves it unless its cause is known. What it has when it is
-// interrupted is saved too.
-func (c *campaign) triage(in corpus.Input, number int64, attempt attempt) error {
-	defer func(before int64) { c.triageCost += c.requests.Load() - before }(c.requests.Load())
-	best, s, err := attempt(in, false)
-	if best == nil {
-		c.unrepeatable++
-		return err
-	}
-	r := c.reducer(in, triageTries, func(in corpus.Input) (bool, error) {
-		t, shown, err := attempt(in, false)
-		holds := t != nil && (shown.Level == check.Must || s.Level != check.Must)
-		if holds {
-			best, s = t, shown
-		}
-		return holds, err
-	})
-	r.shrink()
-	shapes := []corpus.Input{r.best}
-	if f := c.known(best, s.name); f == nil && hasManyCauses(s.name) {
-		r.normalise()
-		shapes = append(shapes, r.best)
-	}
-	f := c.known(best, s.name)
-	if i := slices.IndexFunc(c.findings, func(f *finding) bool { return f.saved.Cause == best.cause(s.name) }); i >= 0 {
-		f = c.findings[i]
-	}
+// recordChance reports a payment that stays lost, doubled or misbooked though its input is not to blame. Unlike a
+// bad reply, that can be proved without making it happen again.
+func (c *campaign) recordChance(ctx context.Context, t *trial, s symptom) error {
+	f := c.known(t, s.name+byChance)
 	if f == nil {
-		if r.err == nil {
-			proof, _, err := attempt(r.best, true)
-			if r.err = err; proof == nil && err == nil {
-				c.unrepeatable++
-				return nil
-			}
+		t.Findings = nil
+		err := c.senders[0].audit(ctx, t, true)
+		if _, stays := t.shows(s.name); err != nil || !stays {
+			return err
 		}
-		if f, err = c.record(best, s, number); err != nil {
+		s.name, s.Found = s.name+byChance, s.Found+"; the same input did not fail again, so look for a race or a swallowed error"
+		if f, err = c.record(t, s, t.number); err != nil {
 			return err
 		}
 	}
 	f.Hits++
-	f.shapes = append(f.shapes, shapes[:min(len(shapes), maxShapes-len(f.shapes))]...)
-	return r.err
+	return nil
+}
+
+// triage tries a failure again, minimises it, and saves it unless its cause is known. What it has when it is
+// interrupted is saved too.
+func (c *campaign) triage(in corpus.Input, number int64, attempt attempt) (repeats bool, err error) {
+	defer func(before int64) { c.triageCost += c.requests.Load() - before }(c.requests.Load())
+	m, err := c.minimise(in, attempt)
+	if m.best == nil {
+		return false, err
+	}
+	f := c.known(m.best, m.name)
+	if i := slices.IndexFunc(c.findings, func(f *finding) bool { return f.saved.Cause == m.best.cause(m.name) }); i >= 0 {
+		f = c.findings[i]
+	}
+	if f == nil && err == nil && m.name != hung { // a hang has been waited for twice already
+		var proof *trial
+		if proof, _, err = attempt(m.best.input, true); proof == nil && err == nil {
+			return false, nil
+		}
+	}
+	if f == nil {
+		var unsaved error
+		if f, unsaved = c.record(m.best, m.symptom, number); unsaved != nil {
+			return true, unsaved
+		}
+	}
+	f.Hits++
+	f.shapes = append(f.shapes, m.shapes[:min(len(m.shapes), maxShapes-len(f.shapes))]...)
+	return true, err
+}
+
+// minimal is the simplest trial found to show a symptom.
+type minimal struct {
+	best *trial
+	symptom
+	// shapes are its input before and after it was normalised.
+	shapes []corpus.Input
+}
+
+func (c *campaign) minimise(in corpus.Input, attempt attempt) (m minimal, err error) {
+	if m.best, m.symptom, err = attempt(in, false); m.best == nil {
+		return m, err
+	}
+	var r *reducer
+	stableText := false
+	r = c.reducer(in, triageTries, func(in corpus.Input) (bool, error) {
+		t, shown, err := attempt(in, false)
+		holds := t != nil && (shown.Level == check.Must || m.Level != check.Must)
+		// Another character that brings another error page has met another fault.
+		if holds && r.substituting && stableText {
+			holds = c.behaviour(t).String() == c.behaviour(m.best).String()
+		}
+		if holds {
+			m.best, m.symptom = t, shown
+		}
+		return holds, err
+	})
+	r.shrink()
+	if m.shapes = []corpus.Input{r.best}; c.known(m.best, m.name) != nil || !hasManyCauses(m.name) {
+		return m, r.err
+	}
+	if before := c.behaviour(m.best).String(); strings.HasPrefix(m.name, crashed) && r.adopt(func(*corpus.Input) {}) {
+		stableText = c.behaviour(m.best).String() == before
+	}
+	r.normalise()
+	m.shapes = append(m.shapes, r.best)
+	return m, r.err
 }
 
 // record saves a new finding.

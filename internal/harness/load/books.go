@@ -2,6 +2,7 @@ package load
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -41,7 +42,10 @@ func (b *books) reconcile(ctx context.Context, o *Outcome) error {
 		result.Reason = "no confirmation was acknowledged"
 	default:
 		var err error
-		if result.Evidence, err = b.audit(ctx, claims); err != nil {
+		if result.Evidence, err = b.audit(ctx, claims); errors.Is(err, ledger.ErrProbe) && b.tally.endedSilent() {
+			result.Reason = "the service was down at the end, and so was the probe"
+			break
+		} else if err != nil {
 			return err
 		}
 		if result.Status, o.Reconciled = check.Pass, true; len(result.Evidence) > 0 {
@@ -65,11 +69,10 @@ func (b *books) audit(ctx context.Context, claims []oracle.Claim) ([]check.Evide
 		return nil, err
 	}
 	var examples []check.Evidence
-	var byRows [3]int // lost, wrong, doubled
+	found := map[oracle.Misbooking]int{}
 	for _, c := range claims {
 		if f := b.JudgeBooks(c, rows[c.TransID]); f != nil {
-			kind := min(len(rows[c.TransID]), 2)
-			if byRows[kind]++; byRows[kind] == 1 {
+			if found[f.Misbooking]++; found[f.Misbooking] == 1 {
 				examples = append(examples, b.Evidence(*f))
 			}
 		}
@@ -79,7 +82,7 @@ func (b *books) audit(ctx context.Context, claims []oracle.Claim) ([]check.Evide
 	}
 	return slices.Insert(examples, 0, check.Evidence{
 		Expected: fmt.Sprintf("each of %d payments booked once", len(claims)),
-		Found:    fmt.Sprintf("%d lost, %d doubled, %d with a wrong amount or account", byRows[0], byRows[2], byRows[1]),
+		Found:    fmt.Sprintf("%d lost, %d doubled, %d with a wrong amount or account", found[oracle.Lost], found[oracle.Doubled], found[oracle.Misbooked]),
 	}), nil
 }
 

@@ -18,11 +18,12 @@ const (
 	precision = 1.1
 	// stepSamples lets a step show p99 with a few slow replies in it.
 	stepSamples = 800
+	maxHalvings = 3
 	longestStep = 2 * time.Minute
 )
 
-// Capacity finds the highest rate at which the budgets hold. It doubles the plan's rate until they do not, and
-// then bisects. It gives the outcome of the best step, or of the first if none held.
+// Capacity finds the highest rate at which the budgets hold. It doubles the plan's rate until they do not, or
+// halves it until they do, and then bisects. It gives the outcome of the best step, or of the last if none held.
 func Capacity(ctx context.Context, t *target.Target, plan Plan, say func(string)) (*Outcome, error) {
 	var (
 		best     *Outcome
@@ -31,7 +32,7 @@ func Capacity(ctx context.Context, t *target.Target, plan Plan, say func(string)
 		tooMuch  = math.Inf(1)
 		shortest = plan.Duration
 	)
-	for search.Rate*precision < tooMuch && search.Rate < MaxRate && (best == nil || search.Rate > 0) {
+	for search.Rate*precision < tooMuch && search.Rate < MaxRate && (search.Rate > 0 || len(search.Steps) <= maxHalvings && unsound == nil) {
 		plan.Duration = max(shortest, min(plan.Warmup+time.Duration(stepSamples/plan.Rate*float64(time.Second)), longestStep))
 		o, err := Run(ctx, t, plan)
 		if err != nil || ctx.Err() != nil {
@@ -43,14 +44,14 @@ func Capacity(ctx context.Context, t *target.Target, plan Plan, say func(string)
 		} else {
 			step.Status, tooMuch, search.Limit = worst.Status, plan.Rate, limit(plan.Rate, worst)
 			unsound = append(unsound, slices.DeleteFunc(slices.Clone(o.Results), isSound)...)
-			if best == nil {
+			if search.Rate == 0 {
 				best = o
 			}
 			_ = wait.For(ctx, min(time.Duration(o.Load.MaxMS)*time.Millisecond, t.Client.Deadline)) // lets a backlog clear; the next step sees ctx
 		}
 		search.Steps = append(search.Steps, step)
 		say(fmt.Sprintf("%.0f a second: %s, p99 %.4g ms", step.Offered, step.Status, step.P99MS))
-		plan.Rate = min(2*search.Rate, (search.Rate+tooMuch)/2, MaxRate)
+		plan.Rate = min(2*plan.Rate, (search.Rate+tooMuch)/2, MaxRate)
 	}
 	best.Load.Capacity = &search
 	for _, result := range unsound {

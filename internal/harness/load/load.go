@@ -190,7 +190,10 @@ func (e *engine) outcome(elapsed time.Duration, cause error) *Outcome {
 	if errors.Is(cause, errSilent) {
 		o.Notices = append(o.Notices, "The run stopped early: "+cause.Error()+".")
 	}
-	if e.tally.droppedIdle.Load() {
+	if e.tally.endedSilent() && cause == nil {
+		o.Notices = append(o.Notices, "The merchant was not answering when the run ended.")
+	}
+	if e.tally.droppedIdle.Load() && !e.tally.endedSilent() {
 		o.Notices = append(o.Notices, "The merchant closed a kept-alive connection without saying so. That request is not "+
 			"counted against it, and every later one had a connection of its own.")
 	}

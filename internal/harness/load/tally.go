@@ -158,6 +158,9 @@ func (t *tally) silentFor(now time.Time) time.Duration {
 	return now.Sub(t.silentSince)
 }
 
+// endedSilent is for when the workers are done.
+func (t *tally) endedSilent() bool { return !t.silentSince.IsZero() }
+
 func (t *tally) status(elapsed time.Duration) string {
 	t.mu.Lock()
 	defer t.mu.Unlock()

@@ -41,10 +41,24 @@ func (j *Judgement) Claim() (Claim, bool) {
 	return Claim{}, false
 }
 
+// Misbooking is a way in which a confirmed payment is not booked once.
+type Misbooking string
+
+// The misbookings.
+const (
+	Lost      Misbooking = "lost"
+	Doubled   Misbooking = "doubled"
+	Misbooked Misbooking = "misbooked"
+)
+
 // JudgeBooks holds the settled rows of a TransID against a claim, and gives nil if they agree.
 func (o *Oracle) JudgeBooks(c Claim, rows []ledger.Booking) *Finding {
 	finding := func(rule *check.Check, expected, found string) *Finding {
-		return &Finding{Rule: rule, Level: check.Must, Expected: o.quote(expected), Found: o.quote(found)}
+		f := &Finding{Rule: rule, Level: check.Must, Expected: o.quote(expected), Found: o.quote(found)}
+		if c.Due {
+			f.Misbooking = []Misbooking{Lost, Misbooked, Doubled}[min(len(rows), 2)]
+		}
+		return f
 	}
 	expected := fmt.Sprintf("1 booking of KES %s for %s", c.Amount, c.TransID)
 	switch {

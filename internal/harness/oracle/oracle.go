@@ -30,6 +30,8 @@ type Finding struct {
 	Level           check.Level
 	Expected, Found string
 	Line            int
+	// Misbooking says what is wrong with a booking that was due.
+	Misbooking Misbooking
 }
 
 // Request is what the bytes of a request say, and what they are owed.
