@@ -50,6 +50,16 @@ func TestConfirmationOnlyMerchant(t *testing.T) {
 	u.run("run", "--strict").expect(0, "set validation_url")
 }
 
+func TestSwappedURLsAreNamed(t *testing.T) {
+	u := parallelUser(t)
+	m := u.newMerchant(merchant.Options{})
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		r.URL.Path = strings.NewReplacer("validate", "confirm", "confirm", "validate").Replace(r.URL.Path)
+		m.ServeHTTP(w, r)
+	}), "daraja")
+	u.run("run", "--only", "validation").expect(1, "look swapped")
+}
+
 func TestPreflightExplainsOnce(t *testing.T) {
 	t.Parallel()
 	for advice, handler := range map[string]http.Handler{

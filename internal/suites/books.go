@@ -86,7 +86,7 @@ func (t *trial) audit() {
 			f.Found += " (" + c.detail + ")"
 		}
 		evidence := t.Evidence(*f, t.story(c.TransID)...)
-		if f.Rule == &oracle.BookedToAccount && c.check != f.Rule.ID && t.Check().Group() != "idempotency" {
+		if f.Rule == &oracle.BookedToAccount && t.Check().Group() == "wire" {
 			evidence.Fix = f.Rule.Fix
 		}
 		t.Fail(evidence, append(t.explanations(c), c.unless...)...)

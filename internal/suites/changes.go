@@ -61,6 +61,13 @@ func (t *trial) unknownAccount(p *c2b.Payment) {
 	}
 }
 
+// anotherAccount sends a payment to a second valid account, or else to an unknown one.
+func (t *trial) anotherAccount(p *c2b.Payment) {
+	if t.unknownAccount(p); len(t.Facts.Accounts.Valid) > 1 {
+		p.Account = t.Facts.Accounts.Valid[1]
+	}
+}
+
 // foreignShortCode sends a payment to a short code that is not the merchant's, or ends the check.
 func (t *trial) foreignShortCode() change {
 	if slices.Contains(t.Facts.Guessed, "short_code") {

@@ -80,6 +80,16 @@ func idempotencyChecks() []merchantCheck {
 			t.confirm(p)
 			t.confirm(p)
 		}},
+		{Check: check.Check{
+			ID: "idempotency/later-repeat", Level: check.Must, Basis: check.Policy,
+			Title: "A confirmation that is delivered again after many other payments is still booked once.",
+			Risk:  doubled, Fix: "A cache that expires or fills up forgets. " + uniqueIndex,
+		}, order: closing, unless: []string{repeatedConfirmation.ID, repeatAcknowledged.ID, validationAlone.ID}, run: func(t *trial) {
+			t.needsBooks()
+			t.booked()
+			first := t.Plain[c2b.Confirmation]
+			t.expectBooked(t.exchange(c2b.Confirmation, first.Request.Get(c2b.TransID), first.Exchange.Request))
+		}},
 		{Check: concurrentConfirmation, run: race},
 		{Check: check.Check{
 			ID: "idempotency/dropped-connection", Level: check.Must, Basis: check.Policy,
@@ -121,9 +131,7 @@ func idempotencyChecks() []merchantCheck {
 			t.await(richer)
 			t.await(moved)
 			richer.Amount += 7_00
-			if t.unknownAccount(&moved); len(t.Facts.Accounts.Valid) > 1 {
-				moved.Account = t.Facts.Accounts.Valid[1]
-			}
+			t.anotherAccount(&moved)
 			t.confirm(richer)
 			t.confirm(moved)
 		}},

@@ -106,13 +106,17 @@ func ledgerChecks() []merchantCheck {
 			Title: "Payments that arrive together are all booked.",
 			Risk:  "Money is lost at your busiest times.",
 			Fix:   "Wait for a locked database, and keep no request's state in a shared variable.",
-		}, run: func(t *trial) {
+		}, unless: []string{unknownAccountAcknowledged.ID, unknownAccountBooked.ID, afterRejection.ID}, run: func(t *trial) {
 			t.needsBooks()
 			for range 3 {
 				var messages []c2b.Message
 				for i := range raceCopies {
-					p := t.validated()
-					p.Amount = min(p.Amount+c2b.Amount(i)*1_00, t.Facts.Most) // unlike, so that a mix-up shows
+					// They are unlike, so that a mix-up shows.
+					p := t.validatedWith(func(p *c2b.Payment) {
+						if p.Amount = min(p.Amount+c2b.Amount(i)*1_00, t.Facts.Most); i%2 == 1 {
+							t.anotherAccount(p)
+						}
+					})
 					messages = append(messages, p.Message(c2b.Confirmation))
 				}
 				for _, j := range t.together(messages) {
@@ -123,6 +127,9 @@ func ledgerChecks() []merchantCheck {
 		{Check: noBlankRows, order: closing, run: func(t *trial) {
 			if t.needsBooks(); !t.Probe.CanCount() {
 				t.Skip("set ledger.count_url or ledger.count_command in the config")
+			}
+			if t.countMoves {
+				t.Skip("the count moved with no confirmation: leave pending rows out of it, as out of the probe, and let nobody else pay")
 			}
 			t.booked()
 			t.provoke()
@@ -229,7 +236,7 @@ func compareAccounts(t *trial) {
 }
 
 func countRows(t *trial) {
-	if !t.Probe.CanCount() || t.Broken(c2b.Confirmation) != nil {
+	if !t.Probe.CanCount() || t.countMoves || t.Broken(c2b.Confirmation) != nil {
 		return
 	}
 	ours := 0
@@ -245,7 +252,7 @@ func countRows(t *trial) {
 	case grown > ours:
 		t.Fail(t.Evidence(t.Mismatch(
 			fmt.Sprintf("%s, as the probe finds for the TransIDs sent", text.Count(ours, "new row")),
-			fmt.Sprintf("%d: %d that no TransID finds", grown, grown-ours))), oracle.BookedOnce.ID, "wire", "confirmation")
+			fmt.Sprintf("%d: %d that no TransID finds", grown, grown-ours))), oracle.BookedOnce.ID, validationAlone.ID, "wire", "confirmation")
 	case grown <= 0 && t.anyBooked():
 		t.Must(fmt.Errorf("%w: the count went from %d to %d while %s showed; it must count the rows that the other probe reads",
 			ledger.ErrProbe, t.rowsBefore, count, text.Count(ours, "new booking")))

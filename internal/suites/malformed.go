@@ -139,7 +139,7 @@ func malformedChecks() []merchantCheck {
 		}, without(c2b.TransType), without(c2b.TransTime), without(c2b.BusinessShortCode), without(c2b.MSISDN)),
 		improper(check.Check{
 			ID: "malformed/field-twice", Basis: check.Policy,
-			Title: "A validation with two amounts is refused.",
+			Title: "A validation that has its amount twice is refused.",
 			Risk:  "A filter in front of you may read one amount, and you the other.",
 			Fix:   "Validate the request against the schema, or refuse a repeated field.",
 		}, damage{edit: func(m c2b.Message) c2b.Message { return m.Twice(c2b.TransAmount, m.Get(c2b.TransAmount)) }}),

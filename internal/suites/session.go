@@ -31,8 +31,9 @@ type session struct {
 	// histories holds the exchanges of each TransID.
 	histories map[string][]*oracle.Judgement
 	lastSent  time.Time
-	// rowsBefore is the count of all rows before the first check.
+	// rowsBefore counts the rows that were there before ours. countMoves is set if it changes with no confirmation.
 	rowsBefore int
+	countMoves bool
 	// bookingLag is how long the plain payment took to show in the books.
 	bookingLag time.Duration
 	claims     []claim
@@ -62,12 +63,29 @@ func newSession(ctx context.Context, t *target.Target, seed uint64) (*session, e
 	}
 	// This shows a probe that cannot print a booking before hundreds are made. It also lets a queue catch up, so
 	// that the count is of everything sent so far.
-	_, err := t.Probe.Await(ctx, plain.Request.Get(c2b.TransID))
-	s.bookingLag = time.Since(s.lastSent)
+	transID := plain.Request.Get(c2b.TransID)
+	rows, err := t.Probe.Await(ctx, transID)
+	s.bookingLag, s.histories[transID] = time.Since(s.lastSent), []*oracle.Judgement{plain}
 	if err == nil && t.Probe.CanCount() {
-		s.rowsBefore, err = t.Probe.Count(ctx)
+		err = s.startCount(ctx, len(rows))
 	}
 	return s, err
+}
+
+// startCount counts the rows that are not ours, and finds out whether a validation adds one.
+func (s *session) startCount(ctx context.Context, ours int) error {
+	before, err := s.Probe.Count(ctx)
+	if s.rowsBefore = before - ours; err != nil || !s.Takes(c2b.Validation) || s.Broken(c2b.Validation) != nil {
+		return err
+	}
+	j, _, err := s.Health(ctx, c2b.Validation)
+	if err != nil {
+		return err
+	}
+	s.histories[j.Request.Get(c2b.TransID)] = []*oracle.Judgement{j}
+	after, err := s.Probe.Count(ctx)
+	s.countMoves = after != before
+	return err
 }
 
 func (s *session) specs() (specs []spec.Spec) {

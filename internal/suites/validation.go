@@ -137,8 +137,8 @@ func (c cause) check() merchantCheck {
 		for _, spoil := range spoilers {
 			if j := t.validate(t.paymentWith(spoil)); j.Handled() != nil && t.FirstBroken(oracle.Status.ID) != "" {
 				t.BlockedBy(oracle.Status.ID)
-			} else {
-				t.expect(j).To(beRejectedFor(c.code))
+			} else if !t.expect(j).To(beRejectedFor(c.code)) && t.Takes(c2b.Confirmation) && t.Broken(c2b.Confirmation) == nil {
+				t.NoticeSwap(t.confirm(t.paymentWith(spoil)))
 			}
 		}
 	}}

@@ -16,8 +16,8 @@ confirmation_url: %s
 # A look into your books. Without it, money that is lost or doubled behind a normal reply cannot be seen.
 # It prints one line for each booking, `amount|account` (docs/probes.md).
 # ledger:
-#   command: [sqlite3, shop.db, "select amount, account from payments where trans_id = '{trans_id}'"]
-#   count_command: [sqlite3, shop.db, "select count(*) from payments"]
+#   command: [sqlite3, -cmd, ".timeout 5000", shop.db, "select amount, account from payments where trans_id = '{trans_id}'"]
+#   count_command: [sqlite3, -cmd, ".timeout 5000", shop.db, "select count(*) from payments"]
 #   unit: shillings   # or cents
 #   settle: 1s        # how long a booking may take to show
 

@@ -20,7 +20,7 @@ const (
 	maxInputs   = 2000
 	maxWords    = 24
 	maxNoise    = 20_000
-	// After this many new texts of one shape that did not come again, only one in as many is looked into.
+	// After this many new texts of one shape that did not come again, a word is new only when it is heard twice.
 	maxLetDowns = 50
 )
 
@@ -39,7 +39,7 @@ var (
 )
 
 func (t *trial) text() string {
-	if t.Reply.Native {
+	if t.Reply.Code != "" || t.Reply.Fault != "" || t.Reply.Answers != "" {
 		return t.Reply.Description
 	}
 	body := t.Exchange.Response.Body
@@ -72,9 +72,13 @@ func (n *novelty) behaviour(t *trial) behaviour {
 // novelty is the behaviours that have been seen.
 type novelty struct {
 	seen map[string]bool
-	// noise is the words that one reply to an input had, and the next did not.
-	noise          map[string]bool
+	// noise is the words that one reply to an input had, and the next did not. heard is recent words.
+	noise, heard   map[string]bool
 	kept, letDowns map[string]int // by shape
+}
+
+func newNovelty() novelty {
+	return novelty{seen: map[string]bool{}, noise: map[string]bool{}, heard: map[string]bool{}, kept: map[string]int{}, letDowns: map[string]int{}}
 }
 
 func (n *novelty) note(name string) {
@@ -83,15 +87,25 @@ func (n *novelty) note(name string) {
 	n.kept[shape]++
 }
 
+func (n *novelty) firstHeard(word string) bool {
+	if len(n.heard) == maxNoise {
+		clear(n.heard)
+	}
+	first := !n.heard[word]
+	n.heard[strings.Clone(word)] = true
+	return first
+}
+
 // keepIfNew adds a trial to the corpus if its reply is new, and comes again when the input is sent again.
 func (c *campaign) keepIfNew(ctx context.Context, t *trial) error {
 	b := c.behaviour(t)
 	if c.seen[b.String()] || c.kept[b.shape] >= maxPerShape || len(c.parents) >= maxInputs || !t.Exchange.Answered() {
 		return nil
 	}
-	if n := c.letDowns[b.shape]; n >= maxLetDowns && n%maxLetDowns != 0 {
-		c.letDowns[b.shape]++
-		return nil
+	if c.letDowns[b.shape] >= maxLetDowns {
+		if b.words = slices.DeleteFunc(b.words, c.firstHeard); c.seen[b.String()] {
+			return nil
+		}
 	}
 	again, err := c.try(ctx, t.input)
 	if again == nil {
@@ -100,7 +114,7 @@ func (c *campaign) keepIfNew(ctx context.Context, t *trial) error {
 	second := c.behaviour(again)
 	for _, word := range slices.Concat(b.words, second.words) {
 		if second.shape == b.shape && len(c.noise) < maxNoise && slices.Contains(b.words, word) != slices.Contains(second.words, word) {
-			c.noise[word] = true
+			c.noise[strings.Clone(word)] = true
 		}
 	}
 	b.words = slices.DeleteFunc(b.words, func(word string) bool { return !slices.Contains(second.words, word) })

@@ -122,7 +122,7 @@ func newCampaign(t *target.Target, o Options) *campaign {
 		o.Again = func(string) string { return "" }
 	}
 	c := &campaign{Options: o, Target: t, start: time.Now(), notices: slices.Clone(o.Corpus.Damaged)}
-	c.end, c.novelty = c.start.Add(o.Duration), novelty{map[string]bool{}, map[string]bool{}, map[string]int{}, map[string]int{}}
+	c.end, c.novelty = c.start.Add(o.Duration), newNovelty()
 	limiter := rate.NewLimiter(cmp.Or(rate.Limit(o.Rate), rate.Inf), 1)
 	for range o.Workers {
 		c.senders = append(c.senders, newSender(t, limiter, &c.requests))

@@ -51,13 +51,25 @@ func TestReadsWhatDatabasesPrint(t *testing.T) {
 func probeOf(t *testing.T, handler http.HandlerFunc) *Probe {
 	server := httptest.NewServer(handler)
 	t.Cleanup(server.Close)
-	return New(config.Ledger{URL: server.URL + "/{trans_id}", Settle: time.Millisecond}, transport.Client{}, nil)
+	return New(config.Ledger{URL: server.URL + "/{trans_id}", Settle: time.Millisecond, Timeout: time.Minute}, transport.Client{}, nil)
 }
 
 func TestOnlyOurTransIDsAreSubstituted(t *testing.T) {
 	p := probeOf(t, func(http.ResponseWriter, *http.Request) { t.Error("the probe was called") })
 	if _, err := p.Bookings(t.Context(), Query{TransID: "ZT'1234567"}); err == nil {
 		t.Error("no error")
+	}
+}
+
+func TestALockedDatabaseIsTriedAgain(t *testing.T) {
+	var tries atomic.Int64
+	p := probeOf(t, func(w http.ResponseWriter, _ *http.Request) {
+		if tries.Add(1) < 4 {
+			http.Error(w, "database is locked", http.StatusInternalServerError)
+		}
+	})
+	if err := p.Prove(t.Context(), "ZT00000001"); err != nil {
+		t.Error(err)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"net/http"
 	"regexp"
 	"slices"
@@ -112,20 +113,25 @@ func (p *Probe) Count(ctx context.Context) (int, error) {
 	return n, nil
 }
 
-// ask tries again after a quick failure, since a database may be locked for a moment by the merchant's own write.
+// ask tries again for a second or two, since a database may be locked by the merchant's own write or by another
+// probe. A probe that hangs is not tried again.
 func (p *Probe) ask(ctx context.Context, url string, argv []string) ([]byte, error) {
+	const lastPause = 640 * time.Millisecond
 	start := time.Now()
-	for pause := 10 * time.Millisecond; ; pause *= 2 {
+	for pause := 5 * time.Millisecond; ; pause *= 2 {
 		output, err := p.askOnce(ctx, url, argv)
 		switch {
 		case err == nil:
 			return output, nil
 		case ctx.Err() != nil:
 			return nil, context.Cause(ctx)
-		case time.Since(start) > time.Second/2:
+		case pause <= lastPause && time.Since(start) < p.config.Timeout:
+			_ = wait.For(ctx, pause/2+rand.N(pause)) // the next try reports a cancellation
+		case strings.Contains(err.Error(), "is locked"):
+			return nil, p.broken("%v", `Let it wait for the lock, as in [sqlite3, -cmd, ".timeout 5000", …]`, err)
+		default:
 			return nil, p.broken("%v", "Run it by hand to see why", err)
 		}
-		_ = wait.For(ctx, pause) // the next try reports a cancellation
 	}
 }
 

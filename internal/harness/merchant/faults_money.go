@@ -50,6 +50,14 @@ var idempotencyFaults = []Fault{
 	{Name: "fails-on-duplicate", Check: "idempotency/repeat-acknowledged", About: "answers a duplicate with an error",
 		booking: when(func(c *call) bool { return c.seen("confirmed ") }, refuseBooking)},
 	{Name: "books-duplicates", Check: "idempotency/repeated-confirmation", About: "books every duplicate", booking: allowDuplicates},
+	{Name: "forgetful-cache", Check: "idempotency/later-repeat", About: "has forgotten its first payment by the time that is repeated",
+		booking: func(c *call) {
+			if !c.isBooked() {
+				c.memory.LoadOrStore("first", c.fields[fieldTransID])
+			} else if first, _ := c.memory.Load("first"); first == c.fields[fieldTransID] {
+				allowDuplicates(c)
+			}
+		}},
 	{Name: "race", Check: "idempotency/concurrent-confirmation", About: "looks a TransID up, and inserts it 1 ms later", booking: insertAfterLookUp},
 	{Name: "rare-race", Check: "idempotency/concurrent-confirmation", About: "has that race for one payment in five",
 		booking: when(field(fieldTime, matches(`[05]$`)), insertAfterLookUp)},
@@ -122,6 +130,13 @@ var ledgerFaults = []Fault{
 			}
 			time.Sleep(time.Millisecond)
 		}},
+	{Name: "shared-account", Check: "ledger/concurrent-payments", About: "keeps the account in a variable that requests share",
+		booking: amend(func(c *call, r *row) {
+			c.memory.Store("account", r.Account)
+			time.Sleep(time.Millisecond)
+			latest, _ := c.memory.Load("account")
+			r.Account, _ = latest.(string)
+		})},
 	{Name: "blank-rows", Check: "ledger/no-blank-rows", About: "inserts a blank row for a confirmation that it cannot read",
 		read: when(func(c *call) bool { return confirmation(c) && c.has(unparsable) }, func(c *call) { c.insertBlindly(row{}) })},
 	{Name: "stores-account-as-typed", Check: "ledger/account-as-typed", About: `stores "ACC-1001 ", and credits nobody`,
@@ -142,12 +157,10 @@ func amend(change func(c *call, r *row)) hook {
 var propertyFaults = []Fault{
 	{Name: "indented-and-hidden", Check: "property/any-valid-payment", About: "loses an indented payment whose MSISDN is hashed or masked",
 		booking: when(func(c *call) bool { return bodyHas("\n")(c) && len(c.fields[fieldMSISDN]) > 12 }, lose)},
-	{Name: "remembers-only-the-last", Check: "property/delivery-orders", About: "books a duplicate if another payment came in between",
-		decided: when(func(c *call) bool { return !c.isBooked() }, noteValidation),
-		booking: func(c *call) {
-			last, _ := c.memory.Swap("last", c.fields[fieldTransID])
-			if last != c.fields[fieldTransID] && c.recalls(validated) {
-				allowDuplicates(c)
-			}
-		}},
+	{Name: "row-for-each-validation", Check: "property/delivery-orders", About: "keeps a pending row for each validation, and credits them all",
+		decided: when(func(c *call) bool { return !c.isBooked() && c.seen(validated) }, func(c *call) { c.seen("twice ") }),
+		booking: when(func(c *call) bool { return c.recalls("twice ") && !c.isBooked() }, amend(func(c *call, r *row) {
+			c.insertBlindly(*r)
+			allowDuplicates(c)
+		}))},
 }

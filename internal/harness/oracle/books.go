@@ -72,7 +72,10 @@ func (o *Oracle) JudgeBooks(c Claim, rows []ledger.Booking) *Finding {
 		return finding(&BookedOnce, expected, describeRows(rows)+"; if the books are kept in cents, set ledger.unit: cents")
 	case rows[0].Amount != c.Amount:
 		return finding(&BookedOnce, expected, describeRows(rows))
-	case rows[0].HasAccount && o.misbooked(c.Account, rows[0].Account):
+	case !rows[0].HasAccount || !o.misbooked(c.Account, rows[0].Account):
+	case slices.Contains(o.Facts.Accounts.Unknown, c.Account):
+		return finding(&BookedToAccount, fmt.Sprintf("%s, to no customer's account, as %q is unknown", expected, c.Account), describeRows(rows))
+	default:
 		return finding(&BookedToAccount, fmt.Sprintf("%s, to account %q", expected, c.Account), describeRows(rows))
 	}
 	return nil

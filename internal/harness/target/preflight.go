@@ -180,7 +180,16 @@ func (t *Target) noticeSwappedURLs() {
 	answersSwapped := validation.Reply.Answers == c2b.Confirmation && confirmation.Reply.Answers == c2b.Validation
 	namesSwapped := named(t.Config.ValidationURL, "confirm") && !named(t.Config.ValidationURL, "valid") && named(t.Config.ConfirmationURL, "valid")
 	if answersSwapped || namesSwapped {
-		t.notice("validation_url and confirmation_url look swapped. Check them here, and where you registered them.")
+		t.notice(swapped)
+	}
+}
+
+const swapped = "validation_url and confirmation_url look swapped, which would explain most failures. Check them here, and where you registered them."
+
+// NoticeSwap takes the confirmation of a payment that the validation URL has failed to reject.
+func (t *Target) NoticeSwap(confirmation *oracle.Judgement) {
+	if t.Config.ValidationURL != t.Config.ConfirmationURL && confirmation.Reply.Code.Specific() {
+		t.notice(swapped)
 	}
 }
 
