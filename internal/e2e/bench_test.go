@@ -124,7 +124,7 @@ func BenchmarkMemoryUnderHostileTargets(b *testing.B) {
 	b.ReportMetric(most, "MB")
 }
 
-func BenchmarkRun(b *testing.B) {
+func BenchmarkWholeRun(b *testing.B) {
 	for _, dialect := range dialects {
 		u := newUser(b)
 		url, _ := u.start("merchant", "--listen", ":0")

@@ -102,13 +102,15 @@ func (m *Memo) learn(op c2b.Operation, resp transport.Response, reply Reply) pat
 	return p
 }
 
+var inertBytes = func() (set [256]bool) {
+	for _, c := range "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789 ,-./:_|" {
+		set[c] = true
+	}
+	return set
+}()
+
 // inert reports whether text reads as itself in any XML element or JSON string.
 func inert(s []byte) bool {
-	for _, c := range s {
-		letter := 'a' <= c|0x20 && c|0x20 <= 'z'
-		if !letter && (c < ',' || c > ':') && c != ' ' && c != '_' && c != '|' {
-			return false
-		}
-	}
-	return len(s) > 0 && len(s) <= maxBlank && s[0] != ' ' && s[len(s)-1] != ' '
+	return len(s) > 0 && len(s) <= maxBlank && s[0] != ' ' && s[len(s)-1] != ' ' &&
+		!slices.ContainsFunc(s, func(c byte) bool { return !inertBytes[c] })
 }

@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/url"
 	"os"
+	"syscall"
 	"time"
 
 	"github.com/valyala/fasthttp"
@@ -36,12 +37,17 @@ type Line struct {
 	reader   *bufio.Reader
 	response fasthttp.Response
 	header   http.Header
+
+	raw           syscall.RawConn
+	unsent        []byte
+	writeThenWait func(uintptr) bool // write, bound once
 }
 
 // Line gives one of a number of Lines that work side by side, until ctx ends. The caller closes it.
 func (c *Client) Line(ctx context.Context, of int) *Line {
 	l := &Line{client: c, ctx: ctx, reader: bufio.NewReaderSize(nil, MaxHead), header: http.Header{"Content-Type": {""}}}
 	l.maxReply = min(cmp.Or(c.MaxReply, DefaultMaxReply), max(replyMemory/of, 16<<10))
+	l.writeThenWait = l.write
 	l.response.Header.SetNoDefaultContentType(true)
 	return l
 }
@@ -65,7 +71,7 @@ func (l *Line) Do(u *url.URL, wire []byte, keepAlive bool, ex *Exchange) time.Ti
 	ex.Response, ex.Failure, ex.Err, ex.Reused = Response{}, None, nil, l.conn != nil
 	if l.conn != nil || l.connect(u, start.Add(deadline), ex) {
 		_ = l.conn.SetDeadline(start.Add(deadline)) // as in roundTrip, the read tells what happened
-		_, _ = l.conn.Write(wire)
+		l.send(wire)
 		l.read(ex)
 	}
 	l.lastUsed = time.Now()
@@ -90,10 +96,33 @@ func (l *Line) connect(u *url.URL, deadline time.Time, ex *Exchange) bool {
 	if ex.Failure, ex.Err = failure, err; err != nil {
 		return false
 	}
-	l.conn, l.host = conn, u.Host
+	l.conn, l.host, l.raw = conn, u.Host, nil
+	if tcp, ok := conn.(*net.TCPConn); ok {
+		l.raw, _ = tcp.SyscallConn() // without it, send takes the plain way
+	}
 	l.unwatch = context.AfterFunc(l.ctx, func() { _ = conn.Close() })
 	l.reader.Reset(conn)
 	return true
+}
+
+// send writes a request, and on plain TCP sleeps until the reply starts. A read at once would nearly always find
+// nothing, and that wasted system call is a tenth of all the work.
+func (l *Line) send(wire []byte) {
+	if l.raw == nil {
+		_, _ = l.conn.Write(wire)
+		return
+	}
+	l.unsent = wire
+	_ = l.raw.Read(l.writeThenWait)
+}
+
+func (l *Line) write(uintptr) (done bool) {
+	if l.unsent == nil {
+		return true
+	}
+	_, err := l.conn.Write(l.unsent)
+	l.unsent = nil
+	return err != nil
 }
 
 func (l *Line) read(ex *Exchange) {
