@@ -2,9 +2,7 @@ package main
 
 import (
 	"errors"
-	"fmt"
 	"log/slog"
-	"net/http"
 	"os"
 	"time"
 
@@ -12,7 +10,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/c2bspec/c2bspec/internal/harness/broker"
-	"github.com/c2bspec/c2bspec/internal/harness/serve"
 	"github.com/c2bspec/c2bspec/internal/harness/yamlfile"
 )
 
@@ -113,15 +110,4 @@ func serveBroker(cmd *cobra.Command, c broker.Config) (err error) {
 	}
 	defer func() { err = errors.Join(err, b.Close()) }()
 	return serveUntilStopped(cmd, "Broker", b.Address(), b)
-}
-
-func serveUntilStopped(cmd *cobra.Command, name, address string, handler http.Handler) error {
-	server, err := serve.Start(cmd.Context(), address, handler)
-	if err != nil {
-		return err
-	}
-	defer server.Close()
-	fmt.Fprintf(cmd.OutOrStdout(), "The %s is listening at %s\n", name, server.URL)
-	<-cmd.Context().Done()
-	return nil
 }

@@ -25,14 +25,14 @@ const (
 	signatureFile   = "certificate.sig"
 )
 
-// Disclaimer is in every certificate.
-const Disclaimer = "This records an independent test by the signer. It is not Safaricom's approval."
+// disclaimer is in every certificate.
+const disclaimer = "This records an independent test by the signer. It is not Safaricom's approval."
 
 // The outcomes.
 const (
-	Conformant    = "conformant"
-	Partial       = "partial"
-	NotConformant = "not conformant"
+	conformant    = "conformant"
+	partial       = "partial"
+	notConformant = "not conformant"
 )
 
 // Certificate is certificate.json.
@@ -65,8 +65,8 @@ type Subject struct {
 // New gives the certificate of a run that has a verdict.
 func New(subject Subject, r *check.Report, catalogueVersion string, config map[string]string) *Certificate {
 	c := &Certificate{
-		FormatVersion: formatVersion, Outcome: Conformant, Subject: subject, Target: r.Target, Tested: r.Started,
-		ToolVersion: r.ToolVersion, CatalogueVersion: catalogueVersion, Seed: r.Seed, Config: config, Disclaimer: Disclaimer,
+		FormatVersion: formatVersion, Outcome: conformant, Subject: subject, Target: r.Target, Tested: r.Started,
+		ToolVersion: r.ToolVersion, CatalogueVersion: catalogueVersion, Seed: r.Seed, Config: config, Disclaimer: disclaimer,
 	}
 	failed := r.Verdict != check.VerdictPass
 	for _, result := range r.Checks {
@@ -81,9 +81,9 @@ func New(subject Subject, r *check.Report, catalogueVersion string, config map[s
 		}
 	}
 	if c.Reasons = append(c.Reasons, r.GateErrors...); failed {
-		c.Outcome = NotConformant
+		c.Outcome = notConformant
 	} else if len(c.Reasons) > 0 {
-		c.Outcome = Partial
+		c.Outcome = partial
 	}
 	return c
 }
@@ -189,5 +189,5 @@ func (c *Certificate) String() string {
 	if len(c.Reasons) > shown {
 		s += fmt.Sprintf("           and %d more, in %s\n", len(c.Reasons)-shown, certificateFile)
 	}
-	return s + fmt.Sprintf("signed by  %s, with the key %s\n%s\n", c.Signer, c.KeyFingerprint, Disclaimer)
+	return s + fmt.Sprintf("signed by  %s, with the key %s\n%s\n", c.Signer, c.KeyFingerprint, disclaimer)
 }

@@ -54,8 +54,8 @@ type group struct {
 	Tallies []tally
 }
 
-// HTML writes report.html: one file that fetches nothing.
-func HTML(w io.Writer, r *check.Report) error {
+// writeHTML writes report.html: one file that fetches nothing.
+func writeHTML(w io.Writer, r *check.Report) error {
 	hash := sha256.Sum256([]byte(pageScript))
 	return pageTemplate().Execute(w, view{
 		Report: r, Headline: headline(r), Totals: totals(r), Targets: r.Target.URLs(), Tallies: tallies(r),

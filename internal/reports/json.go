@@ -12,8 +12,8 @@ import (
 	"github.com/c2bspec/c2bspec/schemas"
 )
 
-// JSON writes report.json.
-func JSON(w io.Writer, r *check.Report) error {
+// writeJSON writes report.json.
+func writeJSON(w io.Writer, r *check.Report) error {
 	encoder := json.NewEncoder(w)
 	encoder.SetEscapeHTML(false)
 	encoder.SetIndent("", "  ")
@@ -23,7 +23,7 @@ func JSON(w io.Writer, r *check.Report) error {
 // Read opens a report.json, or the one in a folder.
 func Read(path string) (*check.Report, error) {
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
-		path = filepath.Join(path, JSONFile)
+		path = filepath.Join(path, jsonFile)
 	}
 	data, err := os.ReadFile(path)
 	if err != nil {

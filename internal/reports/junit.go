@@ -46,8 +46,8 @@ type junitMessage struct {
 	Text    string `xml:",chardata"`
 }
 
-// JUnit writes junit.xml, with a suite for each group. It has a failure or an error exactly when the run did not pass.
-func JUnit(w io.Writer, r *check.Report) error {
+// writeJUnit writes junit.xml, with a suite for each group. It has a failure or an error exactly when the run did not pass.
+func writeJUnit(w io.Writer, r *check.Report) error {
 	doc := junitSuites{junitCounts: junitCounts{Name: "c2bspec " + r.Command}, Time: seconds(r.DurationMS)}
 	for _, result := range r.Checks {
 		doc.add(result.Group(), testCase(problem{Result: result}, r.Strict))

@@ -14,8 +14,8 @@ import (
 // mostInMarkdown keeps a summary within the 65,536 characters of a pull request's comment.
 const mostInMarkdown = 25
 
-// Markdown writes a summary for a pull request.
-func Markdown(w io.Writer, r *check.Report) error {
+// writeMarkdown writes a summary for a pull request.
+func writeMarkdown(w io.Writer, r *check.Report) error {
 	var b strings.Builder
 	fmt.Fprintf(&b, "## c2bspec %s: %s\n\n%s\n\n%s.\n", prose(r.Command), prose(strings.ToUpper(string(r.Verdict))), prose(headline(r)), totals(r))
 	list := func(title string, items []string) {

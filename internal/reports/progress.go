@@ -35,7 +35,9 @@ func (p *Progress) Step(done, total int, result *check.Result) {
 	case p.style.Terminal:
 		p.draw(done, total, "")
 	case result != nil:
-		fmt.Fprintf(p.w, "%-12s %s\n", result.Status, result.ID)
+		p.Say(fmt.Sprintf("%-12s %s", result.Status, result.ID))
+	case time.Since(p.printed) >= quietSpell:
+		p.Say(fmt.Sprintf("%-12s %d of %d steps", "working", done, total))
 	}
 }
 

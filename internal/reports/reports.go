@@ -18,8 +18,8 @@ import (
 	"github.com/c2bspec/c2bspec/internal/harness/text"
 )
 
-// JSONFile is the name of the report that all others derive from.
-const JSONFile = "report.json"
+// jsonFile is the name of the report that all others derive from.
+const jsonFile = "report.json"
 
 type format struct {
 	file  string // its name in an output folder, if it is saved there
@@ -27,10 +27,10 @@ type format struct {
 }
 
 var formats = map[string]format{
-	"json":     {JSONFile, JSON},
-	"junit":    {"junit.xml", JUnit},
-	"html":     {"report.html", HTML},
-	"markdown": {"summary.md", Markdown},
+	"json":     {jsonFile, writeJSON},
+	"junit":    {"junit.xml", writeJUnit},
+	"html":     {"report.html", writeHTML},
+	"markdown": {"summary.md", writeMarkdown},
 	"text":     {"", func(w io.Writer, r *check.Report) error { return Text(w, r, Style{}) }},
 }
 

@@ -19,8 +19,8 @@ import (
 	"github.com/c2bspec/c2bspec/internal/harness/transport"
 )
 
-// MaxRequest is the most bytes that the body of any request may have.
-const MaxRequest = 64 << 10
+// maxRequest is the most bytes that the body of any request may have.
+const maxRequest = 64 << 10
 
 // Broker is an http.Handler.
 type Broker struct {
@@ -118,10 +118,10 @@ func (b *Broker) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 // readBody gives a request's body, or the status and the reason with which to refuse it.
 func readBody(w http.ResponseWriter, r *http.Request) (body []byte, status int, err error) {
-	body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, MaxRequest))
+	body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, maxRequest))
 	switch {
 	case errors.As(err, new(*http.MaxBytesError)):
-		return nil, http.StatusRequestEntityTooLarge, fmt.Errorf("the body is larger than the limit of %d bytes", MaxRequest)
+		return nil, http.StatusRequestEntityTooLarge, fmt.Errorf("the body is larger than the limit of %d bytes", maxRequest)
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return nil, http.StatusRequestTimeout, fmt.Errorf("the request took longer than %s to arrive", serve.ReadTimeout)
 	case err != nil:

@@ -96,7 +96,7 @@ func TestRegisterURL(t *testing.T) {
 		{"<request ", "<!DOCTYPE a><request ", register.InvalidValue, "DTD"},
 		{"<soapenv:Envelope", "<!DOCTYPE a><soapenv:Envelope", "", "DTD"},
 		{"<soapenv:Body>", "<soapenv:Body>" + strings.Repeat("<a>", 5000), "", "nested deeper"},
-		{"<soapenv:Body>", "<soapenv:Body>" + strings.Repeat(" ", MaxRequest), "", "limit of 65536 bytes"},
+		{"<soapenv:Body>", "<soapenv:Body>" + strings.Repeat(" ", maxRequest), "", "limit of 65536 bytes"},
 		{"</soapenv:Envelope>", "", "", "unexpected EOF"},
 	} {
 		b := open(t, Config{})
@@ -214,7 +214,7 @@ func TestPaymentRoutesRefuse(t *testing.T) {
 		{b, strings.Replace(paymentOrder, "150.00", "1,500", 1), nil, 400},
 		{b, strings.Replace(paymentOrder, "account", "acount", 1), nil, 400},
 		{b, strings.Replace(paymentOrder, "600638", "600000", 1), nil, 404},
-		{b, paymentOrder + strings.Repeat(" ", MaxRequest), nil, 413},
+		{b, paymentOrder + strings.Repeat(" ", maxRequest), nil, 413},
 	} {
 		if status, body := c.call(http.MethodPost, "/payments", c.body, c.headers...); status != c.want {
 			t.Errorf("%v: HTTP %d %s", c.headers, status, body)

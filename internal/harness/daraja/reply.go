@@ -41,6 +41,8 @@ func (Dialect) ReadReply(op c2b.Operation, resp transport.Response) (dialect.Rep
 			reply.Flag(dialect.BreaksSchema, 0, "an object with a ResultCode that is a string or a whole number", violation.Message)
 		} else if err != nil {
 			return reply, err
+		} else if reply.Code == "" {
+			reply.Flag(dialect.BreaksSchema, 0, "a ResultCode", "a blank ResultCode")
 		}
 	}
 	if media, charset := dialect.ContentType(resp.Header); reply.Native && (media != ContentType || cmp.Or(charset, "utf-8") != "utf-8") {

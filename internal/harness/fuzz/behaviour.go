@@ -20,7 +20,8 @@ const (
 	maxInputs   = 2000
 	maxWords    = 24
 	maxNoise    = 20_000
-	// After this many new texts of one shape that did not come again, a word is new only when it is heard twice.
+	// After this many new texts of one shape that did not come again, a word in the reply to a mutation is new
+	// only when it is heard twice.
 	maxLetDowns = 50
 )
 
@@ -97,15 +98,13 @@ func (n *novelty) firstHeard(word string) bool {
 }
 
 // keepIfNew adds a trial to the corpus if its reply is new, and comes again when the input is sent again.
-func (c *campaign) keepIfNew(ctx context.Context, t *trial) error {
+func (c *campaign) keepIfNew(ctx context.Context, t *trial, planned bool) error {
 	b := c.behaviour(t)
 	if c.seen[b.String()] || c.kept[b.shape] >= maxPerShape || len(c.parents) >= maxInputs || !t.Exchange.Answered() {
 		return nil
 	}
-	if c.letDowns[b.shape] >= maxLetDowns {
-		if b.words = slices.DeleteFunc(b.words, c.firstHeard); c.seen[b.String()] {
-			return nil
-		}
+	if !planned && c.letDowns[b.shape] >= maxLetDowns && c.seen[behaviour{b.shape, slices.DeleteFunc(slices.Clone(b.words), c.firstHeard)}.String()] {
+		return nil
 	}
 	again, err := c.try(ctx, t.input)
 	if again == nil {

@@ -52,8 +52,8 @@ func NewSpace(facts oracle.Facts, known dialect.Form, ops []c2b.Operation) *Spac
 	return s
 }
 
-// Setting gives the input that sets one field.
-func Setting(op c2b.Operation, field, value string) corpus.Input {
+// setting gives the input that sets one field.
+func setting(op c2b.Operation, field, value string) corpus.Input {
 	return corpus.Input{Operation: string(op), Edits: []corpus.Edit{{Action: corpus.Set, Field: field, Value: value}}}
 }
 
@@ -68,7 +68,7 @@ func (s *Space) Boundaries() (inputs []corpus.Input) {
 		for _, value := range values {
 			for _, op := range s.Ops {
 				if op == c2b.Confirmation || field != c2b.ThirdPartyTransID && field != c2b.OrgAccountBalance {
-					inputs = append(inputs, Setting(op, field, value))
+					inputs = append(inputs, setting(op, field, value))
 				}
 			}
 		}

@@ -50,7 +50,7 @@ func (m *Mutator) Mutate(in corpus.Input) corpus.Input {
 	case n < 88:
 		var form dialect.Form
 		_ = form.UnmarshalText([]byte(in.Form)) // an empty name leaves it plain
-		in.Form = FormName(form ^ Pick(m.Rand, (m.Forms&^dialect.BrokenForms).Split()))
+		in.Form = formName(form ^ Pick(m.Rand, (m.Forms&^dialect.BrokenForms).Split()))
 	case n < 92:
 		field := Pick(m.Rand, Fields)
 		in.Edits = append(in.Edits, corpus.Edit{Action: Pick(m.Rand, []corpus.Action{corpus.Remove, corpus.Repeat}), Field: field, Value: Pick(m.Rand, m.values[field])})
@@ -61,8 +61,8 @@ func (m *Mutator) Mutate(in corpus.Input) corpus.Input {
 	return in
 }
 
-// FormName gives a form as an Input has it.
-func FormName(form dialect.Form) string {
+// formName gives a form as an Input has it.
+func formName(form dialect.Form) string {
 	if form == dialect.Plain {
 		return ""
 	}

@@ -45,7 +45,7 @@ func ToNative(in corpus.Input) Native {
 
 // Input is the reverse of ToNative.
 func (n Native) Input() corpus.Input {
-	in := corpus.Input{Operation: string(c2b.Validation), Form: FormName(dialect.Form(n.Form) & FuzzedForms)}
+	in := corpus.Input{Operation: string(c2b.Validation), Form: formName(dialect.Form(n.Form) & FuzzedForms)}
 	if n.Confirmation {
 		in.Operation = string(c2b.Confirmation)
 	}

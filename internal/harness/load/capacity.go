@@ -32,7 +32,7 @@ func Capacity(ctx context.Context, t *target.Target, plan Plan, say func(string)
 		tooMuch  = math.Inf(1)
 		shortest = plan.Duration
 	)
-	for search.Rate*precision < tooMuch && search.Rate < MaxRate && (search.Rate > 0 || len(search.Steps) <= maxHalvings && unsound == nil) {
+	for search.Rate*precision < tooMuch && search.Rate < maxRate && (search.Rate > 0 || len(search.Steps) <= maxHalvings && unsound == nil) {
 		plan.Duration = max(shortest, min(plan.Warmup+time.Duration(stepSamples/plan.Rate*float64(time.Second)), longestStep))
 		o, err := Run(ctx, t, plan)
 		if err != nil || ctx.Err() != nil {
@@ -51,7 +51,7 @@ func Capacity(ctx context.Context, t *target.Target, plan Plan, say func(string)
 		}
 		search.Steps = append(search.Steps, step)
 		say(fmt.Sprintf("%.0f a second: %s, p99 %.4g ms", step.Offered, step.Status, step.P99MS))
-		plan.Rate = min(2*plan.Rate, (search.Rate+tooMuch)/2, MaxRate)
+		plan.Rate = min(2*plan.Rate, (search.Rate+tooMuch)/2, maxRate)
 	}
 	best.Load.Capacity = &search
 	for _, result := range unsound {

@@ -81,7 +81,7 @@ func tail(k, n int64, p float64, step int64) (sum float64) {
 	return sum
 }
 
-// SamplesNeeded gives the fewest samples that can show a share to be within the allowed one.
-func SamplesNeeded(allowed float64) int64 {
+// samplesNeeded gives the fewest samples that can show a share to be within the allowed one.
+func samplesNeeded(allowed float64) int64 {
 	return max(minSamples, int64(math.Ceil(math.Log(falsePass)/math.Log1p(-allowed))))
 }

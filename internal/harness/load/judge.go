@@ -134,9 +134,9 @@ func (v verdicts) percentile(c check.Check, percent, budget float64) check.Resul
 		return v.doubt(c)
 	case status == check.Pass:
 		return check.Result{Check: c, Status: check.Pass}
-	case v.Samples < SamplesNeeded(allowed):
+	case v.Samples < samplesNeeded(allowed):
 		return inconclusive(c, "%s cannot show p%g, which takes %d. Run `c2bspec load` for longer, or at a higher rate",
-			text.Count(int(v.Samples), "sample"), percent, SamplesNeeded(allowed))
+			text.Count(int(v.Samples), "sample"), percent, samplesNeeded(allowed))
 	}
 	return inconclusive(c, "p%g is %.4g ms, too near its budget of %g ms for %d samples to decide. Run `c2bspec load` for longer",
 		percent, percentile(v.latency, percent), budget, v.Samples)

@@ -22,8 +22,8 @@ const Flow = "flow"
 
 // The limits of a Plan.
 const (
-	MaxRate        = 1e6
-	MaxConnections = 4096
+	maxRate        = 1e6
+	maxConnections = 4096
 )
 
 // The connections of a Plan that names none. At a set rate they are opened as they are needed.
@@ -63,10 +63,10 @@ func (p Plan) Validate() error {
 		return errors.New("the duration must be more than zero")
 	case p.Warmup < 0 || p.Warmup >= p.Duration:
 		return errors.New("the warm-up is part of the duration, so it must be shorter")
-	case p.Connections < 0 || p.Connections > MaxConnections:
-		return fmt.Errorf("the number of connections must be from 1 to %d", MaxConnections)
-	case p.Rate > MaxRate || p.From > MaxRate:
-		return fmt.Errorf("the rate can be at most %.0f; for as fast as possible, say max", MaxRate)
+	case p.Connections < 0 || p.Connections > maxConnections:
+		return fmt.Errorf("the number of connections must be from 1 to %d", maxConnections)
+	case p.Rate > maxRate || p.From > maxRate:
+		return fmt.Errorf("the rate can be at most %.0f; for as fast as possible, say max", maxRate)
 	case p.Rate > 0 && p.schedule().total() < 1:
 		return errors.New("at that rate nothing is due within the duration")
 	}

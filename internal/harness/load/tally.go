@@ -13,8 +13,8 @@ import (
 	"github.com/c2bspec/c2bspec/internal/harness/oracle"
 )
 
-// SampleSize is the most bookings that are looked up after a run.
-const SampleSize = 1000
+// sampleSize is the most bookings that are looked up after a run.
+const sampleSize = 1000
 
 // sample is one request, measured.
 type sample struct {
@@ -135,9 +135,9 @@ func (t *tally) noteUnsent(waited time.Duration) {
 func (t *tally) noteClaim(claim oracle.Claim) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.acknowledged++; len(t.claims) < SampleSize {
+	if t.acknowledged++; len(t.claims) < sampleSize {
 		t.claims = append(t.claims, claim)
-	} else if i := t.random.Int64N(t.acknowledged); i < SampleSize {
+	} else if i := t.random.Int64N(t.acknowledged); i < sampleSize {
 		t.claims[i] = claim
 	}
 }

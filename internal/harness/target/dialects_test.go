@@ -102,6 +102,7 @@ var replies = []struct {
 	{"daraja", 0, 200, `{"ResultCode": 0}`, ""},
 	{"daraja", 0, 200, `{"ResultCode": "0", "ResultDesc": "Success", "ThirdPartyTransID": "R-1", "More": []}`, ""},
 	{"daraja", 0, 201, `{"ResultCode": "0", "ThirdPartyTransID": 7}`, "reply/status-200"},
+	{"daraja", 0, 200, `{"ResultCode": " "}`, "reply/schema"},
 	{"daraja", 0, 200, `{"resultCode": "0"}`, "reply/schema"},
 	{"daraja", 0, 200, `{"ResultCode": "0"}1`, "reply/nothing-else"},
 	{"daraja", 0, 200, `{'ResultCode': 0}`, "reply/well-formed"},

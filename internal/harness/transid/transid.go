@@ -11,8 +11,8 @@ import (
 	"sync"
 )
 
-// LongPrefix starts every 16-digit TransID, which cannot carry a prefix of letters.
-const LongPrefix = "9999"
+// longPrefix starts every 16-digit TransID, which cannot carry a prefix of letters.
+const longPrefix = "9999"
 
 const length = 10
 
@@ -57,7 +57,7 @@ func (i *Issuer) Reserve(n int) ([]string, error) {
 
 // Long gives a TransID of 16 digits, as in the guide's samples.
 func (i *Issuer) Long() (string, error) {
-	ids, err := i.issue(1, func(serial uint64) string { return fmt.Sprintf("%s%012d", LongPrefix, serial%1e12) })
+	ids, err := i.issue(1, func(serial uint64) string { return fmt.Sprintf("%s%012d", longPrefix, serial%1e12) })
 	if err != nil {
 		return "", err
 	}

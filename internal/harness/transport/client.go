@@ -60,10 +60,10 @@ func Address(u *url.URL) string {
 	return net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), port))
 }
 
-// Connect dials a URL's host through the guard, with TLS if the URL asks for it.
-func (c *Client) Connect(ctx context.Context, u *url.URL) (net.Conn, Failure, error) {
+// connect dials a URL's host through the guard, with TLS if the URL asks for it.
+func (c *Client) connect(ctx context.Context, u *url.URL) (net.Conn, Failure, error) {
 	conn, err := c.Guard.DialContext(ctx, "tcp", Address(u))
-	if errors.As(err, new(*BlockedError)) {
+	if errors.As(err, new(*blockedError)) {
 		return nil, Blocked, err
 	} else if err != nil {
 		return nil, Unreachable, err

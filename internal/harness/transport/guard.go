@@ -21,15 +21,15 @@ type Guard struct {
 	Dial   func(ctx context.Context, network, address string) (net.Conn, error)
 }
 
-// BlockedError says that the Guard refused a host.
-type BlockedError struct{ Host string }
+// blockedError says that the Guard refused a host.
+type blockedError struct{ Host string }
 
-func (e *BlockedError) Error() string {
+func (e *blockedError) Error() string {
 	return fmt.Sprintf("%s is not on this machine's loopback, and a test confirmation credits real money; "+
 		"if it is a test system, name it with --allow-host %[1]s or under allow_hosts", e.Host)
 }
 
-// Resolve gives the addresses at which host:port may be dialled, or a *BlockedError.
+// Resolve gives the addresses at which host:port may be dialled, or a *blockedError.
 func (g Guard) Resolve(ctx context.Context, address string) ([]netip.Addr, error) {
 	host, _, err := net.SplitHostPort(address)
 	if err != nil {
@@ -44,7 +44,7 @@ func (g Guard) Resolve(ctx context.Context, address string) ([]netip.Addr, error
 	}
 	addrs = slices.DeleteFunc(addrs, func(a netip.Addr) bool { return !a.Unmap().IsLoopback() })
 	if len(addrs) == 0 {
-		return nil, &BlockedError{host}
+		return nil, &blockedError{host}
 	}
 	return addrs, nil
 }

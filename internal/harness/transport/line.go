@@ -45,7 +45,7 @@ type Line struct {
 
 // Line gives one of a number of Lines that work side by side, until ctx ends. The caller closes it.
 func (c *Client) Line(ctx context.Context, of int) *Line {
-	l := &Line{client: c, ctx: ctx, reader: bufio.NewReaderSize(nil, MaxHead), header: http.Header{"Content-Type": {""}}}
+	l := &Line{client: c, ctx: ctx, reader: bufio.NewReaderSize(nil, maxHead), header: http.Header{"Content-Type": {""}}}
 	l.maxReply = min(cmp.Or(c.MaxReply, DefaultMaxReply), max(replyMemory/of, 16<<10))
 	l.writeThenWait = l.write
 	l.response.Header.SetNoDefaultContentType(true)
@@ -92,7 +92,7 @@ func (l *Line) Do(u *url.URL, wire []byte, keepAlive bool, ex *Exchange) time.Ti
 func (l *Line) connect(u *url.URL, deadline time.Time, ex *Exchange) bool {
 	ctx, cancel := context.WithDeadline(l.ctx, deadline)
 	defer cancel()
-	conn, failure, err := l.client.Connect(ctx, u)
+	conn, failure, err := l.client.connect(ctx, u)
 	if ex.Failure, ex.Err = failure, err; err != nil {
 		return false
 	}

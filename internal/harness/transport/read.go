@@ -11,12 +11,12 @@ import (
 	"strings"
 )
 
-// MaxHead is the cap on a response's status line and headers, in bytes.
-const MaxHead = 64 << 10
+// maxHead is the cap on a response's status line and headers, in bytes.
+const maxHead = 64 << 10
 
 // read fills in the response, or the failure.
 func (c *Client) read(conn *connection, ex *Exchange) {
-	conn.budget.N = MaxHead
+	conn.budget.N = maxHead
 	if _, err := conn.reader.Peek(1); err != nil {
 		ex.Failure, ex.Err = Closed, errNoReply
 		// Under TLS 1.3 a server refuses a client's certificate only after the client has finished its handshake.
@@ -32,7 +32,7 @@ func (c *Client) read(conn *connection, ex *Exchange) {
 	}
 	ex.Response = Response{Status: resp.StatusCode, Header: resp.Header}
 	limit := cmp.Or(c.MaxReply, DefaultMaxReply)
-	conn.budget.N = 8*int64(limit) + MaxHead // room for the framing of the smallest chunks
+	conn.budget.N = 8*int64(limit) + maxHead // room for the framing of the smallest chunks
 	ex.Response.Body, err = readBody(resp, limit+1)
 	switch {
 	case len(ex.Response.Body) > limit || conn.budget.N <= 0:
@@ -55,7 +55,7 @@ func readHead(conn *connection) (*http.Response, Failure, error) {
 		resp, err := http.ReadResponse(conn.reader, nil)
 		switch {
 		case err != nil && conn.budget.N <= 0:
-			return nil, TooLarge, fmt.Errorf("the reply's headers are larger than %d bytes", MaxHead)
+			return nil, TooLarge, fmt.Errorf("the reply's headers are larger than %d bytes", maxHead)
 		case errors.Is(err, io.ErrUnexpectedEOF) || errors.As(err, new(*net.OpError)):
 			return nil, CutOff, errors.New("the reply broke off in its headers")
 		case err != nil:

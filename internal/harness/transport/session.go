@@ -90,7 +90,7 @@ func (s *Session) connect(ctx context.Context, ex *Exchange) bool {
 	}
 	s.Close()
 	var conn net.Conn
-	if conn, ex.Failure, ex.Err = s.client.Connect(ctx, u); ex.Err != nil {
+	if conn, ex.Failure, ex.Err = s.client.connect(ctx, u); ex.Err != nil {
 		return false
 	}
 	s.conn = &connection{Conn: conn, origin: origin, budget: io.LimitedReader{R: conn}}

@@ -82,7 +82,7 @@ func (r *Run) FirstBroken(globs ...string) string {
 	defer r.mu.Unlock()
 	for _, glob := range globs {
 		for _, e := range r.entries {
-			if len(e.Evidence) > 0 && Matches(glob, e.ID) && (glob == e.ID || e.Level == check.Must) {
+			if len(e.Evidence) > 0 && globMatches(glob, e.ID) && (glob == e.ID || e.Level == check.Must) {
 				return e.ID
 			}
 		}

@@ -29,7 +29,7 @@ type Filter struct{ Only, Skip []string }
 
 // Selects reports whether the filter lets a check run.
 func (f Filter) Selects(id string) bool {
-	matches := func(glob string) bool { return Matches(glob, id) }
+	matches := func(glob string) bool { return globMatches(glob, id) }
 	return (len(f.Only) == 0 || slices.ContainsFunc(f.Only, matches)) && !slices.ContainsFunc(f.Skip, matches)
 }
 
@@ -40,7 +40,7 @@ func (f Filter) Validate(ids []string) error {
 		names = append(names, check.Check{ID: id}.Group())
 	}
 	for _, glob := range slices.Concat(f.Only, f.Skip) {
-		if !slices.ContainsFunc(ids, func(id string) bool { return Matches(glob, id) }) {
+		if !slices.ContainsFunc(ids, func(id string) bool { return globMatches(glob, id) }) {
 			return fmt.Errorf("%q matches no check%s (`c2bspec list` shows them all)", glob, text.Suggest(strings.TrimSuffix(glob, "/*"), names))
 		}
 	}
@@ -50,8 +50,8 @@ func (f Filter) Validate(ids []string) error {
 	return nil
 }
 
-// Matches reports whether a glob matches a check's ID or names its group.
-func Matches(glob, id string) bool {
+// globMatches reports whether a glob matches a check's ID or names its group.
+func globMatches(glob, id string) bool {
 	pattern := strings.NewReplacer(`\*`, ".*", `\?`, ".").Replace(regexp.QuoteMeta(glob))
 	matched, err := regexp.MatchString("^"+pattern+"(/.*)?$", id)
 	return err == nil && matched
