@@ -22,9 +22,11 @@ build:
 demo: build
 	@bin/c2bspec demo
 
+# The end-to-end tests drive a binary, which the race detector could not see into.
 test:
 	@scripts/need build
-	go test -race -count=1 ./...
+	GORACE=atexit_sleep_ms=0 go test -race $$(go list ./... | grep -v /e2e)
+	go test -count=1 ./internal/e2e
 
 # The whole catalogue against every seeded fault, where `test` runs only the check that names it.
 matrix:

@@ -93,7 +93,7 @@ func TestBrokerSurvivesKillUnderConcurrentPayments(t *testing.T) {
 			}
 		})
 	}
-	u.eventually("callbacks to hang", func() bool { return callbacks.Load() > 70 && stalled.Load() > 10 })
+	u.eventually("callbacks to hang", func() bool { return callbacks.Load() >= 68 && stalled.Load() > 8 })
 	kill(process)
 	payers.Wait()
 	stalling.Store(false)

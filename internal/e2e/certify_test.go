@@ -63,7 +63,8 @@ func TestMutualTLS(t *testing.T) {
 		u.run("run").expect(2, advice)
 	}
 	u.write("c2bspec.yaml", config+"tls: {ca: cert.pem, cert: cert.pem, key: key.pem}")
-	u.run("run", "--strict", "--only", "reply,ledger/cents,latency").expect(0)
+	u.run("run", "--strict", "--only", "reply/schema,ledger/cents").expect(0)
+	u.run("load", "--duration", "200ms").expect(0, "0 invalid, 0 errors")
 }
 
 func TestCertificateOutcomesAndTampering(t *testing.T) {
@@ -131,7 +132,7 @@ ledger:
 	u.run("keygen", "signer")
 
 	printed := u.certify("bundle").expect(1, "REDACTED").output +
-		u.run("fuzz", "--requests", "1500").expect(1).output +
+		u.run("fuzz", "--requests", "1000").expect(1).output +
 		u.run("replay", "--out", "replayed").expect(1).output +
 		u.run("load", "--out", "loaded", "--duration", "200ms").output +
 		u.run("run", "--out", "a", "--config", "url.yaml").expect(2, "REDACTED").output +

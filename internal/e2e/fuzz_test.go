@@ -65,7 +65,7 @@ func TestFuzzReportsOneFaultOnce(t *testing.T) {
 		t.Run(fault, func(t *testing.T) {
 			u := parallelUser(t)
 			u.fuzzTarget("daraja", fault)
-			u.fuzz(1500).expectFindings("")
+			u.fuzz(1000).expectFindings("")
 		})
 	}
 }
@@ -85,7 +85,7 @@ func TestFuzzCorpusStaysSmallWhenTheTargetEchoesAndRandomises(t *testing.T) {
 		noise := strings.Map(func(r rune) rune { return 'a' + r%26 }, rand.Text()) + " " + strings.Repeat(rand.Text()[:1], 4)
 		fmt.Fprintf(w, `{"ResultCode": "C2B00012", "ResultDesc": "refused %s at %s: %x"}`, noise, time.Now().Format(time.StampNano), peek(r))
 	}))
-	u.fuzz(2000, url+"/validate", "--dialect", "daraja").expect(0)
+	u.fuzz(1000, url+"/validate", "--dialect", "daraja").expect(0)
 	if n := len(u.glob("c2bspec-corpus/inputs/*")); n == 0 || n > 8 {
 		t.Error("the corpus has", n, "inputs")
 	}

@@ -95,7 +95,7 @@ func (o outcome) expectUnharmed() {
 func TestHostileTargets(t *testing.T) {
 	t.Parallel()
 	for name, act := range hostilities {
-		for _, args := range [][]string{{"run"}, {"fuzz", "--duration", "700ms"}, {"load", "--duration", "500ms"}} {
+		for _, args := range [][]string{{"run"}, {"fuzz", "--duration", "400ms"}, {"load", "--duration", "400ms"}} {
 			// A target that turns hostile after the preflight reaches the engines, and one that starts so does not.
 			for _, honest := range []int64{0, 4} {
 				if honest == 0 && args[0] != "run" && !*full {

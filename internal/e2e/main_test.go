@@ -36,7 +36,7 @@ const quickSettle = 30 * time.Millisecond
 
 func TestMain(m *testing.M) {
 	// Most of these tests wait more than they work.
-	_ = flag.Set("test.parallel", "6")
+	_ = flag.Set("test.parallel", "8")
 	dir, err := os.MkdirTemp("", "c2bspec-e2e-")
 	if err == nil {
 		binary = filepath.Join(dir, "c2bspec")

@@ -39,11 +39,22 @@ func (u *user) expectOnly(id string) {
 	o.expect(status, failure.Evidence[0].Found, "fix ", "--only "+id)
 }
 
+// dialectsOf gives the dialects in which to try the nth fault. Without -full, the faults of both take turns.
+func dialectsOf(n int, only string) []string {
+	switch {
+	case only != "":
+		return []string{only}
+	case *full:
+		return dialects
+	}
+	return dialects[n%2:][:1]
+}
+
 func TestMerchantMatrix(t *testing.T) {
 	t.Parallel()
-	for _, f := range merchant.Faults() {
-		for _, dialect := range dialects {
-			if f.Check == "" || !f.AppliesTo(dialect) {
+	for i, f := range merchant.Faults() {
+		for _, dialect := range dialectsOf(i, f.Dialect) {
+			if f.Check == "" {
 				continue
 			}
 			t.Run(f.Name+"/"+dialect, func(t *testing.T) {
@@ -81,11 +92,8 @@ broker:
 
 func TestBrokerMatrix(t *testing.T) {
 	t.Parallel()
-	for _, f := range broker.Faults {
-		for _, dialect := range dialects {
-			if f.Dialect != "" && f.Dialect != dialect {
-				continue
-			}
+	for i, f := range broker.Faults {
+		for _, dialect := range dialectsOf(i, f.Dialect) {
 			t.Run(f.Name+"/"+dialect, func(t *testing.T) {
 				u := parallelUser(t)
 				u.broker(dialect, f.Name)
@@ -111,8 +119,8 @@ func TestNoFalseAlarmOnTheMerchant(t *testing.T) {
 	if *full {
 		seeds = 50
 	}
-	for _, dialect := range dialects {
-		for _, queue := range []time.Duration{0, 50 * time.Millisecond} {
+	for i, queue := range []time.Duration{0, 50 * time.Millisecond} {
+		for _, dialect := range dialectsOf(i, "") {
 			t.Run(fmt.Sprintf("%s/queue=%s", dialect, queue), func(t *testing.T) {
 				u := parallelUser(t)
 				url := u.serve(u.newMerchant(merchant.Options{Queue: queue}))

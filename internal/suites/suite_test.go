@@ -3,6 +3,7 @@ package suites
 import (
 	"context"
 	"io"
+	"log/slog"
 	"net/http/httptest"
 	"net/netip"
 	"os"
@@ -52,6 +53,20 @@ func TestConformance(t *testing.T) {
 	defer globals.Reset()
 	suite.Register()
 	ginkgo.RunSpecs(t, "c2bspec")
+}
+
+func TestTheReferenceBrokerPassesUnderTheRaceDetector(t *testing.T) {
+	b := must(broker.Open(t.Context(), broker.Config{Accounts: []broker.Account{{ID: "shop", Secret: "s3cret", ShortCodes: []string{"600638"}}}},
+		slog.New(slog.DiscardHandler)))
+	server := httptest.NewServer(b)
+	defer b.Close()
+	defer server.Close()
+	c := must(config.Parse("c", []byte(`{dialect: daraja, broker: {url: "`+server.URL+`", id: shop, secret: s3cret, short_code: 600638, settle: 1m}}`)))
+	report, only := new(check.Report), []string{"register/bad-url", "flow/accepted", "flow/unique-trans-ids"}
+	err := Run(t.Context(), must(target.Open(c, io.Discard)), Options{Options: spec.Options{Filter: spec.Filter{Only: only}}}, report)
+	if err != nil || report.Count(check.Pass) != len(only) {
+		t.Error(report.Checks, err)
+	}
 }
 
 // urlFaults are the faults that lie in a merchant's address, by the check that names each.

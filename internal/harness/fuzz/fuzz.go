@@ -97,7 +97,12 @@ func Run(ctx context.Context, t *target.Target, o Options, report *check.Report)
 	if err := c.recheckFindings(ctx); err != nil {
 		return err
 	}
-	for err = c.openBooks(ctx); err == nil && !c.overtime() && (c.Requests == 0 || c.requests.Load() < c.Requests); {
+	err = c.openBooks(ctx)
+	// However long that took, a campaign that has fuzzed nothing must not pass.
+	if least := time.Now().Add(min(c.Duration, time.Second)); c.end.Before(least) {
+		c.end = least
+	}
+	for err == nil && !c.overtime() && (c.Requests == 0 || c.requests.Load() < c.Requests) {
 		err = c.round(ctx)
 	}
 	if err == nil {

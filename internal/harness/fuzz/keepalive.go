@@ -21,7 +21,7 @@ func (c *campaign) chooseKeepAlive(ctx context.Context, op c2b.Operation) error 
 		limited, cancel := context.WithTimeout(ctx, time.Second+4*c.Plain[op].Exchange.Elapsed)
 		defer cancel()
 		first, err := s.send(limited, corpus.Input{Operation: string(op)})
-		if err != nil {
+		if err != nil || !first.Exchange.Answered() {
 			return false
 		}
 		second, err := s.send(limited, first.input)

@@ -3,6 +3,7 @@ package fuzz
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"reflect"
@@ -69,8 +70,10 @@ func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.
 	c.Say("The target is down. Waiting for it to come back.")
 	suspects := c.suspects()
 	if len(suspects) == 0 {
-		_, err := c.awaitReturn(ctx, op)
-		return err
+		if up, err := c.awaitReturn(ctx, op); up || err != nil {
+			return err
+		}
+		return errors.New("the target went down before it was fuzzed, and did not come back: " + health.Found)
 	}
 	var others []corpus.Input
 	for _, t := range suspects[1:] {
