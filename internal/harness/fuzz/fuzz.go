@@ -117,7 +117,10 @@ func Run(ctx context.Context, t *target.Target, o Options, report *check.Report)
 func newCampaign(t *target.Target, o Options) *campaign {
 	o.Workers, o.Shards = max(o.Workers, 1), max(o.Shards, 1)
 	if o.Say == nil {
-		o.Say, o.Status = func(string) {}, func(time.Duration, time.Duration, string) {}
+		o.Say = func(string) {}
+	}
+	if o.Status == nil {
+		o.Status = func(time.Duration, time.Duration, string) {}
 	}
 	if o.Again == nil {
 		o.Again = func(string) string { return "" }

@@ -1,6 +1,7 @@
 package fuzz
 
 import (
+	"context"
 	"io"
 	"math"
 	"net/http/httptest"
@@ -35,23 +36,23 @@ func FuzzEndpoint(f *testing.F) {
 	Native(f, must(target.Open(must(config.Load(path)), journal)))
 }
 
-func campaignAgainst(tb testing.TB, o Options, faults ...string) *check.Report {
+func campaignAgainst(ctx context.Context, tb testing.TB, o Options, faults ...string) *check.Report {
 	server := httptest.NewServer(must(merchant.New(merchant.Options{Faults: faults})))
 	defer server.Close()
 	t := must(target.Open(must(config.Parse("c", []byte(merchant.Config(server.URL, "daraja", 10*time.Millisecond)))), io.Discard))
 	o.Corpus, o.Duration, o.Workers = must(corpus.Open(tb.TempDir())), time.Hour, 4
 	report := new(check.Report)
-	if err := t.Preflight(tb.Context()); err != nil {
+	if err := t.Preflight(ctx); err != nil {
 		tb.Fatal(err)
 	}
-	if err := Run(tb.Context(), t, o, report); err != nil {
+	if err := Run(ctx, t, o, report); err != nil && ctx.Err() == nil {
 		tb.Fatal(err)
 	}
 	return report
 }
 
 func TestAFaultOfEveryReplyIsOneFinding(t *testing.T) {
-	findings := campaignAgainst(t, Options{Requests: 100, Seed: 1}, "html-content-type").Findings
+	findings := campaignAgainst(t.Context(), t, Options{Requests: 100, Seed: 1}, "html-content-type").Findings
 	if len(findings) != 1 || findings[0].ID != "reply/content-type" || findings[0].Hits < 10 || findings[0].Level != check.Should {
 		t.Errorf("%+v", findings)
 	}
@@ -84,21 +85,20 @@ func BenchmarkNeedles(b *testing.B) {
 		all = append(all, f.Name)
 		b.Run(f.Name, func(b *testing.B) {
 			for unit, blind := range map[string]bool{"requests": false, "requests-blind": true} {
-				firsts, most := slices.Repeat([]float64{math.Inf(1)}, needleSeeds), 0
+				firsts := slices.Repeat([]float64{math.Inf(1)}, needleSeeds)
 				for seed := range needleSeeds {
-					findings := campaignAgainst(b, Options{Requests: needleRequests, Seed: uint64(seed), Blind: blind}, f.Name).Findings
-					if most = max(most, len(findings)); len(findings) > 0 {
+					ctx, found := context.WithCancel(b.Context())
+					o := Options{Requests: needleRequests, Seed: uint64(seed), Blind: blind, Say: func(string) { found() }}
+					if findings := campaignAgainst(ctx, b, o, f.Name).Findings; len(findings) > 0 {
 						firsts[seed] = float64(findings[0].FirstRequest)
 					}
 				}
 				slices.Sort(firsts)
-				if b.ReportMetric(firsts[needleSeeds/2], unit); !blind {
-					b.ReportMetric(float64(most), "findings")
-				}
+				b.ReportMetric(firsts[needleSeeds/2], unit)
 			}
 		})
 	}
 	b.Run("all-at-once", func(b *testing.B) {
-		b.ReportMetric(float64(len(campaignAgainst(b, Options{Requests: 2 * needleRequests, Seed: 1}, all...).Findings)), "findings")
+		b.ReportMetric(float64(len(campaignAgainst(b.Context(), b, Options{Requests: 2 * needleRequests, Seed: 1}, all...).Findings)), "findings")
 	})
 }
