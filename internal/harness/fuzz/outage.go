@@ -75,13 +75,13 @@ func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.
 		}
 		return errors.New("the target went down before it was fuzzed, and did not come back: " + health.Found)
 	}
-	var others []corpus.Input
-	for _, t := range suspects[1:] {
-		others = append(others, t.input)
+	var inputs []corpus.Input
+	for _, t := range suspects {
+		inputs = append(inputs, t.input)
 	}
 	s := wentDown(health)
 	s.Found += fmt.Sprintf("; it did not come back, so the cause may be any of the last %d requests, which are all saved", len(suspects))
-	provisional, err := c.record(suspects[0], s, suspects[0].number, others...)
+	provisional, err := c.record(suspects[0], s, suspects[0].number, inputs...)
 	if err != nil {
 		return err
 	}
@@ -107,17 +107,16 @@ func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.
 
 // convict replaces the provisional finding. A killer that cannot be minimised in the time left is kept as it is.
 func (c *campaign) convict(killer *trial, provisional *finding, number int64, attempt attempt) error {
-	if err := c.Corpus.Remove(provisional.saved); err != nil {
-		return err
-	}
 	proven := func(in corpus.Input, thorough bool) (*trial, symptom, error) {
 		if reflect.DeepEqual(in, killer.input) || thorough {
 			return killer, symptom{killed, *killer.Find(&oracle.StaysUp)}, nil
 		}
 		return attempt(in, false)
 	}
-	_, err := c.triage(killer.input, number, proven)
-	return err
+	if _, err := c.triage(killer.input, number, proven); err != nil {
+		return err
+	}
+	return c.Corpus.Remove(provisional.saved)
 }
 
 func (c *campaign) attemptToKill(ctx context.Context, op c2b.Operation) attempt {

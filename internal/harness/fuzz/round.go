@@ -45,6 +45,11 @@ func (c *campaign) round(ctx context.Context) error {
 		if health, err := c.senders[0].down(ctx, op); err != nil {
 			return err
 		} else if health != nil {
+			for _, t := range trials {
+				if !t.Exchange.Delivered() {
+					c.leads = append(c.leads, t.input)
+				}
+			}
 			return c.outage(ctx, op, health)
 		}
 	}

@@ -182,9 +182,12 @@ func (c *campaign) minimise(in corpus.Input, attempt attempt) (m minimal, err er
 	return m, r.err
 }
 
-// record saves a new finding.
+// record saves a new finding. With suspects, the first of which is the trial's input, it is a provisional one.
 func (c *campaign) record(t *trial, s symptom, number int64, suspects ...corpus.Input) (*finding, error) {
-	saved := &corpus.Finding{Header: c.header(), Cause: t.cause(s.name), Symptom: s.name, Input: t.input, Suspects: suspects}
+	saved := &corpus.Finding{Header: c.header(), Cause: t.cause(s.name), Symptom: s.name, Input: t.input}
+	if len(suspects) > 0 {
+		saved.Cause, saved.Suspects = saved.Cause+", unconfirmed", suspects[1:]
+	}
 	f, err := c.describe(saved, t, s, number)
 	if err != nil {
 		return nil, err

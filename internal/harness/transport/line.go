@@ -71,7 +71,7 @@ func (l *Line) Do(u *url.URL, wire []byte, keepAlive bool, ex *Exchange) time.Ti
 	ex.Response, ex.Failure, ex.Err, ex.Reused = Response{}, None, nil, l.conn != nil
 	if l.conn != nil || l.connect(u, start.Add(deadline), ex) {
 		_ = l.conn.SetDeadline(start.Add(deadline)) // as in roundTrip, the read tells what happened
-		l.send(wire)
+		l.send(wire, ex.Reused)
 		l.read(ex)
 	}
 	l.lastUsed = time.Now()
@@ -106,9 +106,10 @@ func (l *Line) connect(u *url.URL, deadline time.Time, ex *Exchange) bool {
 }
 
 // send writes a request, and on plain TCP sleeps until the reply starts. A read at once would nearly always find
-// nothing, and that wasted system call is a tenth of all the work.
-func (l *Line) send(wire []byte) {
-	if l.raw == nil {
+// nothing, and that wasted system call is a tenth of all the work. Only bytes that come after the write end the
+// sleep, so a new connection, on which a server may speak first, is read at once.
+func (l *Line) send(wire []byte, reused bool) {
+	if l.raw == nil || !reused {
 		_, _ = l.conn.Write(wire)
 		return
 	}
