@@ -104,7 +104,7 @@ var causes = []cause{
 	}},
 	{c2b.InvalidAmount, "amount.min and amount.max", outsideLimits},
 	{c2b.InvalidKYC, "blocked.name", func(f oracle.Facts) []change {
-		return changes(f.Blocked.Name, func(name string) change { return named(name, "", name) })
+		return changes(f.Blocked.Name, func(name string) change { return named(name, "Wanjiru", name) })
 	}},
 	{c2b.InvalidShortCode, "blocked.short_code", func(f oracle.Facts) []change {
 		return changes(f.Blocked.ShortCode, toShortCode)
