@@ -39,7 +39,8 @@ func TestLoadReconcilesAndMerges(t *testing.T) {
 	eachDialect(t, func(u *user, dialect string) {
 		flow := []string{"load", "--operation", "flow", "--rate", "60", "--duration", "1s", "--duplicates", "50%"}
 		u.merchant(dialect, "loses-under-load")
-		u.run(append(flow, "--out", "lossy")...).expect(1, "FAIL  ledger/booked-once", "lost, 0 doubled")
+		// A duplicate could make good a booking that was lost.
+		u.run(append(flow, "--out", "lossy", "--duplicates", "0")...).expect(1, "FAIL  ledger/booked-once", "lost, 0 doubled")
 		u.merchant(dialect, "books-duplicates")
 		u.run(flow...).expect(1, "0 lost").expectBroken("ledger/booked-once")
 		u.merchant(dialect)
