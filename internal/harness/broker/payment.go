@@ -10,8 +10,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/c2bspec/c2bspec/internal/harness/c2b"
-	"github.com/c2bspec/c2bspec/internal/harness/daraja"
 	"github.com/c2bspec/c2bspec/internal/harness/register"
+	"github.com/c2bspec/c2bspec/internal/harness/text"
 	"github.com/c2bspec/c2bspec/internal/harness/transport"
 )
 
@@ -67,7 +67,7 @@ func (s *scalar) UnmarshalJSON(data []byte) error {
 	if data[0] == '{' || data[0] == '[' || data[0] == 't' || data[0] == 'f' {
 		return &json.UnmarshalTypeError{Value: "it is no string or number", Type: reflect.TypeFor[string]()}
 	}
-	*s = scalar(daraja.Scalar(data))
+	*s = scalar(text.Scalar(data))
 	return nil
 }
 

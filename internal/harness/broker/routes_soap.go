@@ -18,8 +18,10 @@ import (
 	"github.com/c2bspec/c2bspec/internal/harness/c2b"
 	"github.com/c2bspec/c2bspec/internal/harness/dialect"
 	"github.com/c2bspec/c2bspec/internal/harness/register"
+	"github.com/c2bspec/c2bspec/internal/harness/serve"
 	"github.com/c2bspec/c2bspec/internal/harness/soap"
 	"github.com/c2bspec/c2bspec/internal/harness/text"
+	"github.com/c2bspec/c2bspec/internal/harness/transport"
 	"github.com/c2bspec/c2bspec/internal/harness/xmldoc"
 	"github.com/c2bspec/c2bspec/schemas"
 )
@@ -62,9 +64,7 @@ func (b *Broker) registerURL(w http.ResponseWriter, r *http.Request) {
 }
 
 func writeXML(w http.ResponseWriter, status int, body []byte) {
-	w.Header().Set("Content-Type", soap.ContentType)
-	w.WriteHeader(status)
-	_, _ = w.Write(body) // only a lost client can fail it
+	serve.Reply(w, transport.Response{Status: status, Header: http.Header{"Content-Type": {soap.ContentType}}, Body: body})
 }
 
 func writeFault(w http.ResponseWriter, status int, code string, cause error) {

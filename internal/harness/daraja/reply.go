@@ -90,11 +90,11 @@ func readResult(reply *dialect.Reply, document, body []byte) {
 	case ok && numericZero.Match(code):
 		reply.Code = c2b.Accepted
 	case ok:
-		reply.Code = c2b.ResultCode(strings.TrimSpace(Scalar(code)))
+		reply.Code = c2b.ResultCode(strings.TrimSpace(text.Scalar(code)))
 	case match != nil:
 		reply.Code, reply.Native = c2b.ResultCode(match[1]), true
 	}
-	reply.Description = Scalar(members["ResultDesc"])
-	reply.ThirdPartyID = Scalar(members[c2b.ThirdPartyTransID])
+	reply.Description = text.Scalar(members["ResultDesc"])
+	reply.ThirdPartyID = text.Scalar(members[c2b.ThirdPartyTransID])
 	reply.Text = reply.Description
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/harness/c2b"
 	"github.com/c2bspec/c2bspec/internal/harness/dialect"
+	"github.com/c2bspec/c2bspec/internal/harness/text"
 	"github.com/c2bspec/c2bspec/internal/harness/transport"
 	"github.com/c2bspec/c2bspec/schemas"
 )
@@ -38,9 +39,9 @@ func (Dialect) ReadRequest(op c2b.Operation, req transport.Request) (c2b.Message
 		key, _ := token.(string)
 		switch {
 		case key == typeKey:
-			m.Fields = append(m.Fields, c2b.Field{Name: c2b.TransType, Value: Scalar(value)})
+			m.Fields = append(m.Fields, c2b.Field{Name: c2b.TransType, Value: text.Scalar(value)})
 		case key != c2b.TransType && knownFields.Has(key):
-			m.Fields = append(m.Fields, c2b.Field{Name: key, Value: Scalar(value)})
+			m.Fields = append(m.Fields, c2b.Field{Name: key, Value: text.Scalar(value)})
 		case value[0] != '"' || slices.ContainsFunc(knownFields.Fields, func(f c2b.Field) bool { return bytes.EqualFold([]byte(f.Name), []byte(key)) }):
 			// Some decoders match keys in any case, and so read a payment where we read none.
 			remarks = append(remarks, c2b.Remark{Class: c2b.Unruled, Text: "there is an unknown key " + quote(key), Opaque: value[0] == '"'})
@@ -71,13 +72,4 @@ func salvage(op c2b.Operation, body []byte, r c2b.Remarks) (c2b.Message, c2b.Rem
 		r = append(r, c2b.Remark{Class: c2b.Improper, Text: "the body is not one well-formed JSON object: " + why.Error(), Opaque: true})
 	}
 	return m, r
-}
-
-// Scalar gives a string's text, "" for null, and any other value as it was written.
-func Scalar(value json.RawMessage) string {
-	var s string
-	if len(value) > 0 && json.Unmarshal(value, &s) != nil {
-		return string(value)
-	}
-	return s
 }

@@ -67,17 +67,9 @@ func parseJSON(output []byte, inCents bool) ([]Booking, error) {
 			return nil, errors.New(`an object has no "amount"`)
 		}
 		account, hasAccount := row["account"]
-		bookings = append(bookings, newBooking(scalar(amount), scalar(account), hasAccount, inCents))
+		bookings = append(bookings, newBooking(text.Scalar(amount), text.Scalar(account), hasAccount, inCents))
 	}
 	return bookings, nil
-}
-
-func scalar(value json.RawMessage) string {
-	var s string
-	if json.Unmarshal(value, &s) != nil {
-		return string(value)
-	}
-	return s
 }
 
 func newBooking(amount, account string, hasAccount, inCents bool) Booking {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/harness/c2b"
 	"github.com/c2bspec/c2bspec/internal/harness/daraja"
+	"github.com/c2bspec/c2bspec/internal/harness/text"
 	"github.com/c2bspec/c2bspec/internal/harness/transport"
 	"github.com/c2bspec/c2bspec/schemas"
 )
@@ -105,9 +106,9 @@ func readDaraja(ex *transport.Exchange) Result {
 	_ = json.Unmarshal(ex.Response.Body, &members) // the schema has said what is wrong
 	switch code, failed := members["errorCode"]; {
 	case failed:
-		result.Code, result.Description = daraja.Scalar(code), daraja.Scalar(members["errorMessage"])
+		result.Code, result.Description = text.Scalar(code), text.Scalar(members["errorMessage"])
 	case members["ResponseCode"] != nil:
-		result.Code, result.Description = daraja.Scalar(members["ResponseCode"]), daraja.Scalar(members["ResponseDescription"])
+		result.Code, result.Description = text.Scalar(members["ResponseCode"]), text.Scalar(members["ResponseDescription"])
 		result.OK = ex.Response.OK() && isZero(result.Code)
 	default:
 		result.OK = ex.Response.OK() && members["ResponseDescription"] != nil
