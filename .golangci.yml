@@ -20,44 +20,34 @@ linters:
       enable-default-rules: true
       rules:
         - {name: error-strings, disabled: true}
-    # Imports point one way: cmd → job → suites, reports → harness → schemas, corpus.
+    # Imports point one way: cmd → suites → harness → reports, corpus → internal → schemas.
     depguard:
       rules:
-        harness:
-          files: ["**/internal/harness/**", "!$test"]
+        plumbing:
+          files: ["${base-path}/internal/**", "!$test"]
           list-mode: lax
-          allow:
-            - github.com/c2bspec/c2bspec/internal/harness
-            - github.com/c2bspec/c2bspec/internal/corpus
-            - github.com/c2bspec/c2bspec/schemas
+          allow: [github.com/c2bspec/c2bspec/internal, github.com/c2bspec/c2bspec/corpus, github.com/c2bspec/c2bspec/schemas]
           deny:
-            - {pkg: github.com/c2bspec/c2bspec, desc: the harness imports nothing above it}
+            - {pkg: github.com/c2bspec/c2bspec, desc: the plumbing imports nothing above it but the seeds}
         domain:
-          files: ["**/internal/harness/c2b/**", "**/internal/harness/text/**", "**/schemas/**", "!$test"]
+          files: ["**/internal/c2b/**", "**/internal/text/*.go", "**/internal/sys/**", "**/schemas/**", "!$test"]
           deny:
             - {pkg: github.com/c2bspec/c2bspec, desc: this is the bottom layer}
-        corpus:
-          files: ["**/internal/corpus/**", "!$test"]
+        reports-and-corpus:
+          files: ["${base-path}/reports/**", "${base-path}/corpus/**", "!$test"]
           list-mode: lax
-          allow: [github.com/c2bspec/c2bspec/internal/harness/text]
+          allow: [github.com/c2bspec/c2bspec/internal, github.com/c2bspec/c2bspec/schemas]
           deny:
-            - {pkg: github.com/c2bspec/c2bspec, desc: the corpus is only data}
-        suites-and-reports:
-          files: ["**/internal/suites/**", "**/internal/reports/**", "!$test"]
-          list-mode: lax
-          allow:
-            - github.com/c2bspec/c2bspec/internal/harness
-            - github.com/c2bspec/c2bspec/internal/suites/spec
-            - github.com/c2bspec/c2bspec/schemas
+            - {pkg: github.com/c2bspec/c2bspec, desc: reports and the corpus know nothing of what calls them}
+        harness:
+          files: ["${base-path}/harness/**", "!$test"]
           deny:
-            - {pkg: github.com/c2bspec/c2bspec, desc: suites and reports know neither each other nor what calls them}
+            - {pkg: github.com/c2bspec/c2bspec/suites, desc: the harness knows nothing of the checks}
         merchant:
-          files: ["**/internal/harness/merchant/**", "!$test"]
+          files: ["**/harness/merchant/**", "!$test"]
           deny:
-            - {pkg: github.com/c2bspec/c2bspec/internal/harness/c2b, desc: the reference merchant shares no reading code with the oracle}
-            - {pkg: github.com/c2bspec/c2bspec/internal/harness/soap, desc: the reference merchant shares no reading code with the oracle}
-            - {pkg: github.com/c2bspec/c2bspec/internal/harness/daraja, desc: the reference merchant shares no reading code with the oracle}
-            - {pkg: github.com/c2bspec/c2bspec/internal/harness/xmldoc, desc: the reference merchant shares no reading code with the oracle}
+            - {pkg: github.com/c2bspec/c2bspec/internal/c2b, desc: the reference merchant shares no reading code with the oracle}
+            - {pkg: github.com/c2bspec/c2bspec/internal/wire, desc: the reference merchant shares no reading code with the oracle}
         libxml2:
           files: ["$all", "!**/schemas/libxml2.go"]
           deny:

@@ -3,7 +3,7 @@ PREFIX   ?= $(HOME)/.local
 FUZZTIME ?= 20s
 BENCH    ?= .
 
-STAMP    = -X github.com/c2bspec/c2bspec/internal/version.release=$(VERSION)
+STAMP    = -X github.com/c2bspec/c2bspec/internal/sys.release=$(VERSION)
 STATIC   = -linkmode external -extldflags "-static -licuuc -licudata -lstdc++ -lz -llzma -lm -ldl"
 ARCHIVE  = c2bspec-$(VERSION)-linux-$(shell go env GOARCH)
 TOOLS    = $(CURDIR)/bin/tools
@@ -45,7 +45,7 @@ fuzz:
 
 bench: $(TOOLS)/vegeta
 	@scripts/need bench
-	PATH="$(TOOLS):$$PATH:/usr/sbin" go test -timeout 2h -run '^$$' -bench '$(BENCH)' -benchtime 1x -p 1 ./internal/e2e ./internal/harness/fuzz
+	PATH="$(TOOLS):$$PATH:/usr/sbin" go test -timeout 2h -run '^$$' -bench '$(BENCH)' -benchtime 1x -p 1 ./internal/e2e ./harness/fuzz
 
 lint: $(TOOLS)/golangci-lint
 	@scripts/need build
@@ -56,7 +56,7 @@ lint: $(TOOLS)/golangci-lint
 
 # Rewrites what is generated: the check reference and the golden reports.
 docs:
-	go test ./internal/suites ./internal/reports -run 'Reference|Golden' -update
+	go test ./suites ./reports -run 'Reference|Golden' -update
 
 install: build
 	install -d "$(DESTDIR)$(PREFIX)/bin"

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/c2bspec/c2bspec"
-	"github.com/c2bspec/c2bspec/internal/harness/merchant"
+	"github.com/c2bspec/c2bspec/harness/merchant"
 )
 
 func ExampleRun() {

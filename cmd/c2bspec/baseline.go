@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/c2bspec/c2bspec/internal/baseline"
-	"github.com/c2bspec/c2bspec/internal/harness/text"
-	"github.com/c2bspec/c2bspec/internal/reports"
+	"github.com/c2bspec/c2bspec/internal/text"
+	"github.com/c2bspec/c2bspec/reports"
 )
 
 func baselineCommand() *cobra.Command {

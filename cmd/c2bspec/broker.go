@@ -1,17 +1,21 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"log/slog"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/c2bspec/c2bspec/internal/harness/broker"
-	"github.com/c2bspec/c2bspec/internal/harness/yamlfile"
+	"github.com/c2bspec/c2bspec/harness/broker"
 )
+
+// defaultBroker is where the Broker listens, and where its clients look for it.
+const defaultBroker = "127.0.0.1:9000"
 
 // tokenVariable keeps the Broker's token off the command line.
 const tokenVariable = "C2BSPEC_BROKER_TOKEN"
@@ -41,25 +45,25 @@ Flags override the config file. docs/broker.md has the routes.`,
 				}
 			}
 			for _, text := range accounts {
-				account, err := broker.ParseAccount(text)
+				account, err := parseAccount(text)
 				if err != nil {
 					return err
 				}
 				c.Accounts = append(c.Accounts, account)
 			}
 			if c.Token == "" {
-				c.Token = yamlfile.Verbatim(os.Getenv(tokenVariable))
+				c.Token = os.Getenv(tokenVariable)
 			}
 			return serveBroker(cmd, c)
 		},
 	}
 	flags := cmd.Flags()
 	flags.StringVarP(&path, "config", "c", "", "the Broker's config `file`")
-	flags.StringVar(&c.Listen, "listen", broker.DefaultAddress, "the `address` to listen at")
+	flags.StringVar(&c.Listen, "listen", defaultBroker, "the `address` to listen at")
 	flags.StringArrayVar(&accounts, "account", nil, "an account, as `ID:SECRET:SHORTCODE`")
 	flags.StringVar(&c.State, "state", "", "keep the state in this `file`, and not in memory")
 	flags.DurationVar(&c.Deadline, "deadline", 8*time.Second, "how long a merchant has to answer")
-	flags.StringVar((*string)(&c.Token), "token", "", "the bearer token of the payment routes (or set "+tokenVariable+")")
+	flags.StringVar(&c.Token, "token", "", "the bearer token of the payment routes (or set "+tokenVariable+")")
 	flags.StringSliceVar(&c.NoValidation, "no-validation", nil, "a short `code` whose payments are not validated")
 	flags.StringSliceVar(&c.AllowHosts, "allow-host", nil, "a `host` other than loopback that may be called back")
 	flags.BoolVar(&c.Strict, "strict", false, "hold RegisterURL to the guide's tables, and replies to their schema")
@@ -103,11 +107,21 @@ func underFlags(flags *pflag.FlagSet, load func() error) error {
 	return err
 }
 
-func serveBroker(cmd *cobra.Command, c broker.Config) (err error) {
-	b, err := broker.Open(cmd.Context(), c, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)))
+func serveBroker(cmd *cobra.Command, c broker.Config) error {
+	c.Listen, c.Log = cmp.Or(c.Listen, defaultBroker), slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
+	server, err := broker.Start(c)
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, b.Close()) }()
-	return serveUntilStopped(cmd, "Broker", b.Address(), b)
+	listenUntilStopped(cmd, "Broker", server.URL)
+	return server.Close()
+}
+
+// parseAccount reads ID:SECRET:SHORTCODE, with commas between several short codes. The secret may hold colons.
+func parseAccount(s string) (broker.Account, error) {
+	first, last := strings.Index(s, ":"), strings.LastIndex(s, ":")
+	if first == last {
+		return broker.Account{}, errors.New("write an account as ID:SECRET:SHORTCODE")
+	}
+	return broker.Account{ID: s[:first], Secret: s[first+1 : last], ShortCodes: strings.Split(s[last+1:], ",")}, nil
 }

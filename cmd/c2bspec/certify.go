@@ -1,6 +1,7 @@
 package main
 
 import (
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"os"
@@ -10,10 +11,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/c2bspec/c2bspec/internal/certificate"
-	"github.com/c2bspec/c2bspec/internal/harness/check"
-	"github.com/c2bspec/c2bspec/internal/harness/text"
-	"github.com/c2bspec/c2bspec/internal/reports"
-	"github.com/c2bspec/c2bspec/internal/suites"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/text"
+	"github.com/c2bspec/c2bspec/suites"
 )
 
 func certifyCommand() *cobra.Command {
@@ -43,15 +43,14 @@ The outcome is conformant, partial (a MUST was skipped, waived or inconclusive) 
 			if entries, _ := os.ReadDir(f.out); len(entries) > 0 { // the job explains a folder that cannot be used
 				return fmt.Errorf("%s is not empty, and all that is in a bundle gets signed: give another --out", f.out)
 			}
-			progress := reports.NewProgress(cmd.OutOrStdout())
-			report, err := showJob(cmd, f.suiteJob(cmd, nil, progress), progress)
+			report, err := f.showJob(cmd, f.suiteJob(cmd, nil))
 			if err != nil {
 				return err
 			}
 			if report.Verdict == check.VerdictError {
 				return errors.New("the run has no verdict, so nothing was signed")
 			}
-			c := certificate.New(subject, report, suites.CatalogueVersion(), f.loaded.Describe())
+			c := certificate.New(subject, report, catalogueVersion(), f.loaded.Describe())
 			if err := c.Sign(f.out, key); err != nil {
 				return err
 			}
@@ -70,4 +69,13 @@ The outcome is conformant, partial (a MUST was skipped, waived or inconclusive) 
 		_ = cmd.MarkFlagRequired(name) // each flag exists
 	}
 	return cmd
+}
+
+// catalogueVersion changes whenever a check is added, or its level or its rule changes.
+func catalogueVersion() string {
+	sum := sha256.New()
+	for _, entry := range suites.Catalogue() {
+		fmt.Fprintln(sum, entry.ID, entry.Level, entry.Title)
+	}
+	return fmt.Sprintf("%x", sum.Sum(nil)[:6])
 }

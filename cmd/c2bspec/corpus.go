@@ -8,9 +8,10 @@ import (
 	"github.com/google/renameio/v2"
 	"github.com/spf13/cobra"
 
-	"github.com/c2bspec/c2bspec/internal/corpus"
-	"github.com/c2bspec/c2bspec/internal/harness/generate"
-	"github.com/c2bspec/c2bspec/internal/harness/text"
+	"github.com/c2bspec/c2bspec/corpus"
+	"github.com/c2bspec/c2bspec/internal/corpusfile"
+	"github.com/c2bspec/c2bspec/internal/generate"
+	"github.com/c2bspec/c2bspec/internal/text"
 )
 
 func corpusCommand() *cobra.Command {
@@ -23,7 +24,7 @@ func corpusCommand() *cobra.Command {
 		RunE:    func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
 	cmd.PersistentFlags().StringVar(&dir, "corpus", defaultCorpus, "the corpus `folder`")
-	add := func(use, short, example string, args cobra.PositionalArgs, open func(string) (*corpus.Corpus, error), run corpusAction) {
+	add := func(use, short, example string, args cobra.PositionalArgs, open func(string) (*corpusfile.Folder, error), run corpusAction) {
 		cmd.AddCommand(&cobra.Command{Use: use, Short: short, Example: "  c2bspec corpus " + example, Args: args,
 			RunE: func(cmd *cobra.Command, args []string) error {
 				if len(args) == 1 && cmd.Name() != "merge" && cmd.Name() != "export" {
@@ -40,18 +41,18 @@ func corpusCommand() *cobra.Command {
 				return err
 			}})
 	}
-	add("stats [FOLDER]", "Count the inputs, and list the findings", "stats", cobra.MaximumNArgs(1), corpus.Open, corpusStats)
+	add("stats [FOLDER]", "Count the inputs, and list the findings", "stats", cobra.MaximumNArgs(1), corpusfile.Open, corpusStats)
 	add("merge FOLDER...", "Add the inputs and findings of other folders to the corpus", "merge shard-* --corpus c2bspec-corpus",
-		cobra.MinimumNArgs(1), corpus.Create, corpusMerge)
-	add("minimize [FOLDER]", "Keep only the smallest input of each behaviour, and every finding", "minimize", cobra.MaximumNArgs(1), corpus.Open, corpusMinimize)
-	add("export FOLDER", "Write the corpus in Go's fuzz format, for c2bspec.Fuzz", "export testdata/fuzz/FuzzCallbacks", cobra.ExactArgs(1), corpus.Open, corpusExport)
+		cobra.MinimumNArgs(1), corpusfile.Create, corpusMerge)
+	add("minimize [FOLDER]", "Keep only the smallest input of each behaviour, and every finding", "minimize", cobra.MaximumNArgs(1), corpusfile.Open, corpusMinimize)
+	add("export FOLDER", "Write the corpus in Go's fuzz format, for c2bspec.Fuzz", "export testdata/fuzz/FuzzCallbacks", cobra.ExactArgs(1), corpusfile.Open, corpusExport)
 	return cmd
 }
 
 // corpusAction gives the lines to print.
-type corpusAction func(c *corpus.Corpus, args []string) ([]string, error)
+type corpusAction func(c *corpusfile.Folder, args []string) ([]string, error)
 
-func corpusStats(c *corpus.Corpus, _ []string) ([]string, error) {
+func corpusStats(c *corpusfile.Folder, _ []string) ([]string, error) {
 	behaviours, byShard := map[string]bool{}, map[string]int64{}
 	for _, e := range c.Entries {
 		behaviours[e.Dialect+e.Behaviour] = true
@@ -64,33 +65,41 @@ func corpusStats(c *corpus.Corpus, _ []string) ([]string, error) {
 	lines := []string{fmt.Sprintf("%s with %s, %s, from %d requests",
 		text.Count(len(c.Entries), "input"), text.Count(len(behaviours), "behaviour"), text.Count(len(c.Findings), "finding"), requests)}
 	for _, f := range c.Findings {
-		lines = append(lines, fmt.Sprintf("%s  %-6s  %-22s  %s", f.Key(), f.Dialect, f.Symptom, generate.Describe(f.Input)))
+		lines = append(lines, fmt.Sprintf("%s  %-6s  %-22s  %s", f.Key(), f.Dialect, f.Symptom, f.Input.String()))
 	}
 	return lines, nil
 }
 
-func corpusMerge(c *corpus.Corpus, dirs []string) (lines []string, err error) {
+func corpusMerge(folder *corpusfile.Folder, dirs []string) (lines []string, err error) {
+	c, err := corpus.Open(folder.Dir)
+	if err != nil {
+		return nil, err
+	}
 	for _, dir := range dirs {
 		other, err := corpus.Open(dir)
 		if err != nil {
 			return lines, err
 		}
 		added, err := c.Merge(other)
-		if lines = append(lines, other.Damaged...); err != nil {
+		if lines = append(lines, other.Damaged()...); err != nil {
 			return lines, err
 		}
-		lines = append(lines, fmt.Sprintf("Added %s from %s to %s.", text.Count(added, "file"), dir, c.Dir))
+		lines = append(lines, fmt.Sprintf("Added %s from %s to %s.", text.Count(added, "file"), dir, folder.Dir))
 	}
 	return lines, nil
 }
 
-func corpusMinimize(c *corpus.Corpus, _ []string) ([]string, error) {
+func corpusMinimize(folder *corpusfile.Folder, _ []string) ([]string, error) {
+	c, err := corpus.Open(folder.Dir)
+	if err != nil {
+		return nil, err
+	}
 	removed, err := c.Minimize()
-	return []string{fmt.Sprintf("Removed %s, and kept %d.", text.Count(removed, "input"), len(c.Entries))}, err
+	return []string{fmt.Sprintf("Removed %s, and kept %d.", text.Count(removed, "input"), c.Inputs())}, err
 }
 
-func corpusExport(c *corpus.Corpus, args []string) ([]string, error) {
-	inputs := map[string]corpus.Input{}
+func corpusExport(c *corpusfile.Folder, args []string) ([]string, error) {
+	inputs := map[string]corpusfile.Input{}
 	for _, e := range c.Entries {
 		inputs["input-"+e.Key()] = e.Input
 	}

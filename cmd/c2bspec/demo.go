@@ -9,14 +9,13 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/c2bspec/c2bspec/internal/harness/check"
-	"github.com/c2bspec/c2bspec/internal/harness/config"
-	"github.com/c2bspec/c2bspec/internal/harness/merchant"
-	"github.com/c2bspec/c2bspec/internal/harness/serve"
-	"github.com/c2bspec/c2bspec/internal/harness/target"
-	"github.com/c2bspec/c2bspec/internal/job"
-	"github.com/c2bspec/c2bspec/internal/reports"
-	"github.com/c2bspec/c2bspec/internal/suites"
+	"github.com/c2bspec/c2bspec/harness"
+	"github.com/c2bspec/c2bspec/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/config"
+	"github.com/c2bspec/c2bspec/internal/target"
+	"github.com/c2bspec/c2bspec/reports"
+	"github.com/c2bspec/c2bspec/suites"
 )
 
 func demoCommand() *cobra.Command {
@@ -48,30 +47,30 @@ func demoCommand() *cobra.Command {
 
 // demo grades the reference merchant. It is an error if the verdict is not the one that its faults deserve.
 func demo(cmd *cobra.Command, out, dialect string, deserved check.Verdict, faults ...string) error {
-	m, err := merchant.New(merchant.Options{Faults: faults})
-	if err != nil {
-		return err
-	}
-	server, err := serve.Start(cmd.Context(), "", m)
+	server, err := merchant.Start(merchant.Options{Faults: faults})
 	if err != nil {
 		return err
 	}
 	defer server.Close()
-	report, err := job.Job{
-		Command: "run", Out: out, Seed: 1,
-		Config: func() (*config.Config, error) {
+	report, err := job{
+		command: "run", out: out, seed: 1, console: target.Silent{},
+		config: func() (*config.Config, error) {
 			return config.Parse("the demo's config", []byte(merchant.Config(server.URL, dialect, 100*time.Millisecond)))
 		},
-		Work: func(ctx context.Context, t *target.Target, report *check.Report) error {
-			return suites.Run(ctx, t, suites.Options{Seed: 1}, report)
+		work: func(ctx context.Context, t *harness.Target) *check.Report {
+			return suites.Run(ctx, t, suites.Options{Seed: 1})
 		},
-	}.Run(cmd.Context())
+	}.run(cmd.Context())
 	if err != nil {
 		return err
 	}
-	style := reports.StyleFor(cmd.OutOrStdout())
-	style.Brief = true
-	if err := reports.Text(cmd.OutOrStdout(), report, style); err != nil || report.Verdict == deserved {
+	// The exchanges are in the saved page, and would bury the findings here.
+	for _, result := range report.Checks {
+		for i := range result.Evidence {
+			result.Evidence[i].Exchanges = nil
+		}
+	}
+	if err := reports.Render(cmd.OutOrStdout(), "text", report); err != nil || report.Verdict == deserved {
 		return err
 	}
 	return fmt.Errorf("the demo's verdict should have been %s", strings.ToUpper(string(deserved)))

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/c2bspec/c2bspec/internal/suites"
-	"github.com/c2bspec/c2bspec/internal/suites/spec"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/suites"
 )
 
 func explainCommand() *cobra.Command {
@@ -19,8 +19,8 @@ func explainCommand() *cobra.Command {
 		Args:              cobra.ExactArgs(1),
 		ValidArgsFunction: completeChecks,
 		RunE: func(cmd *cobra.Command, ids []string) error {
-			filter := spec.Filter{Only: ids}
-			if err := filter.Validate(suites.IDs()); err != nil {
+			filter := check.Filter{Only: ids}
+			if err := filter.Validate(checkIDs()); err != nil {
 				return err
 			}
 			var pages []string
@@ -35,7 +35,7 @@ func explainCommand() *cobra.Command {
 	}
 }
 
-func explanation(e suites.Entry) string {
+func explanation(e suites.Check) string {
 	page := fmt.Sprintf("%s  %s\n  rule      %s\n  basis     %s\n  dialects  %s\n  risk      %s\n  fix       %s\n",
 		e.ID, e.Level, e.Title, e.Source(), strings.Join(e.Dialects, ", "), e.Risk, e.Fix)
 	for _, f := range slices.Concat(merchantFaults(), brokerFaults()) {

@@ -6,8 +6,8 @@ import (
 	"io"
 	"text/tabwriter"
 
-	"github.com/c2bspec/c2bspec/internal/harness/broker"
-	"github.com/c2bspec/c2bspec/internal/harness/merchant"
+	"github.com/c2bspec/c2bspec/harness/broker"
+	"github.com/c2bspec/c2bspec/harness/merchant"
 )
 
 // fault is a seeded fault of the reference merchant or Broker.
@@ -21,7 +21,7 @@ func merchantFaults() (all []fault) {
 }
 
 func brokerFaults() (all []fault) {
-	for _, f := range broker.Faults {
+	for _, f := range broker.Faults() {
 		all = append(all, fault{f.Name, f.Dialect, f.Check, f.About})
 	}
 	return all

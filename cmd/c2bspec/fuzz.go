@@ -10,21 +10,19 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/c2bspec/c2bspec/internal/corpus"
-	"github.com/c2bspec/c2bspec/internal/harness/check"
-	"github.com/c2bspec/c2bspec/internal/harness/config"
-	"github.com/c2bspec/c2bspec/internal/harness/fuzz"
-	"github.com/c2bspec/c2bspec/internal/harness/target"
-	"github.com/c2bspec/c2bspec/internal/reports"
+	"github.com/c2bspec/c2bspec/harness"
+	"github.com/c2bspec/c2bspec/harness/fuzz"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/config"
 )
 
 const defaultCorpus = "c2bspec-corpus"
 
 func fuzzCommand() *cobra.Command {
 	var (
-		f          targetFlags
-		o          fuzz.Options
-		dir, shard string
+		f     targetFlags
+		o     fuzz.Options
+		shard string
 	)
 	cmd := &cobra.Command{
 		Use:   "fuzz [URL | VALIDATION_URL CONFIRMATION_URL]",
@@ -37,30 +35,21 @@ It sends thousands of test payments a second, which the merchant will book: use 
   c2bspec fuzz --duration 30m --shard "$JOB_COMPLETION_INDEX/4" --corpus "corpus-$JOB_COMPLETION_INDEX"`,
 		Args: cobra.MaximumNArgs(2),
 		RunE: func(cmd *cobra.Command, urls []string) error {
-			progress := reports.NewProgress(cmd.OutOrStdout())
 			j := f.job(cmd, urls)
-			o.Seed, o.Status, o.Say, o.Again = j.Seed, progress.Status, progress.Say, f.againReplay(dir)
-			j.Config = func() (c *config.Config, err error) {
-				if err := checkCampaign(&o, shard); err != nil {
+			j.config = func() (*config.Config, error) {
+				if err := completeCampaign(&o, shard); err != nil {
 					return nil, err
 				}
-				if c, err = f.load(); err == nil {
-					o.Corpus, err = corpus.Create(dir)
-				}
-				return c, err
+				return f.load()
 			}
-			j.Work = func(ctx context.Context, t *target.Target, report *check.Report) error {
-				if err := t.Preflight(ctx); err != nil {
-					return err
-				}
-				return fuzz.Run(ctx, t, o, report)
-			}
-			return runJob(cmd, j, progress)
+			o.Seed = j.seed
+			j.work = func(ctx context.Context, t *harness.Target) *check.Report { return fuzz.Run(ctx, t, o) }
+			return f.runJob(cmd, j)
 		},
 	}
 	f.addTo(cmd)
 	flags := cmd.Flags()
-	flags.StringVar(&dir, "corpus", defaultCorpus, "the corpus `folder`")
+	flags.StringVar(&o.Corpus, "corpus", defaultCorpus, "the corpus `folder`")
 	flags.DurationVar(&o.Duration, "duration", time.Minute, "how long to search")
 	flags.Int64Var(&o.Requests, "requests", 0, "stop after about this many requests, if that comes first")
 	flags.Float64Var(&o.Rate, "rate", 0, "the most requests a second (default no limit)")
@@ -69,24 +58,16 @@ It sends thousands of test payments a second, which the merchant will book: use 
 	return cmd
 }
 
-func checkCampaign(o *fuzz.Options, shard string) error {
+func completeCampaign(o *fuzz.Options, shard string) error {
 	index, count, _ := strings.Cut(shard, "/")
 	i, badIndex := strconv.Atoi(index)
 	n, badCount := strconv.Atoi(count)
-	switch validRate := o.Rate >= 0; {
+	switch {
 	case badIndex != nil || badCount != nil || n < 1 || i < 0 || i > n:
 		return fmt.Errorf("--shard %q is not I/N, as in 2/4", shard)
-	case o.Duration <= 0:
-		return errors.New("--duration must be more than zero")
-	case !validRate || o.Requests < 0:
-		return errors.New("--rate and --requests cannot be negative")
-	case o.Workers < 1 || o.Workers > fuzz.MaxWorkers:
-		return fmt.Errorf("--workers must be from 1 to %d", fuzz.MaxWorkers)
+	case o.Workers == 0:
+		return errors.New("--workers must be at least 1")
 	}
 	o.Shard, o.Shards = i%n, n
 	return nil
-}
-
-func (f *targetFlags) againReplay(dir string) func(key string) string {
-	return func(key string) string { return f.again("replay", "--corpus", dir, "--finding", key) }
 }

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/c2bspec/c2bspec/internal/harness/config"
+	"github.com/c2bspec/c2bspec/internal/config"
 )
 
 func initCommand() *cobra.Command {

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/c2bspec/c2bspec/internal/suites"
-	"github.com/c2bspec/c2bspec/internal/suites/spec"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/suites"
 )
 
 func listCommand() *cobra.Command {
@@ -21,11 +21,11 @@ func listCommand() *cobra.Command {
 		Example:           "  c2bspec list idempotency\n  c2bspec list --json",
 		ValidArgsFunction: completeChecks,
 		RunE: func(cmd *cobra.Command, globs []string) error {
-			filter := spec.Filter{Only: globs}
-			if err := filter.Validate(suites.IDs()); err != nil {
+			filter := check.Filter{Only: globs}
+			if err := filter.Validate(checkIDs()); err != nil {
 				return err
 			}
-			entries := slices.DeleteFunc(suites.Catalogue(), func(e suites.Entry) bool { return !filter.Selects(e.ID) })
+			entries := slices.DeleteFunc(suites.Catalogue(), func(e suites.Check) bool { return !filter.Selects(e.ID) })
 			if asJSON {
 				return printJSON(cmd.OutOrStdout(), entries)
 			}
@@ -41,7 +41,7 @@ func listCommand() *cobra.Command {
 }
 
 func completeChecks(*cobra.Command, []string, string) ([]cobra.Completion, cobra.ShellCompDirective) {
-	return suites.IDs(), cobra.ShellCompDirectiveNoFileComp
+	return checkIDs(), cobra.ShellCompDirectiveNoFileComp
 }
 
 func printJSON(w io.Writer, value any) error {
@@ -49,4 +49,12 @@ func printJSON(w io.Writer, value any) error {
 	encoder.SetEscapeHTML(false)
 	encoder.SetIndent("", "  ")
 	return encoder.Encode(value)
+}
+
+// checkIDs lists the ID of every check.
+func checkIDs() (ids []string) {
+	for _, entry := range suites.Catalogue() {
+		ids = append(ids, entry.ID)
+	}
+	return ids
 }

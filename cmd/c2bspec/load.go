@@ -11,18 +11,16 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/c2bspec/c2bspec/internal/harness/check"
-	"github.com/c2bspec/c2bspec/internal/harness/config"
-	"github.com/c2bspec/c2bspec/internal/harness/load"
-	"github.com/c2bspec/c2bspec/internal/harness/target"
-	"github.com/c2bspec/c2bspec/internal/reports"
+	"github.com/c2bspec/c2bspec/harness"
+	"github.com/c2bspec/c2bspec/harness/load"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/config"
 )
 
 type loadFlags struct {
 	targetFlags
 	plan             load.Plan
 	rate, duplicates string
-	capacity         bool
 }
 
 func loadCommand() *cobra.Command {
@@ -35,25 +33,24 @@ func loadCommand() *cobra.Command {
   c2bspec load --capacity --rate 100 --duration 5s`,
 		Args: cobra.MaximumNArgs(2),
 		RunE: func(cmd *cobra.Command, urls []string) error {
-			progress := reports.NewProgress(cmd.OutOrStdout())
 			j := f.job(cmd, urls)
-			f.plan.Seed, f.plan.Progress, f.plan.Reconcile = j.Seed, progress.Status, true
-			j.Config = func() (*config.Config, error) {
+			f.plan.Seed = j.seed
+			j.config = func() (*config.Config, error) {
 				if err := f.completePlan(cmd.Flags()); err != nil {
 					return nil, err
 				}
 				return f.load()
 			}
-			j.Work = func(ctx context.Context, t *target.Target, report *check.Report) error {
-				err := f.work(ctx, t, report, progress)
+			j.work = func(ctx context.Context, t *harness.Target) *check.Report {
+				report := load.Run(ctx, t, f.plan)
 				for i, result := range report.Checks {
 					if result.Broken() {
-						report.Checks[i].Again = f.again("load", planArgs(cmd.Flags())...)
+						report.Checks[i].Again = f.Again("load", planArgs(cmd.Flags())...)
 					}
 				}
-				return err
+				return report
 			}
-			return runJob(cmd, j, progress)
+			return f.runJob(cmd, j)
 		},
 	}
 	f.addTo(cmd)
@@ -65,7 +62,7 @@ func loadCommand() *cobra.Command {
 	flags.StringVar(&f.plan.Operation, "operation", "", "validation, confirmation or flow (default the first that the merchant takes)")
 	flags.BoolVar(&f.plan.NewConnections, "new-connections", false, "open a connection for each request")
 	flags.StringVar(&f.duplicates, "duplicates", "", "the `share` of confirmations to send twice (default 5% in a flow)")
-	flags.BoolVar(&f.capacity, "capacity", false, "search upwards from --rate for the highest at which the budgets hold")
+	flags.BoolVar(&f.plan.Capacity, "capacity", false, "search upwards from --rate for the highest at which the budgets hold")
 	return cmd
 }
 
@@ -83,7 +80,7 @@ func (f *loadFlags) completePlan(flags *pflag.FlagSet) error {
 	if !flags.Changed("warmup") {
 		p.Warmup = min(p.Duration/20, time.Second)
 	}
-	if f.duplicates == "" && p.Operation == load.Flow {
+	if f.duplicates == "" && p.Operation == "flow" {
 		f.duplicates = "5%"
 	}
 	if f.duplicates != "" {
@@ -94,13 +91,10 @@ func (f *loadFlags) completePlan(flags *pflag.FlagSet) error {
 	if err := parseRate(f.rate, p); err != nil {
 		return err
 	}
-	if f.capacity && (p.Rate == 0 || p.Ramp) {
-		return errors.New("--capacity starts from one --rate, which is a number")
-	}
 	if flags.Changed("connections") && p.Connections == 0 {
 		return errors.New("--connections must be at least 1")
 	}
-	return p.Validate()
+	return nil
 }
 
 func parseRate(rate string, p *load.Plan) (err error) {
@@ -118,21 +112,4 @@ func parseRate(rate string, p *load.Plan) (err error) {
 		return fmt.Errorf("--rate %q is not a number above zero, a ramp such as 50..500, or max", rate)
 	}
 	return nil
-}
-
-func (f *loadFlags) work(ctx context.Context, t *target.Target, report *check.Report, progress *reports.Progress) error {
-	err := t.Preflight(ctx)
-	if err != nil {
-		return err
-	}
-	var outcome *load.Outcome
-	if f.capacity {
-		outcome, err = load.Capacity(ctx, t, f.plan, progress.Say)
-	} else {
-		outcome, err = load.Run(ctx, t, f.plan)
-	}
-	if outcome != nil {
-		outcome.Describe(report)
-	}
-	return err
 }

@@ -12,8 +12,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/c2bspec/c2bspec/internal/harness/text"
-	"github.com/c2bspec/c2bspec/internal/version"
+	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/text"
 )
 
 // exitStatus ends the program with nothing more to say.
@@ -55,7 +55,7 @@ finds out whether it will lose or double money. It contacts only loopback, unles
 Exit status: 0 passed, warnings allowed; 1 the target failed; 2 could not run.`,
 		Example: `  c2bspec demo
   c2bspec run http://127.0.0.1:8080/validate http://127.0.0.1:8080/confirm`,
-		Version:       version.String(),
+		Version:       sys.Version(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}

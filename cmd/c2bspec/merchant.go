@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/c2bspec/c2bspec/internal/harness/merchant"
-	"github.com/c2bspec/c2bspec/internal/harness/serve"
+	"github.com/c2bspec/c2bspec/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
 func merchantCommand() *cobra.Command {
@@ -34,10 +34,16 @@ func merchantCommand() *cobra.Command {
 			case listFaults:
 				return printFaults(out, merchantFaults())
 			case printConfig:
-				_, err = fmt.Fprint(out, merchant.Config("http://"+serve.Address(listen), cmp.Or(options.Dialect, "soap"), options.Queue+200*time.Millisecond))
+				_, err = fmt.Fprint(out, merchant.Config("http://"+transport.ListenAddress(listen), cmp.Or(options.Dialect, "soap"), options.Queue+200*time.Millisecond))
 				return err
 			}
-			return serveUntilStopped(cmd, "merchant", listen, m)
+			server, err := transport.Serve(cmd.Context(), listen, m)
+			if err != nil {
+				return err
+			}
+			defer server.Close()
+			listenUntilStopped(cmd, "merchant", server.URL)
+			return nil
 		},
 	}
 	flags := cmd.Flags()

@@ -10,10 +10,10 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/c2bspec/c2bspec/internal/harness/broker"
-	"github.com/c2bspec/c2bspec/internal/harness/c2b"
-	"github.com/c2bspec/c2bspec/internal/harness/register"
-	"github.com/c2bspec/c2bspec/internal/harness/text"
+	"github.com/c2bspec/c2bspec/harness/broker"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/text"
+	"github.com/c2bspec/c2bspec/internal/wire/register"
 )
 
 // payPatience is how long pay follows a payment's confirmations, after any delay that it asked for.
@@ -22,7 +22,7 @@ const payPatience = 30 * time.Second
 func payCommand() *cobra.Command {
 	var (
 		f             brokerFlags
-		order         broker.Order
+		order         payOrder
 		trouble       broker.Trouble
 		amount, token string
 		verbose       bool
@@ -51,7 +51,7 @@ func payCommand() *cobra.Command {
 					order.Trouble = &trouble
 				}
 			})
-			p, err := broker.Client{Transport: client, URL: f.url}.Pay(cmd.Context(), order, payPatience+time.Duration(trouble.Delay), func(step broker.Step) {
+			p, err := payClient{Transport: client, URL: f.url}.Pay(cmd.Context(), order, payPatience+time.Duration(trouble.Delay), func(step payStep) {
 				line := step.Time.Format("15:04:05.000  ") + step.Text
 				if e := step.Exchange; e != nil && verbose {
 					line += fmt.Sprintf("\n> %s %s\n%s\n< HTTP %d\n%s\n", e.Method, e.URL, e.RequestBody, e.Status, e.ResponseBody)

@@ -8,13 +8,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/c2bspec/c2bspec/internal/harness/broker"
-	"github.com/c2bspec/c2bspec/internal/harness/config"
-	"github.com/c2bspec/c2bspec/internal/harness/redact"
-	"github.com/c2bspec/c2bspec/internal/harness/register"
-	"github.com/c2bspec/c2bspec/internal/harness/target"
-	"github.com/c2bspec/c2bspec/internal/harness/text"
-	"github.com/c2bspec/c2bspec/internal/harness/transport"
+	"github.com/c2bspec/c2bspec/internal/config"
+	"github.com/c2bspec/c2bspec/internal/target"
+	"github.com/c2bspec/c2bspec/internal/text"
+	"github.com/c2bspec/c2bspec/internal/text/redact"
+	"github.com/c2bspec/c2bspec/internal/transport"
+	"github.com/c2bspec/c2bspec/internal/wire/register"
 )
 
 // brokerFlags are the flags of the Broker's clients.
@@ -24,7 +23,7 @@ type brokerFlags struct {
 }
 
 func (f *brokerFlags) addTo(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&f.url, "broker", "http://"+broker.DefaultAddress, "the Broker's `URL`")
+	cmd.Flags().StringVar(&f.url, "broker", "http://"+defaultBroker, "the Broker's `URL`")
 	cmd.Flags().StringSliceVar(&f.allowHosts, "allow-host", nil, "the Broker's `host`, if it is not loopback")
 }
 
@@ -48,7 +47,7 @@ func registerCommand() *cobra.Command {
 		Example: "  c2bspec register --account shop:s3cret:600638 --dialect daraja http://127.0.0.1:8080/validate http://127.0.0.1:8080/confirm",
 		Args:    cobra.RangeArgs(1, 2),
 		RunE: func(cmd *cobra.Command, urls []string) error {
-			a, badAccount := broker.ParseAccount(account)
+			a, badAccount := parseAccount(account)
 			client, err := f.client()
 			if target.DialectNamed(dialect) == nil {
 				err = errors.New("--dialect is soap or daraja")
@@ -56,7 +55,7 @@ func registerCommand() *cobra.Command {
 			if err := errors.Join(badAccount, err); err != nil {
 				return err
 			}
-			r.ID, r.Secret, r.ValidationURL, r.ConfirmationURL = a.ID, string(a.Secret), strings.TrimSpace(urls[0]), strings.TrimSpace(urls[len(urls)-1])
+			r.ID, r.Secret, r.ValidationURL, r.ConfirmationURL = a.ID, a.Secret, strings.TrimSpace(urls[0]), strings.TrimSpace(urls[len(urls)-1])
 			for _, r.ShortCode = range a.ShortCodes {
 				result := register.Client{Transport: client, URL: f.url, Dialect: dialect}.Register(cmd.Context(), r)
 				said := text.Excerpt(redact.New(r.Secret).Text(result.Code + " " + result.Description))

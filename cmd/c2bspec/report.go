@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/c2bspec/c2bspec/internal/harness/check"
-	"github.com/c2bspec/c2bspec/internal/harness/load"
-	"github.com/c2bspec/c2bspec/internal/reports"
+	"github.com/c2bspec/c2bspec/harness/load"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/reports"
 )
 
 func reportCommand() *cobra.Command {

@@ -6,21 +6,19 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/c2bspec/c2bspec/harness"
+	"github.com/c2bspec/c2bspec/harness/fuzz"
 	"github.com/c2bspec/c2bspec/internal/baseline"
-	"github.com/c2bspec/c2bspec/internal/corpus"
-	"github.com/c2bspec/c2bspec/internal/harness/check"
-	"github.com/c2bspec/c2bspec/internal/harness/config"
-	"github.com/c2bspec/c2bspec/internal/harness/target"
-	"github.com/c2bspec/c2bspec/internal/job"
-	"github.com/c2bspec/c2bspec/internal/reports"
-	"github.com/c2bspec/c2bspec/internal/suites"
-	"github.com/c2bspec/c2bspec/internal/suites/spec"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/config"
+	"github.com/c2bspec/c2bspec/internal/corpusfile"
+	"github.com/c2bspec/c2bspec/suites"
 )
 
 // suiteFlags are the flags of the commands that run the catalogue.
 type suiteFlags struct {
 	targetFlags
-	filter           spec.Filter
+	filter           check.Filter
 	baseline, corpus string
 }
 
@@ -42,8 +40,7 @@ It sends test payments, which the merchant will book: use a test system.`,
   c2bspec run --only idempotency --only 'wire/name-*' --skip wire/name-length`,
 		Args: cobra.MaximumNArgs(2),
 		RunE: func(cmd *cobra.Command, urls []string) error {
-			progress := reports.NewProgress(cmd.OutOrStdout())
-			return runJob(cmd, f.suiteJob(cmd, urls, progress), progress)
+			return f.runJob(cmd, f.suiteJob(cmd, urls))
 		},
 	}
 	f.addTo(cmd)
@@ -56,42 +53,33 @@ It sends test payments, which the merchant will book: use a test system.`,
 	return cmd
 }
 
-func (f *suiteFlags) suiteJob(cmd *cobra.Command, urls []string, progress *reports.Progress) job.Job {
+func (f *suiteFlags) suiteJob(cmd *cobra.Command, urls []string) job {
 	j := f.job(cmd, urls)
-	waivers := new(baseline.File)
-	var findings *corpus.Corpus
-	options := suites.Options{Seed: j.Seed, Options: spec.Options{Filter: f.filter, Progress: progress.Step, Again: f.againOnly}}
-	j.Config = func() (c *config.Config, err error) {
+	waivers, findings := new(baseline.File), new(corpusfile.Folder)
+	j.config = func() (c *config.Config, err error) {
 		if f.baseline != "" {
 			waivers, err = baseline.Load(f.baseline)
 		}
 		if f.corpus != "" && err == nil {
-			findings, err = corpus.Open(f.corpus)
+			findings, err = corpusfile.Open(f.corpus)
 		}
 		if err != nil {
 			return nil, err
 		}
 		return f.load()
 	}
-	j.Work = func(ctx context.Context, t *target.Target, report *check.Report) error {
-		if err := suites.Run(ctx, t, options, report); err != nil {
-			return err
+	j.work = func(ctx context.Context, t *harness.Target) *check.Report {
+		report := suites.Run(ctx, t, suites.Options{Only: f.filter.Only, Skip: f.filter.Skip, Seed: j.seed})
+		if len(report.Checks) == 0 {
+			return report
 		}
-		if findings != nil && !report.Incomplete {
-			if err := replay(ctx, t, findings, &f.targetFlags, report); err != nil {
-				return err
-			}
+		if len(findings.Findings) == 0 {
+			report.Notices = append(report.Notices, findings.Damaged...)
+		} else if !report.Incomplete {
+			report.Add(fuzz.Replay(ctx, t, f.corpus))
 		}
-		waivers.Apply(report, suites.IDs(), f.filter.Selects, time.Now())
-		return nil
+		waivers.Apply(report, checkIDs(), f.filter.Selects, time.Now())
+		return report
 	}
 	return j
-}
-
-func (f *suiteFlags) againOnly(ids ...string) string {
-	var args []string
-	for _, id := range ids {
-		args = append(args, "--only", id)
-	}
-	return f.again("run", append(args, f.seedArgs()...)...)
 }

@@ -7,16 +7,15 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
-	"strconv"
 	"time"
 
 	"al.essio.dev/pkg/shellescape"
 	"github.com/spf13/cobra"
 
-	"github.com/c2bspec/c2bspec/internal/harness/check"
-	"github.com/c2bspec/c2bspec/internal/harness/config"
-	"github.com/c2bspec/c2bspec/internal/job"
-	"github.com/c2bspec/c2bspec/internal/reports"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/config"
+	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/reports"
 )
 
 const defaultConfig = "c2bspec.yaml"
@@ -32,6 +31,8 @@ type targetFlags struct {
 	urls []string
 	// loaded is the config, once it has been read.
 	loaded *config.Config
+	// progress shows the job while it lasts.
+	*progress
 }
 
 func (f *targetFlags) addTo(cmd *cobra.Command) {
@@ -48,11 +49,12 @@ func (f *targetFlags) addTo(cmd *cobra.Command) {
 }
 
 // job gives the command's job, without its work.
-func (f *targetFlags) job(cmd *cobra.Command, urls []string) job.Job {
+func (f *targetFlags) job(cmd *cobra.Command, urls []string) job {
 	if f.urls = urls; !cmd.Flags().Changed("seed") {
 		f.seed = 1 + rand.Uint64N(999_999)
 	}
-	return job.Job{Command: cmd.Name(), Out: f.out, Seed: f.seed, Strict: f.strict, Wait: f.wait, Config: f.load}
+	f.progress = newProgress(cmd.OutOrStdout())
+	return job{command: cmd.Name(), out: f.out, seed: f.seed, strict: f.strict, wait: f.wait, console: f, config: f.load}
 }
 
 func (f *targetFlags) load() (c *config.Config, err error) {
@@ -79,8 +81,8 @@ func (f *targetFlags) load() (c *config.Config, err error) {
 	return c, c.Complete()
 }
 
-// again gives a command line for the same target, with the secrets in its URLs masked.
-func (f *targetFlags) again(command string, args ...string) string {
+// Again gives a command line for the same target, with the secrets in its URLs masked.
+func (f *targetFlags) Again(command string, args ...string) string {
 	line := []string{"c2bspec", command}
 	for _, url := range f.urls {
 		line = append(line, f.loaded.Redactor().URL(url))
@@ -97,20 +99,18 @@ func (f *targetFlags) again(command string, args ...string) string {
 	return shellescape.QuoteCommand(append(line, args...))
 }
 
-func (f *targetFlags) seedArgs() []string { return []string{"--seed", strconv.FormatUint(f.seed, 10)} }
-
 // runJob runs a job, shows its report, and gives its verdict as an exit status.
-func runJob(cmd *cobra.Command, j job.Job, progress *reports.Progress) error {
-	report, err := showJob(cmd, j, progress)
+func (f *targetFlags) runJob(cmd *cobra.Command, j job) error {
+	report, err := f.showJob(cmd, j)
 	if err != nil {
 		return err
 	}
 	return verdictStatus(report)
 }
 
-func showJob(cmd *cobra.Command, j job.Job, progress *reports.Progress) (*check.Report, error) {
-	report, err := j.Run(cmd.Context())
-	progress.Close()
+func (f *targetFlags) showJob(cmd *cobra.Command, j job) (*check.Report, error) {
+	report, err := j.run(cmd.Context())
+	f.Close()
 	if report == nil {
 		return nil, err
 	}
@@ -119,7 +119,7 @@ func showJob(cmd *cobra.Command, j job.Job, progress *reports.Progress) (*check.
 	}
 	if report.TransIDs > 0 {
 		fmt.Fprintf(cmd.OutOrStdout(), "Report: %s; the TransIDs to clean up are in %s\n",
-			filepath.Join(j.Out, "report.html"), filepath.Join(j.Out, job.JournalFile))
+			filepath.Join(j.out, "report.html"), filepath.Join(j.out, transIDList))
 	}
 	return report, nil
 }
@@ -129,11 +129,10 @@ func show(cmd *cobra.Command, report *check.Report) error {
 		return errors.New(report.Error)
 	}
 	out := cmd.OutOrStdout()
-	style := reports.StyleFor(out)
-	if !style.Terminal {
+	if !sys.IsTerminal(out) {
 		fmt.Fprintln(out)
 	}
-	return reports.Text(out, report, style)
+	return reports.Render(out, "text", report)
 }
 
 func verdictStatus(report *check.Report) error {

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/c2bspec/c2bspec/internal/certificate"
-	"github.com/c2bspec/c2bspec/internal/harness/text"
+	"github.com/c2bspec/c2bspec/internal/text"
 )
 
 func verifyCommand() *cobra.Command {

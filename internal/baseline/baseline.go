@@ -1,4 +1,4 @@
-// Package baseline is the file of waivers by which a team gates on new failures while it mends the known ones.
+// Package baseline is the file of waivers by which a team gates on new failures while it fixes the known ones.
 package baseline
 
 import (
@@ -11,9 +11,9 @@ import (
 	"github.com/google/renameio/v2"
 	"go.yaml.in/yaml/v3"
 
-	"github.com/c2bspec/c2bspec/internal/harness/check"
-	"github.com/c2bspec/c2bspec/internal/harness/text"
-	"github.com/c2bspec/c2bspec/internal/harness/yamlfile"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/config/yamlfile"
+	"github.com/c2bspec/c2bspec/internal/text"
 )
 
 const formatVersion = 1
@@ -74,7 +74,7 @@ func (f *File) Apply(r *check.Report, catalogue []string, selected func(id strin
 		i := slices.IndexFunc(r.Checks, func(result check.Result) bool { return result.ID == w.Check })
 		switch {
 		case w.Expires != "" && w.Expires < now.UTC().Format(time.DateOnly):
-			gate("expired on %s. Mend the fault, or renew it.", w.Expires)
+			gate("expired on %s. Fix the fault, or renew it.", w.Expires)
 		case i < 0 && !slices.Contains(catalogue, w.Check):
 			gate("matches no check%s", text.Suggest(w.Check, catalogue))
 		case i < 0 && selected(w.Check) && len(r.Checks) > 0:

@@ -15,7 +15,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/c2bspec/c2bspec/internal/harness/check"
+	"github.com/c2bspec/c2bspec/internal/check"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/c2bspec/c2bspec/internal/harness/text"
+	"github.com/c2bspec/c2bspec/internal/text"
 )
 
 // NewKeys gives a new pair as PEM, in the forms that OpenSSL reads.

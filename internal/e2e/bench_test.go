@@ -18,13 +18,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/c2bspec/c2bspec/internal/harness/c2b"
-	"github.com/c2bspec/c2bspec/internal/harness/config"
-	"github.com/c2bspec/c2bspec/internal/harness/dialect"
-	"github.com/c2bspec/c2bspec/internal/harness/merchant"
-	"github.com/c2bspec/c2bspec/internal/harness/oracle"
-	"github.com/c2bspec/c2bspec/internal/harness/target"
-	"github.com/c2bspec/c2bspec/internal/harness/transport"
+	"github.com/c2bspec/c2bspec/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/config"
+	"github.com/c2bspec/c2bspec/internal/target"
+	"github.com/c2bspec/c2bspec/internal/transport"
+	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
 
 func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }

@@ -8,12 +8,17 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/c2bspec/c2bspec/internal/harness/broker"
-	"github.com/c2bspec/c2bspec/internal/harness/c2b"
-	"github.com/c2bspec/c2bspec/internal/harness/merchant"
+	"github.com/c2bspec/c2bspec/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/c2b"
 )
 
 const account600638 = "shop:s3cret:600638"
+
+type brokerPayment struct {
+	TransID string `json:"trans_id"`
+	Status  c2b.Status
+	Balance c2b.Amount
+}
 
 func (u *user) register(brokerURL, dialect, byDefault, merchantURL string) {
 	u.Helper()
@@ -84,7 +89,7 @@ func TestBrokerSurvivesKillUnderConcurrentPayments(t *testing.T) {
 		payers.Go(func() {
 			for status := 200; status == 200; {
 				var body string
-				var p broker.Payment
+				var p brokerPayment
 				status, body = call(http.MethodPost, brokerURL+"/payments",
 					`{"short_code": "600638", "amount": "100.00", "account": "ACC-1001"}`, "Content-Type", "application/json")
 				if json.Unmarshal([]byte(body), &p) == nil {
@@ -99,7 +104,7 @@ func TestBrokerSurvivesKillUnderConcurrentPayments(t *testing.T) {
 	stalling.Store(false)
 
 	brokerURL, _ = u.start(serve...)
-	var payments []broker.Payment
+	var payments []brokerPayment
 	u.eventually("every payment to finish", func() bool {
 		_, body := call(http.MethodGet, brokerURL+"/payments?limit=1000", "")
 		u.check(json.Unmarshal([]byte(body), &payments))

@@ -21,7 +21,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/c2bspec/c2bspec/internal/harness/merchant"
+	"github.com/c2bspec/c2bspec/harness/merchant"
 )
 
 func (u *user) certify(out string) outcome {

@@ -14,8 +14,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/c2bspec/c2bspec/internal/harness/check"
-	"github.com/c2bspec/c2bspec/internal/harness/merchant"
+	"github.com/c2bspec/c2bspec/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/check"
 )
 
 const okHead = "HTTP/1.1 200 OK\r\nContent-Type: text/xml\r\n"

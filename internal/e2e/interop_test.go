@@ -15,7 +15,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/c2bspec/c2bspec/internal/harness/check"
+	"github.com/c2bspec/c2bspec/internal/check"
 )
 
 func (u *user) checkout(path string) string {

@@ -10,8 +10,8 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"github.com/c2bspec/c2bspec/internal/harness/check"
-	"github.com/c2bspec/c2bspec/internal/harness/merchant"
+	"github.com/c2bspec/c2bspec/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/check"
 )
 
 // The test is of what is reported, not of any speed: a busy machine can only make the percentile larger.

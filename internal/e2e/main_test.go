@@ -20,9 +20,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/c2bspec/c2bspec/internal/harness/check"
-	"github.com/c2bspec/c2bspec/internal/harness/merchant"
-	"github.com/c2bspec/c2bspec/internal/reports"
+	"github.com/c2bspec/c2bspec/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/reports"
 )
 
 var (

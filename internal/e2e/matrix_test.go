@@ -2,15 +2,14 @@ package e2e
 
 import (
 	"fmt"
-	"log/slog"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/c2bspec/c2bspec/internal/harness/broker"
-	"github.com/c2bspec/c2bspec/internal/harness/check"
-	"github.com/c2bspec/c2bspec/internal/harness/merchant"
+	"github.com/c2bspec/c2bspec/harness/broker"
+	"github.com/c2bspec/c2bspec/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/check"
 )
 
 // budgets are what the faults of time break. No other fault comes near the usual ones.
@@ -67,11 +66,11 @@ func TestMerchantMatrix(t *testing.T) {
 }
 
 func (u *user) broker(dialect string, faults ...string) {
-	b, err := broker.Open(u.Context(), broker.Config{Deadline: 700 * time.Millisecond, Faults: faults, Accounts: []broker.Account{
+	b, err := broker.Start(broker.Config{Deadline: 700 * time.Millisecond, Faults: faults, Accounts: []broker.Account{
 		{ID: "shop", Secret: "s3cret", ShortCodes: []string{"600638"}}, {ID: "other", Secret: "hush", ShortCodes: []string{"600111"}},
-	}}, slog.New(slog.DiscardHandler))
+	}})
 	u.check(err)
-	url := u.serve(b)
+	url := b.URL
 	u.Cleanup(func() { u.check(b.Close()) })
 	hook := fmt.Sprintf(`pay: {url: "%s/payments"}`, url)
 	if dialect == "daraja" {
@@ -92,7 +91,7 @@ broker:
 
 func TestBrokerMatrix(t *testing.T) {
 	t.Parallel()
-	for i, f := range broker.Faults {
+	for i, f := range broker.Faults() {
 		for _, dialect := range dialectsOf(i, f.Dialect) {
 			t.Run(f.Name+"/"+dialect, func(t *testing.T) {
 				u := parallelUser(t)

@@ -17,7 +17,7 @@ import (
 	"github.com/go-rod/rod/lib/launcher"
 	"github.com/go-rod/rod/lib/proto"
 
-	"github.com/c2bspec/c2bspec/internal/harness/merchant"
+	"github.com/c2bspec/c2bspec/harness/merchant"
 )
 
 var screenshots = flag.String("screenshots", "", "a folder for pictures of the pages")

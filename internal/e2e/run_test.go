@@ -14,8 +14,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/c2bspec/c2bspec/internal/harness/check"
-	"github.com/c2bspec/c2bspec/internal/harness/merchant"
+	"github.com/c2bspec/c2bspec/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/check"
 )
 
 func answering(status int, body string, headers ...string) http.HandlerFunc {

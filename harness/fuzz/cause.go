@@ -1,0 +1,135 @@
+package fuzz
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/corpusfile"
+	"github.com/c2bspec/c2bspec/internal/transport"
+)
+
+// This file decides when two failures are one fault.
+
+// shortValue is the most characters with which a value is a cause by itself. A longer one matters by its length.
+const shortValue = 6
+
+// The symptoms that are not simply a rule's ID.
+const (
+	crashed = "crash"
+	hung    = "no reply in time"
+	killed  = "down"
+	// byChance ends the symptom of a booking that went wrong, and that the same input does not make go wrong again.
+	byChance = " by chance"
+)
+
+// symptom is one way in which a trial went wrong.
+type symptom struct {
+	name string
+	oracle.Finding
+}
+
+// symptoms leaves out the findings that follow from another.
+func (t *trial) symptoms() (all []symptom) {
+	for _, rule := range []*check.Check{&oracle.NoDatabaseError, &oracle.Deadline, &oracle.Status, &oracle.ProperRefusal, &oracle.WellFormed} {
+		switch f := t.Find(rule); {
+		case f == nil:
+		case rule == &oracle.NoDatabaseError || rule == &oracle.WellFormed:
+			return []symptom{{rule.ID, *f}}
+		case t.Exchange.Failure == transport.Timeout:
+			return []symptom{{hung, *f}}
+		default:
+			return []symptom{{fmt.Sprintf("%s %d", crashed, t.Exchange.Response.Status), *f}}
+		}
+	}
+	for _, f := range t.Findings {
+		all = append(all, symptom{strings.TrimSpace(f.Rule.ID + " " + string(f.Misbooking)), f})
+	}
+	return all
+}
+
+func (t *trial) shows(name string) (symptom, bool) {
+	all := t.symptoms()
+	if i := slices.IndexFunc(all, func(s symptom) bool { return s.name == name }); i >= 0 {
+		return all[i], true
+	}
+	return symptom{}, false
+}
+
+// hasManyCauses reports whether separate faults commonly share a symptom, so that the input has to tell them apart.
+func hasManyCauses(name string) bool {
+	return !strings.HasSuffix(name, byChance) && slices.ContainsFunc([]string{
+		crashed, hung, killed, oracle.WellFormed.ID, oracle.GoodPayment.ID, oracle.BookedOnce.ID, oracle.NoDatabaseError.ID,
+	}, func(start string) bool { return strings.HasPrefix(name, start) })
+}
+
+// inBooks reports whether it may take the probe to see a symptom.
+func inBooks(name string) bool {
+	return strings.HasPrefix(name, "ledger/") || name == oracle.NeverAccepted.ID
+}
+
+// roughCause gives the cause of a failure that needs no minimising to be told, or "".
+func (t *trial) roughCause(name string) string {
+	switch {
+	case name == oracle.NeverAccepted.ID && strings.HasPrefix(t.Request.Text, "the body"):
+		return name
+	case name == oracle.NeverAccepted.ID && strings.Contains(t.Request.Text, c2b.TransID):
+		return name + ": " + c2b.TransID
+	case name == oracle.NeverAccepted.ID:
+		return name + ": " + c2b.TransAmount
+	case !hasManyCauses(name):
+		return name
+	}
+	return ""
+}
+
+// cause names the fault that a minimised trial shows.
+func (t *trial) cause(name string) string {
+	if cause := t.roughCause(name); cause != "" {
+		return cause
+	}
+	if t.Request.Class > c2b.Unusual && name != killed {
+		return name + ": a bad request"
+	}
+	parts := []string{t.input.Form}
+	for _, e := range t.input.Edits {
+		switch {
+		case e.Action == corpusfile.Remove && (c2b.Field{Name: e.Field}).IsName():
+			parts = append(parts, "no name")
+		case !isText(e):
+			parts = append(parts, e.Field)
+		case e.Value == "":
+			parts = append(parts, "blank")
+		case utf8.RuneCountInString(e.Value) <= shortValue:
+			parts = append(parts, fmt.Sprintf("%s %q", e.Field, e.Value))
+		default:
+			parts = append(parts, fmt.Sprintf("%s long, multi-byte %t", e.Field, len(e.Value) != utf8.RuneCountInString(e.Value)))
+		}
+	}
+	if len(t.input.Splices) > 0 {
+		parts = append(parts, "bytes")
+	}
+	slices.Sort(parts)
+	return name + ":" + strings.Join(parts, " ")
+}
+
+// explains reports whether an input holds all that a minimised one does, and so probably fails for the same reason.
+func explains(minimal, in corpusfile.Input) bool {
+	for form := range strings.SplitSeq(minimal.Form, "+") {
+		if !strings.Contains(in.Form, form) {
+			return false
+		}
+	}
+	for _, part := range minimal.Edits {
+		if !slices.ContainsFunc(in.Edits, func(e corpusfile.Edit) bool {
+			return e == part || e.Field == part.Field && isText(e) && isText(part) && part.Value != "" && strings.Contains(e.Value, part.Value)
+		}) {
+			return false
+		}
+	}
+	return len(minimal.Splices) == 0
+}

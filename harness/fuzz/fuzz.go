@@ -1,0 +1,216 @@
+// Package fuzz finds the faults that no check names, in an endpoint of any language.
+//
+// It cannot see the target's code, so it steers by its behaviour: an input whose reply is new is kept, and mutated.
+// Workers send a batch side by side; one goroutine then reads the outcomes, so that nothing else is shared.
+package fuzz
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/c2bspec/c2bspec/harness"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/corpusfile"
+	"github.com/c2bspec/c2bspec/internal/generate"
+	"github.com/c2bspec/c2bspec/internal/target"
+	"github.com/c2bspec/c2bspec/reports"
+)
+
+// maxWorkers keeps the replies in flight within a small share of memory.
+const maxWorkers = 64
+
+const (
+	batchPerWorker = 16
+	maxGrowth      = 200
+)
+
+// Options shape a campaign.
+type Options struct {
+	// Corpus is the folder in which findings are saved, and from which the campaign resumes. It is made if need be.
+	Corpus   string
+	Duration time.Duration
+	// Requests, if set, ends the campaign after about that many.
+	Requests int64
+	// Rate is the most requests a second; 0 is no limit.
+	Rate float64
+	// Workers is how many requests are under way at once: at most 64, and 1 if it is not set.
+	Workers int
+	Seed    uint64
+	// Shard is this process's number among Shards, from 0.
+	Shard, Shards int
+
+	// blind keeps no input, which shows what following replies is worth.
+	blind bool
+}
+
+func (o Options) validate() error {
+	switch validRate := o.Rate >= 0; {
+	case o.Duration <= 0:
+		return errors.New("--duration must be more than zero")
+	case !validRate || o.Requests < 0:
+		return errors.New("--rate and --requests cannot be negative")
+	case o.Workers < 1 || o.Workers > maxWorkers:
+		return fmt.Errorf("--workers must be from 1 to %d", maxWorkers)
+	case o.Shard < 0 || o.Shard >= o.Shards:
+		return fmt.Errorf("there is no shard %d of %d", o.Shard, o.Shards)
+	}
+	return nil
+}
+
+type campaign struct {
+	Options
+	*target.Target
+	corpus     *corpusfile.Folder
+	senders    []*sender
+	requests   atomic.Int64
+	start, end time.Time
+
+	// What is sent next: leads, then boundaries, then mutations of parents.
+	mutator           *generate.Mutator
+	leads, boundaries []corpusfile.Input
+	parents           []corpusfile.Input
+	progress          *corpusfile.Progress
+	nextBoundary      int
+	earlierRequests   int64
+	progressSaved     time.Time
+	novelty
+
+	findings   []*finding
+	triageCost int64
+	recent     []*trial
+
+	sampling  bool
+	pending   []*trial
+	probeTime time.Duration
+
+	newInputs, restarts, unrepeatable int
+	sampled                           int64
+	growth                            []check.Growth
+	notices                           []string
+}
+
+// Run fuzzes a merchant, and gives a report however the campaign ends. The merchant books what is sent.
+func Run(ctx context.Context, merchant *harness.Target, o Options) *reports.Report {
+	t := (*target.Handle)(merchant).Target()
+	o.Workers, o.Shards = cmp.Or(o.Workers, 1), cmp.Or(o.Shards, 1)
+	return t.Report(ctx, "fuzz", o.Seed, func(report *check.Report) error {
+		if err := o.validate(); err != nil {
+			return err
+		}
+		saved, err := corpusfile.Create(o.Corpus)
+		if err == nil {
+			err = t.Preflight(ctx)
+		}
+		if err != nil {
+			return err
+		}
+		c := newCampaign(t, saved, o)
+		defer c.finish(report)
+		return c.run(ctx)
+	})
+}
+
+func (c *campaign) run(ctx context.Context) error {
+	ops, err := c.workingOperations()
+	if len(ops) == 0 || err != nil {
+		return err
+	}
+	c.resume(ops)
+	if err := c.chooseKeepAlive(ctx, ops[0]); err != nil {
+		return err
+	}
+	if err := c.recheckFindings(ctx); err != nil {
+		return err
+	}
+	err = c.openBooks(ctx)
+	// However long that took, a campaign that has fuzzed nothing must not pass.
+	if least := time.Now().Add(min(c.Duration, time.Second)); c.end.Before(least) {
+		c.end = least
+	}
+	for err == nil && !c.overtime() && (c.Requests == 0 || c.requests.Load() < c.Requests) {
+		err = c.round(ctx)
+	}
+	if err == nil {
+		err = c.survive(ctx, c.auditPending(ctx, true))
+	}
+	if ctx.Err() != nil {
+		c.notices = append(c.notices, "The campaign was interrupted. All that it found is in "+c.corpus.Dir+", and the next one resumes from there.")
+	}
+	return errors.Join(err, c.saveProgress())
+}
+
+func newCampaign(t *target.Target, saved *corpusfile.Folder, o Options) *campaign {
+	c := &campaign{Options: o, Target: t, corpus: saved, start: time.Now(), notices: slices.Clone(saved.Damaged)}
+	c.end, c.novelty = c.start.Add(o.Duration), newNovelty()
+	limiter := rate.NewLimiter(cmp.Or(rate.Limit(o.Rate), rate.Inf), 1)
+	for range o.Workers {
+		c.senders = append(c.senders, newSender(t, limiter, &c.requests))
+	}
+	return c
+}
+
+func (c *campaign) overtime() bool { return time.Now().After(c.end) }
+
+func (c *campaign) header() corpusfile.Header { return corpusfile.Header{Dialect: c.Dialect.Name()} }
+
+// workingOperations records a finding for each callback that mishandles even the plain payment, and gives the others.
+func (c *campaign) workingOperations() (ops []c2b.Operation, err error) {
+	for _, op := range c.Operations() {
+		broken := c.Broken(op)
+		if broken == nil {
+			ops = append(ops, op)
+			continue
+		}
+		t := &trial{Judgement: c.Plain[op], input: corpusfile.Input{Operation: string(op)}}
+		c.notices = append(c.notices, fmt.Sprintf("The %s was not fuzzed, as even the plain one fails.", op))
+		if s := append(t.symptoms(), symptom{broken.Rule.ID, *broken})[0]; !slices.ContainsFunc(c.findings, func(f *finding) bool { return f.saved.Cause == t.cause(s.name) }) {
+			f, err := c.record(t, s, 0)
+			if err != nil {
+				return nil, err
+			}
+			f.Hits = 1
+		}
+	}
+	return ops, nil
+}
+
+func (c *campaign) status(state string) {
+	requests, elapsed := c.requests.Load(), time.Since(c.start)
+	if n := len(c.growth); n == 0 || c.growth[n-1].Inputs != len(c.parents) {
+		if n == maxGrowth {
+			c.growth = slices.Delete(c.growth, n/2, n/2+1)
+		}
+		c.growth = append(c.growth, check.Growth{Requests: requests, Inputs: len(c.parents)})
+	}
+	c.Console.Status(elapsed, c.Duration, fmt.Sprintf("%d sent, %s, %d kept, %d found",
+		requests, cmp.Or(state, fmt.Sprintf("%.0f/s", float64(requests)/elapsed.Seconds())), len(c.parents), len(c.findings)))
+}
+
+func (c *campaign) finish(report *check.Report) {
+	for _, s := range c.senders {
+		s.session.Close()
+	}
+	requests := c.requests.Load()
+	report.Fuzz = &check.Fuzz{
+		Requests: requests, Rate: float64(requests) / time.Since(c.start).Seconds(), Inputs: len(c.parents), NewInputs: c.newInputs,
+		BookingsSampled: c.sampled, Restarts: c.restarts, Growth: append(c.growth, check.Growth{Requests: requests, Inputs: len(c.parents)}),
+	}
+	for _, f := range c.findings {
+		report.Findings = append(report.Findings, f.Finding)
+	}
+	if c.unrepeatable > 0 {
+		c.notices = append(c.notices, fmt.Sprintf("%d failures did not come again on a second try, and are no findings. `c2bspec load` measures errors that come by chance.", c.unrepeatable))
+	}
+	if c.Probe == nil && c.Takes(c2b.Confirmation) {
+		c.notices = append(c.notices, target.BookingsUnverified)
+	}
+	report.BookingsVerified, report.Notices = c.sampling, append(report.Notices, c.notices...)
+}

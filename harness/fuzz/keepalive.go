@@ -1,0 +1,40 @@
+package fuzz
+
+import (
+	"context"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/corpusfile"
+)
+
+// ackStall is a little under the 40 ms that a delayed ACK costs a server that writes a reply in two parts.
+const ackStall = 30 * time.Millisecond
+
+// chooseKeepAlive turns keep-alive off for a server that it does not suit. One that gives each connection a thread,
+// and has few, would leave our other requests unanswered and so seem to hang. Many small ones stall on a connection
+// that is used again.
+func (c *campaign) chooseKeepAlive(ctx context.Context, op c2b.Operation) error {
+	spare := newSender(c.Target, c.senders[0].limiter, &c.requests) // stands for the probe's and the health checks'
+	defer spare.session.Close()
+	suits := func(s *sender) bool {
+		limited, cancel := context.WithTimeout(ctx, time.Second+4*c.Plain[op].Exchange.Elapsed)
+		defer cancel()
+		first, err := s.send(limited, corpusfile.Input{Operation: string(op)})
+		if err != nil || !first.Exchange.Answered() {
+			return false
+		}
+		second, err := s.send(limited, first.input)
+		return err == nil && second.Exchange.Elapsed < first.Exchange.Elapsed+ackStall
+	}
+	keep := true
+	for _, s := range append([]*sender{spare}, c.senders...) {
+		keep = keep && suits(s)
+	}
+	for _, s := range c.senders {
+		if !keep {
+			s.session.NoKeepAlive()
+		}
+	}
+	return context.Cause(ctx)
+}

@@ -1,0 +1,164 @@
+package fuzz
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"reflect"
+	"slices"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/corpusfile"
+	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/transport"
+)
+
+const healthPause = 100 * time.Millisecond
+
+// alarming reports whether a trial's outcome could mean that the target is down.
+func (t *trial) alarming() bool {
+	return !t.Exchange.Answered() || t.Exchange.Response.Status >= http.StatusInternalServerError && t.Reply.Fault == ""
+}
+
+// down gives what is wrong with a plain payment now, or nil. One failure may be chance, so it takes three.
+func (s *sender) down(ctx context.Context, op c2b.Operation) (f *oracle.Finding, err error) {
+	for range 3 {
+		var j *oracle.Judgement
+		if j, f, err = s.Health(ctx, op); err != nil {
+			return nil, err
+		}
+		if f == nil && j.Exchange.Response.Status >= http.StatusBadGateway && s.Plain[op].Handled() == nil {
+			f = j.Handled()
+		}
+		if f == nil || j.Exchange.Failure == transport.Timeout {
+			break
+		}
+	}
+	return f, nil
+}
+
+func wentDown(health *oracle.Finding) symptom {
+	return symptom{killed, oracle.Finding{
+		Rule: &oracle.StaysUp, Level: check.Must, Expected: "a plain payment to work after this request", Found: "the service went down: " + health.Found,
+	}}
+}
+
+// awaitReturn waits for the target to come back, until the campaign ends.
+func (c *campaign) awaitReturn(ctx context.Context, op c2b.Operation) (up bool, err error) {
+	for !c.overtime() {
+		c.status("waiting for the target")
+		if err := sys.Sleep(ctx, healthPause); err != nil {
+			return false, err
+		}
+		if f, err := c.senders[0].down(ctx, op); f == nil {
+			return err == nil, err
+		}
+	}
+	return false, nil
+}
+
+// outage keeps the requests that may have killed the target, waits for it, and then finds out which did.
+// If none does it again, the target was restarted for reasons of its own.
+func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.Finding) error {
+	c.restarts++
+	c.pending = nil // a test system may keep its books in memory
+	c.Console.Say("The target is down. Waiting for it to come back.")
+	suspects := c.suspects()
+	if len(suspects) == 0 {
+		if up, err := c.awaitReturn(ctx, op); up || err != nil {
+			return err
+		}
+		return errors.New("the target went down before it was fuzzed, and did not come back: " + health.Found)
+	}
+	var inputs []corpusfile.Input
+	for _, t := range suspects {
+		inputs = append(inputs, t.input)
+	}
+	s := wentDown(health)
+	s.Found += fmt.Sprintf("; it did not come back, so the cause may be any of the last %d requests, which are all saved", len(suspects))
+	provisional, err := c.record(suspects[0], s, suspects[0].number, inputs...)
+	if err != nil {
+		return err
+	}
+	provisional.Hits = 1
+	if up, err := c.awaitReturn(ctx, op); !up {
+		return err
+	}
+	c.findings = c.findings[:len(c.findings)-1]
+
+	attempt := c.attemptToKill(ctx, op)
+	for _, suspect := range suspects {
+		t, _, err := attempt(suspect.input, false)
+		if err != nil {
+			return err
+		}
+		if t != nil {
+			return c.convict(t, provisional, suspect.number, attempt)
+		}
+	}
+	c.Console.Say("The target is back, and no recent request takes it down again.")
+	return c.corpus.Remove(provisional.saved)
+}
+
+// convict replaces the provisional finding. A killer that cannot be minimised in the time left is kept as it is.
+func (c *campaign) convict(killer *trial, provisional *finding, number int64, attempt attempt) error {
+	proven := func(in corpusfile.Input, thorough bool) (*trial, symptom, error) {
+		if reflect.DeepEqual(in, killer.input) || thorough {
+			return killer, symptom{killed, *killer.Find(&oracle.StaysUp)}, nil
+		}
+		return attempt(in, false)
+	}
+	if _, err := c.triage(killer.input, number, proven); err != nil {
+		return err
+	}
+	return c.corpus.Remove(provisional.saved)
+}
+
+func (c *campaign) attemptToKill(ctx context.Context, op c2b.Operation) attempt {
+	up := true
+	return func(in corpusfile.Input, _ bool) (t *trial, s symptom, err error) {
+		if !up {
+			if up, err = c.awaitReturn(ctx, op); !up {
+				return nil, s, err
+			}
+		}
+		if t, err = c.try(ctx, in); t == nil {
+			return nil, s, err
+		}
+		health, err := c.senders[0].down(ctx, op)
+		if up = health == nil; up || !t.Exchange.Delivered() {
+			return nil, s, err
+		}
+		s = wentDown(health)
+		t.Findings = append(t.Findings, s.Finding)
+		return t, s, nil
+	}
+}
+
+// suspects gives the last requests that reached the target: first those that it did not answer, in order.
+func (c *campaign) suspects() []*trial {
+	delivered := slices.DeleteFunc(slices.Clone(c.recent), func(t *trial) bool { return !t.Exchange.Delivered() })
+	slices.SortFunc(delivered, func(a, b *trial) int { return cmp.Compare(a.number, b.number) })
+	end := len(delivered)
+	for end > 0 && delivered[end-1].alarming() {
+		end--
+	}
+	before := slices.Clone(delivered[max(0, end-2*len(c.senders)):end])
+	slices.Reverse(before)
+	suspects := slices.Concat(delivered[end:min(len(delivered), end+len(c.senders))], before)
+	slices.SortStableFunc(suspects, func(a, b *trial) int {
+		switch {
+		case a.alarming() == b.alarming():
+			return 0
+		case a.alarming():
+			return -1
+		}
+		return 1
+	})
+	return suspects
+}

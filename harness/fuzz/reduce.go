@@ -1,0 +1,156 @@
+package fuzz
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/corpusfile"
+	"github.com/c2bspec/c2bspec/internal/generate"
+)
+
+// reduceTime bounds the work on one input against a slow target.
+const reduceTime = 30 * time.Second
+
+// reducer simplifies an input for as long as something still holds of it.
+type reducer struct {
+	best   corpusfile.Input
+	holds  func(corpusfile.Input) (bool, error)
+	tries  int
+	giveUp time.Time
+	err    error
+	// substituting is set while one character is tried in the place of another.
+	substituting bool
+}
+
+func (c *campaign) reducer(in corpusfile.Input, tries int, holds func(corpusfile.Input) (bool, error)) *reducer {
+	giveUp := time.Now().Add(reduceTime)
+	if last := c.end.Add(time.Second); last.Before(giveUp) {
+		giveUp = last
+	}
+	return &reducer{best: in, holds: holds, tries: tries, giveUp: giveUp}
+}
+
+// reduce gives the smallest input that it finds in some number of tries.
+func (c *campaign) reduce(in corpusfile.Input, tries int, holds func(corpusfile.Input) (bool, error)) (corpusfile.Input, error) {
+	r := c.reducer(in, tries, holds)
+	r.shrink()
+	return r.best, r.err
+}
+
+func (r *reducer) spent() bool { return r.tries <= 0 || r.err != nil || time.Now().After(r.giveUp) }
+
+// adopt keeps a change if the input still holds with it.
+func (r *reducer) adopt(change func(in *corpusfile.Input)) (adopted bool) {
+	if r.spent() {
+		return false
+	}
+	candidate := r.best.Clone()
+	change(&candidate)
+	r.tries--
+	if adopted, r.err = r.holds(candidate); adopted {
+		r.best = candidate
+	}
+	return adopted
+}
+
+func (r *reducer) adoptValue(edit int, value string) bool {
+	return value != r.best.Edits[edit].Value && r.adopt(func(in *corpusfile.Input) { in.Edits[edit].Value = value })
+}
+
+func (r *reducer) shrink() {
+	if r.best.Size() == 0 || r.adopt(func(in *corpusfile.Input) { *in = corpusfile.Input{Operation: in.Operation} }) {
+		return
+	}
+	for i := len(r.best.Splices) - 1; i >= 0; i-- {
+		r.adopt(func(in *corpusfile.Input) { in.Splices = slices.Delete(in.Splices, i, i+1) })
+	}
+	for i := len(r.best.Edits) - 1; i >= 0; i-- {
+		r.adopt(func(in *corpusfile.Input) { in.Edits = slices.Delete(in.Edits, i, i+1) })
+	}
+	for form := range strings.FieldsFuncSeq(r.best.Form, func(c rune) bool { return c == '+' }) {
+		r.adopt(func(in *corpusfile.Input) {
+			in.Form = strings.Join(slices.DeleteFunc(strings.Split(in.Form, "+"), func(name string) bool { return name == form }), "+")
+		})
+	}
+	for i, e := range r.best.Edits {
+		if e.Action == corpusfile.Repeat {
+			r.adopt(func(in *corpusfile.Input) { in.Edits[i].Action = corpusfile.Set })
+		}
+		if isText(r.best.Edits[i]) {
+			r.shorten(i)
+		}
+	}
+}
+
+func isText(e corpusfile.Edit) bool {
+	return e.Action == corpusfile.Set && slices.Contains(generate.TextFields, e.Field)
+}
+
+// shorten cuts pieces out of a value, halving their size. It leaves one character, since a blank is another matter.
+func (r *reducer) shorten(edit int) {
+	text := []rune(r.best.Edits[edit].Value)
+	for size := (len(text) + 1) / 2; size > 0; size /= 2 {
+		refused := ""
+		for end := len(text); end >= size && len(text) > size && !r.spent(); end -= size {
+			shorter := slices.Concat(text[:end-size], text[end:])
+			if string(shorter) != refused && r.adoptValue(edit, string(shorter)) {
+				text = shorter
+			} else {
+				refused = string(shorter)
+			}
+		}
+	}
+}
+
+// normalise moves a small input to the plainest callback, field and characters with which it still holds. Inputs
+// that show one fault then come out the same.
+func (r *reducer) normalise() {
+	if r.best.Operation != string(c2b.Validation) {
+		r.adopt(func(in *corpusfile.Input) { in.Operation = string(c2b.Validation) })
+	}
+	for i, e := range r.best.Edits {
+		if !isText(e) {
+			continue
+		}
+		for _, field := range generate.TextFields[:slices.Index(generate.TextFields, e.Field)] {
+			if r.adopt(func(in *corpusfile.Input) { in.Edits[i].Field = field }) {
+				break
+			}
+		}
+		if !r.adoptValue(i, strings.Repeat("a", len([]rune(e.Value)))) && !r.adoptValue(i, strings.Repeat("a", min(len(e.Value), c2b.MaxLength(r.best.Edits[i].Field)))) {
+			r.plainestCharacters(i)
+		}
+		r.shorten(i)
+	}
+}
+
+func (r *reducer) plainestCharacters(edit int) {
+	if len([]rune(r.best.Edits[edit].Value)) > shortValue {
+		return
+	}
+	r.substituting = true
+	defer func() { r.substituting = false }()
+	for _, char := range slices.Compact(slices.Sorted(slices.Values([]rune(r.best.Edits[edit].Value)))) {
+		for _, plainer := range generate.Alphabet {
+			if plainer == char || r.substitute(edit, char, plainer) {
+				break
+			}
+		}
+	}
+}
+
+// substitute refuses a character with which the value could be cut shorter: it has brought in another fault.
+func (r *reducer) substitute(edit int, char, plainer rune) bool {
+	before := r.best.Edits[edit].Value
+	after := []rune(strings.ReplaceAll(before, string(char), string(plainer)))
+	if !r.adoptValue(edit, string(after)) {
+		return false
+	}
+	if len(after) > 1 && (r.adoptValue(edit, string(after[1:])) || r.adoptValue(edit, string(after[:len(after)-1]))) {
+		r.tries++
+		return !r.adoptValue(edit, before)
+	}
+	return true
+}

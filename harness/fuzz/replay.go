@@ -1,0 +1,184 @@
+package fuzz
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/c2bspec/c2bspec/harness"
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/corpusfile"
+	"github.com/c2bspec/c2bspec/internal/target"
+	"github.com/c2bspec/c2bspec/reports"
+)
+
+// untested says why a finding cannot be called fixed, though it did not show.
+type untested string
+
+func (e untested) Error() string { return string(e) }
+
+// recheck sends a saved finding's input again, and gives the trial and symptom if it still fails.
+func (s *sender) recheck(ctx context.Context, saved *corpusfile.Finding) (*trial, symptom, error) {
+	for _, in := range append([]corpusfile.Input{saved.Input}, saved.Suspects...) {
+		t, err := s.send(ctx, in)
+		if errors.Is(err, errUnsendable) {
+			return nil, symptom{}, untested("its input cannot be sent with this config; is " + in.Operation + "_url set?")
+		} else if err != nil {
+			return nil, symptom{}, err
+		}
+		if !t.Exchange.Delivered() {
+			return nil, symptom{}, untested("not run: the service is down")
+		}
+		if saved.Symptom == killed {
+			if health, err := s.down(ctx, t.Request.Op); err != nil || health != nil {
+				return t, wentDown(cmp.Or(health, new(oracle.Finding))), err
+			}
+		}
+		if err := s.audit(ctx, t, true); err != nil {
+			return nil, symptom{}, err
+		}
+		// Another symptom of the same input is no cure.
+		for _, shown := range t.symptoms() {
+			if shown.name == saved.Symptom || shown.Level == check.Must && hasManyCauses(shown.name) {
+				return t, shown, nil
+			}
+		}
+	}
+	return nil, symptom{}, s.blindSpot(saved)
+}
+
+func (s *sender) blindSpot(saved *corpusfile.Finding) error {
+	switch {
+	case strings.HasSuffix(saved.Symptom, byChance):
+		return untested("it came by chance, so one try cannot show it fixed; run `c2bspec load --operation flow`")
+	case inBooks(saved.Symptom) && saved.Input.Operation == string(c2b.Confirmation) && s.Probe == nil:
+		return untested("it shows only in the books; set ledger.url or ledger.command in the config")
+	case s.MissingFacts != "" && saved.Input.Operation == string(c2b.Validation):
+		return untested(s.MissingFacts)
+	}
+	return nil
+}
+
+// lastToKill orders findings so that one that stops the target hides no other.
+func lastToKill(findings []*corpusfile.Finding) []*corpusfile.Finding {
+	kills := func(f *corpusfile.Finding) int { return strings.Count(f.Symptom, killed) }
+	return slices.SortedStableFunc(slices.Values(findings), func(a, b *corpusfile.Finding) int { return kills(a) - kills(b) })
+}
+
+// recheckFindings starts a campaign from the saved findings that still fail.
+func (c *campaign) recheckFindings(ctx context.Context) error {
+	for _, saved := range lastToKill(c.corpus.Findings) {
+		if saved.Dialect != c.Dialect.Name() || slices.ContainsFunc(c.findings, func(f *finding) bool { return f.Key == saved.Key() }) {
+			continue
+		}
+		t, s, err := c.senders[0].recheck(ctx, saved)
+		if err != nil && !errors.As(err, new(untested)) {
+			return err
+		}
+		if t == nil {
+			continue
+		}
+		f, err := c.describe(saved, t, s, t.number)
+		if err != nil {
+			return err
+		}
+		f.Hits, f.shapes, c.findings = 1, []corpusfile.Input{t.input}, append(c.findings, f)
+		c.Console.Say(fmt.Sprintf("still  %s %s: %s", f.Level, f.ID, f.Trigger))
+		if s.name == killed {
+			if _, err := c.awaitReturn(ctx, t.Request.Op); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// Replay sends the findings of a corpus folder to a merchant again, and gives a report with a check for each.
+// Given keys, or the starts of keys, it replays only those findings.
+func Replay(ctx context.Context, merchant *harness.Target, corpus string, keys ...string) *reports.Report {
+	t := (*target.Handle)(merchant).Target()
+	return t.Report(ctx, "replay", 0, func(report *check.Report) error {
+		folder, err := corpusfile.Open(corpus)
+		if err != nil {
+			return err
+		}
+		findings, err := chosen(folder, keys)
+		if err == nil {
+			err = t.Preflight(ctx)
+		}
+		if err == nil {
+			report.Notices = folder.Damaged
+			report.Checks, err = replay(ctx, t, folder, findings)
+		}
+		return err
+	})
+}
+
+func chosen(saved *corpusfile.Folder, keys []string) (findings []*corpusfile.Finding, err error) {
+	if len(saved.Findings) == 0 {
+		return nil, fmt.Errorf("%s", strings.Join(append([]string{saved.Dir + " holds no finding to replay"}, saved.Damaged...), "\n"))
+	}
+	if len(keys) == 0 {
+		return saved.Findings, nil
+	}
+	for _, key := range keys {
+		start := strings.TrimSuffix(filepath.Base(key), ".json")
+		i := slices.IndexFunc(saved.Findings, func(f *corpusfile.Finding) bool { return strings.HasPrefix(f.Key(), start) })
+		if i < 0 {
+			return nil, fmt.Errorf("%s holds no finding %q (`c2bspec corpus stats` lists them)", saved.Dir, key)
+		}
+		findings = append(findings, saved.Findings[i])
+	}
+	return findings, nil
+}
+
+func againReplay(t *target.Target, folder *corpusfile.Folder, key string) string {
+	return t.Console.Again("replay", "--corpus", folder.Dir, "--finding", key)
+}
+
+func replay(ctx context.Context, t *target.Target, folder *corpusfile.Folder, findings []*corpusfile.Finding) (results []check.Result, err error) {
+	s := newSender(t, rate.NewLimiter(rate.Inf, 1), new(atomic.Int64))
+	s.session.NoKeepAlive()
+	for _, saved := range lastToKill(findings) {
+		result, start := check.Result{Check: regression(saved), Status: check.Pass}, time.Now()
+		var failed *trial
+		var shown symptom
+		if err = untested("it was found in the dialect " + saved.Dialect); saved.Dialect == t.Dialect.Name() {
+			failed, shown, err = s.recheck(ctx, saved)
+		}
+		switch {
+		case errors.As(err, new(untested)):
+			result.Status, result.Reason = check.Skipped, err.Error()
+		case err != nil:
+			return results, err
+		case failed != nil:
+			result.Level, result.Status, result.Again = shown.Level, shown.Level.Broken(), againReplay(t, folder, saved.Key())
+			result.Evidence = []check.Evidence{t.Evidence(shown.Finding, failed.Exchange)}
+		}
+		result.DurationMS = check.Milliseconds(time.Since(start))
+		results = append(results, result)
+	}
+	return results, nil
+}
+
+func regression(saved *corpusfile.Finding) check.Check {
+	var was check.Finding
+	_ = json.Unmarshal(saved.Report, &was) // it lends only words; the input and the symptom decide
+	c := check.Check{ID: "regression/" + saved.Key(), Level: check.Must, Basis: check.Policy, Risk: was.Risk, Fix: was.Fix}
+	c.Title = fmt.Sprintf("The rule %s holds for %s.", cmp.Or(was.ID, saved.Symptom), saved.Input.String())
+	if was.Level == check.Should {
+		c.Level = check.Should
+	}
+	return c
+}

@@ -1,0 +1,225 @@
+// Package load sends payments at a rate, judges every reply, and holds the latencies to a budget.
+//
+// Arrivals are open-loop, and a latency counts from when its request was due. So a stall shows in the percentiles
+// however few the connections are.
+package load
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/c2bspec/c2bspec/harness"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/target"
+	"github.com/c2bspec/c2bspec/reports"
+)
+
+// flow is the operation in which each arrival is a validation and then its confirmation.
+const flow = "flow"
+
+// The limits of a Plan.
+const (
+	maxRate        = 1e6
+	maxConnections = 4096
+)
+
+// The connections of a Plan that names none. At a set rate they are opened as they are needed.
+const (
+	connectionsAtMax  = 32
+	connectionsAtRate = 512
+)
+
+// Plan says what to send.
+type Plan struct {
+	// Operation is "validation", "confirmation" or "flow", which is both. If it is empty, it is the first that the merchant takes.
+	Operation string
+	// Rate is in arrivals a second; 0 keeps every connection busy. With Ramp, it rises evenly from From.
+	Rate, From float64
+	Ramp       bool
+	// Duration includes Warmup, whose latencies are left out of the percentiles.
+	Duration, Warmup time.Duration
+	// Arrivals ends a run that has no Rate before its Duration is over.
+	Arrivals       int64
+	Connections    int
+	NewConnections bool
+	// Duplicates is the share of confirmations that are sent twice.
+	Duplicates float64
+	// Capacity searches from Rate for the highest rate at which the budgets hold.
+	Capacity bool
+	Seed     uint64
+}
+
+// validate says what is wrong with a plan.
+func (p Plan) validate() error {
+	switch {
+	case p.Operation != "" && p.Operation != string(c2b.Validation) && p.Operation != string(c2b.Confirmation) && p.Operation != flow:
+		return fmt.Errorf("the operation %q is not validation, confirmation or flow", p.Operation)
+	case p.Capacity && (p.Rate == 0 || p.Ramp):
+		return errors.New("--capacity starts from one --rate, which is a number")
+	case !(p.Rate >= 0 && p.From >= 0):
+		return errors.New("a rate cannot be negative")
+	case p.Duration <= 0:
+		return errors.New("the duration must be more than zero")
+	case p.Warmup < 0 || p.Warmup >= p.Duration:
+		return errors.New("the warm-up is part of the duration, so it must be shorter")
+	case p.Connections < 0 || p.Connections > maxConnections:
+		return fmt.Errorf("the number of connections must be from 1 to %d", maxConnections)
+	case p.Rate > maxRate || p.From > maxRate:
+		return fmt.Errorf("the rate can be at most %.0f; for as fast as possible, say max", maxRate)
+	case p.Rate > 0 && p.schedule().total() < 1:
+		return errors.New("at that rate nothing is due within the duration")
+	}
+	return nil
+}
+
+func (p Plan) operations() []c2b.Operation {
+	if p.Operation == flow {
+		return c2b.Operations
+	}
+	return []c2b.Operation{c2b.Operation(p.Operation)}
+}
+
+// outcome is a load run, measured and judged.
+type outcome struct {
+	Load    check.Load
+	Results []check.Result
+	Notices []string
+	// Incomplete is set when the run ended before its time, and Reconciled when the books were looked at.
+	Incomplete, Reconciled bool
+}
+
+// describe puts the outcome into a report.
+func (o *outcome) describe(r *check.Report) {
+	r.Load, r.Checks, r.Notices = &o.Load, o.Results, append(r.Notices, o.Notices...)
+	r.Incomplete, r.BookingsVerified = o.Incomplete, o.Reconciled
+}
+
+// engine is one run.
+type engine struct {
+	*target.Target
+	plan  Plan
+	start time.Time
+	tally *tally
+	// stop ends the arrivals, and with a cause of ours the whole run.
+	stop    context.CancelCauseFunc
+	workers sync.WaitGroup
+}
+
+var errSilent = errors.New("the merchant stopped answering")
+
+// Run sends a plan's load to a merchant, and gives a report however it ends. The merchant books what is confirmed.
+func Run(ctx context.Context, merchant *harness.Target, plan Plan) *reports.Report {
+	t := (*target.Handle)(merchant).Target()
+	return t.Report(ctx, "load", plan.Seed, func(report *check.Report) error {
+		if err := plan.validate(); err != nil {
+			return err
+		}
+		if err := t.Preflight(ctx); err != nil {
+			return err
+		}
+		send := run
+		if plan.Capacity {
+			send = searchCapacity
+		}
+		o, err := send(ctx, t, plan)
+		if o != nil {
+			o.describe(report)
+		}
+		return err
+	})
+}
+
+// run sends a plan's load to a target that has passed its preflight. When ctx ends, it gives what it has.
+func run(ctx context.Context, t *target.Target, plan Plan) (*outcome, error) {
+	plan.Operation = cmp.Or(plan.Operation, string(t.Operations()[0]))
+	if plan.Rate == 0 {
+		plan.Connections = cmp.Or(plan.Connections, connectionsAtMax)
+	}
+	plan.Connections = cmp.Or(plan.Connections, connectionsAtRate)
+	for _, op := range plan.operations() {
+		if !t.Takes(op) {
+			return nil, fmt.Errorf("a %s load needs %s_url in the config", plan.Operation, op)
+		}
+	}
+	e := &engine{Target: t, plan: plan, tally: newTally(plan.Seed)}
+	templates, err := e.templates()
+	if err != nil {
+		return nil, err
+	}
+	reconciler, err := e.openBooks(ctx)
+	if err != nil {
+		return nil, err
+	}
+
+	running, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	e.stop, e.start = stop, time.Now()
+	watched := make(chan struct{})
+	go func() {
+		defer close(watched)
+		e.watch(running)
+	}()
+	e.drive(running, templates)
+	elapsed, cause := time.Since(e.start), context.Cause(running)
+	stop(nil)
+	<-watched
+	if cause != nil && ctx.Err() == nil && !errors.Is(cause, errSilent) {
+		return nil, cause
+	}
+
+	o := e.outcome(elapsed, cause)
+	if reconciler != nil && ctx.Err() == nil {
+		err = reconciler.reconcile(ctx, o)
+	}
+	return o, err
+}
+
+// watch notes how long the generator itself is ever held up, shows progress, and ends a run that nobody answers.
+func (e *engine) watch(ctx context.Context) {
+	const tick, ticksPerStatus = 10 * time.Millisecond, 25
+	ticker := time.NewTicker(tick)
+	defer ticker.Stop()
+	for n, last := 1, time.Now(); ctx.Err() == nil; n++ {
+		<-ticker.C
+		now := time.Now()
+		e.tally.noteLag(now.Sub(last) - tick)
+		if last = now; n%ticksPerStatus != 0 {
+			continue
+		}
+		if e.tally.silentFor(now) > e.Client.Deadline {
+			e.stop(errSilent)
+		}
+		e.Console.Status(now.Sub(e.start), e.plan.Duration, e.tally.status(now.Sub(e.start)))
+		last = time.Now()
+	}
+}
+
+func (e *engine) outcome(elapsed time.Duration, cause error) *outcome {
+	if cause == nil && e.plan.Rate > 0 {
+		elapsed = max(elapsed, e.plan.Duration) // the last arrival is due a little before the end
+	}
+	budget := e.Config.Budget
+	o := &outcome{Incomplete: cause != nil, Load: e.tally.summary(elapsed)}
+	o.Load.Operation, o.Load.Connections, o.Load.Offered = e.plan.Operation, e.plan.Connections, max(e.plan.Rate, e.plan.From)
+	o.Load.Budget = check.Budget{
+		DeadlineMS: check.Milliseconds(budget.Deadline), ErrorRate: float64(budget.ErrorRate),
+		P50MS: check.Milliseconds(budget.P50), P95MS: check.Milliseconds(budget.P95), P99MS: check.Milliseconds(budget.P99),
+	}
+	o.Results = judge(&o.Load, e.tally.latency, e.tally.service, e.tally.examples)
+	if errors.Is(cause, errSilent) {
+		o.Notices = append(o.Notices, "The run stopped early: "+cause.Error()+".")
+	}
+	if e.tally.endedSilent() && cause == nil {
+		o.Notices = append(o.Notices, "The merchant was not answering when the run ended.")
+	}
+	if e.tally.droppedIdle.Load() && !e.tally.endedSilent() {
+		o.Notices = append(o.Notices, "The merchant closed a kept-alive connection without saying so. That request is not "+
+			"counted against it, and every later one had a connection of its own.")
+	}
+	return o
+}

@@ -1,0 +1,91 @@
+package load
+
+import (
+	"context"
+	"math"
+	"sync/atomic"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/sys"
+)
+
+// maxOvertime is how long after the end a backlog may still be sent.
+const maxOvertime = 2 * time.Second
+
+// schedule is a rate that changes evenly over some seconds.
+type schedule struct{ from, to, seconds float64 }
+
+func (p Plan) schedule() schedule {
+	if p.Ramp {
+		return schedule{p.From, p.Rate, p.Duration.Seconds()}
+	}
+	return schedule{p.Rate, p.Rate, p.Duration.Seconds()}
+}
+
+func (s schedule) total() int64 { return int64(math.Round((s.from + s.to) / 2 * s.seconds)) }
+
+// due solves from·t + slope·t²/2 = n for t, in the form that also holds for a steady rate.
+func (s schedule) due(n int64) time.Duration {
+	if n == 0 {
+		return 0
+	}
+	slope := (s.to - s.from) / s.seconds
+	return time.Duration(2 * float64(n) / (s.from + math.Sqrt(max(0, s.from*s.from+2*slope*float64(n)))) * float64(time.Second))
+}
+
+// drive makes the plan's arrivals, and waits for their replies.
+func (e *engine) drive(ctx context.Context, templates []template) {
+	defer e.workers.Wait()
+	if e.plan.Rate == 0 {
+		e.keepBusy(ctx, templates)
+	} else {
+		e.keepSchedule(ctx, templates)
+	}
+}
+
+func (e *engine) keepBusy(ctx context.Context, templates []template) {
+	var arrivals atomic.Int64
+	for i := range e.plan.Connections {
+		e.work(ctx, i, templates, func() (time.Time, bool) {
+			now := time.Now()
+			return now, now.Sub(e.start) < e.plan.Duration && (e.plan.Arrivals == 0 || arrivals.Add(1) <= e.plan.Arrivals)
+		})
+	}
+}
+
+// keepSchedule hands each arrival to an idle worker when it is due, and adds workers while none is idle.
+func (e *engine) keepSchedule(ctx context.Context, templates []template) {
+	arrivals := make(chan time.Time)
+	defer close(arrivals)
+	overtime := time.NewTimer(e.plan.Duration + maxOvertime)
+	defer overtime.Stop()
+	s, workers, over := e.plan.schedule(), 0, false
+	for n := int64(0); n < s.total() && ctx.Err() == nil; n++ {
+		due := e.start.Add(s.due(n))
+		if early := time.Until(due); early > 0 && sys.Sleep(ctx, early) != nil {
+			return
+		} else if over || -early > e.Client.Deadline {
+			e.tally.noteUnsent(-early)
+			continue
+		}
+		select {
+		case arrivals <- due:
+			continue
+		default:
+		}
+		if workers < e.plan.Connections {
+			e.work(ctx, workers, templates, func() (time.Time, bool) {
+				due, more := <-arrivals
+				return due, more
+			})
+			workers++
+		}
+		select {
+		case arrivals <- due:
+		case <-overtime.C:
+			over = true
+			e.tally.noteUnsent(time.Since(due))
+		case <-ctx.Done():
+		}
+	}
+}

@@ -1,0 +1,178 @@
+package load
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/HdrHistogram/hdrhistogram-go"
+
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/check"
+)
+
+// sampleSize is the most bookings that are looked up after a run.
+const sampleSize = 1000
+
+// sample is one request, measured.
+type sample struct {
+	offset, latency, service time.Duration
+	done                     time.Time
+
+	warm, arrival, answered         bool
+	failed, timedOut, late, invalid bool
+}
+
+// rule gives the ID of the check that the request counts against, or "".
+func (s sample) rule() string {
+	switch {
+	case s.timedOut && s.late:
+		return oracle.Deadline.ID
+	case s.failed:
+		return oracle.ErrorRate.ID
+	case s.invalid:
+		return oracle.ValidReplies.ID
+	}
+	return ""
+}
+
+// tally gathers a run. Its size depends on the run's length only by one entry a second.
+type tally struct {
+	// droppedIdle is set once the merchant has closed a kept-alive connection unannounced.
+	droppedIdle atomic.Bool
+
+	mu               sync.Mutex
+	counts           check.Load
+	arrivals         int64
+	latency, service *hdrhistogram.Histogram
+	lag              time.Duration
+	silentSince      time.Time
+	// examples holds the first exchange that counted against each check.
+	examples map[string]check.Evidence
+
+	// claims is a uniform sample of the acknowledged confirmations.
+	claims       []oracle.Claim
+	acknowledged int64
+	random       *rand.Rand
+}
+
+func newTally(seed uint64) *tally {
+	return &tally{
+		latency: newHistogram(), service: newHistogram(), examples: map[string]check.Evidence{},
+		random: rand.New(rand.NewPCG(seed, seed)),
+	}
+}
+
+// note counts a request, and reports whether it is the first to count against its check.
+func (t *tally) note(s sample) (first bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	count := func(n *int64, happened bool) {
+		if happened {
+			*n++
+		}
+	}
+	t.counts.Sent++
+	count(&t.arrivals, s.arrival)
+	count(&t.counts.Errors, s.failed)
+	count(&t.counts.Timeouts, s.timedOut && s.late)
+	count(&t.counts.Late, s.late)
+	count(&t.counts.Invalid, s.invalid)
+	// A refused connection is quick, and says nothing of how long a payment takes.
+	if s.warm && (s.answered || s.timedOut) {
+		record(t.latency, s.latency)
+		record(t.service, s.service)
+	}
+	if s.answered {
+		t.silentSince = time.Time{}
+	} else if t.silentSince.IsZero() {
+		t.silentSince = s.done
+	}
+
+	second := int(s.offset / time.Second)
+	for len(t.counts.Series) <= second {
+		t.counts.Series = append(t.counts.Series, check.Interval{Second: len(t.counts.Series)})
+	}
+	one, ms := check.Interval{Sent: 1}, check.Milliseconds(s.latency)
+	one.MeanMS, one.MaxMS = ms, ms
+	count(&one.Errors, s.failed)
+	addInterval(&t.counts.Series[second], one)
+
+	rule := s.rule()
+	if rule == "" {
+		return false
+	}
+	_, known := t.examples[rule]
+	return !known
+}
+
+func addInterval(to *check.Interval, more check.Interval) {
+	if more.Sent > 0 {
+		to.Sent, to.Errors, to.MaxMS = to.Sent+more.Sent, to.Errors+more.Errors, max(to.MaxMS, more.MaxMS)
+		to.MeanMS += (more.MeanMS - to.MeanMS) * float64(more.Sent) / float64(to.Sent)
+	}
+}
+
+func (t *tally) keepExample(id string, evidence check.Evidence, broken *check.Check) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if id == oracle.ValidReplies.ID {
+		evidence.Fix = broken.Fix
+	}
+	t.examples[id] = evidence
+}
+
+// noteUnsent counts an arrival that waited in vain. Its latency is at least that wait.
+func (t *tally) noteUnsent(waited time.Duration) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.counts.Unsent++
+	record(t.latency, waited)
+}
+
+func (t *tally) noteClaim(claim oracle.Claim) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.acknowledged++; len(t.claims) < sampleSize {
+		t.claims = append(t.claims, claim)
+	} else if i := t.random.Int64N(t.acknowledged); i < sampleSize {
+		t.claims[i] = claim
+	}
+}
+
+func (t *tally) noteLag(lag time.Duration) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.lag = max(t.lag, lag)
+}
+
+// silentFor gives the time since requests began to go unanswered, or 0 if the last was answered.
+func (t *tally) silentFor(now time.Time) time.Duration {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.silentSince.IsZero() {
+		return 0
+	}
+	return now.Sub(t.silentSince)
+}
+
+// endedSilent is for when the workers are done.
+func (t *tally) endedSilent() bool { return !t.silentSince.IsZero() }
+
+func (t *tally) status(elapsed time.Duration) string {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return fmt.Sprintf("%d sent, %.0f/s, p99 %.3g ms, %d bad", t.counts.Sent, float64(t.arrivals)/elapsed.Seconds(),
+		percentile(t.latency, 99), t.counts.Errors+t.counts.Invalid)
+}
+
+// summary is for when the workers are done.
+func (t *tally) summary(elapsed time.Duration) check.Load {
+	l := t.counts
+	l.Seconds, l.LagMS = elapsed.Seconds(), check.Milliseconds(t.lag)
+	l.Rate = float64(t.arrivals) / l.Seconds
+	describeHistograms(&l, t.latency, t.service)
+	return l
+}

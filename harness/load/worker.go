@@ -1,0 +1,189 @@
+package load
+
+import (
+	"bytes"
+	"context"
+	"math/rand/v2"
+	"net/url"
+	"slices"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/transport"
+	"github.com/c2bspec/c2bspec/internal/wire/dialect"
+)
+
+const (
+	// unlikeAmounts is how many amounts take turns, so that a mix-up between payments shows in the books.
+	unlikeAmounts = 7
+	// maxReserved is how many TransIDs a worker lists ahead, at most.
+	maxReserved = 512
+)
+
+// template is one payment, written and classified once for each of the plan's operations.
+type template struct {
+	payment  c2b.Payment
+	requests []prepared
+}
+
+type prepared struct {
+	oracle.Request
+	http transport.Request
+	url  *url.URL
+	wire []byte
+}
+
+func (e *engine) templates() ([]template, error) {
+	p, err := e.Payment()
+	if err != nil {
+		return nil, err
+	}
+	templates := make([]template, unlikeAmounts)
+	for i := range templates {
+		templates[i].payment = p
+		for _, op := range e.plan.operations() {
+			request, err := e.prepare(p.Message(op))
+			if err != nil {
+				return nil, err
+			}
+			templates[i].requests = append(templates[i].requests, request)
+		}
+		p.Amount = min(p.Amount+1_00, e.Facts.Most)
+	}
+	return templates, nil
+}
+
+func (e *engine) prepare(m c2b.Message) (p prepared, err error) {
+	p.http = e.Request(m, dialect.Plain)
+	p.Request = e.Classify(m.Op, p.http)
+	if p.url, err = url.Parse(p.http.URL); err == nil {
+		p.wire, err = e.Client.Encode(p.http, !e.plan.NewConnections)
+	}
+	return p, err
+}
+
+// worker sends one request at a time. It reuses its buffers, so what it keeps of an exchange is copied.
+type worker struct {
+	*engine
+	oracle   *oracle.Oracle
+	conn     *transport.LoadConn
+	random   *rand.Rand
+	reserved []string
+	arrivals int
+
+	wire     []byte
+	fields   []c2b.Field
+	exchange transport.Exchange
+}
+
+// work starts a worker, which takes arrivals from next until there are no more.
+func (e *engine) work(ctx context.Context, number int, templates []template, next func() (due time.Time, more bool)) {
+	w := &worker{
+		engine: e, oracle: e.Memoised(), conn: e.Client.LoadConn(ctx, e.plan.Connections),
+		random: rand.New(rand.NewPCG(e.plan.Seed, uint64(number))),
+	}
+	e.workers.Go(func() {
+		defer w.conn.Close()
+		for due, more := next(); more && ctx.Err() == nil; due, more = next() {
+			if err := w.arrive(&templates[(number+w.arrivals)%len(templates)], due); err != nil {
+				e.stop(err)
+			}
+		}
+	})
+}
+
+func (w *worker) arrive(t *template, due time.Time) (err error) {
+	if w.arrivals++; len(w.reserved) == 0 {
+		if w.reserved, err = w.IDs.Reserve(min(1+w.arrivals/8, maxReserved)); err != nil {
+			return err
+		}
+	}
+	transID, echo := w.reserved[0], ""
+	w.reserved = w.reserved[1:]
+	for i := range t.requests {
+		request := &t.requests[i]
+		if echo != "" {
+			if request, err = w.withEcho(t, request, echo); err != nil {
+				return err
+			}
+		}
+		j, err := w.send(request, transID, due, i == 0)
+		if err != nil || j == nil {
+			return err
+		}
+		if request.Op == c2b.Confirmation {
+			return w.confirmed(j, request, transID)
+		}
+		if len(t.requests) > 1 {
+			echo, due = j.Echo(), time.Now()
+		}
+	}
+	return nil
+}
+
+// withEcho writes a confirmation anew with the merchant's reference, which changes nothing that it is owed.
+func (w *worker) withEcho(t *template, plain *prepared, echo string) (*prepared, error) {
+	p, request := t.payment, *plain
+	p.ThirdPartyID = echo
+	request.http = w.Request(p.Message(c2b.Confirmation), dialect.Plain)
+	var err error
+	request.wire, err = w.Client.Encode(request.http, !w.plan.NewConnections)
+	return &request, err
+}
+
+func (w *worker) confirmed(j *oracle.Judgement, request *prepared, transID string) error {
+	if claim, due := j.Claim(); due {
+		w.tally.noteClaim(claim)
+	}
+	if w.random.Float64() >= w.plan.Duplicates {
+		return nil
+	}
+	_, err := w.send(request, transID, time.Now(), false)
+	return err
+}
+
+// send makes one exchange and counts it. It gives no judgement for one that says nothing about the merchant.
+func (w *worker) send(p *prepared, transID string, due time.Time, arrival bool) (*oracle.Judgement, error) {
+	w.wire, w.fields = append(w.wire[:0], p.wire...), append(w.fields[:0], p.Fields...)
+	body := w.wire[len(w.wire)-len(p.http.Body):]
+	id := &w.fields[slices.IndexFunc(w.fields, func(f c2b.Field) bool { return f.Name == c2b.TransID })]
+	before, _, _ := bytes.Cut(body, []byte(id.Value))
+	copy(body[len(before):], transID)
+	id.Value = transID
+
+	request, ex := p.Request, &w.exchange
+	request.Fields, ex.Request = w.fields, p.http
+	ex.Request.Body = body
+	done := w.conn.Do(p.url, w.wire, !w.plan.NewConnections && !w.tally.droppedIdle.Load(), ex)
+	if ex.Failure == transport.Cancelled {
+		return nil, nil
+	}
+	if ex.Failure == transport.Closed && ex.Reused {
+		// The merchant may have hung up before we wrote. From now on there can be no such doubt.
+		w.tally.droppedIdle.Store(true)
+		return nil, nil
+	}
+	j, err := w.oracle.JudgeReply(request, ex)
+	if err == nil {
+		w.count(j, due, done, arrival)
+	}
+	return j, err
+}
+
+func (w *worker) count(j *oracle.Judgement, due, done time.Time, arrival bool) {
+	s := sample{
+		offset: due.Sub(w.start), latency: done.Sub(due), service: j.Exchange.Elapsed, done: done,
+		arrival: arrival, answered: j.Exchange.Answered(), timedOut: j.Exchange.Failure == transport.Timeout,
+	}
+	s.warm = s.offset >= w.plan.Warmup
+	s.late = j.Request.Op == c2b.Validation && (s.timedOut || s.latency > w.Client.Deadline)
+	finding := j.Handled()
+	if s.failed = finding != nil; !s.failed {
+		finding = j.Gravest()
+		s.invalid = finding != nil
+	}
+	if rule := s.rule(); w.tally.note(s) {
+		w.tally.keepExample(rule, w.oracle.Evidence(*finding, j.Exchange), finding.Rule)
+	}
+}

@@ -1,0 +1,78 @@
+package oracle
+
+import (
+	"bytes"
+	"regexp"
+
+	"github.com/c2bspec/c2bspec/internal/check"
+)
+
+// A signature is a pattern with a literal that every match holds. Looking for the literal first keeps the common
+// case, a clean reply, cheap enough for a load run.
+type signature struct {
+	literal []byte
+	pattern *regexp.Regexp
+}
+
+func signatures(pairs ...string) (all []signature) {
+	for i := 0; i < len(pairs); i += 2 {
+		all = append(all, signature{[]byte(pairs[i]), regexp.MustCompile(pairs[i+1])})
+	}
+	return all
+}
+
+// brokenSQL is what databases say of a statement that a field has broken.
+var brokenSQL = signatures(
+	"SQL syntax", `error in your SQL syntax`,
+	"syntax error", `syntax error at or near|near .{1,40}: syntax error|SQL logic error.{0,80}syntax error`,
+	"unrecognized token", `unrecognized token: `,
+	"nterminated quoted", `[Uu]nterminated quoted (string|identifier)`,
+	"quotation mark", `Unclosed quotation mark`,
+	"ORA-0", `ORA-0(1756|0933|0917)`,
+	"SQLSTATE", `SQLSTATE\[(42000|42601)\]`,
+)
+
+// internals is what a reply should never show.
+var internals = signatures(
+	"Traceback", `Traceback \(most recent call last\)`,
+	"tack trace", `Stack trace:`,
+	"goroutine ", `goroutine \d+ \[`,
+	".java:", `\bat [\w$.<>]+\(\w+\.java:\d+\)`,
+	".cs:line", `\.cs:line \d+`,
+	".php", `(/|[A-Z]:\\)[\w./\\-]+\.php(</b>)?(:\d+|\(\d+\)| on line)`,
+	"js:", `(/|[A-Z]:\\)[\w./\\@-]+\.[cm]?js:\d+`,
+	".go:", `/[\w./@-]+\.go:\d+`,
+	".rb:", `/[\w./-]+\.rb:\d+`,
+	".py", `/[\w./-]+\.py("|&quot;|\\")?, line \d+`,
+	"/var/www/", `/var/www/`,
+	"SQLSTATE", `SQLSTATE\[`,
+	"onstraint", `UNIQUE constraint failed|violates (unique|not-null|check) constraint`,
+	"INSERT INTO", `INSERT INTO \S+`,
+	"insert into", `insert into \S+ ?(\(|values)`,
+	"SELECT ", `SELECT .{1,80} FROM \S+ WHERE`,
+)
+
+func (j *Judgement) databaseError() *Finding {
+	return j.search(brokenSQL, &NoDatabaseError, "no database error")
+}
+
+func (j *Judgement) leak() *Finding {
+	return j.search(internals, &NoLeak, "a reply with no internals")
+}
+
+func (j *Judgement) search(all []signature, rule *check.Check, expected string) *Finding {
+	body := j.Exchange.Response.Body
+	for _, s := range all {
+		// What we sent ourselves may be echoed.
+		if !bytes.Contains(body, s.literal) || bytes.Contains(j.Exchange.Request.Body, s.literal) {
+			continue
+		}
+		if at := s.pattern.FindIndex(body); at != nil {
+			start := bytes.LastIndexAny(body[:at[0]], "\n>") + 1
+			f := j.finding(rule, expected, string(body[start:]))
+			f.Line = 1 + bytes.Count(body[:start], []byte("\n"))
+			return f
+		}
+	}
+	return nil
+}

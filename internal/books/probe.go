@@ -1,0 +1,153 @@
+// Package books looks into a merchant's books, through a URL or a command that the user configured.
+package books
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/config"
+	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/text"
+	"github.com/c2bspec/c2bspec/internal/text/redact"
+	"github.com/c2bspec/c2bspec/internal/transport"
+)
+
+// ErrProbe marks a probe that failed, hung or printed something else. It is never the merchant's failure.
+var ErrProbe = errors.New("the ledger probe is broken")
+
+const formatHint = "Print a line for each booking, `amount` or `amount|account`, with no header and no thousands " +
+	`separators; or a JSON array of {"amount", "account"}; or nothing`
+
+// Probe asks the merchant's books. It is safe for concurrent use.
+type Probe struct {
+	config  config.Ledger
+	client  transport.Client
+	secrets *redact.Redactor
+}
+
+// New gives the configured probe, or nil if there is none. It shares the guard and the certificates of client,
+// but not its headers.
+func New(c config.Ledger, client transport.Client, secrets *redact.Redactor) *Probe {
+	if c.URL == "" && c.Command == nil {
+		return nil
+	}
+	client.Header, client.Deadline, client.MaxReply = config.Header(c.Headers), c.Timeout, 0
+	return &Probe{c, client, secrets}
+}
+
+// Settle is how long a booking may take to show.
+func (p *Probe) Settle() time.Duration { return p.config.Settle }
+
+// CanCount reports whether there is a probe that counts all rows.
+func (p *Probe) CanCount() bool {
+	return p != nil && (p.config.CountURL != "" || p.config.CountCommand != nil)
+}
+
+// Prove makes sure that the probe answers, and finds nothing for a TransID that was never sent.
+func (p *Probe) Prove(ctx context.Context, unsent string) error {
+	bookings, output, err := p.read(ctx, Query{TransID: unsent})
+	if err == nil && len(bookings) > 0 {
+		return p.broken("for %s, which was never sent, it printed: %s", "It must print nothing for a payment that is not booked: "+
+			"select rows by {trans_id}, with no header, count or sum", unsent, output)
+	}
+	if err == nil && p.CanCount() {
+		_, err = p.Count(ctx)
+	}
+	return err
+}
+
+// Bookings gives the rows of one TransID as they are now.
+func (p *Probe) Bookings(ctx context.Context, q Query) ([]Booking, error) {
+	bookings, output, err := p.read(ctx, q)
+	if err == nil && !q.OddAmount && slices.ContainsFunc(bookings, func(b Booking) bool { return b.Garbled }) {
+		return nil, p.broken("for %s it printed: %s", formatHint, q.TransID, output)
+	}
+	return bookings, err
+}
+
+// safeID is all that is ever put into a user's SQL or URL.
+var safeID = regexp.MustCompile(`^[A-Z0-9]{10,16}$`)
+
+func (p *Probe) read(ctx context.Context, q Query) ([]Booking, []byte, error) {
+	transID := q.TransID
+	if !safeID.MatchString(transID) {
+		return nil, nil, fmt.Errorf("refusing to probe for %q, which is not one of our TransIDs", transID)
+	}
+	argv := config.Argv(p.config.Command)
+	for i := range argv {
+		argv[i] = strings.ReplaceAll(argv[i], config.Placeholder, transID)
+	}
+	output, err := p.ask(ctx, strings.ReplaceAll(p.config.URL, config.Placeholder, transID), argv)
+	if err != nil {
+		return nil, nil, err
+	}
+	if q.OddText && !text.IsUTF16(output) {
+		output = bytes.ToValidUTF8(output, []byte("?"))
+	}
+	bookings, err := parseBookings(output, p.config.Unit == "cents")
+	if err != nil {
+		return nil, nil, p.broken("%v: %s", formatHint, err, output)
+	}
+	return bookings, output, nil
+}
+
+// Count gives the number of all rows.
+func (p *Probe) Count(ctx context.Context) (int, error) {
+	output, err := p.ask(ctx, p.config.CountURL, config.Argv(p.config.CountCommand))
+	if err != nil {
+		return 0, err
+	}
+	n, err := parseCount(output)
+	if err != nil {
+		return 0, p.broken("the count cannot be read, as %v: %s", "Print the number alone", err, output)
+	}
+	return n, nil
+}
+
+// ask tries again for a second or two, since a database may be locked by the merchant's own write or by another
+// probe. A probe that hangs is not tried again.
+func (p *Probe) ask(ctx context.Context, url string, argv []string) ([]byte, error) {
+	const lastPause = 640 * time.Millisecond
+	start := time.Now()
+	for pause := 5 * time.Millisecond; ; pause *= 2 {
+		output, err := p.askOnce(ctx, url, argv)
+		switch {
+		case err == nil:
+			return output, nil
+		case ctx.Err() != nil:
+			return nil, context.Cause(ctx)
+		case pause <= lastPause && time.Since(start) < p.config.Timeout:
+			_ = sys.Sleep(ctx, pause/2+rand.N(pause)) // the next try reports a cancellation
+		case strings.Contains(err.Error(), "is locked"):
+			return nil, p.broken("%v", `Let it wait for the lock, as in [sqlite3, -cmd, ".timeout 5000", …]`, err)
+		default:
+			return nil, p.broken("%v", "Run it by hand to see why", err)
+		}
+	}
+}
+
+func (p *Probe) askOnce(ctx context.Context, url string, argv []string) ([]byte, error) {
+	if url == "" {
+		return sys.Run(ctx, argv, p.config.Env, p.config.Timeout)
+	}
+	ex := p.client.Do(ctx, transport.Request{Method: http.MethodGet, URL: url})
+	if !ex.Answered() {
+		return nil, fmt.Errorf("%s: %w", p.secrets.URL(url), ex.Err)
+	}
+	if !ex.Response.OK() {
+		return nil, fmt.Errorf("%s answered HTTP %d, not 200: %s", p.secrets.URL(url), ex.Response.Status, ex.Response.Body)
+	}
+	return ex.Response.Body, nil
+}
+
+func (p *Probe) broken(format, advice string, args ...any) error {
+	return fmt.Errorf("%w: %s. %s (docs/probes.md)", ErrProbe, text.Excerpt(p.secrets.Text(fmt.Sprintf(format, args...))), advice)
+}

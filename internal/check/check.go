@@ -1,0 +1,123 @@
+// Package check is the result model: what suites and engines produce, and what reports consume.
+package check
+
+import (
+	"strings"
+
+	"github.com/c2bspec/c2bspec/internal/transport"
+)
+
+// Level is how much a check weighs.
+type Level string
+
+// A failed Must fails the run; a failed Should warns.
+const (
+	Must   Level = "MUST"
+	Should Level = "SHOULD"
+)
+
+// Basis is where a rule comes from.
+type Basis string
+
+// The bases. docs/protocol.md says what each stands for.
+const (
+	Guide  Basis = "guide"
+	SOAP   Basis = "soap"
+	Daraja Basis = "daraja"
+	Field  Basis = "field"
+	Policy Basis = "policy"
+)
+
+// Check is one rule, as the catalogue describes it.
+type Check struct {
+	// ID is "group/name", and never changes.
+	ID    string `json:"id"`
+	Level Level  `json:"level"`
+	Basis Basis  `json:"basis"`
+	// Clause is the place in the basis, such as "4.1.2" or "BP R1126".
+	Clause string `json:"clause,omitempty"`
+	// Title states the rule.
+	Title string `json:"title"`
+	// Risk says what breaking the rule does to the money.
+	Risk string `json:"risk"`
+	Fix  string `json:"fix"`
+}
+
+// Group gives the first half of the ID.
+func (c Check) Group() string {
+	group, _, _ := strings.Cut(c.ID, "/")
+	return group
+}
+
+// Source gives the basis with its clause.
+func (c Check) Source() string { return strings.TrimSpace(string(c.Basis) + " " + c.Clause) }
+
+// Status is the outcome of one check.
+type Status string
+
+// The statuses.
+const (
+	Pass         Status = "pass"
+	Fail         Status = "fail"
+	Warn         Status = "warn"
+	Skipped      Status = "skipped"
+	Waived       Status = "waived"
+	Inconclusive Status = "inconclusive"
+	Error        Status = "error" // we could not do our part; the target is not to blame
+)
+
+// Statuses lists the statuses, worst first.
+var Statuses = []Status{Fail, Error, Warn, Inconclusive, Waived, Skipped, Pass}
+
+// Broken gives the status of a check of this level that the target did not meet.
+func (l Level) Broken() Status {
+	if l == Must {
+		return Fail
+	}
+	return Warn
+}
+
+// Evidence is one thing that was seen to be wrong. Its text is printable and holds no secret.
+type Evidence struct {
+	Expected string `json:"expected"`
+	Found    string `json:"found"`
+	// Fix is given when what was found has a cure of its own, other than the check's.
+	Fix string `json:"fix,omitempty"`
+	// Line is the offending line in the last exchange's response body; 0 if there is none.
+	Line      int                `json:"line,omitempty"`
+	Exchanges []transport.Record `json:"exchanges,omitempty"`
+}
+
+// Result is what became of one check.
+type Result struct {
+	Check
+	Status Status `json:"status"`
+	// Reason says why the check was skipped, waived, inconclusive or in error, and what would change that.
+	Reason string `json:"reason,omitempty"`
+	// BlockedBy is the failed check that accounts for what this one saw, or that kept it from seeing anything.
+	BlockedBy string `json:"blocked_by,omitempty"`
+	// Unverified is the part of a check that could not be tested, though the rest was.
+	Unverified string     `json:"unverified,omitempty"`
+	Evidence   []Evidence `json:"evidence,omitempty"`
+	// Again is the command that repeats a failure.
+	Again      string  `json:"again,omitempty"`
+	DurationMS float64 `json:"duration_ms"`
+}
+
+// Broken reports whether the target did not meet the check, waived or not.
+func (r Result) Broken() bool { return r.Status == Fail || r.Status == Warn || r.Status == Waived }
+
+// Finding is one distinct fault that the fuzzer found. Its Check is the rule that was broken.
+type Finding struct {
+	Check
+	// Key names the fault in a corpus.
+	Key string `json:"key"`
+	// Trigger says how the smallest failing input differs from a plain payment.
+	Trigger  string   `json:"trigger"`
+	Evidence Evidence `json:"evidence"`
+	// Hits counts the inputs that showed the fault, and FirstRequest is the number of the first.
+	Hits         int    `json:"hits"`
+	FirstRequest int64  `json:"first_request"`
+	Curl         string `json:"curl"`
+	Again        string `json:"again,omitempty"`
+}

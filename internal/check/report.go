@@ -1,0 +1,144 @@
+package check
+
+import (
+	"slices"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/sys"
+)
+
+// FormatVersion is the version of report.json. New fields do not raise it.
+const FormatVersion = 1
+
+// Verdict is the outcome of a whole run.
+type Verdict string
+
+// The verdicts.
+const (
+	VerdictPass  Verdict = "pass"
+	VerdictFail  Verdict = "fail"
+	VerdictError Verdict = "error"
+)
+
+// Report is report.json. schemas/report.schema.json describes it.
+type Report struct {
+	FormatVersion int     `json:"format_version"`
+	Command       string  `json:"command"`
+	ToolVersion   string  `json:"tool_version"`
+	Verdict       Verdict `json:"verdict"`
+	// Error says why the run could not be made, or finished.
+	Error string `json:"error,omitempty"`
+	// Incomplete is set when the run stopped before its end.
+	Incomplete bool      `json:"incomplete"`
+	Strict     bool      `json:"strict"`
+	Seed       uint64    `json:"seed"`
+	Started    time.Time `json:"started"`
+	DurationMS float64   `json:"duration_ms"`
+	Target     Target    `json:"target"`
+	// Notices are what the reader should know about the whole run, each said once.
+	Notices []string `json:"notices,omitempty"`
+	// GateErrors are waivers that are stale, expired or match nothing. Any of them fails the run.
+	GateErrors []string `json:"gate_errors,omitempty"`
+	// BookingsVerified is false when no probe looked into the merchant's books.
+	BookingsVerified bool `json:"bookings_verified"`
+	// TransIDs counts the TransIDs issued, which trans-ids.txt lists.
+	TransIDs int64 `json:"trans_ids"`
+
+	Checks   []Result  `json:"checks"`
+	Findings []Finding `json:"findings"`
+	Load     *Load     `json:"load,omitempty"`
+	Fuzz     *Fuzz     `json:"fuzz,omitempty"`
+}
+
+// NewReport gives the report of a run that starts now.
+func NewReport(command string, seed uint64, strict bool) *Report {
+	return &Report{
+		FormatVersion: FormatVersion, Command: command, ToolVersion: sys.Version(),
+		Seed: seed, Strict: strict, Started: time.Now().UTC().Truncate(time.Second),
+	}
+}
+
+// Target says what was tested, without secrets.
+type Target struct {
+	Dialect         string `json:"dialect,omitempty"`
+	ValidationURL   string `json:"validation_url,omitempty"`
+	ConfirmationURL string `json:"confirmation_url,omitempty"`
+	BrokerURL       string `json:"broker_url,omitempty"`
+}
+
+// URLs gives each URL once.
+func (t Target) URLs() []string {
+	urls := []string{t.ValidationURL, t.ConfirmationURL, t.BrokerURL}
+	return slices.Compact(slices.DeleteFunc(urls, func(url string) bool { return url == "" }))
+}
+
+// Count gives the number of checks with a status.
+func (r *Report) Count(status Status) (n int) {
+	for _, result := range r.Checks {
+		if result.Status == status {
+			n++
+		}
+	}
+	return n
+}
+
+// Conclude sets the verdict from the rest of the report. A run that tested nothing has not passed.
+func (r *Report) Conclude() {
+	failed := r.Count(Fail) > 0 || len(r.GateErrors) > 0 || r.Strict && r.Count(Warn) > 0 ||
+		slices.ContainsFunc(r.Findings, func(f Finding) bool { return f.Level == Must || r.Strict })
+	tested := r.Count(Skipped) < len(r.Checks) || r.Fuzz != nil && r.Fuzz.Requests > 0
+	switch {
+	case r.Error != "":
+	case r.Count(Error) > 0:
+		r.Error = r.Checks[slices.IndexFunc(r.Checks, func(c Result) bool { return c.Status == Error })].Reason
+	case failed:
+	case r.Incomplete:
+		r.Error = "the run stopped before its end"
+	case !tested:
+		r.Error = "nothing was tested: every selected check was skipped"
+	}
+	switch {
+	case r.Error != "":
+		r.Verdict = VerdictError
+	case failed:
+		r.Verdict = VerdictFail
+	default:
+		r.Verdict = VerdictPass
+	}
+	// Readers of the JSON get lists, never null.
+	r.Checks, r.Findings = append([]Result{}, r.Checks...), append([]Finding{}, r.Findings...)
+}
+
+// Fuzz is what a fuzzing campaign did.
+type Fuzz struct {
+	Requests int64   `json:"requests"`
+	Rate     float64 `json:"rate"`
+	// Inputs is the size of the corpus at the end, of which NewInputs were added by this run.
+	Inputs          int      `json:"inputs"`
+	NewInputs       int      `json:"new_inputs"`
+	BookingsSampled int64    `json:"bookings_sampled"`
+	Restarts        int      `json:"restarts"`
+	Growth          []Growth `json:"growth,omitempty"`
+}
+
+// Growth is the size of the corpus at one moment.
+type Growth struct {
+	Requests int64 `json:"requests"`
+	Inputs   int   `json:"inputs"`
+}
+
+// Milliseconds gives a duration as reports do, to the microsecond.
+func Milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
+
+// Add takes in the report of more work on the same target. Conclude has to follow.
+func (r *Report) Add(more *Report) {
+	r.Checks, r.TransIDs, r.DurationMS = append(r.Checks, more.Checks...), more.TransIDs, r.DurationMS+more.DurationMS
+	for _, notice := range more.Notices {
+		if !slices.Contains(r.Notices, notice) {
+			r.Notices = append(r.Notices, notice)
+		}
+	}
+	if r.Incomplete = r.Incomplete || more.Incomplete; r.Error == "" && more.Count(Skipped) < max(1, len(more.Checks)) {
+		r.Error = more.Error
+	}
+}

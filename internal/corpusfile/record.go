@@ -1,0 +1,89 @@
+// Package corpusfile reads and writes the files of a corpus: a folder of small JSON files, each named by a hash
+// of what it holds. Files are written whole and never changed, so that folders merge by copying and suit git.
+package corpusfile
+
+import (
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+)
+
+const formatVersion = 1
+
+// Entry is an input that made the target behave in a new way.
+type Entry struct {
+	Header
+	Input Input `json:"input"`
+	// Behaviour is the normalised reply.
+	Behaviour string `json:"behaviour"`
+}
+
+// Finding is an input that shows a fault.
+type Finding struct {
+	Header
+	// Cause is the same for every input that shows the same fault. Symptom is how the fault shows.
+	Cause   string `json:"cause"`
+	Symptom string `json:"symptom"`
+	Input   Input  `json:"input"`
+	// Suspects were under way too when the target went down and stayed down.
+	Suspects []Input `json:"suspects,omitempty"`
+	// Report is the finding as report.json has it.
+	Report json.RawMessage `json:"report"`
+}
+
+// Progress is how far one shard's campaign has come.
+type Progress struct {
+	Header
+	Shard      string `json:"shard"`
+	Boundaries int    `json:"boundaries"`
+	Requests   int64  `json:"requests"`
+}
+
+// Header is what every file starts with.
+type Header struct {
+	FormatVersion int    `json:"format_version"`
+	Dialect       string `json:"dialect"`
+
+	path string
+}
+
+func (h *Header) header() *Header { return h }
+
+// Record is what a file holds.
+type Record interface {
+	// Key is the record's name: the hash of what makes it the record that it is.
+	Key() string
+	folder() string
+	header() *Header
+}
+
+// Key implements Record.
+func (e *Entry) Key() string { return hash(e.Dialect, e.Input) }
+
+// Key implements Record.
+func (f *Finding) Key() string { return hash(f.Dialect, f.Cause) }
+
+// Key implements Record.
+func (p *Progress) Key() string { return hash(p.Dialect, p.Shard, p.Boundaries, p.Requests) }
+
+func (*Entry) folder() string    { return "inputs" }
+func (*Finding) folder() string  { return "findings" }
+func (*Progress) folder() string { return "progress" }
+
+func hash(parts ...any) string {
+	canonical, _ := json.Marshal(parts) // strings, numbers and Inputs always marshal
+	sum := sha256.Sum256(canonical)
+	return fmt.Sprintf("%x", sum[:8])
+}
+
+// Folder is an open folder. It is not safe for concurrent use, but processes may share the folder.
+type Folder struct {
+	Dir      string
+	Entries  []*Entry
+	Findings []*Finding
+	Progress []*Progress
+	// Damaged names each file that was passed over, and says why.
+	Damaged []string
+
+	keys map[string]bool
+}

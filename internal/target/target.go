@@ -1,0 +1,178 @@
+// Package target joins a config to the parts that reach and judge a merchant, and finds out whether it can be tested.
+package target
+
+import (
+	"context"
+	"io"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/books"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/config"
+	"github.com/c2bspec/c2bspec/internal/transport"
+	"github.com/c2bspec/c2bspec/internal/wire/daraja"
+	"github.com/c2bspec/c2bspec/internal/wire/dialect"
+	"github.com/c2bspec/c2bspec/internal/wire/soap"
+)
+
+// Dialects lists every dialect, in the order in which they are tried when a config names none.
+var Dialects = []dialect.Dialect{soap.Dialect{}, daraja.Dialect{}}
+
+// DialectNamed gives a dialect, or nil.
+func DialectNamed(name string) dialect.Dialect {
+	for _, d := range Dialects {
+		if d.Name() == name {
+			return d
+		}
+	}
+	return nil
+}
+
+// BookingsUnverified is the notice of a run without a probe.
+const BookingsUnverified = "Bookings were not verified: a merchant can lose or double money behind a normal reply. " +
+	"Add ledger.url or ledger.command to the config (docs/probes.md)."
+
+// Target is a merchant under test. After Preflight it is safe for concurrent use.
+type Target struct {
+	*oracle.Oracle
+	Config *config.Config
+	Client *transport.Client
+	Probe  *books.Probe // nil without one
+	IDs    *Issuer
+
+	// Console and Strict are the user's, and Cleanup releases what was opened for the target.
+	Console Console
+	Strict  bool
+	Cleanup func()
+
+	// Plain is how the plain payment fared in the preflight, for each callback that the merchant takes.
+	Plain map[c2b.Operation]*oracle.Judgement
+	// MissingFacts is set when the merchant rejected the plain payment for want of a fact in the config. It says which.
+	MissingFacts string
+	// Notices are what the preflight has to tell the user.
+	Notices []string
+
+	ready bool
+}
+
+// Open prepares a target, and sends nothing. Every TransID is written to list before it is sent.
+func Open(c *config.Config, list io.Writer) (*Target, error) {
+	client, err := c.Client()
+	if err != nil {
+		return nil, err
+	}
+	own := *c // the preflight may drop a URL
+	secrets := c.Redactor()
+	return &Target{
+		Oracle: &oracle.Oracle{Dialect: DialectNamed(c.Dialect), Facts: oracle.FactsOf(c), Secrets: secrets, Prefix: c.TransIDPrefix},
+		Config: &own, Console: Silent{}, Cleanup: func() {},
+		Client: client,
+		Probe:  books.New(c.Ledger, *client, secrets),
+		IDs:    NewIssuer(c.TransIDPrefix, list),
+	}, nil
+}
+
+// Takes reports whether the merchant has a URL for a callback.
+func (t *Target) Takes(op c2b.Operation) bool { return t.Config.URL(op) != "" }
+
+// Operations gives the callbacks that the merchant takes.
+func (t *Target) Operations() (ops []c2b.Operation) {
+	for _, op := range c2b.Operations {
+		if t.Takes(op) {
+			ops = append(ops, op)
+		}
+	}
+	return ops
+}
+
+// Payment gives the plain payment, with a fresh TransID.
+func (t *Target) Payment() (c2b.Payment, error) {
+	id, err := t.IDs.Next()
+	return t.Facts.Payment(id, time.Now()), err
+}
+
+// Request writes a message for the merchant's URL.
+func (t *Target) Request(m c2b.Message, form dialect.Form) transport.Request {
+	req := t.Dialect.Write(m, form)
+	req.URL = t.Config.URL(m.Op)
+	return req
+}
+
+// Send makes one exchange and judges it. The error is ours, or the context's.
+func (t *Target) Send(ctx context.Context, op c2b.Operation, req transport.Request) (*oracle.Judgement, error) {
+	ex := t.Client.Do(ctx, req)
+	if ex.Failure == transport.Cancelled {
+		return nil, ex.Err
+	}
+	return t.Judge(op, ex)
+}
+
+// Health sends a fresh plain payment. The finding is nil if it fared as well as it did in the preflight.
+func (t *Target) Health(ctx context.Context, op c2b.Operation) (*oracle.Judgement, *oracle.Finding, error) {
+	p, err := t.Payment()
+	if err != nil {
+		return nil, nil, err
+	}
+	j, err := t.Send(ctx, op, t.Request(p.Message(op), dialect.Plain))
+	switch {
+	case err != nil:
+		return nil, nil, err
+	case op == c2b.Validation && t.Plain[op].Accepted() == nil:
+		return j, j.Accepted(), nil
+	case op == c2b.Validation && t.Plain[op].Handled() == nil, !j.Exchange.Answered():
+		return j, j.Handled(), nil
+	case !t.Takes(c2b.Validation) && t.Plain[op].Handled() == nil:
+		return j, j.Handled(), nil
+	}
+	// The plain confirmation followed a validation and this one did not, so any answer shows life.
+	return j, nil, nil
+}
+
+// Broken gives the finding that keeps a callback from being tested any further, or nil.
+func (t *Target) Broken(op c2b.Operation) *oracle.Finding {
+	plain := t.Plain[op]
+	if f := plain.Handled(); f != nil || op == c2b.Confirmation {
+		return f
+	}
+	if plain.Reply.Code == "" {
+		for _, rule := range []*check.Check{&oracle.WellFormed, &oracle.Schema} {
+			if f := plain.Find(rule); f != nil {
+				return f
+			}
+		}
+	}
+	if t.MissingFacts != "" {
+		return nil
+	}
+	return plain.Accepted()
+}
+
+// Describe fills in what a report says of its target.
+func (t *Target) Describe(r *check.Report) {
+	masked := func(url string) string {
+		if url == "" {
+			return ""
+		}
+		return t.Secrets.URL(url)
+	}
+	r.Target = check.Target{ValidationURL: masked(t.Config.ValidationURL), ConfirmationURL: masked(t.Config.ConfirmationURL)}
+	if t.Dialect != nil {
+		r.Target.Dialect = t.Dialect.Name()
+	}
+	if t.Config.Broker != nil {
+		r.Target.BrokerURL = masked(t.Config.Broker.URL)
+	}
+	r.Notices = append(append([]string(nil), t.Notices...), r.Notices...)
+	r.TransIDs = t.IDs.Issued()
+}
+
+// Classify reads a request. While the target is MissingFacts nothing is known of what it accepts, so no decision is owed.
+func (t *Target) Classify(op c2b.Operation, req transport.Request) oracle.Request {
+	request := t.Oracle.Classify(op, req)
+	if t.MissingFacts != "" {
+		request.Expectation = oracle.Expectation{Possible: []c2b.ResultCode{c2b.OtherError}}
+	}
+	return request
+}

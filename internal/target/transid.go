@@ -1,0 +1,90 @@
+package target
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"strconv"
+	"strings"
+	"sync"
+)
+
+// longPrefix starts every 16-digit TransID, which cannot carry a prefix of letters.
+const longPrefix = "9999"
+
+const length = 10
+
+// Issuer issues TransIDs that have never been used, and lists each before it can be sent.
+// It counts up from a random start that no seed affects, so it never repeats itself, and two runs of a
+// million payments each meet with a chance of about one in a million (with a prefix of two characters).
+// It is safe for concurrent use.
+type Issuer struct {
+	prefix string
+	space  uint64
+	list   io.Writer
+
+	mu     sync.Mutex
+	next   uint64
+	issued int64
+}
+
+// NewIssuer gives an Issuer that writes each TransID to list, on a line of its own, before handing it out.
+func NewIssuer(prefix string, list io.Writer) *Issuer {
+	space := uint64(1)
+	for range length - len(prefix) {
+		space *= 36
+	}
+	return &Issuer{prefix: prefix, space: space, list: list, next: rand.Uint64N(space)}
+}
+
+// Next gives one TransID of 10 capitals and digits.
+func (i *Issuer) Next() (string, error) {
+	ids, err := i.Reserve(1)
+	if err != nil {
+		return "", err
+	}
+	return ids[0], nil
+}
+
+// Reserve gives n TransIDs for the price of one write.
+func (i *Issuer) Reserve(n int) ([]string, error) {
+	return i.issue(n, func(serial uint64) string {
+		digits := strings.ToUpper(strconv.FormatUint(serial, 36))
+		return i.prefix + strings.Repeat("0", length-len(i.prefix)-len(digits)) + digits
+	})
+}
+
+// Long gives a TransID of 16 digits, as in the guide's samples.
+func (i *Issuer) Long() (string, error) {
+	ids, err := i.issue(1, func(serial uint64) string { return fmt.Sprintf("%s%012d", longPrefix, serial%1e12) })
+	if err != nil {
+		return "", err
+	}
+	return ids[0], nil
+}
+
+func (i *Issuer) issue(n int, format func(serial uint64) string) ([]string, error) {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	ids := make([]string, n)
+	var lines bytes.Buffer
+	for k := range ids {
+		i.next = (i.next + 1) % i.space
+		ids[k] = format(i.next)
+		lines.WriteString(ids[k])
+		lines.WriteByte('\n')
+	}
+	if _, err := i.list.Write(lines.Bytes()); err != nil {
+		return nil, fmt.Errorf("listing a TransID before sending it: %w", err)
+	}
+	i.issued += int64(n)
+	return ids, nil
+}
+
+// Issued counts the TransIDs handed out.
+func (i *Issuer) Issued() int64 {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	return i.issued
+}

@@ -1,0 +1,152 @@
+package transport
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"net/url"
+	"os"
+	"syscall"
+	"time"
+
+	"github.com/valyala/fasthttp"
+)
+
+const (
+	// maxIdle is shorter than any common server's keep-alive time, so that a LoadConn is seldom hung up on.
+	maxIdle = time.Second
+	// replyMemory is shared out between the LoadConns of one load, as their caps on a reply.
+	replyMemory = 32 << 20
+)
+
+// LoadConn is a Session for a load: it takes requests that are encoded already, and allocates nothing for an exchange.
+// It uses fasthttp's parser and not its client, which may resend. It is not safe for concurrent use.
+type LoadConn struct {
+	client   *Client
+	ctx      context.Context
+	maxReply int
+
+	conn     net.Conn
+	unwatch  func() bool
+	host     string
+	lastUsed time.Time
+	reader   *bufio.Reader
+	response fasthttp.Response
+	header   http.Header
+
+	raw           syscall.RawConn
+	unsent        []byte
+	writeThenWait func(uintptr) bool // write, bound once
+}
+
+// LoadConn gives one of a number of LoadConns that work side by side, until ctx ends. The caller closes it.
+func (c *Client) LoadConn(ctx context.Context, of int) *LoadConn {
+	l := &LoadConn{client: c, ctx: ctx, reader: bufio.NewReaderSize(nil, maxHead), header: http.Header{"Content-Type": {""}}}
+	l.maxReply = min(cmp.Or(c.MaxReply, DefaultMaxReply), max(replyMemory/of, 16<<10))
+	l.writeThenWait = l.write
+	l.response.Header.SetNoDefaultContentType(true)
+	return l
+}
+
+// Close hangs up. The LoadConn may be used again.
+func (l *LoadConn) Close() {
+	if l.conn != nil {
+		l.unwatch()
+		_ = l.conn.Close()
+		l.conn = nil
+	}
+}
+
+// Do sends the bytes of a request, fills in the outcome, and gives the time at which it ended. Of the response's
+// headers it keeps only Content-Type. The response is valid until the next call.
+func (l *LoadConn) Do(u *url.URL, wire []byte, keepAlive bool, ex *Exchange) time.Time {
+	start, deadline := time.Now(), cmp.Or(l.client.Deadline, DefaultDeadline)
+	if !keepAlive || u.Host != l.host || start.Sub(l.lastUsed) > maxIdle {
+		l.Close()
+	}
+	ex.Response, ex.Failure, ex.Err, ex.Reused = Response{}, None, nil, l.conn != nil
+	if l.conn != nil || l.connect(u, start.Add(deadline), ex) {
+		_ = l.conn.SetDeadline(start.Add(deadline)) // as in roundTrip, the read tells what happened
+		l.send(wire, ex.Reused)
+		l.read(ex)
+	}
+	l.lastUsed = time.Now()
+	ex.Elapsed = l.lastUsed.Sub(start)
+	if ex.Answered() && keepAlive && !l.response.ConnectionClose() && l.reader.Buffered() == 0 {
+		return l.lastUsed
+	}
+	switch l.Close(); {
+	case ex.Answered():
+	case l.ctx.Err() != nil:
+		ex.Failure, ex.Err = Cancelled, context.Cause(l.ctx)
+	case ex.Elapsed >= deadline:
+		ex.Failure, ex.Err = Timeout, lateError(deadline)
+	}
+	return l.lastUsed
+}
+
+func (l *LoadConn) connect(u *url.URL, deadline time.Time, ex *Exchange) bool {
+	ctx, cancel := context.WithDeadline(l.ctx, deadline)
+	defer cancel()
+	conn, failure, err := l.client.connect(ctx, u)
+	if ex.Failure, ex.Err = failure, err; err != nil {
+		return false
+	}
+	l.conn, l.host, l.raw = conn, u.Host, nil
+	if tcp, ok := conn.(*net.TCPConn); ok {
+		l.raw, _ = tcp.SyscallConn() // without it, send takes the plain way
+	}
+	l.unwatch = context.AfterFunc(l.ctx, func() { _ = conn.Close() })
+	l.reader.Reset(conn)
+	return true
+}
+
+// send writes a request, and on plain TCP sleeps until the reply starts. A read at once would nearly always find
+// nothing, and that wasted system call is a tenth of all the work. Only bytes that come after the write end the
+// sleep, so a new connection, on which a server may speak first, is read at once.
+func (l *LoadConn) send(wire []byte, reused bool) {
+	if l.raw == nil || !reused {
+		_, _ = l.conn.Write(wire)
+		return
+	}
+	l.unsent = wire
+	_ = l.raw.Read(l.writeThenWait)
+}
+
+func (l *LoadConn) write(uintptr) (done bool) {
+	if l.unsent == nil {
+		return true
+	}
+	_, err := l.conn.Write(l.unsent)
+	l.unsent = nil
+	return err != nil
+}
+
+func (l *LoadConn) read(ex *Exchange) {
+	if _, err := l.reader.Peek(1); err != nil {
+		if ex.Failure, ex.Err = Closed, errNoReply; errors.Is(err, os.ErrDeadlineExceeded) {
+			ex.Failure = Timeout
+		}
+		return
+	}
+	err := l.response.ReadLimitBody(l.reader, l.maxReply)
+	body := l.response.Body()
+	if err == nil && len(body) > 0 && string(l.response.Header.ContentEncoding()) == "gzip" {
+		body, err = l.response.BodyGunzipWithLimit(l.maxReply)
+	}
+	switch {
+	case errors.Is(err, fasthttp.ErrBodyTooLarge):
+		ex.Failure, ex.Err = TooLarge, fmt.Errorf("the reply is larger than %d bytes", l.maxReply)
+	case err != nil:
+		ex.Failure, ex.Err = CutOff, fmt.Errorf("the reply broke off, or is not HTTP: %w", err)
+	default:
+		if contentType := l.header["Content-Type"]; contentType[0] != string(l.response.Header.ContentType()) {
+			contentType[0] = string(l.response.Header.ContentType())
+		}
+		ex.Response = Response{Status: l.response.StatusCode(), Header: l.header, Body: body}
+	}
+}

@@ -1,0 +1,94 @@
+package reports
+
+import (
+	"fmt"
+	"io"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/c2bspec/c2bspec/internal/text"
+)
+
+// mostInMarkdown keeps a summary within the 65,536 characters of a pull request's comment.
+const mostInMarkdown = 25
+
+// writeMarkdown writes a summary for a pull request.
+func writeMarkdown(w io.Writer, r *Report) error {
+	var b strings.Builder
+	fmt.Fprintf(&b, "## c2bspec %s: %s\n\n%s\n\n%s.\n", prose(r.Command), prose(strings.ToUpper(string(r.Verdict))), prose(headline(r)), totals(r))
+	list := func(title string, items []string) {
+		if len(items) > 0 {
+			fmt.Fprintf(&b, "\n### %s\n\n- %s\n", title, strings.Join(items, "\n- "))
+		}
+	}
+	var found, measured, untested, notes []string
+	for i, p := range problems(r) {
+		if i == mostInMarkdown {
+			found = append(found, "There are more in report.html.")
+			break
+		}
+		found = append(found, markdownProblem(p))
+	}
+	for _, f := range figures(r) {
+		measured = append(measured, f.Label+": "+prose(f.Value))
+	}
+	for _, g := range gaps(r) {
+		untested = append(untested, fmt.Sprintf("%s: %s", code(someOf(g.IDs)), prose(g.Reason)))
+	}
+	for _, note := range slices.Concat(r.GateErrors, r.Notices) {
+		notes = append(notes, code(note))
+	}
+	list("Findings", found)
+	list("Figures", measured)
+	list("Not tested in full", untested)
+	list("Notes", notes)
+	_, err := io.WriteString(w, b.String())
+	return err
+}
+
+func markdownProblem(p problem) string {
+	lines := []string{fmt.Sprintf("**%s** %s: %s", prose(strings.ToUpper(string(p.Status))), code(p.ID), prose(p.Risk))}
+	add := func(label, value string, quote func(string) string) {
+		if value != "" {
+			lines = append(lines, label+": "+quote(value))
+		}
+	}
+	add("waived", p.Reason, prose)
+	add("input", p.Trigger, code)
+	if len(p.Evidence) > 0 {
+		add("expected", p.Evidence[0].Expected, code)
+		add("found", p.Evidence[0].Found, code)
+	}
+	add("fix", p.Fix(), prose)
+	add("again", p.Again, code)
+	return strings.Join(lines, "\n  - ")
+}
+
+var (
+	backticks = regexp.MustCompile("`+")
+	// markup is whatever could start emphasis, a link, a tag or an entity.
+	markup = regexp.MustCompile("[\\\\`*_\\[\\]<>&|#~!$]")
+)
+
+func oneLine(s string) string { return strings.Join(strings.Fields(text.Printable(s)), " ") }
+
+// code gives text as a code span that nothing in it can end.
+func code(s string) string {
+	fence := "`"
+	for _, run := range backticks.FindAllString(s, -1) {
+		fence = max(fence, run+"`")
+	}
+	if len(fence) > 1 {
+		return fence + " " + oneLine(s) + " " + fence
+	}
+	return fence + oneLine(s) + fence
+}
+
+// prose gives text that renders as itself. Escapes do not stop a mention or a bare link, so those become code.
+func prose(s string) string {
+	if strings.Contains(s, "@") || strings.Contains(s, "://") || strings.Contains(s, "www.") {
+		return code(s)
+	}
+	return markup.ReplaceAllString(oneLine(s), `\$0`)
+}

@@ -1,0 +1,182 @@
+package reports
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/text"
+)
+
+// This file works out what every format says, so that they agree.
+
+// problem is a failed check or a fuzzer's finding.
+type problem struct {
+	check.Result
+	// Trigger and Curl are a finding's.
+	Trigger, Curl string
+}
+
+// Fix gives the cure for what was seen, which is the check's own unless the evidence has a better one.
+func (p problem) Fix() string {
+	if len(p.Evidence) > 0 && p.Evidence[0].Fix != "" {
+		return p.Evidence[0].Fix
+	}
+	return p.Check.Fix
+}
+
+// moneyFirst puts the groups in which money is lost or doubled before those in which it is turned away.
+var moneyFirst = []string{"ledger", "idempotency", "confirmation", "wire", "property", "flow", "validation", "malformed", "security"}
+
+// problems gives everything that is wrong, the worst first.
+func problems(r *Report) (all []problem) {
+	for _, result := range r.Checks {
+		if result.Broken() {
+			all = append(all, problem{Result: result})
+		}
+	}
+	for _, f := range r.Findings {
+		all = append(all, problem{
+			Result:  check.Result{Check: f.Check, Status: f.Level.Broken(), Evidence: []check.Evidence{f.Evidence}, Again: f.Again},
+			Trigger: f.Trigger, Curl: f.Curl,
+		})
+	}
+	rank := func(p problem) int {
+		return (slices.Index(moneyFirst, p.Group()) + len(moneyFirst) + 1) % (len(moneyFirst) + 1)
+	}
+	slices.SortStableFunc(all, func(a, b problem) int {
+		return cmp.Or(slices.Index(check.Statuses, a.Status)-slices.Index(check.Statuses, b.Status), rank(a)-rank(b))
+	})
+	return all
+}
+
+// gap is the checks that gave no verdict, or only part of one, for one reason.
+type gap struct {
+	Status check.Status
+	Reason string
+	IDs    []string
+}
+
+func gaps(r *Report) (all []gap) {
+	for _, result := range r.Checks {
+		reason := result.Reason
+		if result.Unverified != "" {
+			reason = "passed on replies alone, without " + result.Unverified
+		} else if result.Broken() || result.Status == check.Pass {
+			continue
+		}
+		i := slices.IndexFunc(all, func(g gap) bool { return g.Status == result.Status && g.Reason == reason })
+		if i < 0 {
+			i, all = len(all), append(all, gap{Status: result.Status, Reason: reason})
+		}
+		all[i].IDs = append(all[i].IDs, result.ID)
+	}
+	return all
+}
+
+// tally is the number of checks that have a status.
+type tally struct {
+	Status check.Status
+	N      int
+}
+
+var pastTense = map[check.Status]string{
+	check.Pass: "passed", check.Fail: "failed", check.Warn: "warned", check.Error: "in error",
+	check.Skipped: "skipped", check.Waived: "waived", check.Inconclusive: "inconclusive",
+}
+
+func (t tally) String() string { return fmt.Sprintf("%d %s", t.N, pastTense[t.Status]) }
+
+func tallies(r *Report) (all []tally) {
+	for _, status := range check.Statuses {
+		if n := r.Count(status); n > 0 {
+			all = append(all, tally{status, n})
+		}
+	}
+	return all
+}
+
+// totals gives the run's counts in one line.
+func totals(r *Report) string {
+	var parts []string
+	for _, t := range tallies(r) {
+		parts = append(parts, t.String())
+	}
+	if r.Fuzz != nil {
+		parts = append(parts, fmt.Sprintf("%s in %d requests", text.Count(len(r.Findings), "finding"), r.Fuzz.Requests))
+	}
+	return cmp.Or(strings.Join(parts, ", "), "nothing was tested")
+}
+
+// headline says what the verdict means.
+func headline(r *Report) string {
+	all := problems(r)
+	switch {
+	case r.Verdict == check.VerdictError:
+		return "No verdict: " + firstLine(r.Error)
+	case len(all) > 0 && all[0].Status == check.Fail:
+		return all[0].Risk
+	case len(r.GateErrors) > 0:
+		return "The baseline of waivers is out of date."
+	case r.Verdict == check.VerdictFail:
+		return "No MUST failed, but a warning fails a strict run."
+	case r.Count(check.Inconclusive) > 0:
+		return "Nothing failed, but some timings are inconclusive."
+	case r.Count(check.Waived) > 0:
+		return "Nothing failed but what is waived."
+	case r.BookingsVerified:
+		return "No money was lost, doubled or misbooked in what was tested."
+	case r.Target.ConfirmationURL != "":
+		return "The replies are sound. Bookings were not verified."
+	}
+	return "Nothing that was tested failed."
+}
+
+func firstLine(s string) string {
+	line, _, _ := strings.Cut(s, "\n")
+	return line
+}
+
+// figure is one measured number, with its label.
+type figure struct{ Label, Value string }
+
+func figures(r *Report) (all []figure) {
+	add := func(label, format string, args ...any) {
+		all = append(all, figure{label, fmt.Sprintf(format, args...)})
+	}
+	if l := r.Load; l != nil {
+		add("sent", "%d requests in %.1f s; %.0f %ss a second", l.Sent, l.Seconds, l.Rate, l.Operation)
+		add("bad replies", "%d invalid, %s, %d late", l.Invalid, text.Count(int(l.Errors), "error"), l.Late)
+		if l.Unsent > 0 {
+			add("not sent", "%d, for want of a free connection", l.Unsent)
+		}
+		add("latency", "p50 %s, p95 %s, p99 %s, max %s", ms(l.P50MS), ms(l.P95MS), ms(l.P99MS), ms(l.MaxMS))
+		if c := l.Capacity; c != nil && c.Rate == 0 {
+			add("capacity", "below the lowest rate that was tried; %s", c.Limit)
+		} else if c != nil {
+			add("capacity", "%.0f a second; %s", c.Rate, c.Limit)
+		}
+	}
+	if f := r.Fuzz; f != nil {
+		add("sent", "%d, %.0f a second", f.Requests, f.Rate)
+		add("corpus", "%s, %d new", text.Count(f.Inputs, "input"), f.NewInputs)
+		add("bookings", "%d sampled", f.BookingsSampled)
+		if f.Restarts > 0 {
+			add("outages", "%d", f.Restarts)
+		}
+	}
+	return all
+}
+
+// ms writes milliseconds to about three figures.
+func ms(n float64) string {
+	switch {
+	case n >= 1000:
+		return fmt.Sprintf("%.3g s", n/1000)
+	case n >= 100:
+		return fmt.Sprintf("%.0f ms", n)
+	}
+	return fmt.Sprintf("%.3g ms", n)
+}

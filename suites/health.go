@@ -1,0 +1,67 @@
+package suites
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/transport"
+)
+
+// restartPatience is how long a merchant that went down has to come back before the run is given up.
+const restartPatience = 2 * time.Second
+
+// ensureAlive sends a plain payment after a suspect request. If that fails, the request that was the last to reach
+// the merchant is blamed; and if the merchant stays down, the run ends.
+func (t *trial) ensureAlive(suspect *oracle.Judgement) {
+	op := suspect.Request.Op
+	health, f := t.health(op)
+	if f == nil && suspect.Exchange.Delivered() {
+		return
+	}
+	culprit := &sentBy{suspect, t.Check()}
+	if !suspect.Exchange.Delivered() {
+		health, f = suspect, suspect.Handled()
+		if t.previous != nil {
+			culprit = t.previous
+		}
+	}
+	up := false
+	for giveUp := time.Now().Add(restartPatience); !up && time.Now().Before(giveUp); {
+		t.Must(sys.Sleep(t.Context(), restartPatience/20))
+		_, still := t.health(op)
+		up = still == nil
+	}
+	if up && health.Exchange.Failure == transport.Timeout && culprit.Request.Class == c2b.Valid {
+		return // a slow spell, which the latency group is there for
+	}
+
+	state := "came back"
+	if !up {
+		state = "did not come back"
+	}
+	evidence := t.Evidence(oracle.Finding{
+		Expected: "a plain payment to work after " + describeRequest(culprit.Judgement),
+		Found:    fmt.Sprintf("the service went down and %s: %s", state, f.Found),
+	}, culprit.Exchange, health.Exchange)
+	evidence.Fix = "Find the first request below in your logs. " + oracle.StaysUp.Fix
+	t.Blame(culprit.by, evidence, true)
+	if !up {
+		t.Halt("the service went down after a request of " + culprit.by.ID)
+	}
+}
+
+func (t *trial) health(op c2b.Operation) (*oracle.Judgement, *oracle.Finding) {
+	j, f, err := t.Health(t.Context(), op)
+	t.Must(err)
+	return t.note(j.Request.Get(c2b.TransID), j), f
+}
+
+func describeRequest(j *oracle.Judgement) string {
+	if j.Request.Class == c2b.Valid {
+		return fmt.Sprintf("the valid %s %s", j.Request.Op, j.Request.Get(c2b.TransID))
+	}
+	return fmt.Sprintf("a %s in which %s", j.Request.Op, j.Request.Text)
+}

@@ -1,0 +1,115 @@
+package brokertest
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/transport"
+	"github.com/c2bspec/c2bspec/internal/wire/register"
+)
+
+// Payment is a payment with its first callbacks, either of which may be nil.
+type Payment struct {
+	Order                    register.Order
+	Validation, Confirmation *Callback
+}
+
+// First gives the first callback, or nil.
+func (s *Payment) First() *Callback { return cmp.Or(s.Validation, s.Confirmation) }
+
+// Exchanges gives the exchanges of the callbacks that came.
+func (s *Payment) Exchanges() (all []*transport.Exchange) {
+	for _, call := range []*Callback{s.Validation, s.Confirmation} {
+		if call != nil {
+			all = append(all, call.Exchange)
+		}
+	}
+	return all
+}
+
+// Lateness is a delay that is surely past the Broker's deadline.
+func (t *T) Lateness() time.Duration { return t.Client.Deadline + t.Broker.Settle }
+
+// Await waits for a payment's callback of one kind, or of either for "".
+func (t *T) Await(o register.Order, op c2b.Operation) *Callback {
+	return t.AwaitFor(t.Broker.Settle, o, op)
+}
+
+// AwaitFor is Await for a given time.
+func (t *T) AwaitFor(patience time.Duration, o register.Order, op c2b.Operation) *Callback {
+	call := t.Merchant.Await(t.Context(), patience, func(c *Callback) bool { return c.Amount == o.Amount && (op == "" || c.Op == op) })
+	t.Must(t.Context().Err())
+	return call
+}
+
+// Registered makes sure that our URLs are registered with a default.
+func (t *T) Registered(byDefault c2b.Status) {
+	if t.Route == "" || t.byDefault != byDefault {
+		t.RegisterAnew(byDefault)
+	}
+}
+
+// Follow waits for a payment's callbacks.
+func (t *T) Follow(o register.Order) *Payment {
+	s := &Payment{Order: o}
+	if t.Await(o, "") != nil {
+		s.Confirmation, s.Validation = t.Await(o, c2b.Confirmation), t.AwaitFor(0, o, c2b.Validation)
+	}
+	return s
+}
+
+// PlainPayment gives a payment that we accepted. It is made once.
+func (t *T) PlainPayment() *Payment {
+	if t.plain == nil {
+		t.Registered(c2b.Completed)
+		t.plain = t.Follow(t.Pay(register.PayBill, nil))
+	}
+	return t.plain
+}
+
+// NeedsConfirmation ends the check unless the plain payment is confirmed.
+func (t *T) NeedsConfirmation() {
+	if s := t.PlainPayment(); s.Confirmation == nil {
+		root := cmp.Or(t.FirstBroken(t.premises.KeepsSchema.ID, t.premises.Confirms.ID), t.premises.Confirms.ID)
+		if t.FirstBroken(root) == "" {
+			t.Blame(t.premises.Confirms, t.Evidence(t.Mismatch("a confirmation of KES "+s.Order.Amount.String(),
+				"none within "+t.Broker.Settle.String()+"; if the Broker is slower, raise broker.settle"), s.Exchanges()...), false)
+		}
+		t.BlockedBy(root)
+		t.End()
+	}
+}
+
+// NeedsValidation ends the check unless payments are validated, and registers a default.
+func (t *T) NeedsValidation(byDefault c2b.Status) {
+	if t.NeedsConfirmation(); t.plain.Validation == nil {
+		t.Skip("the Broker does not validate this short code's payments; turn that on")
+	}
+	t.Registered(byDefault)
+}
+
+// ExpectOutcome tells how validated payments were settled by whether they are confirmed.
+func (t *T) ExpectOutcome(want c2b.Status, cause string, orders ...register.Order) {
+	var payments []*Payment
+	for _, o := range orders {
+		s := &Payment{Order: o, Validation: t.AwaitFor(t.Lateness()+t.Broker.Settle, o, c2b.Validation)}
+		if payments = append(payments, s); s.Validation == nil {
+			t.FailWith("a validation of KES "+o.Amount.String(), "none came")
+			return
+		}
+	}
+	if want == c2b.Cancelled {
+		t.Must(sys.Sleep(t.Context(), t.Broker.Settle))
+	}
+	for _, s := range payments {
+		if want == c2b.Cancelled {
+			if s.Confirmation = t.AwaitFor(0, s.Order, c2b.Confirmation); s.Confirmation != nil {
+				t.FailWith("no confirmation after "+cause, "a confirmation", s.Exchanges()...)
+			}
+		} else if t.AwaitFor(t.Lateness(), s.Order, c2b.Confirmation) == nil { // a Broker may try the validation again until its deadline
+			t.FailWith("a confirmation after "+cause, "none came", s.Exchanges()...)
+		}
+	}
+}

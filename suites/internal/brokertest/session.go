@@ -1,0 +1,224 @@
+// Package brokertest is what the checks of a Broker are written with: a merchant that we play, and payments to it.
+package brokertest
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"net/url"
+	"os/exec"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/config"
+	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/target"
+	"github.com/c2bspec/c2bspec/internal/text"
+	"github.com/c2bspec/c2bspec/internal/transport"
+	"github.com/c2bspec/c2bspec/internal/wire/daraja"
+	"github.com/c2bspec/c2bspec/internal/wire/dialect"
+	"github.com/c2bspec/c2bspec/internal/wire/register"
+	"github.com/c2bspec/c2bspec/suites/internal/spec"
+)
+
+// Check is a check of a Broker.
+type Check struct {
+	check.Check
+	// Only names the one dialect that it applies in, if it does not in all.
+	Only   string
+	Unless []string
+	Run    func(t *T)
+}
+
+// AppliesTo reports whether the check has a meaning in a dialect.
+func (c Check) AppliesTo(d dialect.Dialect) bool { return c.Only == "" || c.Only == d.Name() }
+
+// Session is what the checks of one Broker share. They run one at a time.
+type Session struct {
+	*target.Target
+	premises  Premises
+	Broker    *config.Broker
+	Registrar register.Client
+	Merchant  *Merchant
+
+	// Registration is how the first registration fared.
+	Registration register.Result
+	// Route names the URLs that are registered now, and byDefault is their default.
+	Route     string
+	byDefault c2b.Status
+	routes    int
+	Amount    c2b.Amount
+	// plain is a payment that we accepted.
+	plain *Payment
+}
+
+// T is one check of a Broker, under way.
+type T struct {
+	*spec.T
+	*Session
+}
+
+// Premises are the checks that the others rest on: a registration succeeds, and a payment is confirmed, in a valid request.
+type Premises struct{ Registers, Confirms, KeepsSchema check.Check }
+
+// Open starts the merchant that we play, and registers it. The caller closes the Session.
+func Open(ctx context.Context, t *target.Target, premises Premises) (s *Session, err error) {
+	s = &Session{Target: t, premises: premises, Broker: t.Config.Broker, Amount: c2b.Amount(10+rand.IntN(500)) * 1_00}
+	s.Registrar = register.Client{Transport: t.Client, URL: s.Broker.URL, Dialect: t.Dialect.Name()}
+	if u, _ := url.Parse(s.Broker.URL); !transport.IsLoopback(u.Host) && s.Broker.Callbacks.URL == "" { // the config has checked it
+		return nil, errors.New("the Broker is not on loopback: set broker.callbacks.listen and url, to an address that it can reach")
+	}
+	if s.Merchant, err = startMerchant(ctx, s.Broker.Callbacks, t.Dialect); err != nil {
+		return nil, err
+	}
+	s.Registration = s.register(ctx, c2b.Completed)
+	if err := s.cannotTest(s.Registration); err != nil {
+		s.Merchant.Close()
+		return nil, fmt.Errorf("cannot test %s: %w", t.Secrets.URL(s.Broker.URL), err)
+	}
+	return s, nil
+}
+
+// cannotTest tells a Broker that was not reached, or not with the right credentials, from one that is wrong.
+func (s *Session) cannotTest(first register.Result) error {
+	ex, said := first.Exchange, s.Said(first)
+	switch {
+	case !ex.Answered():
+		return fmt.Errorf("%s\n%s", said, target.ConnectionAdvice(ex.Failure, ex.Err))
+	case first.Code == register.AuthFailed || first.Code == register.BadAuthentication || ex.Response.Status == http.StatusUnauthorized:
+		return fmt.Errorf("%s\nCheck broker.id and broker.secret", said)
+	case first.Code == register.NotPermitted || first.Code == register.AlreadyRegistered:
+		return fmt.Errorf("%s\nSet broker.short_code to one that the account may register, and register again", said)
+	case first.Code == "" && (ex.Response.Status == http.StatusNotFound || ex.Response.Status/100 == 3):
+		return fmt.Errorf("%s\nCheck broker.url and dialect", said)
+	}
+	return nil
+}
+
+// Said gives the Broker's answer, printable and without secrets.
+func (s *Session) Said(r register.Result) string {
+	return text.Excerpt(s.Secrets.Text(r.Code + " " + r.Description))
+}
+
+// Specs gives those of the checks that apply in a session, to run at a given place in the order. With no session
+// it gives them all, to be listed and not run.
+func Specs(s *Session, checks []Check, order int) (specs []spec.Spec) {
+	for _, c := range checks {
+		if s == nil || c.AppliesTo(s.Dialect) {
+			specs = append(specs, spec.Spec{Check: c.Check, Order: order, Unless: c.Unless, Body: func(t *spec.T) { c.Run(&T{t, s}) }})
+		}
+	}
+	return specs
+}
+
+// Close stops the merchant that we play.
+func (s *Session) Close() { s.Merchant.Close() }
+
+// Request gives a good registration, of URLs that no other has had.
+func (s *Session) Request() (r register.Request, route string) {
+	s.routes++
+	route = strconv.Itoa(s.routes)
+	return register.Request{
+		ID: s.Broker.ID, Secret: string(s.Broker.Secret), ShortCode: s.Broker.ShortCode, Default: string(c2b.Completed),
+		ValidationURL: s.Merchant.CallbackURL(route, c2b.Validation), ConfirmationURL: s.Merchant.CallbackURL(route, c2b.Confirmation),
+	}, route
+}
+
+func (s *Session) register(ctx context.Context, byDefault c2b.Status) register.Result {
+	r, route := s.Request()
+	r.Default = string(byDefault)
+	result := s.Registrar.Register(ctx, r)
+	if result.OK {
+		s.Route, s.byDefault = route, byDefault
+	}
+	return result
+}
+
+// NeedsRegistration ends the check unless a good registration succeeds.
+func (t *T) NeedsRegistration() {
+	if t.Registration.OK {
+		return
+	}
+	if t.FirstBroken(t.premises.Registers.ID) == "" {
+		t.Blame(t.premises.Registers, t.Evidence(t.Mismatch("a successful registration", t.Said(t.Registration)), t.Registration.Exchange), false)
+	}
+	t.BlockedBy(t.premises.Registers.ID)
+	t.End()
+}
+
+// RegisterAnew ends the check if the Broker registers only once: its refusals would then show nothing.
+func (t *T) RegisterAnew(byDefault c2b.Status) {
+	t.NeedsRegistration()
+	result := t.register(t.Context(), byDefault)
+	if t.Must(t.Context().Err()); !result.OK {
+		t.Skip("the Broker does not register a short code again; let it, as a sandbox does")
+	}
+}
+
+// FailWith fails the check, with text that may come from the Broker.
+func (t *T) FailWith(expected, found string, exchanges ...*transport.Exchange) {
+	t.Must(t.Context().Err())
+	t.Fail(t.Evidence(t.Mismatch(expected, found), exchanges...))
+}
+
+// HookMissing is the advice when no payment can be started.
+const HookMissing = "set broker.pay.url or broker.pay.command in the config"
+
+// CanPay reports whether there is a way to start a payment.
+func (t *T) CanPay() bool {
+	return t.Broker.Pay.URL != "" || t.Broker.Pay.Command != nil || t.Registrar.Dialect == daraja.Dialect{}.Name()
+}
+
+// Pay starts a payment that our merchant will answer in a given way, or as usual for nil.
+func (t *T) Pay(kind string, behave Behaviour) register.Order {
+	if t.NeedsRegistration(); !t.CanPay() {
+		t.Skip(HookMissing)
+	}
+	t.Amount += 1_00
+	o := register.Order{ShortCode: t.Broker.ShortCode, Amount: t.Amount, MSISDN: "254700000001", Type: kind}
+	if kind == register.PayBill {
+		o.Account = "C2BSPEC-" + strconv.Itoa(int(o.Amount/100))
+	}
+	t.Merchant.expect(o.Amount, behave)
+	if err := t.startPayment(o); err != nil {
+		t.Must(fmt.Errorf("the payment hook is broken: %s", text.Excerpt(t.Secrets.Text(err.Error()))))
+	}
+	return o
+}
+
+func (t *T) startPayment(o register.Order) error {
+	hook, patience := t.Broker.Pay, 2*t.Client.Deadline+10*time.Second // it may wait for a validation that we make late
+	switch {
+	case hook.Command != nil:
+		fill := strings.NewReplacer("{short_code}", o.ShortCode, "{amount}", o.Amount.String(), "{account}", o.Account, "{msisdn}", o.MSISDN, "{type}", o.Type)
+		argv := config.Argv(hook.Command)
+		for i := range argv {
+			argv[i] = fill.Replace(argv[i])
+		}
+		_, err := sys.Run(t.Context(), argv, nil, patience)
+		if exit, ok := errors.AsType[*exec.ExitError](err); ok && exit.ExitCode() == 1 && t.Await(o, "") != nil {
+			return nil // a payment that was cancelled
+		}
+		return err
+	case hook.URL != "":
+		client := *t.Client
+		client.Header, client.Deadline = config.Header(hook.Headers), patience
+		body, _ := json.Marshal(o) // an Order always marshals
+		ex := client.Do(t.Context(), transport.Request{URL: hook.URL, Body: body, Header: http.Header{"Content-Type": {daraja.ContentType}}})
+		if ex.Answered() && !ex.Response.OK() {
+			return fmt.Errorf("HTTP %d: %s", ex.Response.Status, ex.Response.Body)
+		}
+		return ex.Err
+	}
+	credentials, _ := t.Request()
+	if result := t.Registrar.Simulate(t.Context(), credentials, o); !result.OK {
+		return errors.New("simulate answered " + result.Code + " " + result.Description)
+	}
+	return nil
+}

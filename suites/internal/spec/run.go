@@ -1,0 +1,131 @@
+package spec
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/check"
+)
+
+const (
+	interrupted = "the run was interrupted"
+	// maxEvidence is how many different failures of one check are kept.
+	maxEvidence = 3
+)
+
+// Options shape a run.
+type Options struct {
+	Filter check.Filter
+	// Again gives the command that repeats the given checks.
+	Again func(ids ...string) string
+	// Progress, if set, is called after each step. The result is nil while a check awaits its second step.
+	Progress func(done, total int, result *check.Result)
+}
+
+// Run is one run of some specs, which take their steps one at a time.
+type Run struct {
+	options Options
+
+	entries []*entry // in the order of the catalogue
+	halted  string
+	steps   []Step
+	done    int
+}
+
+// entry gathers what becomes of one check.
+type entry struct {
+	Spec
+	Evidence   []check.Evidence
+	BlockedBy  string
+	Unverified string
+
+	selected, finished, inapplicable, grave bool
+	skipped, inconclusive, err              string
+	shownBy                                 []string
+	elapsed                                 time.Duration
+}
+
+// NewRun prepares a run of those specs that the filter selects.
+func NewRun(specs []Spec, options Options) *Run {
+	r := &Run{options: options}
+	for _, s := range specs {
+		r.entries = append(r.entries, &entry{Spec: s, selected: options.Filter.Selects(s.ID)})
+	}
+	r.steps = slices.DeleteFunc(Steps(specs), func(s Step) bool { return !options.Filter.Selects(s.ID) })
+	return r
+}
+
+func (r *Run) entryFor(c check.Check) *entry {
+	i := slices.IndexFunc(r.entries, func(e *entry) bool { return e.ID == c.ID })
+	if i < 0 {
+		i, r.entries = len(r.entries), append(r.entries, &entry{Spec: Spec{Check: c}})
+	}
+	return r.entries[i]
+}
+
+func (e *entry) add(evidence check.Evidence) {
+	same := func(seen check.Evidence) bool {
+		return seen.Expected == evidence.Expected && seen.Found == evidence.Found
+	}
+	if len(e.Evidence) < maxEvidence && !slices.ContainsFunc(e.Evidence, same) {
+		e.Evidence = append(e.Evidence, evidence)
+	}
+}
+
+// FirstBroken gives the first check that has failed so far and that one of the globs matches, or "".
+// A SHOULD counts only where it is named in full.
+func (r *Run) FirstBroken(globs ...string) string {
+	for _, glob := range globs {
+		for _, e := range r.entries {
+			if len(e.Evidence) > 0 && (check.Filter{Only: []string{glob}}).Selects(e.ID) && (glob == e.ID || e.Level == check.Must) {
+				return e.ID
+			}
+		}
+	}
+	return ""
+}
+
+func (r *Run) halt(reason string) {
+	r.halted = cmp.Or(r.halted, reason)
+}
+
+// Halted says why the run stopped before its end, or gives "".
+func (r *Run) Halted() string {
+	return r.halted
+}
+
+// Results gives a result for every check that was selected and applies, or that was blamed.
+func (r *Run) Results() (results []check.Result) {
+	for _, e := range r.entries {
+		if e.selected && !e.inapplicable || len(e.Evidence) > 0 {
+			results = append(results, r.result(e))
+		}
+	}
+	return results
+}
+
+func (r *Run) result(e *entry) check.Result {
+	result := check.Result{Check: e.Check, Status: check.Skipped, DurationMS: check.Milliseconds(e.elapsed)}
+	switch {
+	case e.err != "":
+		result.Status, result.Reason = check.Error, e.err
+	case len(e.Evidence) > 0:
+		result.Status, result.Evidence = e.Level.Broken(), e.Evidence
+		if e.grave {
+			result.Status = check.Fail
+		}
+		if r.options.Again != nil {
+			result.Again = r.options.Again(append([]string{e.ID}, e.shownBy...)...)
+		}
+	case e.skipped != "":
+		result.Reason, result.BlockedBy = e.skipped, e.BlockedBy
+	case !e.finished:
+		result.Reason = "not run: " + cmp.Or(r.halted, interrupted)
+	case e.inconclusive != "":
+		result.Status, result.Reason = check.Inconclusive, e.inconclusive
+	default:
+		result.Status, result.Unverified = check.Pass, e.Unverified
+	}
+	return result
+}

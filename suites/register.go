@@ -1,0 +1,194 @@
+package suites
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/transport"
+	"github.com/c2bspec/c2bspec/internal/wire/register"
+	"github.com/c2bspec/c2bspec/suites/internal/brokertest"
+)
+
+var goodRegistration = check.Check{
+	ID: "register/good", Level: check.Must, Basis: check.Guide, Clause: "4.2.1",
+	Title: "A good registration succeeds.",
+	Risk:  "A merchant cannot start to take payments.",
+	Fix:   "Accept the request of section 4.2.1, and answer an all-zero ResponseCode.",
+}
+
+type spoil = func(r *register.Request)
+
+// badRegistration is a kind of request that a Broker has to refuse.
+type badRegistration struct {
+	name, what, risk, only string
+	// codes are the right ones to refuse it with, in either dialect.
+	codes  []string
+	spoils func(t *brokertest.T) []spoil
+}
+
+func always(spoils ...spoil) func(*brokertest.T) []spoil {
+	return func(*brokertest.T) []spoil { return spoils }
+}
+
+const (
+	hijacked     = "Anyone can send a merchant's payments to a URL of their own."
+	misdirected  = "A mistake replaces URLs that worked, and payments go unrecorded."
+	unrecognised = "A request that means something else changes where payments go."
+)
+
+var (
+	unauthentic = []string{register.AuthFailed, register.BadAuthentication}
+	invalid     = []string{register.InvalidValue, register.BadRequest}
+)
+
+var badRegistrations = []badRegistration{
+	{"wrong-password", "a wrong password", hijacked, "", unauthentic, always(func(r *register.Request) { r.Secret += "-wrong" })},
+	{"unknown-id", "an unknown spId or consumer key", hijacked, "", unauthentic, always(func(r *register.Request) { r.ID = "999000999" })},
+	{"bad-token", "a forged access token", hijacked, "daraja", []string{register.BadToken},
+		always(func(r *register.Request) { r.Form = register.ForgedToken })},
+	{"foreign-short-code", "another party's short code", hijacked, "", []string{register.NotPermitted, register.BadRequest},
+		func(t *brokertest.T) []spoil {
+			if t.Broker.ForeignShortCode == "" {
+				return nil
+			}
+			return []spoil{func(r *register.Request) { r.ShortCode = t.Broker.ForeignShortCode }}
+		}},
+	{"missing-url", "no ConfirmationURL", misdirected, "", []string{register.Missing, register.BadRequest},
+		always(func(r *register.Request) { r.ConfirmationURL = "" })},
+	{"bad-url", "a URL that cannot be called", misdirected, "", invalid, always(
+		func(r *register.Request) { r.ConfirmationURL = "not a URL" },
+		func(r *register.Request) {
+			r.ValidationURL = strings.Replace(r.ValidationURL, "http", "ftp", 1)
+		})},
+	{"bad-response-type", "an unknown ResponseType", "Nobody knows what becomes of a payment when the merchant is down.", "", invalid,
+		always(func(r *register.Request) { r.Default = "Perhaps" })},
+	{"bad-command", "another CommandID", unrecognised, "soap", invalid, always(func(r *register.Request) { r.Command = "DescribeURL" })},
+	{"long-conversation-id", "an OriginatorConversationID of 129 characters", "The request cannot be traced by its ID.", "soap", invalid,
+		always(func(r *register.Request) {
+			r.ConversationID = (r.ShortCode + "_c2bspec_" + strings.Repeat("x", 129))[:129]
+		})},
+	{"bad-document", "a document that is cut short", unrecognised, "", []string{register.InvalidValue, register.BadPayload},
+		always(func(r *register.Request) { r.Form = register.BrokenDocument })},
+}
+
+func registerChecks() []brokertest.Check {
+	checks := []brokertest.Check{
+		{Check: goodRegistration, Run: (*brokertest.T).NeedsRegistration},
+		{Check: check.Check{
+			ID: "register/answer-schema", Level: check.Must, Basis: check.Guide, Clause: "4.2.1.2.12",
+			Title: "The answer to a registration is valid against its schema.",
+			Risk:  "A merchant cannot tell whether its URLs are registered.",
+			Fix:   "Answer as schemas/register-response.xsd or schemas/daraja-response.schema.json says.",
+		}, Run: func(t *brokertest.T) {
+			if t.NeedsRegistration(); t.Registration.Defect != "" {
+				t.FailWith("a valid answer", t.Registration.Defect, t.Registration.Exchange)
+			}
+		}},
+	}
+	for _, bad := range badRegistrations {
+		checks = append(checks, bad.check())
+	}
+	return append(checks,
+		brokertest.Check{Check: check.Check{
+			ID: "register/lenient-forms", Level: check.Should, Basis: check.Field,
+			Title: "A registration succeeds in each form that working clients send.",
+			Risk:  "A merchant's client works with M-Pesa and not with you.",
+			Fix:   "Accept the forms listed in docs/protocol.md.",
+		}, Run: tryLenientForms},
+		brokertest.Check{Check: check.Check{
+			ID: "register/error-codes", Level: check.Should, Basis: check.Field,
+			Title: "A refusal has the code that names its cause.",
+			Risk:  "A merchant is told to fix the wrong thing.",
+			Fix:   "Use the codes listed in docs/protocol.md, in an ordinary answer and not a Fault.",
+		}, Run: checkErrorCodes},
+		brokertest.Check{Check: check.Check{
+			ID: "register/url-words", Level: check.Should, Basis: check.Daraja,
+			Title: "A URL that holds a forbidden word is refused.",
+			Risk:  "A URL works in testing, and cannot be registered when it matters.",
+			Fix:   "Refuse a URL that holds mpesa, m-pesa, safaricom, exe, exec, cmd, sql or query, in any case.",
+		}, Only: "daraja", Run: func(t *brokertest.T) {
+			refuses(t, func(r *register.Request) { r.ConfirmationURL += "?via=MPesa" })
+		}},
+	)
+}
+
+func (bad badRegistration) check() brokertest.Check {
+	return brokertest.Check{Check: check.Check{
+		ID: "register/" + bad.name, Level: check.Must, Basis: check.Guide, Clause: "4.2.1",
+		Title: "A registration with " + bad.what + " is refused, and the earlier one stands.",
+		Risk:  bad.risk, Fix: "Check all of a request before you store any of it.",
+	}, Only: bad.only, Run: func(t *brokertest.T) {
+		if bad.spoils(t) == nil {
+			t.Skip("set broker.foreign_short_code in the config, to another account's that is only for tests")
+		}
+		for _, spoil := range bad.spoils(t) {
+			refuses(t, spoil)
+		}
+	}}
+}
+
+// try makes a registration that differs from a good one.
+func try(t *brokertest.T, spoil spoil) register.Result {
+	r, _ := t.Request()
+	spoil(&r)
+	result := t.Registrar.Register(t.Context(), r)
+	t.Must(t.Context().Err())
+	t.Route = "" // whatever the answer was, the next payment registers first
+	return result
+}
+
+func refuses(t *brokertest.T, spoil spoil) {
+	callsBack := t.CanPay() && t.PlainPayment().First() != nil
+	t.RegisterAnew(c2b.Completed)
+	earlier := t.Route
+	result := try(t, spoil)
+	switch {
+	case result.OK:
+		t.FailWith("a refusal", "success: "+t.Said(result), result.Exchange)
+	case !result.Exchange.Delivered() || result.Exchange.Failure == transport.Timeout:
+		t.FailWith("a refusal", t.Said(result), result.Exchange)
+	case !t.CanPay():
+		t.Unverified("seeing that the earlier registration stands; " + brokertest.HookMissing)
+	case !callsBack:
+		t.Unverified("seeing that the earlier registration stands, as the Broker makes no callbacks")
+	default:
+		if call := t.Await(t.Pay(register.PayBill, nil), ""); call == nil || call.Route != earlier {
+			t.FailWith("the next payment at the URLs of the earlier registration", "it did not come there", result.Exchange)
+		}
+	}
+}
+
+func tryLenientForms(t *brokertest.T) {
+	t.RegisterAnew(c2b.Completed)
+	inForm := func(form register.Form) spoil { return func(r *register.Request) { r.Form = form } }
+	spelt := func(word string) spoil { return func(r *register.Request) { r.Default = word } }
+	forms := map[string]map[string]spoil{
+		"soap": {
+			"a digest in lower case": inForm(register.LowerCaseDigest), "the header of Safaricom's XSD": inForm(register.OtherHeader),
+			"the values of the guide's sample": inForm(register.SampleValues), "no Timestamp, Caller or Initiator": inForm(register.Minimal),
+			"an escaped document": inForm(register.EscapedText), "white space around the document": inForm(register.Padded),
+			"`complete`": spelt("complete"), "`cancel`": spelt("cancel"), "`Canceled`": spelt("Canceled"),
+		},
+		"daraja": {"a ShortCode that is a number": inForm(register.NumericShortCode), "v1 in the path": inForm(register.Version1)},
+	}[t.Registrar.Dialect]
+	for _, name := range slices.Sorted(maps.Keys(forms)) {
+		if result := try(t, forms[name]); !result.OK {
+			t.FailWith("success with "+name, t.Said(result), result.Exchange)
+		}
+	}
+}
+
+func checkErrorCodes(t *brokertest.T) {
+	t.RegisterAnew(c2b.Completed)
+	for _, bad := range badRegistrations {
+		if spoils := bad.spoils(t); spoils != nil && (bad.only == "" || bad.only == t.Registrar.Dialect) {
+			// A request that is not refused at all has failed a check of its own.
+			if result := try(t, spoils[0]); !result.OK && !slices.Contains(bad.codes, result.Code) {
+				t.FailWith(strings.Join(bad.codes, " or ")+" for "+bad.what, t.Said(result), result.Exchange)
+			}
+		}
+	}
+}

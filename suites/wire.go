@@ -1,0 +1,154 @@
+package suites
+
+import (
+	"strings"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/wire/dialect"
+)
+
+const (
+	useAParser = "Read the body with a real parser, by namespace and name, not by searching its text."
+	bindValues = "Pass names to the database as bound parameters, and never swallow a failed insert."
+)
+
+// wireCase is one way in which a good payment may differ from the plain one. It has to fare the same.
+type wireCase struct {
+	name   string
+	basis  check.Basis
+	clause string
+	// what completes "A payment is accepted and booked …".
+	what, fix string
+	// The payment is sent once in each form, or else once with each change.
+	forms   []dialect.Form
+	changes []change
+	// unless names the cases whose failure would account for this one's.
+	unless []string
+}
+
+func forms(all ...dialect.Form) []dialect.Form { return all }
+
+var wireMusts = []wireCase{
+	{name: "prefixes", basis: check.SOAP, what: "whatever its namespace prefixes",
+		fix: "The prefixes ns1, c2b and soapenv mean nothing. " + useAParser, forms: forms(dialect.GuidePrefix, dialect.OtherPrefixes)},
+	{name: "default-namespace", basis: check.SOAP, what: "with no prefixes at all",
+		fix: useAParser, forms: forms(dialect.DefaultNamespace), unless: []string{"wire/prefixes"}},
+	{name: "indentation", basis: check.Guide, clause: "4.1.1", what: "when it is indented",
+		fix: "Read the whole body, and skip the white space between its parts.", forms: forms(dialect.Indented)},
+	{name: "no-declaration", basis: check.Guide, clause: "4.1.1", what: "with no XML declaration",
+		fix: useAParser, forms: forms(dialect.NoDeclaration)},
+	{name: "empty-header", basis: check.Guide, clause: "4.1.1", what: "with an empty SOAP Header",
+		fix: "Find the Body by its name, not by its place.", forms: forms(dialect.EmptyHeader)},
+	{name: "cdata", basis: check.SOAP, what: "with its values in CDATA sections",
+		fix: useAParser + " In PHP, pass LIBXML_NOCDATA.", forms: forms(dialect.CDATA)},
+	{name: "escapes", basis: check.Policy, what: `with its values as character references or \u escapes`,
+		fix: useAParser, forms: forms(dialect.Escaped)},
+	{name: "comments", basis: check.SOAP, what: "with comments between its elements",
+		fix: "Find elements by their names, not by their places.", forms: forms(dialect.Comments)},
+	{name: "key-order", basis: check.Daraja, what: "with its keys in another order",
+		fix: "Find values by their keys, not by their places.", forms: forms(dialect.KeysReversed)},
+	{name: "blank-fields-written", basis: check.Guide, clause: "4.1.1", what: "with its blank optional fields written out",
+		fix: "Take an empty element for an empty string.", forms: forms(dialect.BlanksWritten)},
+	{name: "blank-fields-absent", basis: check.Field, what: "with its blank optional fields left out",
+		fix: "Take a missing InvoiceNumber or ThirdPartyTransID for a blank one.", forms: forms(dialect.BlanksLeftOut)},
+	{name: "whole-amount", basis: check.Daraja, what: "when its amount has no decimals",
+		fix: "Read the amount as a decimal number; do not just drop the point.", forms: forms(dialect.WholeAmount)},
+
+	{name: "name-count", basis: check.Field, what: "with two names, one or none",
+		fix: "Every name is optional. Look each up by its label, and default it.", changes: []change{withNames(0, 2), withNames(0), withNames()}},
+	{name: "name-order", basis: check.Guide, clause: "4.1.1", what: "with its names in another order",
+		fix: "Look each name up by its label, not by its place.", changes: []change{withNames(2, 0, 1), withNames(1, 2, 0)}},
+	{name: "name-empty", basis: check.Field, what: "when a name is empty",
+		fix:     "Some parsers give an empty element as null or as an object. Store it as an empty string.",
+		changes: []change{named("Amani", "", "Otieno"), named("AMANI", "", ""), named("", "", "")}},
+	{name: "name-apostrophe", basis: check.Field, what: "when a name has an apostrophe",
+		fix: bindValues, changes: []change{named("Amani", "Wanjiru", "Ng'ang'a"), named("Mong'are", "Ong'era", "Otieno")}},
+	{name: "name-accents", basis: check.Field, what: "when a name has accents",
+		fix: "Read and store text as UTF-8.", changes: []change{named("Zoë", "Wanjirũ", "Mũthoni")}},
+	{name: "name-ampersand", basis: check.Field, what: "when a name has & or <",
+		fix: "Do not unescape the body before you parse it.", changes: []change{named("Baraka & Sons", "<Nakuru>", "A&B")},
+		unless: []string{replyEscapes.ID}},
+	{name: "name-four-byte", basis: check.Policy, what: "when a name has a four-byte character",
+		fix: "In MySQL use utf8mb4, not utf8.", changes: []change{named("Amani 🌻", "𠮷", "Otieno 🌻")}, unless: []string{"wire/name-accents"}},
+	{name: "name-length", basis: check.Guide, clause: "4.1.1", what: "when its names have their full 128 characters",
+		fix:     "Make the name columns wide enough, or cut a name to fit; never lose the payment over it.",
+		changes: []change{named(fullLength("Amani"), fullLength("Wanjiru"), fullLength("Otieno"))}},
+
+	{name: "msisdn-plain", basis: check.Field, what: "from a number that starts with 2541",
+		fix: "Kenyan numbers start with 2547 or 2541.", changes: []change{fromMSISDN("254110000001")}},
+	{name: "msisdn-hashed", basis: check.Field, what: "when its MSISDN is a SHA-256 hash",
+		fix:     "Since November 2023 the MSISDN is 64 hex digits. Store it as text of that length, and do not check its form.",
+		changes: []change{func(p *c2b.Payment) { p.MSISDN = c2b.HashMSISDN(p.MSISDN) }}, unless: []string{"wire/msisdn-plain"}},
+	{name: "msisdn-masked", basis: check.Field, what: "when its MSISDN is masked",
+		fix: "The MSISDN may look like `2547 ***** 001`. Store it as text, and do not check its form.",
+		changes: []change{
+			func(p *c2b.Payment) { p.MSISDN, _ = c2b.MaskMSISDN(p.MSISDN) },
+			func(p *c2b.Payment) { _, p.MSISDN = c2b.MaskMSISDN(p.MSISDN) },
+		}, unless: []string{"wire/msisdn-plain", "wire/msisdn-hashed"}},
+	{name: "times", basis: check.Guide, clause: "4.1.1", what: "at midnight, in the afternoon, and on 29 February",
+		fix:     "Read TransTime as YYYYMMDDhhmmss, with hours from 00 to 23.",
+		changes: []change{at(2026, time.January, 1, 0, 0, 0), at(2025, time.December, 31, 23, 59, 59), at(2024, time.February, 29, 12, 0, 0)}},
+}
+
+var wireShoulds = []wireCase{
+	{name: "guide-shape", basis: check.Guide, clause: "4.1.1, 4.1.3", what: "in the shape of the guide's samples",
+		fix: "Take TransactionType for TransType, and `PayBill` for `Pay Bill`.", forms: forms(dialect.GuideShape),
+		unless: []string{"wire/prefixes", "wire/indentation", "wire/no-declaration", "wire/empty-header", "wire/blank-fields-written"}},
+	{name: "bom", basis: check.SOAP, clause: "SSBP R4001", what: "when it starts with a byte order mark",
+		fix: "Give the parser bytes, or strip the mark first.", forms: forms(dialect.BOM)},
+	{name: "utf-16", basis: check.SOAP, clause: "SSBP R1012", what: "in UTF-16",
+		fix: "Give the parser the bytes, so that it can see their encoding.", forms: forms(dialect.UTF16)},
+	{name: "chunked", basis: check.Policy, what: "with a chunked body",
+		fix: "Read the body to its end, without relying on Content-Length.", forms: forms(dialect.Chunked)},
+	{name: "no-soap-action", basis: check.SOAP, clause: "BP R1127", what: "with no SOAPAction",
+		fix: "Choose the operation by the element in the Body.", forms: forms(dialect.NoAction)},
+	{name: "unknown-extra", basis: check.Policy, what: "with an optional header or a key that is unknown",
+		fix: "Ignore what you do not know; Safaricom adds fields.", forms: forms(dialect.UnknownExtra), unless: []string{"wire/empty-header"}},
+}
+
+func fullLength(name string) string {
+	return strings.Repeat(name, c2b.MaxNameLength)[:c2b.MaxNameLength]
+}
+
+var longTransID = wireCase{name: "long-trans-id", basis: check.Guide, clause: "4.1.1", what: "when its TransID has the guide's 16 digits",
+	fix: "Store the TransID as text, with room to grow."}
+
+func wireChecks() (checks []merchantCheck) {
+	for _, c := range wireMusts {
+		checks = append(checks, c.check(check.Must, "A good payment is cancelled, or paid and never booked."))
+	}
+	const unlikely = "The real Broker is not known to send this, but a gateway or a later version may."
+	for _, c := range wireShoulds {
+		checks = append(checks, c.check(check.Should, unlikely))
+	}
+	long := longTransID.check(check.Should, unlikely)
+	long.run = func(t *trial) {
+		p := t.payment()
+		var err error
+		p.TransID, err = t.IDs.Long()
+		t.Must(err)
+		t.pays(p, dialect.Plain)
+	}
+	return append(checks, long)
+}
+
+func (c wireCase) check(level check.Level, risk string) merchantCheck {
+	m := merchantCheck{unless: c.unless, Check: check.Check{
+		ID: "wire/" + c.name, Level: level, Basis: c.basis, Clause: c.clause,
+		Title: "A payment is accepted and booked " + c.what + ".", Risk: risk, Fix: c.fix,
+	}}
+	for _, form := range c.forms {
+		m.forms |= form
+	}
+	m.run = func(t *trial) {
+		for _, form := range c.forms {
+			t.pays(t.payment(), form)
+		}
+		for _, change := range c.changes {
+			t.pays(t.paymentWith(change), dialect.Plain)
+		}
+	}
+	return m
+}
