@@ -83,6 +83,8 @@ type Evidence struct {
 	Found    string `json:"found"`
 	// Fix is given when what was found has a cure of its own, other than the check's.
 	Fix string `json:"fix,omitempty"`
+	// Money is set when what was found is wrong money in the books.
+	Money Money `json:"money,omitempty"`
 	// Line is the offending line in the last exchange's response body; 0 if there is none.
 	Line      int                `json:"line,omitempty"`
 	Exchanges []transport.Record `json:"exchanges,omitempty"`
@@ -99,6 +101,8 @@ type Result struct {
 	// Unverified is the part of a check that could not be tested, though the rest was.
 	Unverified string     `json:"unverified,omitempty"`
 	Evidence   []Evidence `json:"evidence,omitempty"`
+	// TookDown is set when a request of the check took the service down.
+	TookDown bool `json:"took_down,omitempty"`
 	// Again is the command that repeats a failure.
 	Again      string  `json:"again,omitempty"`
 	DurationMS float64 `json:"duration_ms"`

@@ -1,6 +1,7 @@
 package check
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -28,6 +29,9 @@ type Report struct {
 	Verdict       Verdict `json:"verdict"`
 	// Error says why the run could not be made, or finished.
 	Error string `json:"error,omitempty"`
+	// Unproved says what a pass would have to rest on, and the run could not show. Unless something failed, it is
+	// why there is no verdict.
+	Unproved string `json:"unproved,omitempty"`
 	// Incomplete is set when the run stopped before its end.
 	Incomplete bool      `json:"incomplete"`
 	Strict     bool      `json:"strict"`
@@ -41,6 +45,10 @@ type Report struct {
 	GateErrors []string `json:"gate_errors,omitempty"`
 	// BookingsVerified is false when no probe looked into the merchant's books.
 	BookingsVerified bool `json:"bookings_verified"`
+	// Books is what the audit counted. It is nil without a probe.
+	Books *Books `json:"books,omitempty"`
+	// NotChecked names the parts of a merchant that the run did not look at, though no check was skipped for it.
+	NotChecked []string `json:"not_checked,omitempty"`
 	// TransIDs counts the TransIDs issued, which trans-ids.txt lists.
 	TransIDs int64 `json:"trans_ids"`
 
@@ -48,6 +56,9 @@ type Report struct {
 	Findings []Finding `json:"findings"`
 	Load     *Load     `json:"load,omitempty"`
 	Fuzz     *Fuzz     `json:"fuzz,omitempty"`
+
+	// concluded is set while Error is Conclude's own, which a waiver or more results may change.
+	concluded bool
 }
 
 // NewReport gives the report of a run that starts now.
@@ -82,20 +93,13 @@ func (r *Report) Count(status Status) (n int) {
 	return n
 }
 
-// Conclude sets the verdict from the rest of the report. A run that tested nothing has not passed.
+// Conclude sets the verdict from the rest of the report. A pass means that something was proved.
 func (r *Report) Conclude() {
 	failed := r.Count(Fail) > 0 || len(r.GateErrors) > 0 || r.Strict && r.Count(Warn) > 0 ||
 		slices.ContainsFunc(r.Findings, func(f Finding) bool { return f.Level == Must || r.Strict })
-	tested := r.Count(Skipped) < len(r.Checks) || r.Fuzz != nil && r.Fuzz.Requests > 0
-	switch {
-	case r.Error != "":
-	case r.Count(Error) > 0:
-		r.Error = r.Checks[slices.IndexFunc(r.Checks, func(c Result) bool { return c.Status == Error })].Reason
-	case failed:
-	case r.Incomplete:
-		r.Error = "the run stopped before its end"
-	case !tested:
-		r.Error = "nothing was tested: every selected check was skipped"
+	if r.concluded || r.Error == "" {
+		r.Error = r.whyNoVerdict(failed)
+		r.concluded = r.Error != ""
 	}
 	switch {
 	case r.Error != "":
@@ -107,6 +111,27 @@ func (r *Report) Conclude() {
 	}
 	// Readers of the JSON get lists, never null.
 	r.Checks, r.Findings = append([]Result{}, r.Checks...), append([]Finding{}, r.Findings...)
+}
+
+func (r *Report) whyNoVerdict(failed bool) string {
+	inError := slices.IndexFunc(r.Checks, func(c Result) bool { return c.Status == Error })
+	undecided := slices.IndexFunc(r.Checks, func(c Result) bool { return c.Status == Inconclusive && c.Level == Must })
+	tested := r.Count(Skipped)+r.Count(Inconclusive) < len(r.Checks) || r.Fuzz != nil && r.Fuzz.Requests > 0
+	switch {
+	case inError >= 0:
+		return r.Checks[inError].Reason
+	case failed:
+		return ""
+	case r.Incomplete:
+		return "the run stopped before its end"
+	case r.Unproved != "":
+		return r.Unproved
+	case undecided >= 0 && (r.Strict || !tested):
+		return r.Checks[undecided].ID + " is inconclusive: " + r.Checks[undecided].Reason
+	case !tested:
+		return "nothing was tested: every selected check was skipped"
+	}
+	return ""
 }
 
 // Fuzz is what a fuzzing campaign did.
@@ -138,7 +163,8 @@ func (r *Report) Add(more *Report) {
 			r.Notices = append(r.Notices, notice)
 		}
 	}
-	if r.Incomplete = r.Incomplete || more.Incomplete; r.Error == "" && more.Count(Skipped) < max(1, len(more.Checks)) {
-		r.Error = more.Error
+	if r.Incomplete = r.Incomplete || more.Incomplete; more.Error != "" && !more.concluded && (r.concluded || r.Error == "") {
+		r.Error, r.concluded = more.Error, false
 	}
+	r.Unproved, r.Books = cmp.Or(r.Unproved, more.Unproved), r.Books.Plus(more.Books)
 }

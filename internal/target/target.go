@@ -166,6 +166,9 @@ func (t *Target) Describe(r *check.Report) {
 	}
 	r.Notices = append(append([]string(nil), t.Notices...), r.Notices...)
 	r.TransIDs = t.IDs.Issued()
+	if t.Config.HasMerchant() {
+		r.NotChecked = []string{"balances", "effects such as receipts", "outages", "STK Push", "registration"}
+	}
 }
 
 // Classify reads a request. While the target is MissingFacts nothing is known of what it accepts, so no decision is owed.

@@ -40,10 +40,10 @@ type entry struct {
 	BlockedBy  string
 	Unverified string
 
-	selected, finished, inapplicable, grave bool
-	skipped, inconclusive, err              string
-	shownBy                                 []string
-	elapsed                                 time.Duration
+	selected, finished, inapplicable, tookDown bool
+	skipped, inconclusive, err                 string
+	shownBy                                    []string
+	elapsed                                    time.Duration
 }
 
 // NewRun prepares a run of those specs that the filter selects.
@@ -112,8 +112,8 @@ func (r *Run) result(e *entry) check.Result {
 		result.Status, result.Reason = check.Error, e.err
 	case len(e.Evidence) > 0:
 		result.Status, result.Evidence = e.Level.Broken(), e.Evidence
-		if e.grave {
-			result.Status = check.Fail
+		if e.tookDown {
+			result.Status, result.TookDown = check.Fail, true
 		}
 		if r.options.Again != nil {
 			result.Again = r.options.Again(append([]string{e.ID}, e.shownBy...)...)

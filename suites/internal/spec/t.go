@@ -48,12 +48,12 @@ func (t *T) Fail(evidence check.Evidence, unless ...string) {
 // down to that.
 func (t *T) Explained() bool { return t.run.FirstBroken(t.entry.Unless...) != "" }
 
-// Blame records that the target broke a check, whether it was selected or not. A grave failure fails the run
-// whatever the check's level.
-func (t *T) Blame(c check.Check, evidence check.Evidence, grave bool) {
+// Blame records that the target broke a check, whether it was selected or not. Taking the service down fails
+// the run whatever the check's level.
+func (t *T) Blame(c check.Check, evidence check.Evidence, tookDown bool) {
 	e := t.run.entryFor(c)
 	e.add(evidence)
-	e.grave = e.grave || grave
+	e.tookDown = e.tookDown || tookDown
 	if e.selected && c.ID != t.entry.ID && !slices.Contains(e.shownBy, t.entry.ID) && len(e.Evidence) == 1 {
 		e.shownBy = append(e.shownBy, t.entry.ID)
 	}

@@ -1,0 +1,44 @@
+package check
+
+import "cmp"
+
+// Money is a way in which the books differ from what was paid.
+type Money string
+
+// The ways in which money goes wrong.
+const (
+	Lost      Money = "lost"      // acknowledged, and not booked
+	Doubled   Money = "doubled"   // booked more than once
+	Misbooked Money = "misbooked" // booked for another amount, or to another account
+	Unpaid    Money = "unpaid"    // booked, though nothing was paid
+)
+
+// Books is what the audit counted in a merchant's books.
+type Books struct {
+	// Payments counts the confirmations that were acknowledged and had to be booked, each TransID once.
+	// Checked counts those that were looked up.
+	Payments int64 `json:"payments"`
+	Checked  int64 `json:"checked"`
+	// Wrong has the totals of each way in which the books were wrong.
+	Wrong map[Money]Sum `json:"wrong,omitempty"`
+}
+
+// Sum is a number of bookings, and the money at stake in them as far as it is known.
+type Sum struct {
+	Count int64 `json:"count"`
+	Cents int64 `json:"cents"`
+}
+
+// Plus gives the totals of two audits, either of which may be nil.
+func (b *Books) Plus(more *Books) *Books {
+	if b == nil || more == nil {
+		return cmp.Or(b, more)
+	}
+	sum := &Books{b.Payments + more.Payments, b.Checked + more.Checked, map[Money]Sum{}}
+	for _, wrong := range []map[Money]Sum{b.Wrong, more.Wrong} {
+		for money, s := range wrong {
+			sum.Wrong[money] = Sum{sum.Wrong[money].Count + s.Count, sum.Wrong[money].Cents + s.Cents}
+		}
+	}
+	return sum
+}

@@ -1,0 +1,64 @@
+package check
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestConclude(t *testing.T) {
+	results := func(statuses ...Status) (all []Result) {
+		for _, status := range statuses {
+			all = append(all, Result{Check: Check{ID: "a/b", Level: Must}, Status: status, Reason: "why"})
+		}
+		return all
+	}
+	for name, c := range map[string]struct {
+		report Report
+		want   Verdict
+		says   string
+	}{
+		"a pass":                      {Report{Checks: results(Pass, Skipped, Warn, Waived, Inconclusive)}, VerdictPass, ""},
+		"a failure":                   {Report{Checks: results(Pass, Fail)}, VerdictFail, ""},
+		"a strict warning":            {Report{Checks: results(Warn), Strict: true}, VerdictFail, ""},
+		"a stale waiver":              {Report{Checks: results(Pass), GateErrors: []string{"stale"}}, VerdictFail, ""},
+		"a MUST finding":              {Report{Findings: []Finding{{Check: Check{Level: Must}}}}, VerdictFail, ""},
+		"a SHOULD finding":            {Report{Findings: []Finding{{Check: Check{Level: Should}}}, Fuzz: &Fuzz{Requests: 1}}, VerdictPass, ""},
+		"no checks":                   {Report{}, VerdictError, "nothing was tested"},
+		"only skips":                  {Report{Checks: results(Skipped)}, VerdictError, "nothing was tested"},
+		"an idle campaign":            {Report{Fuzz: &Fuzz{}}, VerdictError, "nothing was tested"},
+		"nothing decided":             {Report{Checks: results(Skipped, Inconclusive)}, VerdictError, "inconclusive"},
+		"a strict, inconclusive MUST": {Report{Checks: results(Pass, Inconclusive), Strict: true}, VerdictError, "a/b is inconclusive"},
+		"no proof":                    {Report{Checks: results(Pass), Unproved: "no control"}, VerdictError, "no control"},
+		"no proof, but a failure":     {Report{Checks: results(Fail), Unproved: "no control"}, VerdictFail, ""},
+		"stopped":                     {Report{Checks: results(Pass), Incomplete: true}, VerdictError, "stopped"},
+		"stopped by a failure":        {Report{Checks: results(Fail), Incomplete: true}, VerdictFail, ""},
+		"our error":                   {Report{Checks: results(Fail, Error)}, VerdictError, "why"},
+		"an error of the whole run":   {Report{Checks: results(Pass), Error: "no probe"}, VerdictError, "no probe"},
+	} {
+		for range 2 {
+			if c.report.Conclude(); c.report.Verdict != c.want || !strings.Contains(c.report.Error, c.says) {
+				t.Errorf("%s: %s, %q", name, c.report.Verdict, c.report.Error)
+			}
+		}
+	}
+}
+
+func TestAWaiverDoesNotMakeUpForMissingProof(t *testing.T) {
+	r := Report{Checks: []Result{{Status: Fail}}, Unproved: "no control"}
+	r.Conclude()
+	r.Checks[0].Status = Waived
+	if r.Conclude(); r.Verdict != VerdictError {
+		t.Error(r.Verdict)
+	}
+}
+
+func TestAddTakesOverOnlyARealError(t *testing.T) {
+	for want, more := range map[Verdict]*Report{VerdictPass: {Checks: []Result{{Status: Skipped}}}, VerdictError: {Error: "no probe"}} {
+		r := Report{Checks: []Result{{Status: Pass}}}
+		more.Conclude()
+		r.Add(more)
+		if r.Conclude(); r.Verdict != want {
+			t.Errorf("%s, want %s", r.Verdict, want)
+		}
+	}
+}
