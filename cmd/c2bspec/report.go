@@ -62,6 +62,7 @@ func mergeReportsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "merge REPORT... --out FOLDER",
 		Short:   "Join the reports of load runs that were made side by side",
+		Long:    "Join the reports of load runs that were made side by side against one target. Whatever failed in one fails in the whole.",
 		Example: "  c2bspec report merge shard-*/report.json --out all",
 		Args:    cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, paths []string) error {

@@ -55,14 +55,22 @@ func searchCapacity(ctx context.Context, t *target.Target, plan Plan) (*outcome,
 	}
 	best.Load.Capacity = &search
 	for _, result := range unsound {
-		best.Results[slices.IndexFunc(best.Results, func(r check.Result) bool { return r.ID == result.ID })] = result
+		if i := indexOf(best.Results, result.ID); i >= 0 {
+			best.Results[i] = result
+		} else {
+			best.Results = append(best.Results, result)
+		}
 	}
 	return best, nil
 }
 
 // isSound is false for a failure that overload does not excuse: a wrong reply, or money acknowledged and lost.
 func isSound(r check.Result) bool {
-	return r.Status != check.Fail || r.ID != oracle.ValidReplies.ID && r.ID != oracle.BookedOnce.ID
+	return r.Status != check.Fail || r.ID != oracle.ValidReplies.ID && r.Group() != "ledger"
+}
+
+func indexOf(results []check.Result, id string) int {
+	return slices.IndexFunc(results, func(r check.Result) bool { return r.ID == id })
 }
 
 func worseFirst(a, b check.Result) int {

@@ -40,11 +40,21 @@ func describeHistograms(l *check.Load, latency, service *hdrhistogram.Histogram)
 	for _, percent := range []float64{10, 25, 50, 75, 90, 95, 97.5, 99, 99.5, 99.9, 100} {
 		l.Percentiles = append(l.Percentiles, check.Percentile{Percent: percent, MS: percentile(latency, percent)})
 	}
-	encode := func(h *hdrhistogram.Histogram) string {
-		encoded, _ := h.Encode(hdrhistogram.V2CompressedEncodingCookieBase) // it fails only for another version
-		return string(encoded)
-	}
 	l.Histogram, l.ServiceHistogram = encode(latency), encode(service)
+}
+
+func encode(h *hdrhistogram.Histogram) string {
+	encoded, _ := h.Encode(hdrhistogram.V2CompressedEncodingCookieBase) // it fails only for another version
+	return string(encoded)
+}
+
+// trimmedMean gives the mean in milliseconds, with nothing counted as slower than p99.
+func trimmedMean(h *hdrhistogram.Histogram) (ms float64) {
+	most := h.ValueAtPercentile(99)
+	for _, bar := range h.Distribution() {
+		ms += float64(min(bar.From, most)) * float64(bar.Count) / 1000
+	}
+	return ms / float64(max(h.TotalCount(), 1))
 }
 
 // The chances of a wrong verdict at the very edge of a budget. A false alarm costs more than a miss.

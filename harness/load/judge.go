@@ -15,13 +15,14 @@ import (
 // verdicts turns a load's figures into results.
 type verdicts struct {
 	*check.Load
-	latency, service *hdrhistogram.Histogram
-	examples         map[string]check.Evidence
+	// blamed is the part of each latency that the merchant answers for.
+	latency, blamed *hdrhistogram.Histogram
+	examples        map[string]check.Evidence
 }
 
 // judge gives a result for each check that applies.
-func judge(l *check.Load, latency, service *hdrhistogram.Histogram, examples map[string]check.Evidence) (results []check.Result) {
-	v := verdicts{l, latency, service, examples}
+func judge(l *check.Load, latency, blamed *hdrhistogram.Histogram, examples map[string]check.Evidence) (results []check.Result) {
+	v := verdicts{l, latency, blamed, examples}
 	if l.Operation != string(c2b.Confirmation) {
 		results = append(results, v.deadline())
 	}
@@ -52,36 +53,47 @@ func (v verdicts) failed(c check.Check, expected, found string) check.Result {
 	return check.Result{Check: c, Status: check.Fail, Evidence: []check.Evidence{evidence}}
 }
 
-// starved reports whether the rate kept nearly every connection busy even at the merchant's usual speed. The wait
-// for a connection is then our doing, and only the merchant's own time counts against it.
-func (v verdicts) starved() bool {
-	requests := v.Offered
-	if v.Operation == flow {
-		requests *= 2
-	}
-	return requests*percentile(v.service, 50)/1000 >= 0.8*float64(v.Connections)
+// overloaded fails a merchant that fell behind. Only the end of the run kept its requests from timing out.
+func (v verdicts) overloaded(c check.Check) check.Result {
+	return check.Result{Check: c, Status: check.Fail, Evidence: []check.Evidence{{
+		Expected: fmt.Sprintf("%.0f a second, each answered within %g ms however long the load lasts", v.Offered, v.Budget.DeadlineMS),
+		Found:    v.backlog(),
+	}}}
+}
+
+func (v verdicts) backlog() string {
+	return fmt.Sprintf("the merchant fell behind: it took %.0f a second, and the wait grew to %.0f ms", v.Rate, v.MaxMS)
 }
 
 // doubt explains why a slow figure may be the generator's own, or a good one not at the rate asked for.
 func (v verdicts) doubt(c check.Check) check.Result {
-	if v.starved() || v.Unsent > 0 {
+	switch {
+	case v.Bottleneck == check.AtMerchant:
+		return inconclusive(c, "%s. Lower --rate", v.backlog())
+	case v.Bottleneck == check.AtGenerator:
+		return inconclusive(c, "the generator could not keep its schedule: it reached %.0f of %.0f a second with its processors all busy. "+
+			"Lower --rate, or share the load between machines", v.Rate, v.Offered)
+	case v.Bottleneck == check.AtConnections, v.Unsent > 0 && v.LagMS < check.Milliseconds(maxCatchUp):
 		return inconclusive(c, "the generator could not keep its schedule: it reached %.0f of %.0f a second on %s. "+
 			"Raise --connections, lower --rate, or share the load between machines", v.Rate, v.Offered, text.Count(v.Connections, "connection"))
 	}
-	return inconclusive(c, "the generator itself was held up for %.0f ms. Run it on a machine that is less busy", v.LagMS)
+	return inconclusive(c, "the generator itself was held up for %.0f ms, or waited for a connection. "+
+		"Run it on a machine that is less busy, or raise --connections", v.LagMS)
 }
 
 // keptSchedule reports whether the load that was asked for was sent, and on time.
-func (v verdicts) keptSchedule() bool {
-	return v.Unsent == 0 && (!v.starved() || percentile(v.latency, 50) < 2*percentile(v.service, 50))
-}
+func (v verdicts) keptSchedule() bool { return v.Unsent == 0 && v.Bottleneck == "" }
 
 func (v verdicts) deadline() check.Result {
-	ownFault := v.LagMS > v.Budget.DeadlineMS/4 || v.starved() && v.Timeouts == 0
-	switch {
-	case v.Late > 0 && !ownFault:
-		return v.failed(oracle.Deadline, fmt.Sprintf("every validation answered within %g ms", v.Budget.DeadlineMS),
-			fmt.Sprintf("%d of %d were not", v.Late, v.Sent))
+	switch late := v.Late - v.Excused; {
+	case late > 0:
+		found := fmt.Sprintf("%d of %d were not", late, v.Sent)
+		if v.Bottleneck == check.AtMerchant {
+			found += "; " + v.backlog()
+		}
+		return v.failed(oracle.Deadline, fmt.Sprintf("every validation answered within %g ms", v.Budget.DeadlineMS), found)
+	case v.Bottleneck == check.AtMerchant:
+		return v.overloaded(oracle.Deadline)
 	case v.Late > 0 || !v.keptSchedule():
 		return v.doubt(oracle.Deadline)
 	case v.Sent == v.Errors:
@@ -91,13 +103,9 @@ func (v verdicts) deadline() check.Result {
 }
 
 func (v verdicts) percentile(c check.Check, percent, budget float64) check.Result {
-	allowed, blameless := 1-percent/100, v.latency
-	if v.starved() {
-		blameless = v.service
-	}
-	over := countAbove(v.latency, budget)
+	allowed, over := 1-percent/100, countAbove(v.latency, budget)
 	switch status := holds(over, v.Samples, allowed); {
-	case holds(countAbove(blameless, budget+v.LagMS), blameless.TotalCount(), allowed) == check.Fail:
+	case holds(countAbove(v.blamed, budget), v.blamed.TotalCount(), allowed) == check.Fail:
 		return v.failed(c, fmt.Sprintf("p%g within %g ms", percent, budget),
 			fmt.Sprintf("%.4g ms; %d of %d requests took longer than the budget", percentile(v.latency, percent), over, v.Samples))
 	case status == check.Fail || !v.keptSchedule():
@@ -112,7 +120,7 @@ func (v verdicts) percentile(c check.Check, percent, budget float64) check.Resul
 		percent, percentile(v.latency, percent), budget, v.Samples)
 }
 
-// errorRate leaves the validations that timed out to the deadline.
+// errorRate leaves the validations that timed out to the deadline. Confirmations have no such check, so it stands in.
 func (v verdicts) errorRate() check.Result {
 	errors, allowed := v.Errors-v.Timeouts, v.Budget.ErrorRate
 	status := check.Pass
@@ -124,6 +132,10 @@ func (v verdicts) errorRate() check.Result {
 	switch {
 	case status == check.Fail:
 		return v.failed(oracle.ErrorRate, fmt.Sprintf("errors in at most %g%% of the requests", allowed*100), fmt.Sprintf("%d of %d failed", errors, v.Sent))
+	case v.Operation == string(c2b.Confirmation) && v.Bottleneck == check.AtMerchant:
+		return v.overloaded(oracle.ErrorRate)
+	case v.Operation == string(c2b.Confirmation) && (v.Timeouts > 0 || !v.keptSchedule()):
+		return v.doubt(oracle.ErrorRate)
 	case status == check.Inconclusive || v.Sent == v.Timeouts:
 		return inconclusive(oracle.ErrorRate, "%d errors in %d requests are too few to hold against a budget of %g%%. Run `c2bspec load` for longer",
 			errors, v.Sent-v.Timeouts, allowed*100)

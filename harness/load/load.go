@@ -15,6 +15,7 @@ import (
 	"github.com/c2bspec/c2bspec/harness"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/reports"
 )
@@ -105,6 +106,9 @@ type engine struct {
 	plan  Plan
 	start time.Time
 	tally *tally
+
+	pauses pauses
+	blame  *blame
 	// stop ends the arrivals, and with a cause of ours the whole run.
 	stop    context.CancelCauseFunc
 	workers sync.WaitGroup
@@ -146,7 +150,7 @@ func run(ctx context.Context, t *target.Target, plan Plan) (*outcome, error) {
 			return nil, fmt.Errorf("a %s load needs %s_url in the config", plan.Operation, op)
 		}
 	}
-	e := &engine{Target: t, plan: plan, tally: newTally(plan.Seed)}
+	e := &engine{Target: t, plan: plan, tally: newTally(plan.Seed), blame: newBlame()}
 	templates, err := e.templates()
 	if err != nil {
 		return nil, err
@@ -159,15 +163,14 @@ func run(ctx context.Context, t *target.Target, plan Plan) (*outcome, error) {
 	running, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	e.stop, e.start = stop, time.Now()
-	watched := make(chan struct{})
-	go func() {
-		defer close(watched)
-		e.watch(running)
-	}()
+	e.pauses.lastBeat = e.start
+	var watchers sync.WaitGroup
+	watchers.Go(func() { e.watch(running) })
+	watchers.Go(func() { e.pauses.watch(running) })
 	e.drive(running, templates)
 	elapsed, cause := time.Since(e.start), context.Cause(running)
 	stop(nil)
-	<-watched
+	watchers.Wait()
 	if cause != nil && ctx.Err() == nil && !errors.Is(cause, errSilent) {
 		return nil, cause
 	}
@@ -179,23 +182,14 @@ func run(ctx context.Context, t *target.Target, plan Plan) (*outcome, error) {
 	return o, err
 }
 
-// watch notes how long the generator itself is ever held up, shows progress, and ends a run that nobody answers.
+// watch shows progress, and ends a run that nobody answers.
 func (e *engine) watch(ctx context.Context) {
-	const tick, ticksPerStatus = 10 * time.Millisecond, 25
-	ticker := time.NewTicker(tick)
-	defer ticker.Stop()
-	for n, last := 1, time.Now(); ctx.Err() == nil; n++ {
-		<-ticker.C
+	for sys.Sleep(ctx, 250*time.Millisecond) == nil {
 		now := time.Now()
-		e.tally.noteLag(now.Sub(last) - tick)
-		if last = now; n%ticksPerStatus != 0 {
-			continue
-		}
-		if e.tally.silentFor(now) > e.Client.Deadline {
+		if silent := e.tally.silentFor(now); silent-e.pauses.within(now.Add(-silent), now) > e.Client.Deadline {
 			e.stop(errSilent)
 		}
 		e.Console.Status(now.Sub(e.start), e.plan.Duration, e.tally.status(now.Sub(e.start)))
-		last = time.Now()
 	}
 }
 
@@ -210,7 +204,10 @@ func (e *engine) outcome(elapsed time.Duration, cause error) *outcome {
 		DeadlineMS: check.Milliseconds(budget.Deadline), ErrorRate: float64(budget.ErrorRate),
 		P50MS: check.Milliseconds(budget.P50), P95MS: check.Milliseconds(budget.P95), P99MS: check.Milliseconds(budget.P99),
 	}
-	o.Results = judge(&o.Load, e.tally.latency, e.tally.service, e.tally.examples)
+	lag, saturated := e.pauses.summary()
+	blamed := e.blame.assign(&o.Load, percentile(e.tally.latency, 50) >= 2*percentile(e.tally.service, 50), saturated)
+	o.Load.LagMS, o.Load.MerchantHistogram = check.Milliseconds(lag), encode(blamed)
+	o.Results = judge(&o.Load, e.tally.latency, blamed, e.tally.examples)
 	if errors.Is(cause, errSilent) {
 		o.Notices = append(o.Notices, "The run stopped early: "+cause.Error()+".")
 	}

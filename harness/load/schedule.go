@@ -9,8 +9,13 @@ import (
 	"github.com/c2bspec/c2bspec/internal/sys"
 )
 
-// maxOvertime is how long after the end a backlog may still be sent.
-const maxOvertime = 2 * time.Second
+const (
+	// maxOvertime is how long after the end a backlog may still be sent.
+	maxOvertime = 2 * time.Second
+	// maxCatchUp is how much of a pause of ours is made up for. More would be a burst that nobody asked for, and
+	// would slow the requests after it.
+	maxCatchUp = 250 * time.Millisecond
+)
 
 // schedule is a rate that changes evenly over some seconds.
 type schedule struct{ from, to, seconds float64 }
@@ -64,8 +69,8 @@ func (e *engine) keepSchedule(ctx context.Context, templates []template) {
 		due := e.start.Add(s.due(n))
 		if early := time.Until(due); early > 0 && sys.Sleep(ctx, early) != nil {
 			return
-		} else if over || -early > e.Client.Deadline {
-			e.tally.noteUnsent(-early)
+		} else if over || -early > e.Client.Deadline || -early > maxCatchUp && e.pauses.within(due, time.Now()) > maxCatchUp {
+			e.giveUp(due)
 			continue
 		}
 		select {
@@ -74,18 +79,35 @@ func (e *engine) keepSchedule(ctx context.Context, templates []template) {
 		default:
 		}
 		if workers < e.plan.Connections {
-			e.work(ctx, workers, templates, func() (time.Time, bool) {
-				due, more := <-arrivals
-				return due, more
-			})
+			e.work(ctx, workers, templates, e.timeTurns(arrivals, workers < lightWorkers(e.plan.Connections)))
 			workers++
 		}
 		select {
 		case arrivals <- due:
 		case <-overtime.C:
 			over = true
-			e.tally.noteUnsent(time.Since(due))
+			e.giveUp(due)
 		case <-ctx.Done():
 		}
+	}
+}
+
+func (e *engine) giveUp(due time.Time) {
+	now := time.Now()
+	e.tally.noteUnsent(now.Sub(due))
+	e.blame.noteUnsent(now.Sub(due) - e.pauses.within(due, now))
+}
+
+// timeTurns hands arrivals to one worker, and notes how long each keeps it busy.
+func (e *engine) timeTurns(arrivals <-chan time.Time, startsLight bool) func() (time.Time, bool) {
+	var began time.Time
+	return func() (time.Time, bool) {
+		if now := time.Now(); !began.IsZero() {
+			e.blame.noteTurn(now.Sub(began)-e.pauses.within(began, now), startsLight)
+			startsLight = false
+		}
+		due, more := <-arrivals
+		began = time.Now()
+		return due, more
 	}
 }

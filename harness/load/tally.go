@@ -20,6 +20,10 @@ const sampleSize = 1000
 type sample struct {
 	offset, latency, service time.Duration
 	done                     time.Time
+	// paused and pausedInService are the parts of latency and service for which the generator was held up.
+	deadline, paused, pausedInService time.Duration
+	// cutShort is set on a time-out that such a pause may have caused.
+	cutShort bool
 
 	warm, arrival, answered         bool
 	failed, timedOut, late, invalid bool
@@ -28,6 +32,7 @@ type sample struct {
 // rule gives the ID of the check that the request counts against, or "".
 func (s sample) rule() string {
 	switch {
+	case s.cutShort:
 	case s.timedOut && s.late:
 		return oracle.Deadline.ID
 	case s.failed:
@@ -47,7 +52,6 @@ type tally struct {
 	counts           check.Load
 	arrivals         int64
 	latency, service *hdrhistogram.Histogram
-	lag              time.Duration
 	silentSince      time.Time
 	// examples holds the first exchange that counted against each check.
 	examples map[string]check.Evidence
@@ -77,7 +81,7 @@ func (t *tally) note(s sample) (first bool) {
 	t.counts.Sent++
 	count(&t.arrivals, s.arrival)
 	count(&t.counts.Errors, s.failed)
-	count(&t.counts.Timeouts, s.timedOut && s.late)
+	count(&t.counts.Timeouts, s.timedOut && (s.late || s.cutShort))
 	count(&t.counts.Late, s.late)
 	count(&t.counts.Invalid, s.invalid)
 	// A refused connection is quick, and says nothing of how long a payment takes.
@@ -142,12 +146,6 @@ func (t *tally) noteClaim(claim oracle.Claim) {
 	}
 }
 
-func (t *tally) noteLag(lag time.Duration) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.lag = max(t.lag, lag)
-}
-
 // silentFor gives the time since requests began to go unanswered, or 0 if the last was answered.
 func (t *tally) silentFor(now time.Time) time.Duration {
 	t.mu.Lock()
@@ -171,7 +169,7 @@ func (t *tally) status(elapsed time.Duration) string {
 // summary is for when the workers are done.
 func (t *tally) summary(elapsed time.Duration) check.Load {
 	l := t.counts
-	l.Seconds, l.LagMS = elapsed.Seconds(), check.Milliseconds(t.lag)
+	l.Seconds = elapsed.Seconds()
 	l.Rate = float64(t.arrivals) / l.Seconds
 	describeHistograms(&l, t.latency, t.service)
 	return l

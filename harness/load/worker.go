@@ -178,6 +178,9 @@ func (w *worker) count(j *oracle.Judgement, due, done time.Time, arrival bool) {
 	}
 	s.warm = s.offset >= w.plan.Warmup
 	s.late = j.Request.Op == c2b.Validation && (s.timedOut || s.latency > w.Client.Deadline)
+	s.deadline = w.Client.Deadline
+	w.pauses.excuse(&s)
+	w.blame.note(s)
 	finding := j.Handled()
 	if s.failed = finding != nil; !s.failed {
 		finding = j.Gravest()

@@ -11,10 +11,14 @@ type Load struct {
 	Invalid int64 `json:"invalid"`
 	Errors  int64 `json:"errors"`
 	// Timeouts counts the errors that were a reply not coming in time. Late counts the validations that missed the
-	// deadline, timed out or not. Unsent counts the arrivals that were due but found no free connection.
+	// deadline, timed out or not. Unsent counts the arrivals that were due but found no free connection, or the generator held up.
 	Timeouts int64 `json:"timeouts"`
 	Late     int64 `json:"late"`
 	Unsent   int64 `json:"unsent"`
+	// Excused counts those of Late that the generator's own pauses, or its want of connections, account for.
+	Excused int64 `json:"excused,omitempty"`
+	// Bottleneck is empty unless the arrivals fell behind their schedule for good.
+	Bottleneck Bottleneck `json:"bottleneck,omitempty"`
 	// Rate is the number of arrivals a second that was achieved, over Seconds. In a flow, an arrival is a payment.
 	Rate    float64 `json:"rate"`
 	Seconds float64 `json:"seconds"`
@@ -31,10 +35,24 @@ type Load struct {
 	Series      []Interval   `json:"series,omitempty"`
 	// Histogram is the latencies in microseconds, in HdrHistogram's compressed base64 form. ServiceHistogram is the
 	// same without the wait for a connection.
-	Histogram        string    `json:"histogram,omitempty"`
-	ServiceHistogram string    `json:"service_histogram,omitempty"`
-	Capacity         *Capacity `json:"capacity,omitempty"`
+	Histogram        string `json:"histogram,omitempty"`
+	ServiceHistogram string `json:"service_histogram,omitempty"`
+	// MerchantHistogram is the latencies without what was the generator's doing.
+	MerchantHistogram string    `json:"merchant_histogram,omitempty"`
+	Capacity          *Capacity `json:"capacity,omitempty"`
+	// Runs identifies each run in a merged report.
+	Runs []string `json:"runs,omitempty"`
 }
+
+// Bottleneck is what kept a load below the rate that was asked for.
+type Bottleneck string
+
+// The bottlenecks. Only the first is the merchant's fault.
+const (
+	AtMerchant    Bottleneck = "merchant"
+	AtConnections Bottleneck = "connections"
+	AtGenerator   Bottleneck = "generator"
+)
 
 // Budget is what a load run was held to; a zero is not held, but for ErrorRate.
 type Budget struct {

@@ -2,9 +2,10 @@ package e2e
 
 import (
 	"io"
+	"math"
 	"net/http"
 	"slices"
-	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -14,36 +15,65 @@ import (
 	"github.com/c2bspec/c2bspec/internal/check"
 )
 
-// The test is of what is reported, not of any speed: a busy machine can only make the percentile larger.
+// timedLoad runs a load and gives its report. A busy machine may hold the generator up, which rightly leaves a timing
+// undecided, so a run that says so is made again.
+func (u *user) timedLoad(prepare func(), args ...string) *check.Report {
+	u.Helper()
+	for range 5 {
+		prepare()
+		o := u.run(append([]string{"load"}, args...)...)
+		if r := u.report(); r.Load == nil {
+			u.Fatal(o.output)
+		} else if r.Load.LagMS < 200 && r.Load.Bottleneck != check.AtGenerator {
+			return r
+		}
+	}
+	u.Skip("the machine is too busy to time anything")
+	return nil
+}
+
 func TestLoadShowsAFreezeOnOneConnection(t *testing.T) {
 	u := parallelUser(t)
 	m := u.newMerchant(merchant.Options{})
-	var mu sync.Mutex
-	served := 0
+	var served atomic.Int64
 	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		mu.Lock()
-		if served++; served == 100 {
-			time.Sleep(time.Second)
+		if served.Add(1) == 30 {
+			time.Sleep(2 * time.Second)
 		}
-		mu.Unlock()
 		m.ServeHTTP(w, r)
 	}), "daraja", "budget: {p99: 200ms}")
-	u.run("load", "--rate", "50", "--duration", "5s", "--connections", "1")
-	r := u.report()
-	if l := r.Load; l.P99MS < 900 || l.Sent+l.Unsent != 250 || len(l.Series) != 5 || slices.Contains(withStatus(r, check.Pass), "latency/p99") {
-		t.Errorf("p99 %v ms of %d sent, in %d seconds; passed: %v", l.P99MS, l.Sent, len(l.Series), withStatus(r, check.Pass))
+	r := u.timedLoad(func() { served.Store(0) }, "--rate", "25", "--duration", "5s", "--connections", "1")
+	if l := r.Load; l.P99MS < 1800 || l.Sent+l.Unsent != 125 || len(l.Series) != 5 || !slices.Equal(withStatus(r, check.Fail), []string{"latency/p99"}) {
+		t.Errorf("p99 %v ms of %d sent, in %d seconds: %+v", l.P99MS, l.Sent, len(l.Series), r.Checks)
+	}
+}
+
+func TestLoadFailsAMerchantThatFallsBehind(t *testing.T) {
+	u := parallelUser(t)
+	m, limiter := u.newMerchant(merchant.Options{}), rate.NewLimiter(25, 1)
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		_ = limiter.Wait(r.Context())
+		m.ServeHTTP(w, r)
+	}), "daraja")
+	r := u.timedLoad(func() {}, "--rate", "50", "--duration", "4s", "--connections", "64")
+	if r.Load.Bottleneck != check.AtMerchant || !slices.Equal(withStatus(r, check.Fail), []string{"latency/deadline"}) {
+		t.Errorf("the bottleneck is %q: %+v", r.Load.Bottleneck, r.Checks)
 	}
 }
 
 func TestLoadReconcilesAndMerges(t *testing.T) {
 	eachDialect(t, func(u *user, dialect string) {
 		flow := []string{"load", "--operation", "flow", "--rate", "60", "--duration", "1s", "--duplicates", "50%"}
-		u.merchant(dialect, "loses-under-load")
+		// Shards have one target, so one URL serves each merchant in turn.
+		var current atomic.Pointer[http.Handler]
+		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { (*current.Load()).ServeHTTP(w, r) }), dialect)
+		serve := func(faults ...string) { current.Store(new(u.newMerchant(merchant.Options{Faults: faults}))) }
+		serve("loses-under-load")
 		// A duplicate could make good a booking that was lost.
 		u.run(append(flow, "--out", "lossy", "--duplicates", "0")...).expect(1, "FAIL  ledger/booked-once", "lost, 0 doubled")
-		u.merchant(dialect, "books-duplicates")
+		serve("books-duplicates")
 		u.run(flow...).expect(1, "0 lost").expectBroken("ledger/booked-once")
-		u.merchant(dialect)
+		serve()
 		u.run(append(flow, "--out", "sound")...).expect(0)
 
 		u.run("report", "merge", "sound", "lossy", "--out", "all").expect(1, "joins 2 runs")
@@ -51,6 +81,7 @@ func TestLoadReconcilesAndMerges(t *testing.T) {
 		if all.Sent != sound.Sent+lossy.Sent || all.Samples != sound.Samples+lossy.Samples || all.MaxMS != max(sound.MaxMS, lossy.MaxMS) {
 			u.Errorf("%+v and %+v merged to %+v", sound, lossy, all)
 		}
+		u.run("report", "merge", "all", "sound", "--out", "twice").expect(2, "counted twice")
 	})
 }
 
@@ -74,18 +105,25 @@ func TestLoadDoesNotBlameAnUnannouncedClose(t *testing.T) {
 
 func TestCapacitySearchEndsWhereTheMerchantFails(t *testing.T) {
 	u := parallelUser(t)
-	limiter := rate.NewLimiter(1300, 100)
+	// Of a step's 800 arrivals, the burst covers a quarter. So the merchant takes a step at up to 800 a second.
+	limiter := rate.NewLimiter(600, 200)
 	url := u.serve(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		if !limiter.Allow() {
 			w.WriteHeader(http.StatusServiceUnavailable)
 		}
 		_, _ = io.WriteString(w, `{"ResultCode": 0}`)
 	}))
-	u.run("load", url+"/validate", "--dialect", "daraja", "--capacity", "--rate", "800", "--duration", "500ms")
-	capacity := u.report().Load.Capacity
+	capacity := u.timedLoad(func() {}, url+"/validate", "--dialect", "daraja", "--capacity", "--rate", "500", "--duration", "500ms").Load.Capacity
+	held, tooMuch := 0.0, math.Inf(1)
 	for _, step := range capacity.Steps {
-		if step.Offered > capacity.Rate == (step.Status == check.Pass) || capacity.Rate > 1600 {
-			t.Errorf("%+v", capacity)
+		if step.Status == check.Pass {
+			held = max(held, step.Offered)
+		} else {
+			tooMuch = min(tooMuch, step.Offered)
 		}
+	}
+	// A busy machine can only lower what is found.
+	if held == 0 || held != capacity.Rate || held >= 1000 || tooMuch <= held || tooMuch > 1.1*held {
+		t.Errorf("%+v", capacity)
 	}
 }

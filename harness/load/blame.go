@@ -1,0 +1,152 @@
+package load
+
+import (
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/HdrHistogram/hdrhistogram-go"
+
+	"github.com/c2bspec/c2bspec/internal/check"
+)
+
+const (
+	// maxLight is the most arrivals by which the merchant's usual speed is known.
+	maxLight = 32
+	// noise is a slowing that says nothing of the merchant, however fast it was.
+	noise = 10 * time.Millisecond
+	// minGrowth is how much longer the wait gets each second at a merchant that takes 95% of the rate.
+	minGrowth = 50 * time.Millisecond
+)
+
+// blame tells the merchant's slowness from the generator's. Its times have our pauses taken out.
+// It is safe for concurrent use.
+type blame struct {
+	mu               sync.Mutex
+	latency, service *hdrhistogram.Histogram
+	// late counts the validations that missed the deadline, and timeouts those of them that got no reply.
+	late, timeouts int64
+	seconds        []second
+	// turns is how long each arrival kept its connection busy. light has those that met a nearly idle merchant.
+	turns *hdrhistogram.Histogram
+	light []time.Duration
+}
+
+// second is the arrivals that were due in one second.
+type second struct {
+	arrivals       int
+	fastest, total time.Duration
+}
+
+func newBlame() *blame {
+	return &blame{latency: newHistogram(), service: newHistogram(), turns: newHistogram()}
+}
+
+func (b *blame) note(s sample) {
+	if !s.answered && !s.timedOut {
+		return
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	latency := s.latency - s.paused
+	if s.warm {
+		record(b.latency, latency)
+		record(b.service, s.service-s.pausedInService)
+	}
+	if s.late && s.timedOut && !s.cutShort {
+		b.late, b.timeouts = b.late+1, b.timeouts+1
+	} else if s.late && !s.timedOut && latency > s.deadline {
+		b.late++
+	}
+	if s.arrival {
+		n := int(s.offset / time.Second)
+		for len(b.seconds) <= n {
+			b.seconds = append(b.seconds, second{fastest: time.Hour})
+		}
+		b.seconds[n] = second{b.seconds[n].arrivals + 1, min(b.seconds[n].fastest, latency), b.seconds[n].total + latency}
+	}
+}
+
+// noteUnsent takes the wait of an arrival that was never sent.
+func (b *blame) noteUnsent(waited time.Duration) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	record(b.latency, waited)
+}
+
+func (b *blame) noteTurn(took time.Duration, light bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if record(b.turns, took); light {
+		b.light = append(b.light, took)
+	}
+}
+
+// lightWorkers gives how many workers meet a nearly idle merchant with their first arrival. A worker is only added
+// when all before it are busy.
+func lightWorkers(connections int) int { return min(max(connections/4, 1), maxLight) }
+
+// crowded reports whether a rate keeps nearly every connection busy. One freeze does not make it so.
+func (b *blame) crowded(rate float64, connections int) bool {
+	return rate*trimmedMean(b.turns)/1000 >= 0.8*float64(connections)
+}
+
+// slowed reports whether the merchant was at least twice as slow under the load as when nearly idle, by more than
+// chance. Requests then queue inside it, and more connections would only make that queue longer.
+func (b *blame) slowed(l *check.Load) bool {
+	if len(b.light) == 0 {
+		return false
+	}
+	slices.Sort(b.light)
+	usual := b.light[len(b.light)/2]
+	limit := 2*usual + noise
+	quick, _ := slices.BinarySearch(b.light, limit)
+	share := 1 - float64(countAbove(b.turns, check.Milliseconds(limit)))/float64(b.turns.TotalCount())
+	if share > 0.5 && l.Offered*usual.Seconds() >= 0.8*float64(l.Connections) {
+		return false // the connections were too few all along, and a slow spell does not change that
+	}
+	return float64(quick) > share*float64(len(b.light)) && tail(int64(quick), int64(len(b.light)), share, +1) <= falseFail
+}
+
+// growing reports whether a backlog grew for the whole second half of the run. It goes by each second's fastest
+// reply, which neither a slow few nor one freeze can raise twice running.
+func (b *blame) growing() bool {
+	s := b.seconds
+	for len(s) > 0 && s[len(s)-1].arrivals < minSamples {
+		s = s[:len(s)-1]
+	}
+	if len(s) < 3 || s[len(s)-1].fastest*time.Duration(s[0].arrivals) < 2*s[0].total {
+		return false
+	}
+	for i := min(len(s)/2, len(s)-2); i < len(s); i++ {
+		if s[i].fastest-s[i-1].fastest < minGrowth {
+			return false
+		}
+	}
+	return true
+}
+
+// assign fills in whose doing a load's figures are, and gives the times that the merchant answers for. It is for
+// when the workers are done.
+func (b *blame) assign(l *check.Load, waited, saturated bool) *hdrhistogram.Histogram {
+	crowded, behind := b.crowded(l.Offered, l.Connections), waited || l.Unsent > 0
+	var ours check.Bottleneck
+	switch {
+	case l.Offered == 0: // with no schedule, nothing waits
+	case saturated, !crowded && waited && b.growing(): // the second is a backlog beside free connections
+		ours = check.AtGenerator
+	case crowded && !b.slowed(l):
+		ours = check.AtConnections
+	case crowded && behind, b.growing():
+		l.Bottleneck = check.AtMerchant
+	}
+	if ours == "" {
+		l.Excused = l.Late - b.late
+		return b.latency
+	}
+	// The wait for a connection was our doing.
+	if l.Excused = l.Late - b.timeouts; behind {
+		l.Bottleneck = ours
+	}
+	return b.service
+}
