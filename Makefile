@@ -54,9 +54,9 @@ lint: $(TOOLS)/golangci-lint
 	go vet -tags interop ./...
 	$(TOOLS)/golangci-lint run
 
-# Rewrites what is generated: the check reference and the golden reports.
+# Rewrites what is generated: the check reference, the golden reports and the list of exported Go names.
 docs:
-	go test ./suites ./reports -run 'Reference|Golden' -update
+	go test ./suites ./reports ./cmd/c2bspec -run 'Reference|Golden' -update
 
 install: build
 	install -d "$(DESTDIR)$(PREFIX)/bin"
