@@ -90,6 +90,7 @@ func (c *Client) Encode(req Request, keepAlive bool) ([]byte, error) {
 	}
 	r.Close = !keepAlive
 	r.Header.Set("User-Agent", "c2bspec")
+	r.Header.Set("Accept-Encoding", "identity")
 	if password, _ := r.URL.User.Password(); r.URL.User != nil {
 		r.SetBasicAuth(r.URL.User.Username(), password)
 	}

@@ -4,16 +4,11 @@ import (
 	"bufio"
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
+	"io"
 	"net"
-	"net/http"
 	"net/url"
-	"os"
 	"syscall"
 	"time"
-
-	"github.com/valyala/fasthttp"
 )
 
 const (
@@ -23,20 +18,18 @@ const (
 	replyMemory = 32 << 20
 )
 
-// LoadConn is a Session for a load: it takes requests that are encoded already, and allocates nothing for an exchange.
-// It uses fasthttp's parser and not its client, which may resend. It is not safe for concurrent use.
+// LoadConn is a Session for a load: it takes requests that are encoded already, and allocates nothing for an exchange
+// with a plain reply. It is not safe for concurrent use.
 type LoadConn struct {
-	client   *Client
-	ctx      context.Context
-	maxReply int
+	client Client // with this LoadConn's cap on a reply
+	ctx    context.Context
 
-	conn     net.Conn
-	unwatch  func() bool
-	host     string
-	lastUsed time.Time
-	reader   *bufio.Reader
-	response fasthttp.Response
-	header   http.Header
+	conn         *connection
+	unwatch      func() bool
+	scheme, host string
+	lastUsed     time.Time
+	reader       *bufio.Reader
+	plain        plainReader
 
 	raw           syscall.RawConn
 	unsent        []byte
@@ -45,10 +38,9 @@ type LoadConn struct {
 
 // LoadConn gives one of a number of LoadConns that work side by side, until ctx ends. The caller closes it.
 func (c *Client) LoadConn(ctx context.Context, of int) *LoadConn {
-	l := &LoadConn{client: c, ctx: ctx, reader: bufio.NewReaderSize(nil, maxHead), header: http.Header{"Content-Type": {""}}}
-	l.maxReply = min(cmp.Or(c.MaxReply, DefaultMaxReply), max(replyMemory/of, 16<<10))
+	l := &LoadConn{client: *c, ctx: ctx, reader: bufio.NewReader(nil)}
+	l.client.MaxReply = min(cmp.Or(c.MaxReply, DefaultMaxReply), max(replyMemory/of, 16<<10))
 	l.writeThenWait = l.write
-	l.response.Header.SetNoDefaultContentType(true)
 	return l
 }
 
@@ -62,10 +54,10 @@ func (l *LoadConn) Close() {
 }
 
 // Do sends the bytes of a request, fills in the outcome, and gives the time at which it ended. Of the response's
-// headers it keeps only Content-Type. The response is valid until the next call.
+// headers it may keep only Content-Type. The response is valid until the next call.
 func (l *LoadConn) Do(u *url.URL, wire []byte, keepAlive bool, ex *Exchange) time.Time {
 	start, deadline := time.Now(), cmp.Or(l.client.Deadline, DefaultDeadline)
-	if !keepAlive || u.Host != l.host || start.Sub(l.lastUsed) > maxIdle {
+	if !keepAlive || u.Scheme != l.scheme || u.Host != l.host || start.Sub(l.lastUsed) > maxIdle {
 		l.Close()
 	}
 	ex.Response, ex.Failure, ex.Err, ex.Reused = Response{}, None, nil, l.conn != nil
@@ -76,7 +68,7 @@ func (l *LoadConn) Do(u *url.URL, wire []byte, keepAlive bool, ex *Exchange) tim
 	}
 	l.lastUsed = time.Now()
 	ex.Elapsed = l.lastUsed.Sub(start)
-	if ex.Answered() && keepAlive && !l.response.ConnectionClose() && l.reader.Buffered() == 0 {
+	if ex.Answered() && keepAlive && l.conn.reusable {
 		return l.lastUsed
 	}
 	switch l.Close(); {
@@ -96,12 +88,13 @@ func (l *LoadConn) connect(u *url.URL, deadline time.Time, ex *Exchange) bool {
 	if ex.Failure, ex.Err = failure, err; err != nil {
 		return false
 	}
-	l.conn, l.host, l.raw = conn, u.Host, nil
+	l.conn = &connection{Conn: conn, budget: io.LimitedReader{R: conn}, reader: l.reader}
+	l.scheme, l.host, l.raw = u.Scheme, u.Host, nil
 	if tcp, ok := conn.(*net.TCPConn); ok {
 		l.raw, _ = tcp.SyscallConn() // without it, send takes the plain way
 	}
 	l.unwatch = context.AfterFunc(l.ctx, func() { _ = conn.Close() })
-	l.reader.Reset(conn)
+	l.reader.Reset(&l.conn.budget)
 	return true
 }
 
@@ -127,26 +120,10 @@ func (l *LoadConn) write(uintptr) (done bool) {
 }
 
 func (l *LoadConn) read(ex *Exchange) {
-	if _, err := l.reader.Peek(1); err != nil {
-		if ex.Failure, ex.Err = Closed, errNoReply; errors.Is(err, os.ErrDeadlineExceeded) {
-			ex.Failure = Timeout
-		}
+	l.conn.budget.N, l.conn.reusable = maxHead, false
+	if resp, closes, ok := l.plain.read(l.reader, l.client.MaxReply); ok {
+		ex.Response, l.conn.reusable = resp, !closes && l.reader.Buffered() == 0
 		return
 	}
-	err := l.response.ReadLimitBody(l.reader, l.maxReply)
-	body := l.response.Body()
-	if err == nil && len(body) > 0 && string(l.response.Header.ContentEncoding()) == "gzip" {
-		body, err = l.response.BodyGunzipWithLimit(l.maxReply)
-	}
-	switch {
-	case errors.Is(err, fasthttp.ErrBodyTooLarge):
-		ex.Failure, ex.Err = TooLarge, fmt.Errorf("the reply is larger than %d bytes", l.maxReply)
-	case err != nil:
-		ex.Failure, ex.Err = CutOff, fmt.Errorf("the reply broke off, or is not HTTP: %w", err)
-	default:
-		if contentType := l.header["Content-Type"]; contentType[0] != string(l.response.Header.ContentType()) {
-			contentType[0] = string(l.response.Header.ContentType())
-		}
-		ex.Response = Response{Status: l.response.StatusCode(), Header: l.header, Body: body}
-	}
+	l.client.read(l.conn, ex)
 }

@@ -2,7 +2,6 @@ package transport
 
 import (
 	"cmp"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
@@ -16,7 +15,7 @@ const maxHead = 64 << 10
 
 // read fills in the response, or the failure.
 func (c *Client) read(conn *connection, ex *Exchange) {
-	conn.budget.N = maxHead
+	conn.budget.N = maxHead - int64(conn.reader.Buffered())
 	if _, err := conn.reader.Peek(1); err != nil {
 		ex.Failure, ex.Err = Closed, errNoReply
 		// Under TLS 1.3 a server refuses a client's certificate only after the client has finished its handshake.
@@ -66,14 +65,11 @@ func readHead(conn *connection) (*http.Response, Failure, error) {
 	}
 }
 
-// readBody reads at most limit bytes. We never ask for gzip, but a request that names no encoding allows any.
+// readBody reads and decodes at most limit bytes.
 func readBody(resp *http.Response, limit int) ([]byte, error) {
-	var body io.Reader = resp.Body
-	if strings.EqualFold(resp.Header.Get("Content-Encoding"), "gzip") && resp.ContentLength != 0 {
-		var err error
-		if body, err = gzip.NewReader(body); err != nil {
-			return nil, err
-		}
+	body, err := io.ReadAll(io.LimitReader(resp.Body, int64(limit)))
+	if err != nil {
+		return body, err
 	}
-	return io.ReadAll(io.LimitReader(body, int64(limit)))
+	return decode(body, resp.Header, limit)
 }

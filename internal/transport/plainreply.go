@@ -1,0 +1,151 @@
+package transport
+
+import (
+	"bufio"
+	"bytes"
+	"net/http"
+)
+
+var crlf = []byte("\r\n")
+
+// plainReader reads, without allocating, the replies that can be read in only one way: HTTP/1.1 with CRLFs, one
+// plain framing, no encoding, and small enough for the connection's buffer. It leaves any other unread, for
+// Client.read. FuzzReadersAgree holds the two to each other.
+type plainReader struct {
+	header http.Header // Content-Type alone
+	chunks []byte
+}
+
+// plainHead is what a reply's head says. Its length is -1 for a chunked body.
+type plainHead struct {
+	status, length, size int
+	contentType          []byte
+	closes               bool
+}
+
+// read gives a response that is valid until the next call, and whether the target will now hang up.
+func (p *plainReader) read(r *bufio.Reader, maxBody int) (resp Response, closes, ok bool) {
+	_, _ = r.Peek(1) // on an error nothing is buffered, and the full reader meets it again
+	data, _ := r.Peek(r.Buffered())
+	head, ok := parsePlainHead(data)
+	if !ok || head.size+head.length > r.Size() {
+		return resp, false, false
+	}
+	if p.header == nil {
+		p.header = http.Header{"Content-Type": {""}}
+	}
+	// This comes first, since waiting for the body may move the buffer.
+	if contentType := p.header["Content-Type"]; contentType[0] != string(head.contentType) {
+		contentType[0] = string(head.contentType)
+	}
+	resp, size := Response{Status: head.status, Header: p.header}, head.size+head.length
+	if head.length < 0 {
+		var rest []byte
+		rest, ok = p.joinChunks(data[head.size:])
+		resp.Body, size = p.chunks, len(data)-len(rest)
+	} else {
+		data, _ = r.Peek(size)
+		resp.Body, ok = data[head.size:], len(data) == size
+	}
+	if !ok || len(resp.Body) > maxBody {
+		return Response{}, false, false
+	}
+	_, _ = r.Discard(size) // they are buffered
+	return resp, head.closes, true
+}
+
+func parsePlainHead(data []byte) (h plainHead, ok bool) {
+	line, rest, ok := cutLine(data)
+	code, isHTTP11 := bytes.CutPrefix(line, []byte("HTTP/1.1 "))
+	if !ok || !isHTTP11 || len(code) < 3 || len(code) > 3 && code[3] != ' ' {
+		return h, false
+	}
+	// The other statuses have no body, or a Location to report.
+	if h.status, ok = number(code[:3], 10); !ok || h.status < 200 || h.status == http.StatusNoContent || h.status/100 == 3 {
+		return h, false
+	}
+	framings := 0
+	for line, rest, ok = cutLine(rest); ok && len(line) > 0; line, rest, ok = cutLine(rest) {
+		name, value, found := bytes.Cut(line, []byte(":"))
+		value = bytes.Trim(value, " ")
+		switch {
+		case !found || !isPlainName(name), is(name, "Content-Encoding"), is(name, "Trailer"):
+			ok = false
+		case is(name, "Content-Length"):
+			h.length, ok = number(value, 10)
+			framings++
+		case is(name, "Transfer-Encoding"):
+			h.length, ok = -1, is(value, "chunked")
+			framings++
+		case is(name, "Content-Type"):
+			h.contentType, ok = value, h.contentType == nil && len(value) > 0
+		case is(name, "Connection"):
+			h.closes, ok = h.closes || is(value, "close"), is(value, "close") || is(value, "keep-alive")
+		}
+		if !ok {
+			return h, false
+		}
+	}
+	h.size = len(data) - len(rest)
+	return h, ok && framings == 1
+}
+
+// joinChunks reads a chunked body that has arrived whole, and gives what follows it.
+func (p *plainReader) joinChunks(data []byte) (rest []byte, ok bool) {
+	for p.chunks = p.chunks[:0]; ; {
+		line, rest, whole := cutLine(data)
+		size, ok := number(line, 16)
+		if !whole || !ok || size > len(rest) || !bytes.HasPrefix(rest[size:], crlf) {
+			return nil, false
+		}
+		if p.chunks, data = append(p.chunks, rest[:size]...), rest[size+len(crlf):]; size == 0 {
+			return data, true
+		}
+	}
+}
+
+// cutLine takes a line of printable ASCII that ends in CRLF.
+func cutLine(data []byte) (line, rest []byte, ok bool) {
+	for i, c := range data {
+		if c < ' ' || c > '~' {
+			rest, ok = bytes.CutPrefix(data[i:], crlf)
+			return data[:i], rest, ok
+		}
+	}
+	return nil, nil, false
+}
+
+func is(text []byte, word string) bool {
+	return len(text) == len(word) && bytes.EqualFold(text, []byte(word))
+}
+
+func isPlainName(name []byte) bool {
+	for _, c := range name {
+		if c != '-' && c != '_' && digit(c) >= 36 {
+			return false
+		}
+	}
+	return len(name) > 0
+}
+
+// number reads one to six digits, with no sign.
+func number(digits []byte, base int) (n int, ok bool) {
+	for _, c := range digits {
+		if digit(c) >= base {
+			return 0, false
+		}
+		n = n*base + digit(c)
+	}
+	return n, len(digits) > 0 && len(digits) <= 6
+}
+
+// digit gives a character's value in base 36, or 36.
+func digit(c byte) int {
+	switch lower := c | 0x20; {
+	case c >= '0' && c <= '9':
+		return int(c - '0')
+	case lower >= 'a' && lower <= 'z':
+		return int(lower-'a') + 10
+	}
+	return 36
+}
