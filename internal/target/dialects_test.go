@@ -71,8 +71,10 @@ func result(children string) string {
 }
 
 const (
-	zero  = "<ResultCode>0</ResultCode>"
-	fault = "<e:Fault><faultcode>e:Client</faultcode><faultstring>No</faultstring></e:Fault>"
+	xsd    = "http://www.w3.org/2001/XMLSchema"
+	latin1 = `<?xml version="1.0" encoding="ISO-8859-1"?>`
+	zero   = "<ResultCode>0</ResultCode>"
+	fault  = "<e:Fault><faultcode>e:Client</faultcode><faultstring>No</faultstring></e:Fault>"
 )
 
 var replies = []struct {
@@ -85,6 +87,15 @@ var replies = []struct {
 	{"soap", 0, 200, result(zero), ""},
 	{"soap", 0, 200, "\uFEFF" + result("<ResultCode> 0 </ResultCode><ResultDesc><![CDATA[a&b]]></ResultDesc><ThirdPartyTransID>R-1</ThirdPartyTransID>"), ""},
 	{"soap", 0, 200, result(`<ResultCode xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xmlns:xsd="http://www.w3.org/2001/XMLSchema" xsi:type="xsd:string">0</ResultCode>`), ""},
+	{"soap", 0, 200, result(`<ResultCode xmlns:i="` + xsd + `-instance" xmlns:s="` + xsd + `" i:type = 's:string'>0</ResultCode>`), ""},
+	{"soap", 0, 200, result(`<ResultCode xmlns:xsd="` + xsd + `" xsi:type="xsd:string">0</ResultCode>`), "reply/well-formed"},
+	{"soap", 0, 200, result(`<ResultCode xmlns:xsi="urn:other" xmlns:xsd="` + xsd + `" xsi:type="xsd:string">0</ResultCode>`), "reply/schema"},
+	{"soap", 0, 200, result(`<ResultCode xmlns:xsi="` + xsd + `-instance" xsi:type="c:string">0</ResultCode>`), "reply/schema"},
+	{"soap", 0, 200, strings.Replace(result(zero), "<e:Body", `<e:Body x:id="1"`, 1), "reply/well-formed"},
+	{"soap", 0, 200, `<?xml version="1.0" encoding="ut-8"?>` + result(zero), "reply/well-formed"},
+	{"soap", 0, 200, latin1 + result(zero), ""},
+	{"soap", 0, 200, latin1 + result(zero+"<ResultDesc>Accept\xe9</ResultDesc>"), "reply/content-type"},
+	{"soap", 0, 200, "\n" + latin1 + result(zero), "reply/nothing-else"},
 	{"soap", 0, 200, result("<c:ResultCode>0</c:ResultCode>"), "reply/schema"},
 	{"soap", 0, 200, result("<ResultDesc/>" + zero), "reply/schema"},
 	{"soap", 0, 200, result(zero + "<ResultDesc>" + strings.Repeat("x", 1025) + "</ResultDesc>"), "reply/schema"},

@@ -64,6 +64,9 @@ func (o *Oracle) Classify(op c2b.Operation, req transport.Request) Request {
 	if !remarks.Opaque() {
 		remarks = append(remarks, m.Review()...)
 	}
+	if remarks.Worst().Class <= c2b.Unusual && !o.Dialect.Writes(m, req.Body) {
+		remarks.Add(c2b.Unruled, "the bytes are not as any known Broker writes them")
+	}
 	r := Request{Message: m, Remark: remarks.Worst()}
 	if r.Class <= c2b.Unusual {
 		r.Expectation = o.Facts.Expect(m)

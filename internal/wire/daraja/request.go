@@ -32,16 +32,19 @@ func (Dialect) ReadRequest(op c2b.Operation, req transport.Request) (c2b.Message
 	// Reading token by token keeps the order, and a key that is given twice.
 	decoder := json.NewDecoder(bytes.NewReader(body))
 	_, _ = decoder.Token() // the body is valid, so neither this nor what follows can fail
+	var candidates []c2b.Field
 	for decoder.More() {
 		var value json.RawMessage
 		token, _ := decoder.Token()
 		_ = decoder.Decode(&value)
 		key, _ := token.(string)
+		field := c2b.Field{Name: key, Value: text.Scalar(value)}
+		candidates = append(candidates, field)
 		switch {
 		case key == typeKey:
-			m.Fields = append(m.Fields, c2b.Field{Name: c2b.TransType, Value: text.Scalar(value)})
+			m.Fields = append(m.Fields, c2b.Field{Name: c2b.TransType, Value: field.Value})
 		case key != c2b.TransType && knownFields.Has(key):
-			m.Fields = append(m.Fields, c2b.Field{Name: key, Value: text.Scalar(value)})
+			m.Fields = append(m.Fields, field)
 		case value[0] != '"' || slices.ContainsFunc(knownFields.Fields, func(f c2b.Field) bool { return bytes.EqualFold([]byte(f.Name), []byte(key)) }):
 			// Some decoders match keys in any case, and so read a payment where we read none.
 			remarks = append(remarks, c2b.Remark{Class: c2b.Unruled, Text: "there is an unknown key " + quote(key), Opaque: value[0] == '"'})
@@ -49,6 +52,7 @@ func (Dialect) ReadRequest(op c2b.Operation, req transport.Request) (c2b.Message
 			remarks.Add(c2b.Unusual, "there is an unknown key %q", key)
 		}
 	}
+	dialect.ReviewReadings(&remarks, m, candidates)
 	if err := schemas.ValidateJSON("daraja-callback.schema.json", body); err != nil {
 		remarks = append(remarks, c2b.Remark{Class: c2b.Unruled, Text: "it breaks the schema: " + err.Error(), Schema: true})
 	}

@@ -42,6 +42,14 @@ func (d Dialect) Write(m c2b.Message, form dialect.Form) transport.Request {
 	return dialect.Finish([]byte(body), ContentType, form)
 }
 
+// marks shows the forms that the message does not show itself, by its order, its blanks and its amount.
+var marks = map[dialect.Form]string{dialect.Indented: "\r\n", dialect.Escaped: `"\u`, dialect.UnknownExtra: `"Extension"`, dialect.BOM: "\uFEFF"}
+
+// Writes implements dialect.Dialect.
+func (d Dialect) Writes(m c2b.Message, body []byte) bool {
+	return dialect.Rewrites(d, m, body, dialect.Plain, dialect.Shown(body, marks))
+}
+
 // WriteReply implements dialect.Dialect.
 func (Dialect) WriteReply(_ c2b.Operation, code c2b.ResultCode) transport.Response {
 	body := `{"ResultCode":` + quote(string(code)) + `,"ResultDesc":"A test"}`

@@ -18,6 +18,9 @@ type Dialect interface {
 	Write(m c2b.Message, form Form) transport.Request
 	// ReadRequest reads any bytes that were sent as the given callback. Its remarks are about the format alone.
 	ReadRequest(op c2b.Operation, req transport.Request) (c2b.Message, c2b.Remarks)
+	// Writes reports whether Write gives exactly this body for the message that ReadRequest read from it, in some
+	// valid or unusual form. Other Brokers write other bytes that are just as legal, so ask it only of our own requests.
+	Writes(m c2b.Message, body []byte) bool
 	// WriteReply gives a merchant's result for a callback.
 	WriteReply(op c2b.Operation, code c2b.ResultCode) transport.Response
 	// ReadReply reads any response to the given callback, as leniently as it can, and lists its defects.

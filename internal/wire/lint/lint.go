@@ -4,6 +4,8 @@ package lint
 import (
 	"bytes"
 	"encoding/json"
+	"encoding/xml"
+	"errors"
 	"fmt"
 	"net/http"
 	"regexp"
@@ -52,7 +54,9 @@ var (
 // Message reviews a body, with or without its HTTP head. How the file was saved is not held against the message.
 func Message(data []byte) Review {
 	body, err := xmldoc.ToUTF8(data, "")
-	if err != nil {
+	if errors.As(err, new(*xml.SyntaxError)) {
+		return against("an XML document", err)
+	} else if err != nil {
 		return Review{Kind: "not text", Errors: []string{err.Error() + "; save the file as UTF-8"}}
 	}
 	body = bytes.TrimSpace(body[len(httpHead.Find(body)):])

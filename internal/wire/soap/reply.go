@@ -25,9 +25,7 @@ var (
 	// wholeEnvelope finds the reply among whatever else was printed.
 	wholeEnvelope = regexp.MustCompile(`(?s)(<\?xml\s[^>]*>\s*)?<([\w.-]+:)?Envelope[\s>].*?</([\w.-]+:)?Envelope\s*>`)
 	looksNative   = regexp.MustCompile(`<([\w.-]+:)?(Envelope|C2BPayment\w+Result)[\s>/]`)
-	// stringType is what older toolkits put on every value. It says nothing false, but strictly it undoes a length limit.
-	stringType = regexp.MustCompile(`\sxsi:type=["'][\w.-]+:string["']`)
-	rawCode    = regexp.MustCompile(`<(?:[\w.-]+:)?ResultCode(?:\s[^<>]*)?>([^<]*)<`)
+	rawCode       = regexp.MustCompile(`<(?:[\w.-]+:)?ResultCode(?:\s[^<>]*)?>([^<]*)<`)
 )
 
 // ReadReply implements dialect.Dialect.
@@ -47,7 +45,7 @@ func (Dialect) ReadReply(op c2b.Operation, resp transport.Response) (dialect.Rep
 	if reply.Fault != "" && resp.Status != http.StatusInternalServerError {
 		reply.Flag(dialect.BadFault, 0, "HTTP 500 with a Fault", fmt.Sprintf("HTTP %d with a Fault", resp.Status))
 	}
-	return reply, checkSchema(&reply, op, doc.Root, body)
+	return reply, checkSchema(&reply, op, doc)
 }
 
 // parseReply gives the envelope's text and as much of its tree as can be read.
@@ -66,8 +64,8 @@ func parseReply(reply *dialect.Reply, resp transport.Response) (body []byte, doc
 		return body, doc, false
 	}
 	if at := wholeEnvelope.FindIndex(body); at != nil {
-		envelope := body[at[0]:at[1]]
-		if inner, innerErr := xmldoc.Parse(envelope); innerErr == nil {
+		envelope, unknown := xmldoc.ToUTF8(body[at[0]:at[1]], "") // for its declaration
+		if inner, innerErr := xmldoc.Parse(envelope); unknown == nil && innerErr == nil {
 			reply.FlagStray(body[:at[0]], envelope, body[at[1]:])
 			return envelope, inner, true
 		}
@@ -116,7 +114,8 @@ func checkContentType(reply *dialect.Reply, resp transport.Response) {
 	}
 }
 
-func checkSchema(reply *dialect.Reply, op c2b.Operation, root *xmldoc.Element, body []byte) error {
+func checkSchema(reply *dialect.Reply, op c2b.Operation, doc xmldoc.Document) error {
+	root := doc.Root
 	want, got := xml.Name{Space: Namespace, Local: operations[op].result}, payload(root)
 	kind, expected := dialect.BreaksSchema, "a "+want.Local+" as the WSDL defines it"
 	if reply.Fault != "" {
@@ -134,7 +133,7 @@ func checkSchema(reply *dialect.Reply, op c2b.Operation, root *xmldoc.Element, b
 		reply.Flag(kind, got.Line, clark(want)+" in the Body", clark(got.Name))
 		return nil
 	}
-	err := schemas.ValidateXML(schema, stringType.ReplaceAll(body, nil))
+	err := schemas.ValidateXML(schema, doc.Without(isStringType))
 	violation, invalid := errors.AsType[*schemas.Violation](err)
 	switch {
 	case invalid && violation.Malformed:
@@ -147,6 +146,13 @@ func checkSchema(reply *dialect.Reply, op c2b.Operation, root *xmldoc.Element, b
 		reply.Flag(kind, got.Line, "a ResultCode", "an empty ResultCode")
 	}
 	return nil
+}
+
+// isStringType knows the xsi:type that older toolkits put on every value. It says nothing false, but strictly it
+// undoes a length limit.
+func isStringType(e *xmldoc.Element, a xml.Attr) bool {
+	return a.Name == xml.Name{Space: instanceNamespace, Local: "type"} && len(e.Children) == 0 &&
+		e.Resolve(a.Value) == xml.Name{Space: schemaNamespace, Local: "string"}
 }
 
 // clark writes a name as libxml2's messages do.

@@ -17,8 +17,8 @@ import (
 )
 
 var (
-	// closesEnvelope tells a body that was cut short from one with a blemish.
 	closesEnvelope = regexp.MustCompile(`</[^<>]*Envelope\s*>`)
+	startTag       = regexp.MustCompile(`<([^\s<>/?!]+)[\s>]`)
 	rawField       = regexp.MustCompile(`<(TransID|TransAmount)(?:\s[^<>]*)?>([^<]*)<`)
 )
 
@@ -35,7 +35,7 @@ func (Dialect) ReadRequest(op c2b.Operation, req transport.Request) (c2b.Message
 	if err == nil {
 		doc, err = xmldoc.Parse(body)
 	} else {
-		body = req.Body
+		body = bytes.ReplaceAll(req.Body, []byte{0}, nil) // leaves the markup of damaged UTF-16 readable
 	}
 	if err != nil {
 		return salvage(op, body, err, remarks)
@@ -43,6 +43,7 @@ func (Dialect) ReadRequest(op c2b.Operation, req transport.Request) (c2b.Message
 	m.Fields = readFields(doc.Root.Find(c2b.TransID), doc.Root)
 	reviewEnvelope(&remarks, op, doc)
 	reviewSchema(&remarks, m, doc, body)
+	dialect.ReviewReadings(&remarks, m, candidates(doc.Root))
 	return m, remarks
 }
 
@@ -68,7 +69,7 @@ func salvage(op c2b.Operation, body []byte, err error, r c2b.Remarks) (c2b.Messa
 	switch {
 	case len(bytes.TrimSpace(body)) == 0:
 		r.Add(c2b.Unreadable, "the body is empty")
-	case !closesEnvelope.Match(body):
+	case !isWhole(body):
 		r.Add(c2b.Unreadable, "the body is no whole envelope: %v", err)
 	case errors.Is(err, xmldoc.ErrDTD), errors.Is(err, xmldoc.ErrTooLarge):
 		r = append(r, c2b.Remark{Class: c2b.Unruled, Text: err.Error(), Opaque: true})
@@ -76,6 +77,24 @@ func salvage(op c2b.Operation, body []byte, err error, r c2b.Remarks) (c2b.Messa
 		r = append(r, c2b.Remark{Class: c2b.Improper, Text: "the XML is not well-formed: " + err.Error(), Opaque: true})
 	}
 	return m, r
+}
+
+// isWhole tells a body with a blemish from one that was cut short.
+func isWhole(body []byte) bool {
+	root := startTag.FindSubmatch(body)
+	return closesEnvelope.Match(body) || root != nil && bytes.Contains(body, []byte("</"+string(root[1])+">"))
+}
+
+// candidates gives whatever a parser may take for a TransID or an amount: at any depth, with any text inside it.
+func candidates(root *xmldoc.Element) (fields []c2b.Field) {
+	for e := range root.All() {
+		if name := e.Name.Local; strings.EqualFold(name, c2b.TransID) || strings.EqualFold(name, c2b.TransAmount) {
+			for inner := range e.All() {
+				fields = append(fields, c2b.Field{Name: name, Value: inner.Text()})
+			}
+		}
+	}
+	return fields
 }
 
 // readFields reads the children of whichever element holds the TransID, or else of the Body's child.

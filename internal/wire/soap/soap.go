@@ -26,6 +26,9 @@ const ContentType = mediaType + "; charset=utf-8"
 const (
 	mediaType = "text/xml"
 	schema    = "callback.xsd"
+
+	schemaNamespace   = "http://www.w3.org/2001/XMLSchema"
+	instanceNamespace = schemaNamespace + "-instance"
 )
 
 var operations = map[c2b.Operation]struct{ action, request, result string }{

@@ -1,6 +1,7 @@
 package soap
 
 import (
+	"bytes"
 	"encoding/binary"
 	"fmt"
 	"net/http"
@@ -8,6 +9,7 @@ import (
 	"unicode/utf16"
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/internal/transport"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 	"github.com/c2bspec/c2bspec/internal/wire/xmldoc"
@@ -20,6 +22,30 @@ func (d Dialect) Write(m c2b.Message, form dialect.Form) transport.Request {
 		w.dtd = expansionDTD()
 	}
 	return w.request(m)
+}
+
+// The marks of the forms. What comes before the first field holds no value, so a mark there is sure.
+var (
+	openingMarks = map[dialect.Form]string{
+		dialect.GuidePrefix: "<c2b:", dialect.OtherPrefixes: "<pay:", dialect.DefaultNamespace: "<Envelope", dialect.Indented: "\n",
+		dialect.EmptyHeader: "Header/>", dialect.UnknownExtra: "<x:Trace", dialect.Comments: "<!--", dialect.BOM: "\uFEFF",
+	}
+	fieldMarks = map[dialect.Form]string{dialect.CDATA: "<![CDATA[", dialect.Escaped: "&#", dialect.GuideShape: "<TransactionType"}
+)
+
+// Writes implements dialect.Dialect.
+func (d Dialect) Writes(m c2b.Message, body []byte) bool {
+	// A blank field is in the message only if it was written.
+	sure, decoded := dialect.BlanksWritten, body
+	if text.IsUTF16(body) {
+		sure |= dialect.UTF16
+		decoded, _ = text.Decode(body) // what cannot be decoded shows no forms, and is not written either
+	}
+	opening, fields, _ := bytes.Cut(decoded, []byte(operations[m.Op].request))
+	if !bytes.Contains(opening, []byte("<?xml")) {
+		sure |= dialect.NoDeclaration
+	}
+	return dialect.Rewrites(d, m, body, sure|dialect.Shown(opening, openingMarks), dialect.Shown(fields, fieldMarks))
 }
 
 // WriteExternalEntities implements dialect.EntityWriter: a general entity, a parameter entity and an external subset.
@@ -106,7 +132,7 @@ func (w *writer) envelope(m c2b.Message) {
 	if w.form.Has(dialect.WrongVersion) {
 		namespace = "urn:c2bspec:no-such-soap"
 	}
-	onEnvelope, onWrapper := xmlns("xsi:", "http://www.w3.org/2001/XMLSchema-instance"), xmlns(prefix, Namespace)
+	onEnvelope, onWrapper := xmlns("xsi:", instanceNamespace), xmlns(prefix, Namespace)
 	if w.form.Has(dialect.GuidePrefix) {
 		onEnvelope, onWrapper = onWrapper, ""
 	}

@@ -8,12 +8,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"regexp"
+	"slices"
 	"strings"
-
-	"golang.org/x/text/encoding/htmlindex"
-
-	"github.com/c2bspec/c2bspec/internal/text"
 )
 
 // No C2B message comes near these. The second also bounds libxml2's binding, which keeps 2 kB for each error.
@@ -34,7 +32,11 @@ type Element struct {
 	Attrs    []xml.Attr
 	Children []*Element
 	Line     int
+
 	text     []byte
+	scope    *binding
+	written  xml.Name // with its prefix
+	from, to int64    // the start tag's place in the document
 }
 
 // Text gives the element's own character data, as it stands.
@@ -71,51 +73,68 @@ func (e *Element) Find(local string) *Element {
 	return nil
 }
 
+// All gives e and every element below it, in the order of the document.
+func (e *Element) All() iter.Seq[*Element] {
+	return func(yield func(*Element) bool) { _ = e == nil || e.walk(yield) }
+}
+
+func (e *Element) walk(yield func(*Element) bool) bool {
+	return yield(e) && !slices.ContainsFunc(e.Children, func(child *Element) bool { return !child.walk(yield) })
+}
+
 // Document is what Parse read.
 type Document struct {
 	Root         *Element
 	Instructions bool // there is a processing instruction other than the declaration
+	data         []byte
 }
 
-var declaredEncoding = regexp.MustCompile(`^(<\?xml\s[^>]*?encoding\s*=\s*["'])([A-Za-z0-9._-]+)`)
+var (
+	// declaration is what XML 1.0 allows after "<?xml ". encoding/xml takes any text there.
+	declaration = regexp.MustCompile(`^version\s*=\s*("1\.\d+"|'1\.\d+')(\s+encoding\s*=\s*("[\w.-]+"|'[\w.-]+'))?` +
+		`(\s+standalone\s*=\s*("(yes|no)"|'(yes|no)'))?\s*$`)
+	attribute = regexp.MustCompile(`[^\s="']+\s*=\s*("[^"]*"|'[^']*')`)
+)
 
-// ToUTF8 decodes a document, and makes its declaration say so. Bytes that are neither UTF-8 nor UTF-16 are read in
-// the charset that HTTP gave, if any, or else in the declared one.
-func ToUTF8(data []byte, charset string) ([]byte, error) {
-	decoded, err := text.Decode(data)
-	if err != nil {
-		if m := declaredEncoding.FindSubmatch(data); m != nil && charset == "" {
-			charset = string(m[2])
+// Without gives the document's text with spaces in the place of some attributes, so that its lines keep their numbers.
+func (d Document) Without(drop func(*Element, xml.Attr) bool) []byte {
+	data := bytes.Clone(d.data)
+	for e := range d.Root.All() {
+		if !slices.ContainsFunc(e.Attrs, func(a xml.Attr) bool { return drop(e, a) }) {
+			continue
 		}
-		encoding, unknown := htmlindex.Get(charset)
-		if unknown != nil || strings.HasPrefix(strings.ToLower(charset), "utf") {
-			return nil, err
-		}
-		if decoded, err = encoding.NewDecoder().Bytes(data); err != nil {
-			return nil, fmt.Errorf("decoding %s: %w", charset, err)
+		for i, written := range attribute.FindAll(data[e.from:e.to], len(e.Attrs)) {
+			if !drop(e, e.Attrs[i]) {
+				continue
+			}
+			for j, c := range written {
+				if c != '\n' {
+					written[j] = ' '
+				}
+			}
 		}
 	}
-	if m := declaredEncoding.FindSubmatch(decoded); m != nil && !bytes.EqualFold(m[2], []byte("utf-8")) {
-		decoded = declaredEncoding.ReplaceAll(decoded, []byte("${1}utf-8"))
-	}
-	return decoded, nil
+	return data
 }
 
 // Parse reads a UTF-8 document. With an error it still returns as much as it read. A syntax error is an
 // *xml.SyntaxError, which has the line.
 func Parse(data []byte) (Document, error) {
-	p := parser{decoder: xml.NewDecoder(bytes.NewReader(data))}
+	p := parser{decoder: xml.NewDecoder(bytes.NewReader(data)), doc: Document{data: data}}
 	for {
-		first := p.decoder.InputOffset() == 0
-		token, err := p.decoder.Token()
-		if errors.Is(err, io.EOF) {
-			if p.doc.Root == nil {
-				return p.doc, p.syntaxError("there is no element")
-			}
-			return p.doc, nil
-		}
-		if err == nil {
-			err = p.take(token, first)
+		from := p.decoder.InputOffset()
+		// Token would resolve the names too, but takes an unbound prefix for a namespace.
+		token, err := p.decoder.RawToken()
+		switch {
+		case err == nil:
+			err = p.take(token, from)
+		case !errors.Is(err, io.EOF):
+		case p.doc.Root == nil:
+			err = p.syntaxError("there is no element")
+		case len(p.open) > 0:
+			err = p.syntaxError("unexpected EOF")
+		default:
+			return p.doc, p.misnamed
 		}
 		if err != nil {
 			return p.doc, err
@@ -128,6 +147,8 @@ type parser struct {
 	doc     Document
 	open    []*Element
 	nodes   int
+	// misnamed is the first error in the use of namespaces. It is fatal, but the rest can still be read.
+	misnamed error
 }
 
 func (p *parser) syntaxError(msg string) error {
@@ -136,12 +157,12 @@ func (p *parser) syntaxError(msg string) error {
 }
 
 // take adds a token to the tree, and applies the rules of a whole document that encoding/xml leaves to its caller.
-func (p *parser) take(token xml.Token, first bool) error {
+func (p *parser) take(token xml.Token, from int64) error {
 	switch t := token.(type) {
 	case xml.StartElement:
-		return p.start(t)
+		return p.start(t, from)
 	case xml.EndElement:
-		p.open = p.open[:len(p.open)-1]
+		return p.end(t)
 	case xml.CharData:
 		if len(p.open) > 0 {
 			e := p.open[len(p.open)-1]
@@ -152,8 +173,10 @@ func (p *parser) take(token xml.Token, first bool) error {
 	case xml.ProcInst:
 		if !strings.EqualFold(t.Target, "xml") {
 			p.doc.Instructions = true
-		} else if !first {
+		} else if from > 0 {
 			return p.syntaxError("the XML declaration is not at the very start")
+		} else if t.Target != "xml" || !declaration.Match(t.Inst) {
+			return p.syntaxError("the XML declaration is malformed")
 		}
 	case xml.Directive:
 		return ErrDTD
@@ -161,22 +184,37 @@ func (p *parser) take(token xml.Token, first bool) error {
 	return nil
 }
 
-func (p *parser) start(t xml.StartElement) error {
+func (p *parser) start(t xml.StartElement, from int64) error {
 	if p.nodes += 1 + len(t.Attr); p.nodes > maxNodes || len(p.open) == maxDepth {
 		return ErrTooLarge
 	}
 	line, _ := p.decoder.InputPos()
-	e := &Element{Name: t.Name, Attrs: t.Attr, Line: line}
+	e := &Element{Name: t.Name, Attrs: t.Attr, Line: line, scope: builtIn, written: t.Name, from: from, to: p.decoder.InputOffset()}
 	switch {
 	case len(p.open) > 0:
 		parent := p.open[len(p.open)-1]
-		parent.Children = append(parent.Children, e)
+		parent.Children, e.scope = append(parent.Children, e), parent.scope
 	case p.doc.Root != nil:
 		return p.syntaxError("a second root element")
 	default:
 		p.doc.Root = e
 	}
+	if broken := e.bind(); broken != "" && p.misnamed == nil {
+		p.misnamed = p.syntaxError(broken)
+	}
 	p.open = append(p.open, e)
+	return nil
+}
+
+func (p *parser) end(t xml.EndElement) error {
+	spell := func(name xml.Name) string { return strings.TrimPrefix(name.Space+":"+name.Local, ":") }
+	if len(p.open) == 0 {
+		return p.syntaxError("unexpected end element </" + spell(t.Name) + ">")
+	}
+	if open := p.open[len(p.open)-1].written; open != t.Name {
+		return p.syntaxError("element <" + spell(open) + "> closed by </" + spell(t.Name) + ">")
+	}
+	p.open = p.open[:len(p.open)-1]
 	return nil
 }
 
