@@ -171,11 +171,12 @@ func (p *parser) take(token xml.Token, from int64) error {
 			return p.syntaxError("text outside the root element")
 		}
 	case xml.ProcInst:
-		if !strings.EqualFold(t.Target, "xml") {
+		switch {
+		case !strings.EqualFold(t.Target, "xml"):
 			p.doc.Instructions = true
-		} else if from > 0 {
+		case from > 0:
 			return p.syntaxError("the XML declaration is not at the very start")
-		} else if t.Target != "xml" || !declaration.Match(t.Inst) {
+		case t.Target != "xml" || !declaration.Match(t.Inst):
 			return p.syntaxError("the XML declaration is malformed")
 		}
 	case xml.Directive:
