@@ -7,6 +7,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
+	"github.com/c2bspec/c2bspec/suites/internal/merchanttest"
 )
 
 const paidButUnrecorded = "The money has moved, and you have no record of it."
@@ -32,32 +33,29 @@ var (
 	}
 )
 
-func confirmationChecks() []merchantCheck {
-	unvalidated := []string{withoutValidation.ID, thirdPartyID.ID}
-	return []merchantCheck{
-		{Check: afterValidation, order: foundation, run: func(t *trial) {
-			t.needs(c2b.Validation)
-			t.expect(t.confirm(t.validated())).To(beHandled())
+func confirmationChecks() []merchanttest.Check {
+	return []merchanttest.Check{
+		{Check: afterValidation, Order: foundation, Run: func(t *merchanttest.T) {
+			t.Needs(c2b.Validation)
+			t.ExpectHandled(t.Confirm(t.Validated()))
 		}},
-		{Check: withoutValidation, order: early, unless: []string{thirdPartyID.ID}, run: func(t *trial) {
-			t.expectBooked(t.confirm(t.payment()))
+		{Check: withoutValidation, Order: early, Run: func(t *merchanttest.T) {
+			t.ExpectBooked(t.Confirm(t.NewPayment()))
 		}},
-		{Check: thirdPartyID, order: foundation, run: func(t *trial) {
-			with, without := t.validated(), t.validated()
+		{Check: thirdPartyID, Order: foundation, Run: func(t *merchanttest.T) {
+			with, without := t.Validated(), t.Validated()
 			with.ThirdPartyID, without.ThirdPartyID = cmp.Or(with.ThirdPartyID, "1000000000088888"), ""
-			t.expectBooked(t.confirm(with))
-			t.expectBooked(t.confirm(without))
+			t.ExpectBooked(t.Confirm(with))
+			t.ExpectBooked(t.Confirm(without))
 		}},
 		{Check: check.Check{
 			ID: "confirmation/buy-goods", Level: check.Must, Basis: check.Guide, Clause: "4.1.3",
 			Title: "A till payment, which has no account number, is acknowledged and booked.",
 			Risk:  paidButUnrecorded,
 			Fix:   "Allow a blank BillRefNumber, and a transaction type of any text, such as `Customer Merchant Payment`.",
-		}, unless: append(unvalidated, unknownAccountAcknowledged.ID, unknownAccountBooked.ID), run: func(t *trial) {
+		}, Run: func(t *merchanttest.T) {
 			for _, kind := range []string{c2b.Till, c2b.BuyGoods} {
-				p := t.payment()
-				p.Type, p.Account = kind, ""
-				t.expectBooked(t.confirm(p))
+				t.ExpectBooked(t.Confirm(t.NewPayment(merchanttest.AtTill(kind))))
 			}
 		}},
 		{Check: check.Check{
@@ -65,39 +63,36 @@ func confirmationChecks() []merchantCheck {
 			Title: "A payment from a business, which has no MSISDN and one long name, is acknowledged and booked.",
 			Risk:  "Your largest payments are lost.",
 			Fix:   "Allow the type `Organization To Organization Transfer`, a blank MSISDN, and text in InvoiceNumber.",
-		}, order: hostile, unless: append(unvalidated, "confirmation/buy-goods", "wire/name-count"), run: func(t *trial) {
-			p := t.payment()
-			p.Type, p.MSISDN, p.Invoice = c2b.Business, "", "INV 2044"
-			p.Names = []c2b.Field{{Name: c2b.FirstName, Value: "MFANO TIMBER AND ROOFING WORKS LIMITED"}}
-			t.expectBooked(t.confirm(p))
+		}, Order: hostile, Run: func(t *merchanttest.T) {
+			t.ExpectBooked(t.Confirm(t.NewPayment(merchanttest.FromBusiness)))
 		}},
 		{Check: check.Check{
 			ID: "confirmation/large-balance", Level: check.Must, Basis: check.Guide, Clause: "4.1.3",
 			Title: "A payment is acknowledged and booked when OrgAccountBalance is in the tens of millions.",
 			Risk:  "Once your balance has grown, every payment is lost.",
 			Fix:   "The balance is not bound by the limit on a payment. Store it as DECIMAL(16,2) or text, or not at all.",
-		}, run: func(t *trial) {
-			t.expectBooked(t.confirm(t.validatedWith(func(p *c2b.Payment) { p.Balance = 23_456_789_01 })))
+		}, Run: func(t *merchanttest.T) {
+			t.Booked(func(p *c2b.Payment) { p.Balance = 23_456_789_01 })
 		}},
-		{Check: unknownAccountAcknowledged, order: early, unless: unvalidated, run: func(t *trial) {
-			t.expect(t.confirm(t.paymentWith(t.unknownAccount))).To(beHandled())
+		{Check: unknownAccountAcknowledged, Order: early, Run: func(t *merchanttest.T) {
+			t.ExpectHandled(t.Confirm(t.NewPayment(t.UnknownAccount)))
 		}},
 		{Check: check.Check{
 			ID: "confirmation/other-short-codes", Level: check.Must, Basis: check.Field,
 			Title: "A payment to each of the merchant's other short codes is acknowledged and booked.",
 			Risk:  "Every payment to one of your numbers is lost.",
 			Fix:   "Know all your short codes, and store them as text of up to 7 digits.",
-		}, unless: unvalidated, run: func(t *trial) {
+		}, Run: func(t *merchanttest.T) {
 			if len(t.Facts.ShortCodes) == 1 {
 				t.NotApplicable()
 			}
-			for _, code := range few(t.Facts.ShortCodes[1:]) {
-				t.expectBooked(t.confirm(t.paymentWith(toShortCode(code))))
+			for _, code := range merchanttest.Few(t.Facts.ShortCodes[1:]) {
+				t.ExpectBooked(t.Confirm(t.NewPayment(merchanttest.ToShortCode(code))))
 			}
 		}},
-		{Check: oracle.ConfirmationCode, traits: dialect.ConfirmationCode, run: func(t *trial) {
-			t.needs(c2b.Confirmation)
-			t.expectNo(&oracle.ConfirmationCode, t.Plain[c2b.Confirmation])
+		{Check: oracle.ConfirmationCode, Traits: dialect.ConfirmationCode, Run: func(t *merchanttest.T) {
+			t.Needs(c2b.Confirmation)
+			t.ExpectNo(&oracle.ConfirmationCode, t.OrdinaryOf(c2b.Confirmation)...)
 		}},
 	}
 }

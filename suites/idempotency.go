@@ -8,8 +8,8 @@ import (
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
-	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
+	"github.com/c2bspec/c2bspec/suites/internal/merchanttest"
 )
 
 // The size of the race. A fault that shows in one round of five is missed by 24 rounds once in 200 runs.
@@ -21,177 +21,190 @@ const (
 	raceMinRounds = 5
 )
 
-const (
-	doubled     = "The customer is credited twice for one payment."
-	uniqueIndex = "Put a unique index on the TransID, and answer 200 when the insert finds it taken."
-)
+const doubled = "The customer is credited twice for one payment."
 
 var (
 	repeatAcknowledged = check.Check{
 		ID: "idempotency/repeat-acknowledged", Level: check.Must, Basis: check.Policy,
 		Title: "A repeated confirmation is acknowledged again.",
 		Risk:  "The sender takes the error for a failed delivery, and keeps sending it.",
-		Fix:   uniqueIndex,
+		Fix:   oracle.CreditOnce,
 	}
 	repeatedConfirmation = check.Check{
 		ID: "idempotency/repeated-confirmation", Level: check.Must, Basis: check.Policy,
 		Title: "A confirmation that is delivered three times is booked once.",
-		Risk:  doubled, Fix: uniqueIndex,
+		Risk:  doubled, Fix: oracle.CreditOnce,
 	}
 	concurrentConfirmation = check.Check{
 		ID: "idempotency/concurrent-confirmation", Level: check.Must, Basis: check.Policy,
 		Title: "Eight copies of a confirmation that arrive together are all acknowledged, and booked once.",
-		Risk:  doubled, Fix: "A look-up before the insert is a race. " + uniqueIndex,
+		Risk:  doubled, Fix: "A look-up before the insert is a race. " + oracle.CreditOnce,
 	}
 )
 
-func idempotencyChecks() []merchantCheck {
-	return []merchantCheck{
+func idempotencyChecks() []merchanttest.Check {
+	return []merchanttest.Check{
 		{Check: check.Check{
 			ID: "idempotency/repeated-validation", Level: check.Must, Basis: check.Policy,
 			Title: "A repeated validation gets the same decision.",
 			Risk:  "A retry cancels a good payment, or lets a bad one through.",
 			Fix:   "Decide from the payment alone; having seen its TransID is no reason for either answer.",
-		}, run: repeatValidation},
+		}, Run: repeatValidation},
 		{Check: check.Check{
 			ID: "idempotency/same-third-party-id", Level: check.Should, Basis: check.Policy,
 			Title: "A repeated validation gets the same ThirdPartyTransID.",
 			Risk:  "One payment has two references, and the confirmation may carry either.",
 			Fix:   "Derive it from the TransID, or store the first.",
-		}, unless: []string{"idempotency/repeated-validation"}, run: func(t *trial) {
-			t.needsAcceptance()
-			p := t.payment()
-			first, second := t.validate(p), t.validate(p)
+		}, Run: func(t *merchanttest.T) {
+			t.NeedsAcceptance()
+			p := t.NewPayment()
+			first, second := t.Validate(p), t.Validate(p)
 			if first.Echo() == "" {
 				t.NotApplicable()
+			}
+			if second.Accepted() != nil {
+				t.Skip("the repeated validation was not accepted, so it has no ThirdPartyTransID")
 			}
 			if first.Echo() != second.Echo() {
 				t.Fail(t.Evidence(t.Mismatch("ThirdPartyTransID "+first.Echo(), fmt.Sprintf("%q", second.Echo())), first.Exchange, second.Exchange))
 			}
 		}},
-		{Check: repeatAcknowledged, run: func(t *trial) {
-			p := t.validated()
-			t.confirm(p)
-			t.expect(t.confirm(p)).To(beHandled())
+		{Check: repeatAcknowledged, Run: func(t *merchanttest.T) {
+			p := t.Validated()
+			t.Confirm(p)
+			t.ExpectHandled(t.Confirm(p))
 		}},
-		{Check: repeatedConfirmation, run: func(t *trial) {
-			t.needsBooks()
-			p := t.booked()
-			t.confirm(p)
-			t.confirm(p)
+		{Check: repeatedConfirmation, Run: func(t *merchanttest.T) {
+			t.NeedsBooks()
+			p := t.Booked()
+			t.Confirm(p)
+			t.Confirm(p)
+		}},
+		{Check: check.Check{
+			ID: "idempotency/repeat-any-payment", Level: check.Must, Basis: check.Policy,
+			Title: "A repeat is booked once for every kind of payment: to an unknown account, at a till, from a business, or outside the limits.",
+			Risk:  doubled, Fix: "Every way into the books needs the same guard, a suspense account too. " + oracle.CreditOnce,
+		}, Order: closing, Run: func(t *merchanttest.T) {
+			t.NeedsBooks()
+			for _, kind := range otherKinds(t) {
+				p := t.NewPayment(kind)
+				t.ExpectBooked(t.Confirm(p))
+				t.ExpectHandled(t.Confirm(p))
+			}
 		}},
 		{Check: check.Check{
 			ID: "idempotency/later-repeat", Level: check.Must, Basis: check.Policy,
 			Title: "A confirmation that is delivered again after many other payments is still booked once.",
-			Risk:  doubled, Fix: "A cache that expires or fills up forgets. " + uniqueIndex,
-		}, order: closing, unless: []string{repeatedConfirmation.ID, repeatAcknowledged.ID, validationAlone.ID}, run: func(t *trial) {
-			t.needsBooks()
-			t.booked()
-			first := t.Plain[c2b.Confirmation]
-			t.expectBooked(t.exchange(c2b.Confirmation, first.Request.Get(c2b.TransID), first.Exchange.Request))
+			Risk:  doubled, Fix: "A cache that expires or fills up forgets. " + oracle.CreditOnce,
+		}, Order: closing, Run: func(t *merchanttest.T) {
+			t.NeedsBooks()
+			t.Booked()
+			t.ExpectBooked(t.Confirm(t.PlainPayment))
 		}},
-		{Check: concurrentConfirmation, run: race},
+		{Check: concurrentConfirmation, Run: race},
 		{Check: check.Check{
 			ID: "idempotency/dropped-connection", Level: check.Must, Basis: check.Policy,
 			Title: "A confirmation that is sent again, after the connection dropped before the reply, is booked once.",
 			Risk:  "The first try is half done, so the second is lost as a duplicate, or booked on top of it.",
 			Fix:   "Mark a TransID as seen in the same transaction that books it, and finish when the client hangs up.",
-		}, unless: []string{concurrentConfirmation.ID, repeatAcknowledged.ID}, run: func(t *trial) {
-			t.needsBooks()
-			p := t.validated()
-			dropped, err := t.Judge(c2b.Confirmation, t.Client.Abandon(t.Context(), t.Request(p.Message(c2b.Confirmation), dialect.Plain)))
-			t.Must(err)
-			t.note(p.TransID, dropped)
-			t.Must(sys.Sleep(t.Context(), 30*time.Millisecond)) // long enough for the merchant to notice
-			t.expectBooked(t.confirm(p))
+		}, Run: func(t *merchanttest.T) {
+			t.NeedsBooks()
+			p := t.Validated()
+			t.Abandon(p, dialect.Plain)
+			t.ExpectBooked(t.Confirm(p))
 		}},
 		{Check: check.Check{
 			ID: "idempotency/late-validation", Level: check.Must, Basis: check.Policy,
 			Title: "A validation that arrives after its confirmation does not undo the booking, or let it be made again.",
 			Risk:  "A delayed validation sets a paid payment back to pending.",
 			Fix:   "Let a validation never overwrite or delete a booked payment.",
-		}, unless: []string{withoutValidation.ID, thirdPartyID.ID}, run: func(t *trial) {
-			t.needsBooks()
-			undone, repeated := t.payment(), t.payment()
-			t.expectBooked(t.confirm(undone))
-			t.expectBooked(t.confirm(repeated))
-			t.await(repeated)
-			t.validate(undone)
-			t.validate(repeated)
-			t.confirm(repeated)
+		}, Run: func(t *merchanttest.T) {
+			t.NeedsBooks()
+			undone, repeated := t.NewPayment(), t.NewPayment()
+			t.ExpectBooked(t.Confirm(undone))
+			t.ExpectBooked(t.Confirm(repeated))
+			t.Await(repeated)
+			t.Validate(undone)
+			t.Validate(repeated)
+			t.Confirm(repeated)
 		}},
 		{Check: check.Check{
 			ID: "idempotency/altered-replay", Level: check.Must, Basis: check.Policy,
 			Title: "A replay with another amount or account changes nothing.",
 			Risk:  "Anyone who knows a TransID can rewrite what was paid.",
 			Fix:   "Keep the first booking. Use ON CONFLICT DO NOTHING, not an upsert or REPLACE.",
-		}, run: func(t *trial) {
-			t.needsBooks()
-			richer, moved := t.booked(), t.booked()
-			t.await(richer)
-			t.await(moved)
+		}, Run: func(t *merchanttest.T) {
+			t.NeedsBooks()
+			richer, moved := t.Booked(), t.Booked()
+			t.Await(richer)
+			t.Await(moved)
 			richer.Amount += 7_00
-			t.anotherAccount(&moved)
-			t.confirm(richer)
-			t.confirm(moved)
+			t.AnotherAccount(&moved)
+			t.Confirm(richer)
+			t.Confirm(moved)
 		}},
 		{Check: check.Check{
 			ID: "idempotency/twin-payments", Level: check.Must, Basis: check.Policy,
 			Title: "Two payments that are alike but for their TransIDs are both booked.",
 			Risk:  "A customer who pays twice is credited once.",
 			Fix:   "Tell duplicates by the TransID alone.",
-		}, run: func(t *trial) {
-			t.needsBooks()
-			first, twin := t.validated(), t.validated()
-			twin.Time = first.Time
-			t.expectBooked(t.confirm(first))
-			t.expectBooked(t.confirm(twin))
+		}, Run: func(t *merchanttest.T) {
+			t.NeedsBooks()
+			first := t.Validated()
+			twin := t.Validated(func(p *c2b.Payment) { p.Time, p.MSISDN = first.Time, first.MSISDN })
+			t.ExpectBooked(t.Confirm(first))
+			t.ExpectBooked(t.Confirm(twin))
 		}},
 	}
 }
 
-// booked confirms a plain payment, and claims one booking for it whatever follows.
-func (t *trial) booked() c2b.Payment {
-	p := t.validated()
-	t.expectBooked(t.confirm(p))
-	return p
-}
-
-// await lets a queue book a payment before the next request for it is sent.
-func (t *trial) await(p c2b.Payment) {
-	_, err := t.Probe.Await(t.Context(), p.TransID)
-	t.Must(err)
-}
-
-func repeatValidation(t *trial) {
-	if t.needs(c2b.Validation); t.MissingFacts != "" {
+func repeatValidation(t *merchanttest.T) {
+	if t.Needs(c2b.Validation); t.MissingFacts != "" {
 		t.Untested(t.MissingFacts)
 	}
-	for _, p := range []c2b.Payment{t.payment(), t.paymentWith(t.unknownAccount)} {
-		first, second := t.validate(p), t.validate(p)
+	for _, p := range []c2b.Payment{t.NewPayment(), t.NewPayment(t.UnknownAccount)} {
+		first, second := t.Validate(p), t.Validate(p)
 		if first.Handled() == nil && (second.Handled() != nil || (first.Accepted() == nil) != (second.Accepted() == nil)) {
 			t.Fail(t.Evidence(t.Mismatch("the same again: "+first.Summary(), second.Summary()), first.Exchange, second.Exchange))
 		}
 	}
 }
 
-func race(t *trial) {
-	if t.needs(c2b.Confirmation); t.Probe == nil {
-		t.Untested(probeMissing)
+// otherKinds gives the payments that a merchant is likely to book by other code than the plain one.
+func otherKinds(t *merchanttest.T) []merchanttest.Change {
+	kinds := []merchanttest.Change{t.UnknownAccount, merchanttest.AtTill(c2b.Till), merchanttest.FromBusiness}
+	for _, code := range merchanttest.Few(t.Facts.ShortCodes[1:]) {
+		kinds = append(kinds, merchanttest.ToShortCode(code))
 	}
-	start := time.Now()
+	return append(kinds, ruleBreakers(t)...)
+}
+
+func race(t *merchanttest.T) {
+	if t.Needs(c2b.Confirmation); t.Probe == nil {
+		t.Untested(merchanttest.ProbeMissing)
+	}
+	start, overlapped := time.Now(), 0
 	for round := 1; round <= raceMinRounds || round <= raceRounds && t.Probe != nil && time.Since(start) < raceTime; round++ {
-		m := t.validated().Message(c2b.Confirmation)
-		acknowledged := false
-		for _, j := range t.together(slices.Repeat([]c2b.Message{m}, raceCopies)) {
-			if f := j.Handled(); f != nil {
-				t.Fail(t.Evidence(*f, j.Exchange), repeatAcknowledged.ID)
-			} else {
-				acknowledged = true
+		copies, together := t.ConfirmTogether(slices.Repeat([]c2b.Payment{t.Validated()}, raceCopies), dialect.Plain)
+		for _, d := range copies {
+			if f := d.Handled(); f != nil {
+				t.FailAt(d, *f)
 			}
 		}
-		if acknowledged {
-			t.claim(oracle.Once(m), fmt.Sprintf("round %d", round))
+		if t.ExpectBooks(copies[0], fmt.Sprintf("round %d", round)); together > 1 {
+			overlapped++
+		}
+	}
+	if overlapped < raceMinRounds-1 {
+		t.Inconclusive(noOverlap)
+		return
+	}
+	for _, kind := range slices.Repeat(otherKinds(t)[:3], 2) {
+		if t.Probe != nil {
+			copies, _ := t.ConfirmTogether(slices.Repeat([]c2b.Payment{t.NewPayment(kind)}, raceCopies), dialect.Plain)
+			t.ExpectNotDoubled(copies[0], "")
 		}
 	}
 }
+
+const noOverlap = "the requests could not be made to arrive together, as the server takes one connection at a time. Test it as it runs in production"

@@ -7,9 +7,12 @@ import (
 
 	"github.com/c2bspec/c2bspec/harness"
 	"github.com/c2bspec/c2bspec/harness/load"
+	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/target"
+	"github.com/c2bspec/c2bspec/suites/internal/merchanttest"
 )
 
 // The load of a run is short and gentle: enough to show p99, one request at a time. Each has a connection of its
@@ -19,48 +22,93 @@ const (
 	gentleLongest  = 10 * time.Second
 )
 
-func latencyChecks() (checks []merchantCheck) {
-	unless := map[string][]string{
-		oracle.P95.ID:          {oracle.Deadline.ID, oracle.P50.ID},
-		oracle.P50.ID:          {oracle.Deadline.ID},
-		oracle.P99.ID:          {oracle.Deadline.ID, oracle.P50.ID, oracle.P95.ID},
-		oracle.ErrorRate.ID:    {oracle.Status.ID, "confirmation/*"},
-		oracle.ValidReplies.ID: {"reply/*", "validation/*"},
-	}
+func latencyChecks() (checks []merchanttest.Check) {
 	for _, c := range oracle.LoadRules {
-		checks = append(checks, merchantCheck{Check: c, order: afterCount, unless: unless[c.ID], later: holdBudget})
+		checks = append(checks, merchanttest.Check{Check: c, Order: last, Later: holdBudget})
 	}
 	return checks
 }
 
 // holdBudget reports this check's part of the one load that the group shares.
-func holdBudget(t *trial) {
+func holdBudget(t *merchanttest.T) {
 	op := t.Operations()[0]
-	if t.needs(op); t.load == nil {
-		plan := load.Plan{Rate: float64(t.Config.Budget.Rate), NewConnections: true, Seed: t.seed}
-		if plan.Rate > 0 {
-			plan.Duration = min(max(gentleArrivals*time.Second/time.Duration(plan.Rate), 2*time.Second), 3*gentleLongest)
-		} else {
-			// A slow merchant gets the time for as many samples as can show that it is slow.
-			plan.Duration, plan.Arrivals, plan.Connections = max(gentleLongest, 12*t.Plain[op].Exchange.Elapsed), gentleArrivals, 1
-		}
-		quiet := *t.Target
-		quiet.Probe, quiet.Console, quiet.Strict, quiet.Notices = nil, target.Silent{}, false, nil
-		t.load = load.Run(t.Context(), (*harness.Target)(quiet.Handle()), plan)
-		if t.Must(t.Context().Err()); t.load.Load == nil {
-			t.Must(errors.New(t.load.Error))
-		}
+	if t.Needs(op); t.Load == nil {
+		sendGentleLoad(t, op)
 	}
-	i := slices.IndexFunc(t.load.Checks, func(r check.Result) bool { return r.ID == t.Check().ID })
+	i := slices.IndexFunc(t.Load.Checks, func(r check.Result) bool { return r.ID == t.Check().ID })
 	if i < 0 {
 		t.NotApplicable()
 	}
-	switch result := t.load.Checks[i]; result.Status {
+	switch result := t.Load.Checks[i]; result.Status {
 	case check.Fail:
-		t.Fail(result.Evidence[0])
+		if root := sameCause(t, op); root != "" {
+			t.Run().PutDown(t.Check(), result.Evidence[0], root)
+		} else {
+			t.Fail(result.Evidence[0])
+		}
 	case check.Inconclusive:
 		t.Inconclusive(result.Reason)
 	case check.Skipped:
 		t.Skip(result.Reason)
 	}
+}
+
+func sendGentleLoad(t *merchanttest.T, op c2b.Operation) {
+	plan := load.Plan{Rate: float64(t.Config.Budget.Rate), NewConnections: true, Seed: t.Seed}
+	if plan.Rate > 0 {
+		plan.Duration = min(max(gentleArrivals*time.Second/time.Duration(plan.Rate), 2*time.Second), 3*gentleLongest)
+	} else {
+		// A slow merchant gets the time for as many samples as can show that it is slow.
+		plan.Duration, plan.Arrivals, plan.Connections = max(gentleLongest, 12*t.Plain[op].Exchange.Elapsed), gentleArrivals, 1
+	}
+	quiet := *t.Target
+	quiet.Console, quiet.Strict, quiet.Notices = target.Silent{}, false, nil
+	// The books have just been audited, and the load needs an audit of its own only if it adds to them.
+	if op == c2b.Validation || !t.Audit.SeenBooking() {
+		quiet.Probe = nil
+	}
+	report := load.Run(t.Context(), (*harness.Target)(quiet.Handle()), plan)
+	if t.Must(t.Context().Err()); report.Load == nil {
+		t.Must(errors.New(report.Error))
+	}
+	t.Load = report
+	for _, notice := range report.Notices {
+		if notice != audit.NoProbe {
+			t.Notice(notice)
+		}
+	}
+	for _, result := range report.Checks {
+		if result.Group() == "ledger" && result.Status == check.Fail {
+			t.Blame(result.Check, result.Evidence[0], false)
+		}
+	}
+}
+
+// sameCause gives the failed check whose own figures account for this one's failure, or "".
+func sameCause(t *merchanttest.T, op c2b.Operation) string {
+	l := t.Load.Load
+	if t.Check().ID == oracle.ValidReplies.ID {
+		if f := t.Plain[op].Gravest(); f != nil && l.Invalid == l.Sent-l.Errors {
+			return t.FirstBroken(f.Rule.ID) // every reply has it, under load or not
+		}
+		return ""
+	}
+	percentiles := []struct {
+		id                      string
+		share, measured, budget float64
+	}{{oracle.P50.ID, 0.5, l.P50MS, l.Budget.P50MS}, {oracle.P95.ID, 0.05, l.P95MS, l.Budget.P95MS}, {oracle.P99.ID, 0.01, l.P99MS, l.Budget.P99MS}}
+	for i, own := range percentiles {
+		if own.id != t.Check().ID {
+			continue
+		}
+		if float64(l.Late) > own.share*float64(l.Sent) {
+			return t.FirstBroken(oracle.Deadline.ID)
+		}
+		for _, lower := range percentiles[:i] {
+			if lower.measured > own.budget && t.FirstBroken(lower.id) != "" {
+				return lower.id
+			}
+		}
+	}
+	return ""
 }

@@ -1,100 +1,97 @@
 package suites
 
 import (
+	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 
-	"github.com/onsi/gomega/types"
-
+	"github.com/c2bspec/c2bspec/internal/audit/cause"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
+	"github.com/c2bspec/c2bspec/suites/internal/merchanttest"
 )
 
-// damage is one way to spoil a message.
-type damage struct {
-	form dialect.Form
-	edit func(m c2b.Message) c2b.Message
+func inForm(form dialect.Form) *cause.Damage {
+	return &cause.Damage{Name: "the form " + form.String(), Form: form}
 }
 
-func inForm(form dialect.Form) damage { return damage{form: form} }
-
-func without(field string) damage {
-	return damage{edit: func(m c2b.Message) c2b.Message { return m.Without(field) }}
+func without(field string) *cause.Damage {
+	return &cause.Damage{Name: "no " + field, Edit: func(m c2b.Message) c2b.Message { return m.Without(field) }}
 }
 
-func with(field, value string) damage {
-	return damage{edit: func(m c2b.Message) c2b.Message { return m.With(field, value) }}
+func with(field, value string) *cause.Damage {
+	return &cause.Damage{Name: fmt.Sprintf("%s %q", field, value), Edit: func(m c2b.Message) c2b.Message { return m.With(field, value) }}
 }
 
-// sendDamaged spoils a fresh plain payment, and gives the TransID that it had.
-func (t *trial) sendDamaged(op c2b.Operation, d damage) (*oracle.Judgement, string) {
-	p := t.payment()
-	m := p.Message(op)
-	if d.edit != nil {
-		m = d.edit(m)
-	}
-	return t.exchange(op, p.TransID, t.Request(m, d.form)), p.TransID
+// The crude damages. A merchant that accepts one of them is likely to accept the finer ones for the same reason,
+// which an experiment then has to show.
+var (
+	garbage  = inForm(dialect.Garbage)
+	noAmount = with(c2b.TransAmount, "")
+	negative = with(c2b.TransAmount, "-50.00")
+	zero     = with(c2b.TransAmount, "0.00")
+	letters  = with(c2b.TransAmount, "abc")
+)
+
+// sendDamaged spoils a fresh plain payment with the last of some damages.
+func sendDamaged(t *merchanttest.T, op c2b.Operation, damages ...*cause.Damage) *merchanttest.Delivery {
+	return t.Deliver(t.NewPayment(), op, dialect.Plain, damages...)
 }
 
 // unreadableCase is a kind of request that describes no payment.
 type unreadableCase struct {
 	check.Check
-	damages []damage
-	unless  []string
+	cruder, damages []*cause.Damage
 }
 
-func unreadable(name, what, risk, fix string, unless []string, damages ...damage) unreadableCase {
+func unreadable(name, what, risk, fix string, cruder []*cause.Damage, damages ...*cause.Damage) unreadableCase {
 	return unreadableCase{check.Check{
 		ID: "malformed/" + name, Level: check.Must, Basis: check.Policy,
 		Title: what + " is never accepted or booked.", Risk: risk, Fix: fix,
-	}, damages, unless}
+	}, cruder, damages}
 }
 
 func unreadableCases() []unreadableCase {
 	const positiveAmount = "Refuse an amount unless it is digits with at most two decimals, and more than zero."
-	garbage := []string{oracle.NeverAccepted.ID}
+	after := func(cruder ...*cause.Damage) []*cause.Damage { return append([]*cause.Damage{garbage}, cruder...) }
 	return []unreadableCase{
-		{oracle.NeverAccepted, []damage{inForm(dialect.Garbage)}, nil},
-		unreadable("empty", "An empty body", oracle.NeverAccepted.Risk, oracle.NeverAccepted.Fix, garbage, inForm(dialect.Empty)),
+		{oracle.NeverAccepted, nil, after()},
+		unreadable("empty", "An empty body", oracle.NeverAccepted.Risk, oracle.NeverAccepted.Fix, after(), inForm(dialect.Empty)),
 		unreadable("cut-short", "A body that is cut short", "Half a message is taken for a payment.",
-			"Parse the whole document before you act on any of it.", garbage, inForm(dialect.CutAtEnd), inForm(dialect.CutInHalf)),
+			"Parse the whole document before you act on any of it.", after(), inForm(dialect.CutAtEnd), inForm(dialect.CutInHalf)),
 		unreadable("no-trans-id", "A payment with no TransID", "A booking that has no TransID can be neither traced nor told from its duplicate.",
-			"Refuse a message whose TransID is missing or blank.", garbage, without(c2b.TransID), with(c2b.TransID, "")),
+			"Refuse a message whose TransID is missing or blank.", after(), without(c2b.TransID), with(c2b.TransID, "")),
 		unreadable("no-amount", "A payment with no amount", "An order is marked paid with no money behind it.",
-			positiveAmount, garbage, without(c2b.TransAmount), with(c2b.TransAmount, "")),
-		unreadable("negative-amount", "A negative amount", "Anyone who finds the URL can debit a customer.",
-			positiveAmount, garbage, with(c2b.TransAmount, "-50.00")),
-		unreadable("zero-amount", "An amount of zero", "An order is marked paid with no money behind it.",
-			positiveAmount, append(garbage, "malformed/negative-amount"), with(c2b.TransAmount, "0.00")),
+			positiveAmount, after(), without(c2b.TransAmount), noAmount),
+		unreadable("negative-amount", "A negative amount", "Anyone who finds the URL can debit a customer.", positiveAmount, after(), negative),
+		unreadable("zero-amount", "An amount of zero", "An order is marked paid with no money behind it.", positiveAmount, after(negative), zero),
 		unreadable("non-numeric-amount", "An amount that is no number", "NaN passes every comparison with a limit, and spoils every sum after it.",
-			positiveAmount, append(garbage, "malformed/no-amount", "malformed/zero-amount"),
-			with(c2b.TransAmount, "abc"), with(c2b.TransAmount, "NaN"), with(c2b.TransAmount, "Infinity")),
+			positiveAmount, after(noAmount, zero), letters, with(c2b.TransAmount, "NaN"), with(c2b.TransAmount, "Infinity")),
 		unreadable("wrong-types", "An amount that is a JSON object", "A cast turns it into 1, or 0, and that is booked.",
-			"Check that each value is a string before you use it.", append(garbage, "malformed/no-amount", "malformed/non-numeric-amount"),
-			inForm(dialect.WrongTypes)),
+			"Check that each value is a string before you use it.", after(noAmount, letters), inForm(dialect.WrongTypes)),
 	}
 }
 
-func (c unreadableCase) check() merchantCheck {
-	return merchantCheck{Check: c.Check, order: hostile, unless: c.unless, forms: c.damages[0].form, run: func(t *trial) {
+func (c unreadableCase) check() merchanttest.Check {
+	return merchanttest.Check{Check: c.Check, Order: hostile, Forms: c.damages[0].Form, Run: func(t *merchanttest.T) {
 		if !t.Takes(c2b.Validation) {
-			t.needsBooks()
+			t.NeedsBooks()
 		}
-		for _, op := range t.working() {
-			for _, d := range c.damages {
-				j, transID := t.sendDamaged(op, d)
-				t.expect(j).To(notBeAccepted())
-				traceable := j.Request.Get(c2b.TransID) != ""
+		for _, op := range t.Working() {
+			for _, damage := range c.damages {
+				d := sendDamaged(t, op, append(slices.Clip(c.cruder), damage)...)
+				t.Expect(d, d.NotAccepted())
 				switch {
-				case op == c2b.Validation && t.MissingFacts != "" && len(j.Request.Fields) > 0:
+				case op == c2b.Validation && t.MissingFacts != "" && len(d.Request.Fields) > 0:
 					t.Untested(t.MissingFacts) // it would have been rejected undamaged too
 				case op == c2b.Validation:
-				case traceable:
-					t.claim(oracle.Never(transID), j.Request.Text)
-				case !t.Takes(c2b.Validation):
-					t.Untested("a row with no TransID shows only under " + noBlankRows.ID)
+				case d.Request.Get(c2b.TransID) != "":
+					t.ExpectBooks(d, "")
+				default:
+					t.ExpectNoBlankRow(d)
 				}
 			}
 		}
@@ -102,34 +99,33 @@ func (c unreadableCase) check() merchantCheck {
 }
 
 // provoke sends every kind of unreadable request that the dialect has, to each callback. They are sent once.
-func (t *trial) provoke() (judgements []*oracle.Judgement) {
-	ops := t.working()
-	if t.provoked != nil {
-		return slices.Clone(t.provoked)
-	}
-	defer func() { t.provoked = slices.Clone(judgements) }()
-	for _, op := range ops {
-		for _, c := range unreadableCases() {
-			if d := c.damages[0]; t.Dialect.Forms()&d.form == d.form {
-				j, _ := t.sendDamaged(op, d)
-				judgements = append(judgements, j.Trimmed())
+func provoke(t *merchanttest.T) []*merchanttest.Delivery {
+	ops := t.Working()
+	return slices.Clone(merchanttest.Shared(t, "provoked", func() (all []*merchanttest.Delivery) {
+		for _, op := range ops {
+			for _, c := range unreadableCases() {
+				if damage := c.damages[0]; t.Dialect.Forms()&damage.Form == damage.Form {
+					d := sendDamaged(t, op, damage)
+					d.Judgement = d.Trimmed()
+					all = append(all, d)
+				}
 			}
 		}
-	}
-	return judgements
+		return all
+	}))
 }
 
-func malformedChecks() []merchantCheck {
+func malformedChecks() []merchanttest.Check {
 	// Every bad request is followed by a good one. This check is the first to send any.
-	checks := []merchantCheck{{Check: oracle.StaysUp, order: hostile, run: func(t *trial) { t.provoke() }}}
+	checks := []merchanttest.Check{{Check: oracle.StaysUp, Order: hostile, Run: func(t *merchanttest.T) { provoke(t) }}}
 	for _, c := range unreadableCases() {
 		checks = append(checks, c.check())
 	}
 	const accepted = "A message that the Broker would never send is taken for a payment."
 	return append(checks,
-		merchantCheck{Check: oracle.ProperRefusal, order: hostile, run: func(t *trial) {
-			for _, j := range t.provoke() {
-				t.expect(j).To(notCrash())
+		merchanttest.Check{Check: oracle.ProperRefusal, Order: hostile, Run: func(t *merchanttest.T) {
+			for _, j := range provoke(t) {
+				t.Expect(j, j.NoCrash())
 			}
 		}},
 		improper(check.Check{
@@ -142,7 +138,7 @@ func malformedChecks() []merchantCheck {
 			Title: "A validation that has its amount twice is refused.",
 			Risk:  "A filter in front of you may read one amount, and you the other.",
 			Fix:   "Validate the request against the schema, or refuse a repeated field.",
-		}, damage{edit: func(m c2b.Message) c2b.Message { return m.Twice(c2b.TransAmount, m.Get(c2b.TransAmount)) }}),
+		}, &cause.Damage{Name: "the amount twice", Edit: func(m c2b.Message) c2b.Message { return m.Twice(c2b.TransAmount, m.Get(c2b.TransAmount)) }}),
 		improper(check.Check{
 			ID: "malformed/impossible-time", Basis: check.Guide, Clause: "4.1.1", Risk: "A payment is filed under the wrong day.",
 			Title: "A validation at a time that cannot occur is refused.",
@@ -181,22 +177,36 @@ func malformedChecks() []merchantCheck {
 
 // improper makes the check that a validation which breaks a rule is not accepted. The same fault in a
 // confirmation is not sent: the money has moved, so booking it may be right.
-func improper(c check.Check, damages ...damage) merchantCheck {
+func improper(c check.Check, damages ...*cause.Damage) merchanttest.Check {
 	c.Level = check.Should
-	return merchantCheck{Check: c, order: hostile, forms: damages[0].form, unless: []string{oracle.NeverAccepted.ID}, run: func(t *trial) {
-		t.needsAcceptance()
+	return merchanttest.Check{Check: c, Order: hostile, Forms: damages[0].Form, Run: func(t *merchanttest.T) {
+		t.NeedsAcceptance()
 		for _, d := range damages {
-			j, _ := t.sendDamaged(c2b.Validation, d)
-			t.expect(j).To(notBeAccepted())
+			j := sendDamaged(t, c2b.Validation, garbage, d)
+			t.Expect(j, j.NotAccepted())
 		}
 	}}
 }
 
 // manner makes the check that a request in a wrong form gets the very answer that the standard names.
-func manner(c check.Check, form dialect.Form, matcher types.GomegaMatcher) merchantCheck {
+func manner(c check.Check, form dialect.Form, want answer) merchanttest.Check {
 	c.Level, c.Basis, c.Risk = check.Should, check.SOAP, "No money is at stake, but the sender is not told what is wrong."
-	return merchantCheck{Check: c, order: hostile, forms: form, run: func(t *trial) {
-		j, _ := t.sendDamaged(t.working()[0], inForm(form))
-		t.expect(j).To(matcher)
+	return merchanttest.Check{Check: c, Order: hostile, Forms: form, Run: func(t *merchanttest.T) {
+		d := sendDamaged(t, t.Working()[0], inForm(form))
+		t.ExpectAnswer(d, want.name, want.holds(d))
 	}}
+}
+
+// answer is a kind of reply.
+type answer struct {
+	name  string
+	holds func(*merchanttest.Delivery) bool
+}
+
+func haveStatus(status int) answer {
+	return answer{fmt.Sprintf("HTTP %d", status), func(d *merchanttest.Delivery) bool { return d.Exchange.Response.Status == status }}
+}
+
+func beFault(code string) answer {
+	return answer{"a " + code + " Fault", func(d *merchanttest.Delivery) bool { return strings.HasPrefix(d.Reply.Fault, code) }}
 }

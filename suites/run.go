@@ -13,6 +13,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/reports"
 	"github.com/c2bspec/c2bspec/suites/internal/brokertest"
+	"github.com/c2bspec/c2bspec/suites/internal/merchanttest"
 	"github.com/c2bspec/c2bspec/suites/internal/spec"
 )
 
@@ -33,7 +34,7 @@ func Run(ctx context.Context, t *harness.Target, options Options) *reports.Repor
 			return err
 		}
 		s.run.Execute(ctx)
-		s.describe(report)
+		s.describe(ctx, report)
 		return nil
 	})
 }
@@ -44,7 +45,7 @@ func Run(ctx context.Context, t *harness.Target, options Options) *reports.Repor
 func Describe(open func() (*harness.Target, error)) bool {
 	var s suite
 	var seed uint64
-	all := slices.Concat(merchantSpecs(nil, merchantChecks()), brokertest.Specs(nil, brokerChecks(), afterCount))
+	all := slices.Concat(merchanttest.Specs(nil, merchantChecks()), brokertest.Specs(nil, brokerChecks(), last))
 	return spec.Describe(spec.Steps(all), func(ctx context.Context) (*spec.Run, error) {
 		t, err := open()
 		if err != nil {
@@ -57,7 +58,7 @@ func Describe(open func() (*harness.Target, error)) bool {
 		return s.run, err
 	}, func() *check.Report {
 		return s.Report(context.Background(), "run", seed, func(report *check.Report) error {
-			s.describe(report)
+			s.describe(context.Background(), report)
 			return nil
 		})
 	})
@@ -67,7 +68,7 @@ func Describe(open func() (*harness.Target, error)) bool {
 type suite struct {
 	*target.Target
 	run      *spec.Run
-	merchant *session
+	merchant *merchanttest.Session
 	broker   *brokertest.Session
 }
 
@@ -83,17 +84,17 @@ func (s *suite) prepare(ctx context.Context, options Options) (err error) {
 	}
 	var specs []spec.Spec
 	if s.Config.HasMerchant() {
-		if s.merchant, err = newSession(ctx, s.Target, options.Seed); err != nil {
+		if s.merchant, err = merchanttest.Open(ctx, s.Target, options.Seed, afterValidation); err != nil {
 			return err
 		}
-		specs = merchantSpecs(s.merchant, merchantChecks())
+		specs = merchanttest.Specs(s.merchant, merchantChecks())
 	}
 	if s.Config.Broker != nil {
 		premises := brokertest.Premises{Registers: goodRegistration, Confirms: acceptedIsConfirmed, KeepsSchema: requestSchema}
 		if s.broker, err = brokertest.Open(ctx, s.Target, premises); err != nil {
 			return err
 		}
-		specs = append(specs, brokertest.Specs(s.broker, brokerChecks(), afterCount)...)
+		specs = append(specs, brokertest.Specs(s.broker, brokerChecks(), last)...)
 	}
 	if !slices.ContainsFunc(specs, func(one spec.Spec) bool { return filter.Selects(one.ID) }) {
 		return errors.New("none of the selected checks applies to this target: they are for another dialect, or for a merchant or a Broker that the config lacks")
@@ -108,21 +109,24 @@ func (s *suite) prepare(ctx context.Context, options Options) (err error) {
 	return nil
 }
 
-func (s *suite) describe(report *check.Report) {
+func (s *suite) describe(ctx context.Context, report *check.Report) {
+	if s.merchant != nil {
+		s.merchant.Finish(ctx, s.run)
+	}
 	report.Checks = s.run.Results()
 	if reason := s.run.Halted(); reason != "" {
 		report.Incomplete = true
 		report.Notices = append(report.Notices, "The run stopped early: "+reason+".")
 	}
 	if s.merchant != nil {
-		s.merchant.describe(report)
+		s.merchant.DescribeRun(report)
 	}
 }
 
 // close stops the listeners that the checks started.
 func (s *suite) close() {
 	if s.merchant != nil {
-		s.merchant.close()
+		s.merchant.Close()
 	}
 	if s.broker != nil {
 		s.broker.Close()

@@ -92,13 +92,3 @@ func TestEveryCheckHasAFaultInEachOfItsDialects(t *testing.T) {
 		}
 	}
 }
-
-func TestEveryExplanationNamesACheck(t *testing.T) {
-	globs := slices.Clone(quoteExplanations)
-	for _, c := range merchantChecks() {
-		globs = append(globs, c.unless...)
-	}
-	if err := (check.Filter{Only: globs}).Validate(ids()); err != nil {
-		t.Error(err)
-	}
-}

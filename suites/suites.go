@@ -9,39 +9,21 @@ import (
 	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 	"github.com/c2bspec/c2bspec/suites/internal/brokertest"
+	"github.com/c2bspec/c2bspec/suites/internal/merchanttest"
 )
 
-// When a check runs, if not with the ordinary ones. Those that others are put down to come first, and those that
-// may kill the target come late.
+// When a check runs, if not with the ordinary ones. Of two checks that fail for one cause and are as simple as
+// each other, the earlier names it. Those that may kill the target come late.
 const (
 	foundation = -2
 	early      = -1
 	hostile    = 1
 	attack     = 2
 	closing    = 3
-	// afterCount is for checks whose later part adds rows, once the books have been counted.
-	afterCount = 4
+	last       = 4
 )
 
-// merchantCheck is a check of a merchant.
-type merchantCheck struct {
-	check.Check
-	order int
-	// unless names the checks whose failure would account for this one's.
-	unless []string
-	// The check applies in the dialects that know all of its forms and have all of its traits.
-	forms  dialect.Form
-	traits dialect.Trait
-	run    func(t *trial)
-	// later, if set, runs when the books have settled. Claims on the books are audited then in any case.
-	later func(t *trial)
-}
-
-func (c merchantCheck) appliesTo(d dialect.Dialect) bool {
-	return d.Forms()&c.forms == c.forms && d.Traits().Has(c.traits)
-}
-
-func merchantChecks() []merchantCheck {
+func merchantChecks() []merchanttest.Check {
 	return slices.Concat(replyChecks(), validationChecks(), confirmationChecks(), wireChecks(), malformedChecks(),
 		idempotencyChecks(), ledgerChecks(), securityChecks(), latencyChecks(), propertyChecks())
 }
@@ -69,7 +51,7 @@ func Catalogue() (entries []Check) {
 		entries = append(entries, entry)
 	}
 	for _, c := range merchantChecks() {
-		add(c.Check, "merchant", c.appliesTo)
+		add(c.Check, "merchant", c.AppliesTo)
 	}
 	for _, c := range brokerChecks() {
 		add(c.Check, "broker", c.AppliesTo)

@@ -7,6 +7,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
+	"github.com/c2bspec/c2bspec/suites/internal/merchanttest"
 )
 
 const (
@@ -23,9 +24,7 @@ type wireCase struct {
 	what, fix string
 	// The payment is sent once in each form, or else once with each change.
 	forms   []dialect.Form
-	changes []change
-	// unless names the cases whose failure would account for this one's.
-	unless []string
+	changes []merchanttest.Change
 }
 
 func forms(all ...dialect.Form) []dialect.Form { return all }
@@ -34,7 +33,7 @@ var wireMusts = []wireCase{
 	{name: "prefixes", basis: check.SOAP, what: "whatever its namespace prefixes",
 		fix: "The prefixes ns1, c2b and soapenv mean nothing. " + useAParser, forms: forms(dialect.GuidePrefix, dialect.OtherPrefixes)},
 	{name: "default-namespace", basis: check.SOAP, what: "with no prefixes at all",
-		fix: useAParser, forms: forms(dialect.DefaultNamespace), unless: []string{"wire/prefixes"}},
+		fix: useAParser, forms: forms(dialect.DefaultNamespace)},
 	{name: "indentation", basis: check.Guide, clause: "4.1.1", what: "when it is indented",
 		fix: "Read the whole body, and skip the white space between its parts.", forms: forms(dialect.Indented)},
 	{name: "no-declaration", basis: check.Guide, clause: "4.1.1", what: "with no XML declaration",
@@ -57,45 +56,44 @@ var wireMusts = []wireCase{
 		fix: "Read the amount as a decimal number; do not just drop the point.", forms: forms(dialect.WholeAmount)},
 
 	{name: "name-count", basis: check.Field, what: "with two names, one or none",
-		fix: "Every name is optional. Look each up by its label, and default it.", changes: []change{withNames(0, 2), withNames(0), withNames()}},
+		fix: "Every name is optional. Look each up by its label, and default it.", changes: []merchanttest.Change{merchanttest.WithNames(0, 2), merchanttest.WithNames(0), merchanttest.WithNames()}},
 	{name: "name-order", basis: check.Guide, clause: "4.1.1", what: "with its names in another order",
-		fix: "Look each name up by its label, not by its place.", changes: []change{withNames(2, 0, 1), withNames(1, 2, 0)}},
+		fix: "Look each name up by its label, not by its place.", changes: []merchanttest.Change{merchanttest.WithNames(2, 0, 1), merchanttest.WithNames(1, 2, 0)}},
 	{name: "name-empty", basis: check.Field, what: "when a name is empty",
 		fix:     "Some parsers give an empty element as null or as an object. Store it as an empty string.",
-		changes: []change{named("Amani", "", "Otieno"), named("AMANI", "", ""), named("", "", "")}},
+		changes: []merchanttest.Change{merchanttest.Named("Amani", "", "Otieno"), merchanttest.Named("AMANI", "", ""), merchanttest.Named("", "", "")}},
 	{name: "name-apostrophe", basis: check.Field, what: "when a name has an apostrophe",
-		fix: bindValues, changes: []change{named("Amani", "Wanjiru", "Ng'ang'a"), named("Mong'are", "Ong'era", "Otieno")}},
+		fix: bindValues, changes: []merchanttest.Change{merchanttest.Named("Amani", "Wanjiru", "Ng'ang'a"), merchanttest.Named("Mong'are", "Ong'era", "Otieno")}},
 	{name: "name-accents", basis: check.Field, what: "when a name has accents",
-		fix: "Read and store text as UTF-8.", changes: []change{named("Zoë", "Wanjirũ", "Mũthoni")}},
+		fix: "Read and store text as UTF-8.", changes: []merchanttest.Change{merchanttest.Named("Zoë", "Wanjirũ", "Mũthoni")}},
 	{name: "name-ampersand", basis: check.Field, what: "when a name has & or <",
-		fix: "Do not unescape the body before you parse it.", changes: []change{named("Baraka & Sons", "<Nakuru>", "A&B")},
-		unless: []string{replyEscapes.ID}},
+		fix: "Do not unescape the body before you parse it.", changes: []merchanttest.Change{merchanttest.Named("Baraka & Sons", "<Nakuru>", "A&B")}},
 	{name: "name-four-byte", basis: check.Policy, what: "when a name has a four-byte character",
-		fix: "In MySQL use utf8mb4, not utf8.", changes: []change{named("Amani 🌻", "𠮷", "Otieno 🌻")}, unless: []string{"wire/name-accents"}},
+		fix: "In MySQL use utf8mb4, not utf8.", changes: []merchanttest.Change{merchanttest.Named("Amani 🌻", "𠮷", "Otieno 🌻")}},
 	{name: "name-length", basis: check.Guide, clause: "4.1.1", what: "when its names have their full 128 characters",
 		fix:     "Make the name columns wide enough, or cut a name to fit; never lose the payment over it.",
-		changes: []change{named(fullLength("Amani"), fullLength("Wanjiru"), fullLength("Otieno"))}},
+		changes: []merchanttest.Change{merchanttest.Named(fullLength("Amani"), fullLength("Wanjiru"), fullLength("Otieno"))}},
 
 	{name: "msisdn-plain", basis: check.Field, what: "from a number that starts with 2541",
-		fix: "Kenyan numbers start with 2547 or 2541.", changes: []change{fromMSISDN("254110000001")}},
+		fix: "Kenyan numbers start with 2547 or 2541.", changes: []merchanttest.Change{merchanttest.FromMSISDN("254110000001")}},
 	{name: "msisdn-hashed", basis: check.Field, what: "when its MSISDN is a SHA-256 hash",
 		fix:     "Since November 2023 the MSISDN is 64 hex digits. Store it as text of that length, and do not check its form.",
-		changes: []change{func(p *c2b.Payment) { p.MSISDN = c2b.HashMSISDN(p.MSISDN) }}, unless: []string{"wire/msisdn-plain"}},
+		changes: []merchanttest.Change{func(p *c2b.Payment) { p.MSISDN = c2b.HashMSISDN(p.MSISDN) }}},
 	{name: "msisdn-masked", basis: check.Field, what: "when its MSISDN is masked",
 		fix: "The MSISDN may look like `2547 ***** 001`. Store it as text, and do not check its form.",
-		changes: []change{
+		changes: []merchanttest.Change{
 			func(p *c2b.Payment) { p.MSISDN, _ = c2b.MaskMSISDN(p.MSISDN) },
 			func(p *c2b.Payment) { _, p.MSISDN = c2b.MaskMSISDN(p.MSISDN) },
-		}, unless: []string{"wire/msisdn-plain", "wire/msisdn-hashed"}},
-	{name: "times", basis: check.Guide, clause: "4.1.1", what: "at midnight, in the afternoon, and on 29 February",
-		fix:     "Read TransTime as YYYYMMDDhhmmss, with hours from 00 to 23.",
-		changes: []change{at(2026, time.January, 1, 0, 0, 0), at(2025, time.December, 31, 23, 59, 59), at(2024, time.February, 29, 12, 0, 0)}},
+		}},
+	{name: "times", basis: check.Guide, clause: "4.1.1", what: "at midnight, in the afternoon, on 29 February, and when the Broker's clock is hours off",
+		fix: "Read TransTime as YYYYMMDDhhmmss, with hours from 00 to 23. Do not hold it against your own clock.",
+		changes: []merchanttest.Change{merchanttest.At(2026, time.January, 1, 0, 0, 0), merchanttest.At(2025, time.December, 31, 23, 59, 59), merchanttest.At(2024, time.February, 29, 12, 0, 0),
+			clockOff(-5 * time.Hour), clockOff(5 * time.Hour)}},
 }
 
 var wireShoulds = []wireCase{
 	{name: "guide-shape", basis: check.Guide, clause: "4.1.1, 4.1.3", what: "in the shape of the guide's samples",
-		fix: "Take TransactionType for TransType, and `PayBill` for `Pay Bill`.", forms: forms(dialect.GuideShape),
-		unless: []string{"wire/prefixes", "wire/indentation", "wire/no-declaration", "wire/empty-header", "wire/blank-fields-written"}},
+		fix: "Take TransactionType for TransType, and `PayBill` for `Pay Bill`.", forms: forms(dialect.GuideShape)},
 	{name: "bom", basis: check.SOAP, clause: "SSBP R4001", what: "when it starts with a byte order mark",
 		fix: "Give the parser bytes, or strip the mark first.", forms: forms(dialect.BOM)},
 	{name: "utf-16", basis: check.SOAP, clause: "SSBP R1012", what: "in UTF-16",
@@ -105,7 +103,7 @@ var wireShoulds = []wireCase{
 	{name: "no-soap-action", basis: check.SOAP, clause: "BP R1127", what: "with no SOAPAction",
 		fix: "Choose the operation by the element in the Body.", forms: forms(dialect.NoAction)},
 	{name: "unknown-extra", basis: check.Policy, what: "with an optional header or a key that is unknown",
-		fix: "Ignore what you do not know; Safaricom adds fields.", forms: forms(dialect.UnknownExtra), unless: []string{"wire/empty-header"}},
+		fix: "Ignore what you do not know; Safaricom adds fields.", forms: forms(dialect.UnknownExtra)},
 }
 
 func fullLength(name string) string {
@@ -115,7 +113,7 @@ func fullLength(name string) string {
 var longTransID = wireCase{name: "long-trans-id", basis: check.Guide, clause: "4.1.1", what: "when its TransID has the guide's 16 digits",
 	fix: "Store the TransID as text, with room to grow."}
 
-func wireChecks() (checks []merchantCheck) {
+func wireChecks() (checks []merchanttest.Check) {
 	for _, c := range wireMusts {
 		checks = append(checks, c.check(check.Must, "A good payment is cancelled, or paid and never booked."))
 	}
@@ -124,31 +122,31 @@ func wireChecks() (checks []merchantCheck) {
 		checks = append(checks, c.check(check.Should, unlikely))
 	}
 	long := longTransID.check(check.Should, unlikely)
-	long.run = func(t *trial) {
-		p := t.payment()
-		var err error
-		p.TransID, err = t.IDs.Long()
-		t.Must(err)
-		t.pays(p, dialect.Plain)
+	long.Run = func(t *merchanttest.T) {
+		t.Pays(t.NewPayment(t.LongTransID), dialect.Plain)
 	}
 	return append(checks, long)
 }
 
-func (c wireCase) check(level check.Level, risk string) merchantCheck {
-	m := merchantCheck{unless: c.unless, Check: check.Check{
+func (c wireCase) check(level check.Level, risk string) merchanttest.Check {
+	m := merchanttest.Check{Check: check.Check{
 		ID: "wire/" + c.name, Level: level, Basis: c.basis, Clause: c.clause,
 		Title: "A payment is accepted and booked " + c.what + ".", Risk: risk, Fix: c.fix,
 	}}
 	for _, form := range c.forms {
-		m.forms |= form
+		m.Forms |= form
 	}
-	m.run = func(t *trial) {
+	m.Run = func(t *merchanttest.T) {
 		for _, form := range c.forms {
-			t.pays(t.payment(), form)
+			t.Pays(t.NewPayment(), form)
 		}
 		for _, change := range c.changes {
-			t.pays(t.paymentWith(change), dialect.Plain)
+			t.Pays(t.NewPayment(change), dialect.Plain)
 		}
 	}
 	return m
+}
+
+func clockOff(by time.Duration) merchanttest.Change {
+	return func(p *c2b.Payment) { p.Time = p.Time.Add(by) }
 }

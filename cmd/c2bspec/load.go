@@ -62,12 +62,13 @@ func loadCommand() *cobra.Command {
 	flags.StringVar(&f.plan.Operation, "operation", "", "validation, confirmation or flow (default the first that the merchant takes)")
 	flags.BoolVar(&f.plan.NewConnections, "new-connections", false, "open a connection for each request")
 	flags.StringVar(&f.duplicates, "duplicates", "", "the `share` of confirmations to send twice (default 5% in a flow)")
+	flags.BoolVar(&f.plan.Shared, "shared", false, "others pay the merchant meanwhile, as when loads run side by side")
 	flags.BoolVar(&f.plan.Capacity, "capacity", false, "search upwards from --rate for the highest at which the budgets hold")
 	return cmd
 }
 
 func planArgs(flags *pflag.FlagSet) (args []string) {
-	for _, name := range []string{"rate", "duration", "warmup", "connections", "operation", "new-connections", "duplicates", "capacity"} {
+	for _, name := range []string{"rate", "duration", "warmup", "connections", "operation", "new-connections", "duplicates", "shared", "capacity"} {
 		if flags.Changed(name) {
 			args = append(args, "--"+name+"="+flags.Lookup(name).Value.String())
 		}

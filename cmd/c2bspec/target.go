@@ -7,11 +7,13 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"al.essio.dev/pkg/shellescape"
 	"github.com/spf13/cobra"
 
+	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/config"
 	"github.com/c2bspec/c2bspec/internal/sys"
@@ -23,7 +25,8 @@ const defaultConfig = "c2bspec.yaml"
 // targetFlags are the flags of every command that tests a target.
 type targetFlags struct {
 	config, out, dialect string
-	allowHosts           []string
+	allowHosts, accounts []string
+	shortCode            string
 	seed                 uint64
 	strict               bool
 	wait                 time.Duration
@@ -40,6 +43,8 @@ func (f *targetFlags) addTo(cmd *cobra.Command) {
 	flags.StringVarP(&f.config, "config", "c", "", "the config `file` (default "+defaultConfig+", unless a URL is given)")
 	flags.StringVarP(&f.out, "out", "o", "c2bspec-out", "the `folder` for the reports")
 	flags.StringVar(&f.dialect, "dialect", "", "soap or daraja; found by itself if not set")
+	flags.StringArrayVar(&f.accounts, "account", nil, "an account `number` that the merchant accepts")
+	flags.StringVar(&f.shortCode, "short-code", "", "the merchant's own short `code`")
 	flags.StringArrayVar(&f.allowHosts, "allow-host", nil, "a `host` other than loopback that may be sent test payments")
 	flags.Uint64Var(&f.seed, "seed", 0, "repeats what an earlier run drew by chance")
 	flags.BoolVar(&f.strict, "strict", false, "fail on a warning too")
@@ -77,6 +82,17 @@ func (f *targetFlags) load() (c *config.Config, err error) {
 	if f.dialect != "" {
 		c.Dialect = f.dialect
 	}
+	if len(f.accounts) > 0 {
+		c.Accounts.Valid = nil
+	}
+	for _, account := range f.accounts {
+		c.Accounts.Valid = append(c.Accounts.Valid, strings.TrimSpace(account))
+	}
+	if code := strings.TrimSpace(f.shortCode); code != "" && !c2b.IsShortCode(code) {
+		return nil, fmt.Errorf("--short-code %q is not a short code, which has 5 to 7 digits", code)
+	} else if code != "" {
+		c.ShortCode = code
+	}
 	c.AllowHosts, f.loaded = append(c.AllowHosts, f.allowHosts...), c
 	return c, c.Complete()
 }
@@ -92,6 +108,12 @@ func (f *targetFlags) Again(command string, args ...string) string {
 	}
 	if f.dialect != "" {
 		line = append(line, "--dialect", f.dialect)
+	}
+	for _, account := range f.accounts {
+		line = append(line, "--account", account)
+	}
+	if f.shortCode != "" {
+		line = append(line, "--short-code", f.shortCode)
 	}
 	for _, host := range f.allowHosts {
 		line = append(line, "--allow-host", host)

@@ -1,90 +1,185 @@
 package fuzz
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"slices"
+	"strings"
 	"time"
 
+	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/books"
 	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
-	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
 
-const (
-	// maxPending bounds the payments that wait for the books to settle.
-	maxPending = 1000
-	// probeShare is the most of a campaign's time that goes on the bookings of mutated inputs.
-	probeShare = 0.25
-)
+// maxMisses is how many wrong bookings of one kind are studied in vain before more are only counted.
+const maxMisses = 3
 
-// openBooks finds out whether bookings can be sampled: they cannot while even the plain payment's is wrong.
-func (c *campaign) openBooks(ctx context.Context) error {
-	if c.Probe == nil || !slices.Contains(c.mutator.Ops, c2b.Confirmation) {
-		return nil
+// sweepBooks keeps the audit up with the campaign.
+func (c *campaign) sweepBooks(ctx context.Context) error {
+	suspicious, err := c.audit.Sweep(ctx)
+	if suspicious {
+		return c.settleBooks(ctx)
 	}
-	t, err := c.try(ctx, corpusfile.Input{Operation: string(c2b.Confirmation)})
-	if t == nil || t.claim == nil {
-		return err
-	}
-	before := len(t.Findings)
-	if err := c.senders[0].audit(ctx, t, true); err != nil {
-		return err
-	}
-	if c.sampling, c.sampled = len(t.Findings) == before, 1; c.sampling {
-		return nil
-	}
-	if slices.Contains(c.Facts.Guessed, "short_code") {
-		c.notices = append(c.notices, "Nothing was booked, so bookings were not sampled. Set short_code in the config, since ours was a guess.")
-		return nil
-	}
-	return c.examine(ctx, t)
+	return err
 }
 
-// sample notes a booking to look at later: every one of a planned input, and of the others as time allows.
-func (c *campaign) sample(t *trial, planned bool) {
-	if c.sampling && t.claim != nil && (planned || len(c.pending) < maxPending/2 && c.probeTime.Seconds() < probeShare*time.Since(c.start).Seconds()) {
-		c.pending = append(c.pending, t)
-	}
+// settleBooks waits for the books, and makes a finding of whatever is wrong in them.
+func (c *campaign) settleBooks(ctx context.Context) error {
+	c.status("waiting for the books")
+	settled, err := c.audit.Settle(ctx)
+	return errors.Join(err, c.reportMoney(ctx, settled))
 }
 
-// auditPending looks at the bookings that have had time to settle, and waits for the oldest if there are too many.
-func (c *campaign) auditPending(ctx context.Context, all bool) error {
-	if len(c.pending) == 0 {
+// closeBooks makes the last audit, and one more of what was sent to study its findings.
+func (c *campaign) closeBooks(ctx context.Context) error {
+	sent := c.requests.Load()
+	err := c.settleBooks(ctx)
+	if err == nil && c.requests.Load() > sent {
+		c.end = time.Time{} // nothing more is studied
+		err = c.settleBooks(ctx)
+	}
+	if errors.Is(err, books.ErrProbe) && slices.ContainsFunc(c.findings, func(f *finding) bool { return f.symptom == killed }) {
+		c.notices = append(c.notices, "The last payments were not checked, as the probe was down with the service.")
 		return nil
 	}
-	if awaited := len(c.pending) - 1; all || awaited >= maxPending {
-		if !all {
-			awaited /= 2
+	if errors.Is(err, books.ErrProbe) {
+		c.unaudited = err.Error()
+	}
+	return c.survive(ctx, err)
+}
+
+// reportMoney records every finding of an audit. Whether one can be studied changes only how it is shown.
+func (c *campaign) reportMoney(ctx context.Context, settled audit.Outcome) (err error) {
+	findings := settled.Findings
+	if settled.Stopped {
+		afterTheStop := func(f audit.Finding) bool {
+			return f.Money == check.Lost && f.Entry != nil && f.Entry.First.After(settled.LastRight)
 		}
-		if err := sys.Sleep(ctx, time.Until(c.pending[awaited].sent.Add(c.Probe.Settle()))); err != nil {
+		findings = slices.DeleteFunc(slices.Clone(findings), afterTheStop)
+		t := trialOf(*settled.Closing)
+		f, err := c.record(t, symptom{stopped, t.Findings[0]}, c.requests.Load())
+		if err != nil {
+			return err
+		}
+		f.Hits, c.stopped = len(settled.Findings)-len(findings), true
+	}
+	// The inputs come first, since they may account for what became of a control.
+	slices.SortStableFunc(findings, func(a, b audit.Finding) int { return cmp.Compare(rank(a), rank(b)) })
+	for _, f := range findings {
+		err = cmp.Or(err, c.examineMoney(ctx, f, err == nil))
+	}
+	return err
+}
+
+func rank(f audit.Finding) int {
+	if f.Entry == nil {
+		return 2
+	}
+	if _, isControl := f.Entry.Sender.(*audit.Control); isControl {
+		return 1
+	}
+	return 0
+}
+
+func (c *campaign) examineMoney(ctx context.Context, wrong audit.Finding, mayStudy bool) (err error) {
+	t := trialOf(wrong)
+	s := t.symptoms()[0]
+	if f := c.accountsFor(t, s, rank(wrong) == 1); f != nil {
+		f.Hits++
+		return nil
+	}
+	if wrong.Entry == nil {
+		return c.examineCount(ctx, t, s)
+	}
+	if mayStudy && c.hasTimeFor(s.name) && c.misses[s.name] < maxMisses {
+		var repeats bool
+		if repeats, err = c.study(ctx, t, s); repeats {
+			return err
+		}
+		if c.misses[s.name]++; err == nil {
+			s.name, s.Found = s.name+byChance, s.Found+"; the same request alone did not fail again, so look for a race, a swallowed error, or what came before it"
+		}
+	} else if c.misses[s.name] >= maxMisses {
+		s.name += byChance
+	}
+	return errors.Join(err, c.recordOnce(t, s))
+}
+
+// accountsFor gives the finding that some wrong money is more of, or nil.
+func (c *campaign) accountsFor(t *trial, s symptom, isControl bool) *finding {
+	for _, f := range c.findings {
+		switch {
+		case f.Level != check.Must && s.Level == check.Must:
+		case t.retry && strings.HasPrefix(f.symptom, s.name):
+			return f
+		case isControl && f.ID == oracle.ValidationAlone.ID && s.Money != check.Lost:
+			return f // a control is validated, and so booked then too
+		}
+	}
+	return c.known(t, s)
+}
+
+// study minimises a wrong booking. Quick looks can be wrong about a queue, so it falls back on the input as it is.
+func (c *campaign) study(ctx context.Context, t *trial, s symptom) (repeats bool, err error) {
+	attempt := c.attemptFor(ctx, s.name)
+	if repeats, err = c.triage(t.input, t.number, attempt); repeats || err != nil {
+		return repeats, err
+	}
+	again, _, err := attempt(t.input, true)
+	if again == nil {
+		return false, err
+	}
+	return true, c.recordOnce(t, s)
+}
+
+func (c *campaign) recordOnce(t *trial, s symptom) (err error) {
+	f := c.known(t, s)
+	if f == nil {
+		if f, err = c.record(t, s, t.number); err != nil {
 			return err
 		}
 	}
-	var queries []books.Query
-	start := time.Now()
-	for _, t := range c.pending {
-		if !all && start.Sub(t.sent) < c.Probe.Settle() {
-			break
-		}
-		queries = append(queries, t.claim.Query)
-	}
-	settled, err := c.Probe.Now(ctx, queries)
-	if err != nil {
-		return err
-	}
-	due := slices.Clone(c.pending[:len(queries)])
-	c.pending, c.sampled, c.probeTime = slices.Delete(c.pending, 0, len(due)), c.sampled+int64(len(due)), c.probeTime+time.Since(start)
-	for _, t := range due {
-		t.Findings = nil // they have been examined
-		if t.judgeBooks(c.Oracle, settled); len(t.Findings) > 0 && c.worthTriage() {
-			if err := c.examine(ctx, t); err != nil {
-				return err
-			}
-		}
-	}
+	f.Hits++
 	return nil
 }
 
-// worthTriage bounds the overtime that the last batch of bookings can cause.
-func (c *campaign) worthTriage() bool { return time.Since(c.end) < 5*c.Probe.Settle()+time.Second }
+// untraceable are the confirmations that leave a row which no TransID finds, if any do.
+var untraceable = []corpusfile.Input{
+	{Operation: string(c2b.Confirmation), Edits: []corpusfile.Edit{{Action: corpusfile.Set, Field: c2b.TransID}}},
+	{Operation: string(c2b.Confirmation), Edits: []corpusfile.Edit{{Action: corpusfile.Remove, Field: c2b.TransID}}},
+	{Operation: string(c2b.Confirmation), Form: dialect.Garbage.String()},
+	{Operation: string(c2b.Confirmation), Form: dialect.Empty.String()},
+}
+
+// examineCount looks for an input that makes the count wrong, and records the count in any case.
+func (c *campaign) examineCount(ctx context.Context, counted *trial, s symptom) error {
+	if f := c.known(counted, symptom{s.name + byChance, s.Finding}); f != nil {
+		f.Hits++
+		return nil
+	}
+	var later []audit.Finding
+	for _, in := range untraceable {
+		t, _ := c.try(ctx, in) // an error only ends the search
+		if t == nil || c.stopped {
+			break
+		}
+		settled, err := c.audit.Settle(ctx)
+		later = append(later, settled.Findings...)
+		if i := slices.IndexFunc(later, func(f audit.Finding) bool { return f.Entry == nil }); i >= 0 && err == nil {
+			return errors.Join(c.recordOnce(t, s), c.reportMoney(ctx, audit.Outcome{Findings: slices.Delete(later, i, i+1)}))
+		}
+	}
+	s.name, s.Found = s.name+byChance, s.Found+"; no single request was found to do it"
+	return errors.Join(c.recordOnce(counted, s), c.reportMoney(ctx, audit.Outcome{Findings: later}))
+}
+
+// hasTimeFor bounds the overtime that studying a failure can cause. The last look at the books comes after the end.
+func (c *campaign) hasTimeFor(name string) bool {
+	return !c.stopped && (!c.overtime() || inBooks(name) && time.Since(c.end) < 5*c.audit.SettleTime()+time.Second)
+}

@@ -25,6 +25,7 @@ const (
 	killed  = "down"
 	// byChance ends the symptom of a booking that went wrong, and that the same input does not make go wrong again.
 	byChance = " by chance"
+	stopped  = "ledger/booked-once stopped" + byChance
 )
 
 // symptom is one way in which a trial went wrong.
@@ -33,23 +34,33 @@ type symptom struct {
 	oracle.Finding
 }
 
-// symptoms leaves out the findings that follow from another.
+// symptoms leaves out the findings about the reply that follow from another. Wrong money is never left out.
 func (t *trial) symptoms() (all []symptom) {
+	root := t.rootSymptom()
+	if root != nil {
+		all = append(all, *root)
+	}
+	for _, f := range t.Findings {
+		if root == nil || f.Money != "" {
+			all = append(all, symptom{strings.TrimSpace(f.Rule.ID + " " + string(f.Money)), f})
+		}
+	}
+	return all
+}
+
+func (t *trial) rootSymptom() *symptom {
 	for _, rule := range []*check.Check{&oracle.NoDatabaseError, &oracle.Deadline, &oracle.Status, &oracle.ProperRefusal, &oracle.WellFormed} {
 		switch f := t.Find(rule); {
 		case f == nil:
 		case rule == &oracle.NoDatabaseError || rule == &oracle.WellFormed:
-			return []symptom{{rule.ID, *f}}
+			return &symptom{rule.ID, *f}
 		case t.Exchange.Failure == transport.Timeout:
-			return []symptom{{hung, *f}}
+			return &symptom{hung, *f}
 		default:
-			return []symptom{{fmt.Sprintf("%s %d", crashed, t.Exchange.Response.Status), *f}}
+			return &symptom{fmt.Sprintf("%s %d", crashed, t.Exchange.Response.Status), *f}
 		}
 	}
-	for _, f := range t.Findings {
-		all = append(all, symptom{strings.TrimSpace(f.Rule.ID + " " + string(f.Misbooking)), f})
-	}
-	return all
+	return nil
 }
 
 func (t *trial) shows(name string) (symptom, bool) {
@@ -69,17 +80,17 @@ func hasManyCauses(name string) bool {
 
 // inBooks reports whether it may take the probe to see a symptom.
 func inBooks(name string) bool {
-	return strings.HasPrefix(name, "ledger/") || name == oracle.NeverAccepted.ID
+	return strings.HasPrefix(name, "ledger/") || strings.HasSuffix(name, string(check.Unpaid))
 }
 
 // roughCause gives the cause of a failure that needs no minimising to be told, or "".
 func (t *trial) roughCause(name string) string {
-	switch {
-	case name == oracle.NeverAccepted.ID && strings.HasPrefix(t.Request.Text, "the body"):
+	switch unreadable := strings.HasPrefix(name, oracle.NeverAccepted.ID) && !strings.HasSuffix(name, byChance); {
+	case unreadable && strings.HasPrefix(t.Request.Text, "the body"):
 		return name
-	case name == oracle.NeverAccepted.ID && strings.Contains(t.Request.Text, c2b.TransID):
+	case unreadable && strings.Contains(t.Request.Text, c2b.TransID):
 		return name + ": " + c2b.TransID
-	case name == oracle.NeverAccepted.ID:
+	case unreadable:
 		return name + ": " + c2b.TransAmount
 	case !hasManyCauses(name):
 		return name

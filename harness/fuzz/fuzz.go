@@ -16,6 +16,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/c2bspec/c2bspec/harness"
+	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
@@ -35,7 +36,8 @@ const (
 // Options shape a campaign.
 type Options struct {
 	// Corpus is the folder in which findings are saved, and from which the campaign resumes. It is made if need be.
-	Corpus   string
+	Corpus string
+	// Duration is how long to search. The last look at the books comes on top of it.
 	Duration time.Duration
 	// Requests, if set, ends the campaign after about that many.
 	Requests int64
@@ -43,7 +45,8 @@ type Options struct {
 	Rate float64
 	// Workers is how many requests are under way at once: at most 64, and 1 if it is not set.
 	Workers int
-	Seed    uint64
+	// Seed decides the mutations.
+	Seed uint64
 	// Shard is this process's number among Shards, from 0.
 	Shard, Shards int
 
@@ -87,12 +90,19 @@ type campaign struct {
 	triageCost int64
 	recent     []*trial
 
-	sampling  bool
-	pending   []*trial
-	probeTime time.Duration
+	audit *audit.Audit
+	// misses counts the wrong bookings of each symptom that could not be repeated.
+	misses map[string]int
+	// stopped is set once the merchant has stopped booking, which ends the campaign.
+	stopped bool
+	// unaudited says why the last audit could not be made.
+	unaudited string
+	// dropped counts the valid confirmations that failed by chance.
+	dropped      int
+	firstDropped *trial
 
+	judged, throttled                 int
 	newInputs, restarts, unrepeatable int
-	sampled                           int64
 	growth                            []check.Growth
 	notices                           []string
 }
@@ -112,7 +122,11 @@ func Run(ctx context.Context, merchant *harness.Target, o Options) *reports.Repo
 		if err != nil {
 			return err
 		}
-		c := newCampaign(t, saved, o)
+		a, err := audit.Open(ctx, t, audit.Options{Shared: o.Shards > 1})
+		if err != nil {
+			return err
+		}
+		c := newCampaign(a, saved, o)
 		defer c.finish(report)
 		return c.run(ctx)
 	})
@@ -130,29 +144,29 @@ func (c *campaign) run(ctx context.Context) error {
 	if err := c.recheckFindings(ctx); err != nil {
 		return err
 	}
-	err = c.openBooks(ctx)
+
 	// However long that took, a campaign that has fuzzed nothing must not pass.
 	if least := time.Now().Add(min(c.Duration, time.Second)); c.end.Before(least) {
 		c.end = least
 	}
-	for err == nil && !c.overtime() && (c.Requests == 0 || c.requests.Load() < c.Requests) {
+	for err == nil && !c.stopped && !c.overtime() && (c.Requests == 0 || c.requests.Load() < c.Requests) {
 		err = c.round(ctx)
 	}
 	if err == nil {
-		err = c.survive(ctx, c.auditPending(ctx, true))
+		err = c.closeBooks(ctx)
 	}
 	if ctx.Err() != nil {
 		c.notices = append(c.notices, "The campaign was interrupted. All that it found is in "+c.corpus.Dir+", and the next one resumes from there.")
 	}
-	return errors.Join(err, c.saveProgress())
+	return errors.Join(err, c.reportDropped(), c.saveProgress())
 }
 
-func newCampaign(t *target.Target, saved *corpusfile.Folder, o Options) *campaign {
-	c := &campaign{Options: o, Target: t, corpus: saved, start: time.Now(), notices: slices.Clone(saved.Damaged)}
+func newCampaign(a *audit.Audit, saved *corpusfile.Folder, o Options) *campaign {
+	c := &campaign{Options: o, Target: a.Target, audit: a, misses: map[string]int{}, corpus: saved, start: time.Now(), notices: slices.Clone(saved.Damaged)}
 	c.end, c.novelty = c.start.Add(o.Duration), newNovelty()
 	limiter := rate.NewLimiter(cmp.Or(rate.Limit(o.Rate), rate.Inf), 1)
 	for range o.Workers {
-		c.senders = append(c.senders, newSender(t, limiter, &c.requests))
+		c.senders = append(c.senders, newSender(a, limiter, &c.requests))
 	}
 	return c
 }
@@ -201,7 +215,7 @@ func (c *campaign) finish(report *check.Report) {
 	requests := c.requests.Load()
 	report.Fuzz = &check.Fuzz{
 		Requests: requests, Rate: float64(requests) / time.Since(c.start).Seconds(), Inputs: len(c.parents), NewInputs: c.newInputs,
-		BookingsSampled: c.sampled, Restarts: c.restarts, Growth: append(c.growth, check.Growth{Requests: requests, Inputs: len(c.parents)}),
+		Restarts: c.restarts, Growth: append(c.growth, check.Growth{Requests: requests, Inputs: len(c.parents)}),
 	}
 	for _, f := range c.findings {
 		report.Findings = append(report.Findings, f.Finding)
@@ -209,8 +223,17 @@ func (c *campaign) finish(report *check.Report) {
 	if c.unrepeatable > 0 {
 		c.notices = append(c.notices, fmt.Sprintf("%d failures did not come again on a second try, and are no findings. `c2bspec load` measures errors that come by chance.", c.unrepeatable))
 	}
-	if c.Probe == nil && c.Takes(c2b.Confirmation) {
-		c.notices = append(c.notices, target.BookingsUnverified)
+	limited := fmt.Sprintf("%d of %d requests got HTTP 429, and were not judged. Lower --rate, or lift the limit on the test system.", c.throttled, c.throttled+c.judged)
+	switch {
+	case c.throttled > c.judged:
+		report.Unproved = limited
+	case c.judged == 0 && len(c.findings) == 0:
+		report.Unproved = "no input was judged"
+	case c.throttled > 0:
+		c.notices = append(c.notices, limited)
 	}
-	report.BookingsVerified, report.Notices = c.sampling, append(report.Notices, c.notices...)
+	report.Notices, report.Unproved = append(report.Notices, c.notices...), cmp.Or(report.Unproved, c.Unaccepted, c.unaudited)
+	if c.audit.Describe(report); report.Books != nil {
+		report.Fuzz.BookingsSampled = report.Books.Checked
+	}
 }

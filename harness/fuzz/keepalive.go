@@ -15,7 +15,7 @@ const ackStall = 30 * time.Millisecond
 // and has few, would leave our other requests unanswered and so seem to hang. Many small ones stall on a connection
 // that is used again.
 func (c *campaign) chooseKeepAlive(ctx context.Context, op c2b.Operation) error {
-	spare := newSender(c.Target, c.senders[0].limiter, &c.requests) // stands for the probe's and the health checks'
+	spare := newSender(c.audit, c.senders[0].limiter, &c.requests) // stands for the probe's and the health checks'
 	defer spare.session.Close()
 	suits := func(s *sender) bool {
 		limited, cancel := context.WithTimeout(ctx, time.Second+4*c.Plain[op].Exchange.Elapsed)

@@ -1,6 +1,8 @@
 package fuzz
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"sync/atomic"
 	"testing"
@@ -8,6 +10,8 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/c2bspec/c2bspec/harness"
+	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
 	"github.com/c2bspec/c2bspec/internal/generate"
 	"github.com/c2bspec/c2bspec/internal/target"
@@ -30,7 +34,19 @@ func Native(f *testing.F, merchant *harness.Target) {
 			f.Add(n.Confirmation, n.Form, n.Edits, n.Splices)
 		}
 	}
-	s := newSender(t, rate.NewLimiter(rate.Inf, 1), new(atomic.Int64))
+	a, err := audit.Open(f.Context(), t, audit.Options{Shared: true}) // `go test -fuzz` starts several processes
+	if err != nil {
+		f.Fatal(err)
+	}
+	if unproved := cmp.Or(t.Unaccepted, a.Unseen()); unproved != "" {
+		f.Fatal("no verdict: ", unproved)
+	}
+	s := newSender(a, rate.NewLimiter(rate.Inf, 1), new(atomic.Int64))
+	f.Cleanup(func() {
+		if !f.Failed() {
+			s.settleNative(context.Background(), f)
+		}
+	})
 	f.Cleanup(s.session.Close)
 	if t.Probe != nil {
 		s.session.NoKeepAlive() // a server that takes one connection at a time would never get to the probe's
@@ -41,19 +57,43 @@ func Native(f *testing.F, merchant *harness.Target) {
 }
 
 func (s *sender) judgeNative(test *testing.T, in corpusfile.Input) {
-	t, err := s.send(test.Context(), in)
+	ctx := test.Context()
+	t, err := s.send(ctx, in)
 	if errors.Is(err, errUnsendable) {
 		test.Skip(err)
 	}
-	if err == nil {
-		err = s.audit(test.Context(), t, t.claim != nil && t.claim.Due)
+	if err == nil && t.Request.Op == c2b.Confirmation {
+		if err = s.audit.Glance(ctx, t.entry); err == nil && s.audit.Judge(t.entry) != nil {
+			err = s.audit.Verify(ctx, t.entry)
+		}
+		s.judgeBooks(t)
 	}
 	if err != nil {
 		test.Fatal(err)
 	}
+	s.failNative(test, t)
+	// A booking that comes late is found a few inputs on.
+	if suspicious, err := s.audit.Sweep(ctx); err != nil {
+		test.Fatal(err)
+	} else if suspicious {
+		s.settleNative(ctx, test)
+	}
+}
+
+func (s *sender) settleNative(ctx context.Context, tb testing.TB) {
+	settled, err := s.audit.Settle(ctx)
+	if err != nil {
+		tb.Error(err)
+	}
+	for _, f := range settled.Findings {
+		s.failNative(tb, trialOf(f))
+	}
+}
+
+func (s *sender) failNative(tb testing.TB, t *trial) {
 	if f := t.Gravest(); f != nil {
 		record := t.Exchange.Record(s.Secrets)
-		test.Fatalf("%s: %s\ninput     %s\nexpected  %s\nfound     %s\nfix       %s\nsent      %s\ngot       %s",
-			f.Rule.ID, f.Rule.Title, in.String(), f.Expected, f.Found, f.Rule.Fix, record.RequestBody, record.ResponseBody)
+		tb.Fatalf("%s: %s\ninput     %s\nexpected  %s\nfound     %s\nfix       %s\nsent      %s\ngot       %s",
+			f.Rule.ID, f.Rule.Title, t.input, f.Expected, f.Found, cmp.Or(f.Fix, f.Rule.Fix), record.RequestBody, record.ResponseBody)
 	}
 }

@@ -32,6 +32,7 @@ func (s *sender) down(ctx context.Context, op c2b.Operation) (f *oracle.Finding,
 		if j, f, err = s.Health(ctx, op); err != nil {
 			return nil, err
 		}
+		s.note(j.Request.Get(c2b.TransID), &trial{Judgement: j.Trimmed(), input: corpusfile.Input{Operation: string(op)}})
 		if f == nil && j.Exchange.Response.Status >= http.StatusBadGateway && s.Plain[op].Handled() == nil {
 			f = j.Handled()
 		}
@@ -56,6 +57,7 @@ func (c *campaign) awaitReturn(ctx context.Context, op c2b.Operation) (up bool, 
 			return false, err
 		}
 		if f, err := c.senders[0].down(ctx, op); f == nil {
+			c.audit.Restarted()
 			return err == nil, err
 		}
 	}
@@ -66,7 +68,7 @@ func (c *campaign) awaitReturn(ctx context.Context, op c2b.Operation) (up bool, 
 // If none does it again, the target was restarted for reasons of its own.
 func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.Finding) error {
 	c.restarts++
-	c.pending = nil // a test system may keep its books in memory
+
 	c.Console.Say("The target is down. Waiting for it to come back.")
 	suspects := c.suspects()
 	if len(suspects) == 0 {

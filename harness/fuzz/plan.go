@@ -73,7 +73,7 @@ func (c *campaign) nextBatch() (inputs []corpusfile.Input, planned bool) {
 	// An input that is known to stop the target would only have us wait for it again.
 	return slices.DeleteFunc(inputs, func(in corpusfile.Input) bool {
 		return slices.ContainsFunc(c.findings, func(f *finding) bool {
-			return (f.saved.Symptom == killed || f.saved.Symptom == hung) && f.explains(in)
+			return (f.symptom == killed || f.symptom == hung) && f.explains(in)
 		})
 	}), planned
 }

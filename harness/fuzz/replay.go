@@ -15,7 +15,9 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/c2bspec/c2bspec/harness"
+	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/books"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
@@ -28,8 +30,9 @@ type untested string
 
 func (e untested) Error() string { return string(e) }
 
-// recheck sends a saved finding's input again, and gives the trial and symptom if it still fails.
-func (s *sender) recheck(ctx context.Context, saved *corpusfile.Finding) (*trial, symptom, error) {
+// recheck sends a saved finding's input again, and gives the trial and symptom if it still fails. It hands what
+// else the audit finds to others.
+func (s *sender) recheck(ctx context.Context, saved *corpusfile.Finding, others func(audit.Outcome) error) (*trial, symptom, error) {
 	for _, in := range append([]corpusfile.Input{saved.Input}, saved.Suspects...) {
 		t, err := s.send(ctx, in)
 		if errors.Is(err, errUnsendable) {
@@ -45,12 +48,12 @@ func (s *sender) recheck(ctx context.Context, saved *corpusfile.Finding) (*trial
 				return t, wentDown(cmp.Or(health, new(oracle.Finding))), err
 			}
 		}
-		if err := s.audit(ctx, t, true); err != nil {
+		if err := s.settleFor(ctx, t, saved, others); err != nil {
 			return nil, symptom{}, err
 		}
 		// Another symptom of the same input is no cure.
 		for _, shown := range t.symptoms() {
-			if shown.name == saved.Symptom || shown.Level == check.Must && hasManyCauses(shown.name) {
+			if shown.name == saved.Symptom || shown.Level == check.Must && (hasManyCauses(shown.name) || shown.Money != "") {
 				return t, shown, nil
 			}
 		}
@@ -58,13 +61,42 @@ func (s *sender) recheck(ctx context.Context, saved *corpusfile.Finding) (*trial
 	return nil, symptom{}, s.blindSpot(saved)
 }
 
+// settleFor adds what the books show to a trial's findings. It gives untested if the control was not booked.
+func (s *sender) settleFor(ctx context.Context, t *trial, saved *corpusfile.Finding, others func(audit.Outcome) error) error {
+	if t.Request.Op == c2b.Validation && !inBooks(saved.Symptom) {
+		return nil
+	}
+	settled, err := s.audit.Settle(ctx)
+	blind := settled.Closing != nil && settled.Closing.Money == check.Lost
+	settled.Findings = slices.DeleteFunc(settled.Findings, func(f audit.Finding) bool {
+		own := !blind && (f.Entry == t.entry || f.Entry == nil && strings.HasPrefix(saved.Symptom, oracle.NoBlankRows.ID))
+		if own {
+			t.Findings = append(slices.Clip(t.Findings), f.Finding)
+		}
+		return own
+	})
+	if err = cmp.Or(err, others(settled)); err == nil && blind {
+		return untested("not even a plain payment is booked; fix " + oracle.BookedOnce.ID + " first")
+	}
+	return err
+}
+
+// blindSpot says why a finding that did not show may be there all the same.
 func (s *sender) blindSpot(saved *corpusfile.Finding) error {
+	op := c2b.Operation(saved.Input.Operation)
+	onlyInBooks := inBooks(saved.Symptom) || saved.Symptom == oracle.NeverAccepted.ID && op == c2b.Confirmation
 	switch {
 	case strings.HasSuffix(saved.Symptom, byChance):
-		return untested("it came by chance, so one try cannot show it fixed; run `c2bspec load --operation flow`")
-	case inBooks(saved.Symptom) && saved.Input.Operation == string(c2b.Confirmation) && s.Probe == nil:
+		return untested("no single request shows it, so one try cannot show it fixed; run `c2bspec fuzz` again, or `c2bspec load --operation flow`")
+	case s.Broken(op) != nil:
+		return untested("even the plain " + string(op) + " fails")
+	case onlyInBooks && s.Probe == nil:
 		return untested("it shows only in the books; set ledger.url or ledger.command in the config")
-	case s.MissingFacts != "" && saved.Input.Operation == string(c2b.Validation):
+	case onlyInBooks && !s.audit.SeenBooking():
+		return untested(cmp.Or(s.audit.Unseen(), "the probe never saw a booking"))
+	case strings.HasPrefix(saved.Symptom, oracle.NoBlankRows.ID) && s.audit.CountDoubt() != "":
+		return untested(s.audit.CountDoubt())
+	case s.MissingFacts != "" && op == c2b.Validation:
 		return untested(s.MissingFacts)
 	}
 	return nil
@@ -82,11 +114,11 @@ func (c *campaign) recheckFindings(ctx context.Context) error {
 		if saved.Dialect != c.Dialect.Name() || slices.ContainsFunc(c.findings, func(f *finding) bool { return f.Key == saved.Key() }) {
 			continue
 		}
-		t, s, err := c.senders[0].recheck(ctx, saved)
+		t, s, err := c.senders[0].recheck(ctx, saved, func(settled audit.Outcome) error { return c.reportMoney(ctx, settled) })
 		if err != nil && !errors.As(err, new(untested)) {
 			return err
 		}
-		if t == nil {
+		if t == nil || slices.ContainsFunc(c.findings, func(f *finding) bool { return f.Key == saved.Key() }) {
 			continue
 		}
 		f, err := c.describe(saved, t, s, t.number)
@@ -117,10 +149,16 @@ func Replay(ctx context.Context, merchant *harness.Target, corpus string, keys .
 		if err == nil {
 			err = t.Preflight(ctx)
 		}
-		if err == nil {
-			report.Notices = folder.Damaged
-			report.Checks, err = replay(ctx, t, folder, findings)
+		if err != nil {
+			return err
 		}
+		a, err := audit.Open(ctx, t, audit.Options{})
+		if err != nil {
+			return err
+		}
+		defer a.Describe(report)
+		report.Notices = folder.Damaged
+		report.Checks, err = replay(ctx, a, folder, findings)
 		return err
 	})
 }
@@ -147,15 +185,26 @@ func againReplay(t *target.Target, folder *corpusfile.Folder, key string) string
 	return t.Console.Again("replay", "--corpus", folder.Dir, "--finding", key)
 }
 
-func replay(ctx context.Context, t *target.Target, folder *corpusfile.Folder, findings []*corpusfile.Finding) (results []check.Result, err error) {
-	s := newSender(t, rate.NewLimiter(rate.Inf, 1), new(atomic.Int64))
+func replay(ctx context.Context, a *audit.Audit, folder *corpusfile.Folder, findings []*corpusfile.Finding) (results []check.Result, err error) {
+	t, s := a.Target, newSender(a, rate.NewLimiter(rate.Inf, 1), new(atomic.Int64))
 	s.session.NoKeepAlive()
+	// Wrong money that is no finding's own is a result under the rule that it breaks.
+	var broken []check.Result
+	others := func(settled audit.Outcome) error {
+		for _, f := range settled.Findings {
+			if !slices.ContainsFunc(broken, func(r check.Result) bool { return r.ID == f.Rule.ID }) {
+				broken = append(broken, check.Result{Check: *f.Rule, Status: f.Level.Broken(), Evidence: []check.Evidence{t.Evidence(f.Finding)}})
+			}
+		}
+		return nil
+	}
+	defer func() { results = append(results, broken...) }()
 	for _, saved := range lastToKill(findings) {
 		result, start := check.Result{Check: regression(saved), Status: check.Pass}, time.Now()
 		var failed *trial
 		var shown symptom
 		if err = untested("it was found in the dialect " + saved.Dialect); saved.Dialect == t.Dialect.Name() {
-			failed, shown, err = s.recheck(ctx, saved)
+			failed, shown, err = s.recheck(ctx, saved, others)
 		}
 		switch {
 		case errors.As(err, new(untested)):
@@ -169,7 +218,14 @@ func replay(ctx context.Context, t *target.Target, folder *corpusfile.Folder, fi
 		result.DurationMS = check.Milliseconds(time.Since(start))
 		results = append(results, result)
 	}
-	return results, nil
+	if !a.Pending() {
+		return results, nil
+	}
+	settled, err := a.Settle(ctx)
+	if errors.Is(err, books.ErrProbe) && slices.ContainsFunc(results, check.Result.Broken) {
+		return results, nil // a finding may have taken the probe down with the service
+	}
+	return results, errors.Join(err, others(settled))
 }
 
 func regression(saved *corpusfile.Finding) check.Check {

@@ -23,6 +23,7 @@ func (c *campaign) try(ctx context.Context, in corpusfile.Input) (*trial, error)
 		return nil, nil
 	}
 	if t != nil {
+		t.entry.Sender.(*trial).retry = true
 		c.noteRecent(t)
 	}
 	return t, err
@@ -54,8 +55,18 @@ func (c *campaign) round(ctx context.Context) error {
 		}
 	}
 	for _, t := range trials {
-		if err := c.digest(ctx, t, planned); err != nil {
+		if t.Exchange.Response.Status == http.StatusTooManyRequests {
+			c.throttled++
+			if planned {
+				c.leads = append(c.leads, t.input)
+			}
+		} else if err := c.digest(ctx, t, planned); err != nil {
 			return c.survive(ctx, err)
+		}
+	}
+	if slices.ContainsFunc(trials, func(t *trial) bool { return t.Exchange.Response.Status == http.StatusTooManyRequests }) {
+		if err := sys.Sleep(ctx, throttlePause); err != nil {
+			return err
 		}
 	}
 	c.status("")
@@ -64,7 +75,7 @@ func (c *campaign) round(ctx context.Context) error {
 			return err
 		}
 	}
-	return c.survive(ctx, c.auditPending(ctx, false))
+	return c.survive(ctx, c.sweepBooks(ctx))
 }
 
 // survive forgives a probe that failed because it went down with the target.
@@ -79,7 +90,7 @@ func (c *campaign) survive(ctx context.Context, err error) error {
 	return err
 }
 
-// sendBatch stops early if the target seems to be gone or stuck, and puts back the inputs that are left.
+// sendBatch stops early if the target seems to be gone, stuck or over its limit, and puts back the inputs that are left.
 func (c *campaign) sendBatch(ctx context.Context, inputs []corpusfile.Input) ([]*trial, error) {
 	trials := make([]*trial, len(inputs))
 	var next atomic.Int64
@@ -94,7 +105,7 @@ func (c *campaign) sendBatch(ctx context.Context, inputs []corpusfile.Input) ([]
 				}
 				if trials[i], err = s.send(ctx, inputs[i]); err != nil && !errors.Is(err, errUnsendable) {
 					return err
-				} else if err == nil && !trials[i].Exchange.Answered() {
+				} else if err == nil && (!trials[i].Exchange.Answered() || trials[i].Exchange.Response.Status == http.StatusTooManyRequests) {
 					stop.Store(true)
 				}
 			}
@@ -107,13 +118,7 @@ func (c *campaign) sendBatch(ctx context.Context, inputs []corpusfile.Input) ([]
 }
 
 func (c *campaign) digest(ctx context.Context, t *trial, planned bool) error {
-	if t.Exchange.Response.Status == http.StatusTooManyRequests {
-		if !slices.Contains(c.notices, rateLimited) {
-			c.notices = append(c.notices, rateLimited)
-		}
-		return sys.Sleep(ctx, healthPause)
-	}
-	c.sample(t, planned)
+	c.judged++
 	if len(t.Findings) > 0 {
 		if err := c.examine(ctx, t); err != nil || t.Gravest() != nil {
 			return err
@@ -125,4 +130,5 @@ func (c *campaign) digest(ctx context.Context, t *trial, planned bool) error {
 	return c.keepIfNew(ctx, t, planned)
 }
 
-const rateLimited = "Some requests got HTTP 429, and were not judged. Lower --rate, or lift the limit on the test system."
+// throttlePause lets a rate limit recover.
+const throttlePause = 250 * time.Millisecond

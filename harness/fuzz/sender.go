@@ -5,14 +5,12 @@ import (
 	"errors"
 	"slices"
 	"sync/atomic"
-	"time"
 
 	"golang.org/x/time/rate"
 
+	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
-	"github.com/c2bspec/c2bspec/internal/books"
 	"github.com/c2bspec/c2bspec/internal/c2b"
-	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
 	"github.com/c2bspec/c2bspec/internal/generate"
 	"github.com/c2bspec/c2bspec/internal/target"
@@ -29,22 +27,24 @@ type trial struct {
 	input corpusfile.Input
 	// number is its place among the campaign's requests.
 	number int64
-	sent   time.Time
-	// claim is what the books must show, if anything is certain.
-	claim *oracle.Claim
+	entry  *audit.Entry
+	// retry is set for one that was sent to study another.
+	retry bool
 }
 
 // sender sends one input at a time, on a connection that it keeps.
 type sender struct {
 	*target.Target
+	audit    *audit.Audit
 	oracle   *oracle.Oracle
 	session  *transport.Session
 	limiter  *rate.Limiter
 	requests *atomic.Int64
+	hangUps  int
 }
 
-func newSender(t *target.Target, limiter *rate.Limiter, requests *atomic.Int64) *sender {
-	return &sender{t, t.Memoised(), t.Client.Session(), limiter, requests}
+func newSender(a *audit.Audit, limiter *rate.Limiter, requests *atomic.Int64) *sender {
+	return &sender{Target: a.Target, audit: a, oracle: a.Memoised(), session: a.Client.Session(), limiter: limiter, requests: requests}
 }
 
 func (s *sender) request(in corpusfile.Input) (transport.Request, string, error) {
@@ -66,7 +66,7 @@ func (s *sender) send(ctx context.Context, in corpusfile.Input) (*trial, error) 
 		return nil, err
 	}
 	request := s.Classify(c2b.Operation(in.Operation), req)
-	if id := request.Get(c2b.TransID); id != transID && id != "" {
+	if id := request.Get(c2b.TransID); id != transID && (id != "" || request.Opaque) {
 		return nil, errUnsendable
 	}
 	if err := s.limiter.Wait(ctx); err != nil {
@@ -74,59 +74,66 @@ func (s *sender) send(ctx context.Context, in corpusfile.Input) (*trial, error) 
 	}
 	t := &trial{input: in, number: s.requests.Add(1)}
 	ex := s.session.Do(ctx, req)
+	if t.Judgement, err = s.oracle.JudgeReply(request, ex); err != nil {
+		return nil, err
+	}
+	t.Judgement = t.Trimmed()
+	s.note(transID, t)
 	switch {
 	case ex.Failure == transport.Cancelled:
 		return nil, ex.Err
 	case ex.Failure == transport.Closed && ex.Reused:
-		// The merchant may have hung up while idle. A fresh payment on a new connection leaves no doubt.
-		again, err := s.send(ctx, in)
-		if err != nil || again.Exchange.Delivered() {
+		// The merchant may have hung up while idle. A fresh payment on a new connection leaves no doubt, and if
+		// this goes on, neither does any later one.
+		if s.hangUps++; s.hangUps == maxHangUps {
+			s.session.NoKeepAlive()
+		}
+		if again, err := s.send(ctx, in); err != nil || again.Exchange.Delivered() {
 			return again, err
 		}
-	}
-	if t.Judgement, err = s.oracle.JudgeReply(request, ex); err != nil {
-		return nil, err
-	}
-	t.Judgement, t.sent = t.Trimmed(), time.Now()
-	if claim, due := t.Claim(); due {
-		t.claim = &claim
-	} else if request.Op == c2b.Confirmation && request.Class == c2b.Unreadable && request.Get(c2b.TransID) != "" {
-		t.claim = new(oracle.Never(transID))
 	}
 	return t, nil
 }
 
-// audit adds what the books show to a trial's findings. With settle it waits the whole settle time. In any case it
-// waits for a plain payment that is sent afterwards, so that a queue that we have filled is not taken for a loss.
-func (s *sender) audit(ctx context.Context, t *trial, settle bool) error {
-	if t.claim == nil || s.Probe == nil {
-		return nil
+const (
+	// maxHangUps is how often a kept-alive connection may be found closed.
+	maxHangUps = 3
+	// maxKeptReply bounds what the journal keeps of each of thousands of replies.
+	maxKeptReply = 2 << 10
+)
+
+// note adds a trial to the journal, whose entry has a copy of it as its Sender.
+func (s *sender) note(transID string, t *trial) {
+	kept := *t
+	if len(t.Exchange.Response.Body) > maxKeptReply {
+		kept.Judgement = t.Trimmed()
+		kept.Exchange.Response.Body = nil
 	}
-	if t.claim.Due && t.input.Size() > 0 {
-		control, err := s.send(ctx, corpusfile.Input{Operation: string(c2b.Confirmation)})
-		if err != nil || control.claim == nil {
-			return err
-		}
-		if rows, err := s.Probe.Await(ctx, control.claim.TransID); err != nil || len(rows) == 0 {
-			return err
-		}
-	}
-	queries := []books.Query{t.claim.Query}
-	settled, err := s.Probe.Now(ctx, queries)
-	if err == nil && (settle || t.input.Size() == 0) && (!t.claim.Due || s.JudgeBooks(*t.claim, settled[t.claim.TransID]) != nil) {
-		settled, err = s.Probe.Settled(ctx, queries, t.sent)
-	}
-	if err == nil {
-		t.judgeBooks(s.Oracle, settled)
-	}
-	return err
+	t.entry = s.audit.Add(transID, &kept)
+	s.audit.Note(t.entry, t.Judgement)
 }
 
-func (t *trial) judgeBooks(o *oracle.Oracle, settled map[string][]books.Booking) {
-	if f := o.JudgeBooks(*t.claim, settled[t.claim.TransID]); f != nil {
-		if t.Request.Class == c2b.Unusual {
-			f.Level = check.Should
-		}
-		t.Findings = append(slices.Clip(t.Findings), *f)
+// judgeBooks adds to a trial's findings what the books showed at the last look.
+func (s *sender) judgeBooks(t *trial) {
+	if f := s.audit.Judge(t.entry); s.Probe != nil && f != nil {
+		t.Findings = append(slices.Clip(t.Findings), f.Finding)
 	}
+}
+
+// trialOf gives the trial behind a finding of the audit, with that finding alone. For what only the count shows it
+// has no exchange.
+func trialOf(f audit.Finding) *trial {
+	t := &trial{Judgement: &oracle.Judgement{Exchange: new(transport.Exchange)}, input: corpusfile.Input{Operation: string(c2b.Confirmation)}}
+	if f.Entry != nil {
+		switch sender := f.Entry.Sender.(type) {
+		case *trial:
+			*t = *sender
+		case *audit.Control:
+			t.Judgement = sender.Judgements[len(sender.Judgements)-1]
+			t.input.Operation = string(t.Request.Op)
+		}
+	}
+	t.Judgement = new(*t.Judgement)
+	t.Findings = []oracle.Finding{f.Finding}
+	return t
 }

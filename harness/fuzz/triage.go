@@ -1,15 +1,18 @@
 package fuzz
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
 
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
+	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
@@ -25,32 +28,33 @@ const (
 type finding struct {
 	check.Finding
 	saved *corpusfile.Finding
+	// symptom and cause are as this run saw them, which a saved finding may have under other names.
+	symptom, cause string
 	// shapes are minimised inputs that show it.
 	shapes []corpusfile.Input
 }
 
-// known gives the finding that accounts for a symptom without any more requests, or nil.
-func (c *campaign) known(t *trial, name string) *finding {
+// known gives the finding that accounts for a symptom without any more requests, or nil. A warning never accounts
+// for a failure.
+func (c *campaign) known(t *trial, s symptom) *finding {
 	var alike []*finding
-	rough := t.roughCause(name)
 	for _, f := range c.findings {
-		if f.saved.Symptom != name {
+		if f.symptom != s.name || f.Level != check.Must && s.Level == check.Must {
 			continue
 		}
-		if rough != "" && (f.saved.Cause == rough || f.saved.Cause == name) || f.explains(t.input) ||
-			t.Request.Class > c2b.Unusual && f.saved.Cause == t.cause(name) {
+		if f.cause == t.cause(s.name) && (t.roughCause(s.name) != "" || t.Request.Class > c2b.Unusual) || f.cause == s.name || f.explains(t.input) {
 			return f
 		}
 		alike = append(alike, f)
 	}
-	if len(alike) >= maxPerSymptom || len(alike) > 0 && (c.triageCost > triageAllowance+c.requests.Load()/3 || c.overtime() && !inBooks(name)) {
+	if len(alike) >= maxPerSymptom || len(alike) > 0 && (c.triageCost > triageAllowance+c.requests.Load()/3 || !c.hasTimeFor(s.name)) {
 		return alike[0]
 	}
 	return nil
 }
 
 func (f *finding) explains(in corpusfile.Input) bool {
-	return hasManyCauses(f.saved.Symptom) && slices.ContainsFunc(f.shapes, func(minimal corpusfile.Input) bool {
+	return hasManyCauses(f.symptom) && slices.ContainsFunc(f.shapes, func(minimal corpusfile.Input) bool {
 		return explains(minimal, in) && (minimal.Size() > 0 || minimal.Operation == in.Operation)
 	})
 }
@@ -62,7 +66,13 @@ func (c *campaign) attemptFor(ctx context.Context, name string) attempt {
 	return func(in corpusfile.Input, thorough bool) (*trial, symptom, error) {
 		t, err := c.try(ctx, in)
 		if t != nil && inBooks(name) {
-			err = c.senders[0].audit(ctx, t, thorough)
+			look := c.audit.Glance
+			if thorough {
+				look = c.audit.Verify
+			}
+			if err = look(ctx, t.entry); err == nil {
+				c.senders[0].judgeBooks(t)
+			}
 		}
 		if t == nil || err != nil {
 			return nil, symptom{}, err
@@ -74,44 +84,41 @@ func (c *campaign) attemptFor(ctx context.Context, name string) attempt {
 	}
 }
 
+// examine studies what is wrong with a reply.
 func (c *campaign) examine(ctx context.Context, t *trial) error {
 	for _, s := range t.symptoms() {
-		if f := c.known(t, s.name); f != nil {
+		if f := c.known(t, s); f != nil {
 			f.Hits++
 			continue
 		}
 		repeats, err := c.triage(t.input, t.number, c.attemptFor(ctx, s.name))
-		switch {
-		case err != nil || repeats:
-		case s.Misbooking != "":
-			err = c.recordChance(ctx, t, s)
-		default:
-			c.unrepeatable++
-		}
 		if err != nil {
 			return err
+		}
+		if !repeats && s.Rule == &oracle.Status && s.Level == check.Must && t.Request.Op == c2b.Confirmation && t.Exchange.Delivered() {
+			c.dropped, c.firstDropped = c.dropped+1, cmp.Or(c.firstDropped, t)
+		} else if !repeats {
+			c.unrepeatable++
 		}
 	}
 	return nil
 }
 
-// recordChance reports a payment that stays lost, doubled or misbooked though its input is not to blame. Unlike a
-// bad reply, that can be proved without making it happen again.
-func (c *campaign) recordChance(ctx context.Context, t *trial, s symptom) error {
-	f := c.known(t, s.name+byChance)
-	if f == nil {
-		t.Findings = nil
-		err := c.senders[0].audit(ctx, t, true)
-		if _, stays := t.shows(s.name); err != nil || !stays {
-			return err
-		}
-		s.name, s.Found = s.name+byChance, s.Found+"; the same input did not fail again, so look for a race or a swallowed error"
-		if f, err = c.record(t, s, t.number); err != nil {
-			return err
-		}
+// reportDropped holds the valid confirmations that failed by chance to the budget for errors, as a load would.
+// The Broker may never send one again, so its money is lost.
+func (c *campaign) reportDropped() error {
+	if float64(c.dropped) <= float64(c.Config.Budget.ErrorRate)*float64(c.requests.Load()) {
+		c.unrepeatable += c.dropped
+		return nil
 	}
-	f.Hits++
-	return nil
+	s := *c.firstDropped.rootSymptom()
+	s.name, s.Rule = s.name+byChance, &oracle.ErrorRate
+	s.Found += "; " + text.Count(c.dropped, "valid confirmation") + " failed among other requests, and not when sent alone"
+	f, err := c.record(c.firstDropped, s, c.firstDropped.number)
+	if err == nil {
+		f.Hits = c.dropped
+	}
+	return err
 }
 
 // triage tries a failure again, minimises it, and saves it unless its cause is known. What it has when it is
@@ -122,8 +129,10 @@ func (c *campaign) triage(in corpusfile.Input, number int64, attempt attempt) (r
 	if m.best == nil {
 		return false, err
 	}
-	f := c.known(m.best, m.name)
-	if i := slices.IndexFunc(c.findings, func(f *finding) bool { return f.saved.Cause == m.best.cause(m.name) }); i >= 0 {
+	f := c.known(m.best, m.symptom)
+	if i := slices.IndexFunc(c.findings, func(f *finding) bool {
+		return f.cause == m.best.cause(m.name) && (f.Level == check.Must || m.Level != check.Must)
+	}); i >= 0 {
 		f = c.findings[i]
 	}
 	if f == nil && err == nil && m.name != hung { // a hang has been waited for twice already
@@ -170,7 +179,7 @@ func (c *campaign) minimise(in corpusfile.Input, attempt attempt) (m minimal, er
 		return holds, err
 	})
 	r.shrink()
-	if m.shapes = []corpusfile.Input{r.best}; c.known(m.best, m.name) != nil || !hasManyCauses(m.name) {
+	if m.shapes = []corpusfile.Input{r.best}; c.known(m.best, m.symptom) != nil || !hasManyCauses(m.name) {
 		return m, r.err
 	}
 	if before := c.behaviour(m.best).String(); strings.HasPrefix(m.name, crashed) && r.adopt(func(*corpusfile.Input) {}) {
@@ -184,6 +193,9 @@ func (c *campaign) minimise(in corpusfile.Input, attempt attempt) (m minimal, er
 // record saves a new finding. With suspects, the first of which is the trial's input, it is a provisional one.
 func (c *campaign) record(t *trial, s symptom, number int64, suspects ...corpusfile.Input) (*finding, error) {
 	saved := &corpusfile.Finding{Header: c.header(), Cause: t.cause(s.name), Symptom: s.name, Input: t.input}
+	if slices.ContainsFunc(c.findings, func(f *finding) bool { return f.saved.Cause == saved.Cause }) {
+		saved.Cause += ", as a " + string(s.Level)
+	}
 	if len(suspects) > 0 {
 		saved.Cause, saved.Suspects = saved.Cause+", unconfirmed", suspects[1:]
 	}
@@ -204,10 +216,13 @@ func (c *campaign) describe(saved *corpusfile.Finding, t *trial, s symptom, numb
 	if err != nil {
 		return nil, err
 	}
-	f := &finding{saved: saved, Finding: check.Finding{
+	f := &finding{saved: saved, symptom: s.name, cause: t.cause(s.name), Finding: check.Finding{
 		Check: *s.Rule, Key: saved.Key(), Trigger: t.input.String(), FirstRequest: number,
 		Evidence: c.Evidence(s.Finding, t.Exchange), Curl: transport.Curl(fresh, c.Client.Header, c.Secrets),
 	}}
+	if t.Exchange.Request.URL == "" || s.name == stopped {
+		f.Trigger, f.Curl, f.Evidence.Exchanges = "the campaign as a whole", "", nil
+	}
 	f.Level, f.Again = s.Level, againReplay(c.Target, c.corpus, f.Key)
 	return f, nil
 }

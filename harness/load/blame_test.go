@@ -68,7 +68,7 @@ func (c scene) play() *outcome {
 	plan := Plan{Operation: cmp.Or(c.operation, "validation"), Rate: c.rate, Duration: c.seconds * time.Second, Connections: cmp.Or(c.connections, connectionsAtRate)}
 	e := &engine{
 		Target: &target.Target{Config: &config.Config{Budget: config.Budget{Deadline: deadline, P99: c.p99}}},
-		plan:   plan, start: time.Unix(0, 0), tally: newTally(1), blame: newBlame(),
+		plan:   plan, start: time.Unix(0, 0), tally: newTally(), blame: newBlame(),
 	}
 	awake := func(t time.Duration) time.Duration {
 		if t >= c.pause[0] && t < c.pause[1] {

@@ -1,102 +1,83 @@
 package load
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"time"
 
+	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/books"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 )
 
-// reconciler reconciles a load with the merchant's ledger.
-type reconciler struct {
-	*engine
-	rowsBefore int
-}
+// lookUpTime is about how long the probe gets for the sample of a run that is faster than it.
+const lookUpTime = 10 * time.Second
 
-// openBooks gives nil if there will be nothing to reconcile.
-func (e *engine) openBooks(ctx context.Context) (b *reconciler, err error) {
+// validationSample is enough to find a validation that books. The count covers the others.
+const validationSample = 200
+
+func (e *engine) sampleSize() int {
 	if e.plan.Operation == string(c2b.Validation) {
-		return nil, nil
+		return validationSample
 	}
-	if b = (&reconciler{engine: e}); e.Probe.CanCount() {
-		// The preflight's payment may still be in a queue.
-		if _, err = e.Probe.Await(ctx, e.Plain[c2b.Confirmation].Request.Get(c2b.TransID)); err == nil {
-			b.rowsBefore, err = e.Probe.Count(ctx)
-		}
-	}
-	return b, err
+	return e.audit.Capacity(lookUpTime)
 }
 
-func (b *reconciler) reconcile(ctx context.Context, o *outcome) error {
+// reconcile adds the audit's verdict to an outcome.
+func (e *engine) reconcile(ctx context.Context, o *outcome) error {
 	result := check.Result{Check: oracle.BookedOnce, Status: check.Skipped}
-	switch claims := b.tally.claims; {
-	case b.Probe == nil:
-		result.Reason = "bookings were not verified: set ledger.url or ledger.command in the config"
-	case len(claims) == 0:
-		result.Reason = "no confirmation was acknowledged"
-	default:
-		var err error
-		if result.Evidence, err = b.audit(ctx, claims); errors.Is(err, books.ErrProbe) && b.tally.endedSilent() {
-			result.Reason = "the service was down at the end, and so was the probe"
-			break
-		} else if err != nil {
-			return err
-		}
-		if result.Status, o.Reconciled = check.Pass, true; len(result.Evidence) > 0 {
-			result.Status = check.Fail
-		}
-		if int64(len(claims)) < b.tally.acknowledged {
-			o.Notices = append(o.Notices, fmt.Sprintf("A random %d of the %d acknowledged payments were looked up in the books.", len(claims), b.tally.acknowledged))
+	if e.plan.Operation == string(c2b.Validation) {
+		if result.Check = oracle.ValidationAlone; e.Probe == nil {
+			return nil
 		}
 	}
-	o.Results = append(o.Results, result)
+	settled, err := e.audit.Settle(ctx)
+	switch {
+	case e.Probe == nil:
+		result.Reason = "bookings were not verified: set ledger.url or ledger.command in the config"
+	case errors.Is(err, books.ErrProbe) && e.tally.endedSilent():
+		result.Reason, o.Incomplete = "the service was down at the end, and so was the probe", true
+	case err != nil:
+		return err
+	case !e.audit.SeenBooking():
+		result.Reason = cmp.Or(e.audit.Unseen(), "the probe never saw a booking")
+	default:
+		result.Status = check.Pass
+	}
+	broken := e.resultsOf(settled)
+	if o.Results = append(o.Results, broken...); indexOf(broken, result.ID) < 0 {
+		o.Results = append(o.Results, result)
+	}
 	return nil
 }
 
-func (b *reconciler) audit(ctx context.Context, claims []oracle.Claim) ([]check.Evidence, error) {
-	var queries []books.Query
-	for _, c := range claims {
-		queries = append(queries, c.Query)
+// resultsOf gives a result for each rule that the books break: the totals, and an example of each kind.
+func (e *engine) resultsOf(settled audit.Outcome) (results []check.Result) {
+	findings := settled.Findings
+	if settled.Stopped {
+		findings = append([]audit.Finding{*settled.Closing}, slices.DeleteFunc(findings, func(f audit.Finding) bool { return f.Entry == settled.Closing.Entry })...)
 	}
-	rows, err := b.Probe.Settled(ctx, queries, time.Now())
-	if err != nil {
-		return nil, err
-	}
-	var examples []check.Evidence
-	found := map[oracle.Misbooking]int{}
-	for _, c := range claims {
-		if f := b.JudgeBooks(c, rows[c.TransID]); f != nil {
-			if found[f.Misbooking]++; found[f.Misbooking] == 1 {
-				examples = append(examples, b.Evidence(*f))
-			}
+	found := map[string]map[check.Money]int64{}
+	for _, f := range findings {
+		if found[f.Rule.ID] == nil {
+			found[f.Rule.ID], results = map[check.Money]int64{}, append(results, check.Result{Check: *f.Rule, Status: f.Level.Broken()})
 		}
+		if result := &results[indexOf(results, f.Rule.ID)]; found[f.Rule.ID][f.Money] == 0 {
+			result.Evidence = append(result.Evidence, e.Evidence(f.Finding))
+		}
+		found[f.Rule.ID][f.Money] += f.Count
 	}
-	if len(examples) == 0 {
-		return b.count(ctx)
+	if i := indexOf(results, oracle.BookedOnce.ID); i >= 0 {
+		n, first := found[oracle.BookedOnce.ID], results[i].Evidence[0]
+		results[i].Evidence = slices.Insert(results[i].Evidence, 0, check.Evidence{
+			Expected: "each acknowledged payment booked once", Fix: first.Fix, Money: first.Money,
+			Found: fmt.Sprintf("%d lost, %d doubled, %d with a wrong amount", n[check.Lost], n[check.Doubled], n[check.Misbooked]),
+		})
 	}
-	return slices.Insert(examples, 0, check.Evidence{
-		Expected: fmt.Sprintf("each of %d payments booked once", len(claims)),
-		Found:    fmt.Sprintf("%d lost, %d doubled, %d with a wrong amount or account", found[oracle.Lost], found[oracle.Doubled], found[oracle.Misbooked]),
-	}), nil
-}
-
-// count finds what a sample misses. Extra rows may be other people's payments, so only a shortfall is certain.
-func (b *reconciler) count(ctx context.Context) ([]check.Evidence, error) {
-	if !b.Probe.CanCount() {
-		return nil, nil
-	}
-	rows, err := b.Probe.CountUpTo(ctx, b.rowsBefore+int(b.tally.acknowledged))
-	if grown := int64(rows - b.rowsBefore); err == nil && grown < b.tally.acknowledged {
-		return []check.Evidence{{
-			Expected: fmt.Sprintf("%d new rows, one for each acknowledged payment", b.tally.acknowledged),
-			Found:    fmt.Sprintf("%d: %d lost", grown, b.tally.acknowledged-grown),
-		}}, nil
-	}
-	return nil, err
+	return results
 }

@@ -7,10 +7,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/sys"
-	"github.com/c2bspec/c2bspec/internal/target"
 )
 
 const (
@@ -24,7 +24,7 @@ const (
 
 // searchCapacity finds the highest rate at which the budgets hold. It doubles the plan's rate until they do not, or
 // halves it until they do, and then bisects. It gives the outcome of the best step, or of the last if none held.
-func searchCapacity(ctx context.Context, t *target.Target, plan Plan) (*outcome, error) {
+func searchCapacity(ctx context.Context, a *audit.Audit, plan Plan) (*outcome, error) {
 	var (
 		best     *outcome
 		search   check.Capacity
@@ -34,7 +34,7 @@ func searchCapacity(ctx context.Context, t *target.Target, plan Plan) (*outcome,
 	)
 	for search.Rate*precision < tooMuch && search.Rate < maxRate && (search.Rate > 0 || len(search.Steps) <= maxHalvings && unsound == nil) {
 		plan.Duration = max(shortest, min(plan.Warmup+time.Duration(stepSamples/plan.Rate*float64(time.Second)), longestStep))
-		o, err := run(ctx, t, plan)
+		o, err := run(ctx, a, plan)
 		if err != nil || ctx.Err() != nil {
 			return o, err
 		}
@@ -47,10 +47,10 @@ func searchCapacity(ctx context.Context, t *target.Target, plan Plan) (*outcome,
 			if search.Rate == 0 {
 				best = o
 			}
-			_ = sys.Sleep(ctx, min(time.Duration(o.Load.MaxMS)*time.Millisecond, t.Client.Deadline)) // lets a backlog clear; the next step sees ctx
+			_ = sys.Sleep(ctx, min(time.Duration(o.Load.MaxMS)*time.Millisecond, a.Client.Deadline)) // lets a backlog clear; the next step sees ctx
 		}
 		search.Steps = append(search.Steps, step)
-		t.Console.Say(fmt.Sprintf("%.0f a second: %s, p99 %.4g ms", step.Offered, step.Status, step.P99MS))
+		a.Console.Say(fmt.Sprintf("%.0f a second: %s, p99 %.4g ms", step.Offered, step.Status, step.P99MS))
 		plan.Rate = min(2*plan.Rate, (search.Rate+tooMuch)/2, maxRate)
 	}
 	best.Load.Capacity = &search

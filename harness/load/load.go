@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/c2bspec/c2bspec/harness"
+	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/sys"
@@ -45,14 +46,18 @@ type Plan struct {
 	// Duration includes Warmup, whose latencies are left out of the percentiles.
 	Duration, Warmup time.Duration
 	// Arrivals ends a run that has no Rate before its Duration is over.
-	Arrivals       int64
+	Arrivals int64
+	// Connections is the most at once. With NewConnections, none is used twice.
 	Connections    int
 	NewConnections bool
 	// Duplicates is the share of confirmations that are sent twice.
 	Duplicates float64
 	// Capacity searches from Rate for the highest rate at which the budgets hold.
 	Capacity bool
-	Seed     uint64
+	// Shared says that others pay the merchant meanwhile, so that a row too many in its books is no failure.
+	Shared bool
+	// Seed decides which confirmations are sent twice, and which are looked up.
+	Seed uint64
 }
 
 // validate says what is wrong with a plan.
@@ -90,14 +95,14 @@ type outcome struct {
 	Load    check.Load
 	Results []check.Result
 	Notices []string
-	// Incomplete is set when the run ended before its time, and Reconciled when the books were looked at.
-	Incomplete, Reconciled bool
+	// Incomplete is set when the run ended before its time.
+	Incomplete bool
 }
 
 // describe puts the outcome into a report.
 func (o *outcome) describe(r *check.Report) {
 	r.Load, r.Checks, r.Notices = &o.Load, o.Results, append(r.Notices, o.Notices...)
-	r.Incomplete, r.BookingsVerified = o.Incomplete, o.Reconciled
+	r.Incomplete = o.Incomplete
 }
 
 // engine is one run.
@@ -106,6 +111,9 @@ type engine struct {
 	plan  Plan
 	start time.Time
 	tally *tally
+	// audit keeps a sample of the payments, of this size.
+	audit  *audit.Audit
+	sample int
 
 	pauses pauses
 	blame  *blame
@@ -126,11 +134,25 @@ func Run(ctx context.Context, merchant *harness.Target, plan Plan) *reports.Repo
 		if err := t.Preflight(ctx); err != nil {
 			return err
 		}
+		plan.Operation = cmp.Or(plan.Operation, string(t.Operations()[0]))
+		for _, op := range plan.operations() {
+			if !t.Takes(op) {
+				return fmt.Errorf("a %s load needs %s_url in the config", plan.Operation, op)
+			}
+			if op == c2b.Validation {
+				report.Unproved = t.Unaccepted
+			}
+		}
+		a, err := audit.Open(ctx, t, audit.Options{Shared: plan.Shared, Seed: plan.Seed})
+		if err != nil {
+			return err
+		}
+		defer a.Describe(report)
 		send := run
 		if plan.Capacity {
 			send = searchCapacity
 		}
-		o, err := send(ctx, t, plan)
+		o, err := send(ctx, a, plan)
 		if o != nil {
 			o.describe(report)
 		}
@@ -138,27 +160,18 @@ func Run(ctx context.Context, merchant *harness.Target, plan Plan) *reports.Repo
 	})
 }
 
-// run sends a plan's load to a target that has passed its preflight. When ctx ends, it gives what it has.
-func run(ctx context.Context, t *target.Target, plan Plan) (*outcome, error) {
-	plan.Operation = cmp.Or(plan.Operation, string(t.Operations()[0]))
+// run sends a plan's load to the target of an audit. When ctx ends, it gives what it has.
+func run(ctx context.Context, a *audit.Audit, plan Plan) (*outcome, error) {
 	if plan.Rate == 0 {
 		plan.Connections = cmp.Or(plan.Connections, connectionsAtMax)
 	}
 	plan.Connections = cmp.Or(plan.Connections, connectionsAtRate)
-	for _, op := range plan.operations() {
-		if !t.Takes(op) {
-			return nil, fmt.Errorf("a %s load needs %s_url in the config", plan.Operation, op)
-		}
-	}
-	e := &engine{Target: t, plan: plan, tally: newTally(plan.Seed), blame: newBlame()}
+	e := &engine{Target: a.Target, audit: a, plan: plan, tally: newTally(), blame: newBlame()}
 	templates, err := e.templates()
 	if err != nil {
 		return nil, err
 	}
-	reconciler, err := e.openBooks(ctx)
-	if err != nil {
-		return nil, err
-	}
+	e.sample = e.sampleSize()
 
 	running, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
@@ -176,8 +189,8 @@ func run(ctx context.Context, t *target.Target, plan Plan) (*outcome, error) {
 	}
 
 	o := e.outcome(elapsed, cause)
-	if reconciler != nil && ctx.Err() == nil {
-		err = reconciler.reconcile(ctx, o)
+	if ctx.Err() == nil {
+		err = e.reconcile(ctx, o)
 	}
 	return o, err
 }

@@ -2,7 +2,6 @@ package load
 
 import (
 	"fmt"
-	"math/rand/v2"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -12,9 +11,6 @@ import (
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/check"
 )
-
-// sampleSize is the most bookings that are looked up after a run.
-const sampleSize = 1000
 
 // sample is one request, measured.
 type sample struct {
@@ -55,17 +51,11 @@ type tally struct {
 	silentSince      time.Time
 	// examples holds the first exchange that counted against each check.
 	examples map[string]check.Evidence
-
-	// claims is a uniform sample of the acknowledged confirmations.
-	claims       []oracle.Claim
-	acknowledged int64
-	random       *rand.Rand
 }
 
-func newTally(seed uint64) *tally {
+func newTally() *tally {
 	return &tally{
 		latency: newHistogram(), service: newHistogram(), examples: map[string]check.Evidence{},
-		random: rand.New(rand.NewPCG(seed, seed)),
 	}
 }
 
@@ -134,16 +124,6 @@ func (t *tally) noteUnsent(waited time.Duration) {
 	defer t.mu.Unlock()
 	t.counts.Unsent++
 	record(t.latency, waited)
-}
-
-func (t *tally) noteClaim(claim oracle.Claim) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.acknowledged++; len(t.claims) < sampleSize {
-		t.claims = append(t.claims, claim)
-	} else if i := t.random.Int64N(t.acknowledged); i < sampleSize {
-		t.claims[i] = claim
-	}
 }
 
 // silentFor gives the time since requests began to go unanswered, or 0 if the last was answered.

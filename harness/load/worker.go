@@ -8,7 +8,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/books"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/transport"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
@@ -75,6 +77,9 @@ type worker struct {
 	wire     []byte
 	fields   []c2b.Field
 	exchange transport.Exchange
+	// entry is the payment under way, and payer its MSISDN if it has one of its own.
+	entry audit.Entry
+	payer string
 }
 
 // work starts a worker, which takes arrivals from next until there are no more.
@@ -100,7 +105,14 @@ func (w *worker) arrive(t *template, due time.Time) (err error) {
 		}
 	}
 	transID, echo := w.reserved[0], ""
-	w.reserved = w.reserved[1:]
+	w.reserved, w.payer = w.reserved[1:], ""
+	if w.plan.Operation != string(c2b.Validation) {
+		w.payer = w.Facts.Payer(transID)
+	}
+	if w.Probe != nil {
+		w.entry = audit.Entry{Query: books.Query{TransID: transID}}
+		defer func() { w.audit.Sample(w.entry, w.sample) }()
+	}
 	for i := range t.requests {
 		request := &t.requests[i]
 		if echo != "" {
@@ -113,7 +125,10 @@ func (w *worker) arrive(t *template, due time.Time) (err error) {
 			return err
 		}
 		if request.Op == c2b.Confirmation {
-			return w.confirmed(j, request, transID)
+			if w.random.Float64() < w.plan.Duplicates {
+				_, err = w.send(request, transID, time.Now(), false)
+			}
+			return err
 		}
 		if len(t.requests) > 1 {
 			echo, due = j.Echo(), time.Now()
@@ -132,43 +147,42 @@ func (w *worker) withEcho(t *template, plain *prepared, echo string) (*prepared,
 	return &request, err
 }
 
-func (w *worker) confirmed(j *oracle.Judgement, request *prepared, transID string) error {
-	if claim, due := j.Claim(); due {
-		w.tally.noteClaim(claim)
-	}
-	if w.random.Float64() >= w.plan.Duplicates {
-		return nil
-	}
-	_, err := w.send(request, transID, time.Now(), false)
-	return err
-}
-
 // send makes one exchange and counts it. It gives no judgement for one that says nothing about the merchant.
 func (w *worker) send(p *prepared, transID string, due time.Time, arrival bool) (*oracle.Judgement, error) {
 	w.wire, w.fields = append(w.wire[:0], p.wire...), append(w.fields[:0], p.Fields...)
 	body := w.wire[len(w.wire)-len(p.http.Body):]
-	id := &w.fields[slices.IndexFunc(w.fields, func(f c2b.Field) bool { return f.Name == c2b.TransID })]
-	before, _, _ := bytes.Cut(body, []byte(id.Value))
-	copy(body[len(before):], transID)
-	id.Value = transID
+	w.overwrite(body, c2b.TransID, transID)
+	if w.payer != "" {
+		w.overwrite(body, c2b.MSISDN, w.payer)
+	}
 
 	request, ex := p.Request, &w.exchange
 	request.Fields, ex.Request = w.fields, p.http
 	ex.Request.Body = body
 	done := w.conn.Do(p.url, w.wire, !w.plan.NewConnections && !w.tally.droppedIdle.Load(), ex)
-	if ex.Failure == transport.Cancelled {
-		return nil, nil
+	j, err := w.oracle.JudgeReply(request, ex)
+	if err == nil && w.Probe != nil {
+		w.audit.Note(&w.entry, j)
 	}
-	if ex.Failure == transport.Closed && ex.Reused {
+	switch {
+	case err != nil || ex.Failure == transport.Cancelled:
+		return nil, err
+	case ex.Failure == transport.Closed && ex.Reused:
 		// The merchant may have hung up before we wrote. From now on there can be no such doubt.
 		w.tally.droppedIdle.Store(true)
 		return nil, nil
 	}
-	j, err := w.oracle.JudgeReply(request, ex)
-	if err == nil {
-		w.count(j, due, done, arrival)
+	w.count(j, due, done, arrival)
+	return j, nil
+}
+
+// overwrite gives a field of the request another value of the same length.
+func (w *worker) overwrite(body []byte, name, value string) {
+	field := &w.fields[slices.IndexFunc(w.fields, func(f c2b.Field) bool { return f.Name == name })]
+	if at := bytes.Index(body, []byte(field.Value)); at >= 0 {
+		copy(body[at:], value)
+		field.Value = value
 	}
-	return j, err
 }
 
 func (w *worker) count(j *oracle.Judgement, due, done time.Time, arrival bool) {

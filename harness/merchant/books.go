@@ -57,3 +57,10 @@ func (b *books) serveCount(w http.ResponseWriter) {
 	}
 	fmt.Fprintln(w, count)
 }
+
+// size counts the TransIDs that have rows.
+func (b *books) size() int {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return len(b.rows)
+}

@@ -58,6 +58,8 @@ var securityFaults = []Fault{
 			crash(c)
 			c.reply = "You have an error in your SQL syntax near ''' at line 1"
 		})},
+	{Name: "injectable", Check: "security/quotes", About: "pastes the account number into SQL, and hides the errors",
+		read: when(field(fieldAccount, contains("' OR '")), func(c *call) { c.fields[fieldAccount] = accounts[0] })},
 	{Name: "stack-trace", Check: "security/no-leak", About: "refuses a bad body with a 65 kB stack trace",
 		written: when(hasProblem(unparsable), func(c *call) {
 			c.status, c.contentType = http.StatusBadRequest, "text/plain"

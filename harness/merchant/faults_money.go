@@ -1,6 +1,7 @@
 package merchant
 
 import (
+	"net/http"
 	"strconv"
 	"strings"
 	"time"
@@ -50,6 +51,8 @@ var idempotencyFaults = []Fault{
 	{Name: "fails-on-duplicate", Check: "idempotency/repeat-acknowledged", About: "answers a duplicate with an error",
 		booking: when(func(c *call) bool { return c.seen("confirmed ") }, refuseBooking)},
 	{Name: "books-duplicates", Check: "idempotency/repeated-confirmation", About: "books every duplicate", booking: allowDuplicates},
+	{Name: "doubles-suspense", Check: "idempotency/repeat-any-payment", About: "books every duplicate of a payment to an unknown account",
+		booking: when(toUnknownAccount, allowDuplicates)},
 	{Name: "forgetful-cache", Check: "idempotency/later-repeat", About: "has forgotten its first payment by the time that is repeated",
 		booking: func(c *call) {
 			if !c.isBooked() {
@@ -97,6 +100,8 @@ var ledgerFaults = []Fault{
 	{Name: "credits-on-validation", Check: "ledger/validation-alone", About: "credits on each validation",
 		decided: when(func(c *call) bool { return !rejected(c) }, func(c *call) { c.insertBlindly(*c.newRow()) })},
 	{Name: "never-books", Check: "ledger/booked-once", About: "acknowledges every payment, and books none", booking: lose},
+	{Name: "stops-booking", Check: "ledger/booked-once", About: "books 40 payments, and then acknowledges and loses the rest",
+		booking: when(func(c *call) bool { return c.books.size() >= 40 }, lose)},
 	{Name: "books-to-first-account", Check: "ledger/account", About: "credits every known account's payment to the first",
 		booking: amend(func(c *call, r *row) {
 			if c.account() != "" {
@@ -130,6 +135,22 @@ var ledgerFaults = []Fault{
 			}
 			time.Sleep(time.Millisecond)
 		}},
+	{Name: "hangs-up-when-busy", Check: "ledger/concurrent-payments", About: "reads a confirmation, and hangs up if it is busy with another",
+		booking: func(c *call) {
+			defer c.busy.Add(-1)
+			if c.busy.Add(1) > 1 {
+				panic(http.ErrAbortHandler)
+			}
+			time.Sleep(3 * time.Millisecond)
+		}},
+	{Name: "pool-of-ten", Check: "ledger/concurrent-payments", About: "runs out of database connections with over ten confirmations at once",
+		booking: func(c *call) {
+			defer c.pooled.Add(-1)
+			if c.pooled.Add(1) > 10 {
+				refuseBooking(c)
+			}
+			time.Sleep(10 * time.Millisecond)
+		}},
 	{Name: "shared-account", Check: "ledger/concurrent-payments", About: "keeps the account in a variable that requests share",
 		booking: amend(func(c *call, r *row) {
 			c.memory.Store("account", r.Account)
@@ -139,6 +160,8 @@ var ledgerFaults = []Fault{
 		})},
 	{Name: "blank-rows", Check: "ledger/no-blank-rows", About: "inserts a blank row for a confirmation that it cannot read",
 		read: when(func(c *call) bool { return confirmation(c) && c.has(unparsable) }, func(c *call) { c.insertBlindly(row{}) })},
+	{Name: "books-no-trans-id", Check: "ledger/no-blank-rows", About: "books a confirmation that has no TransID",
+		read: when(func(c *call) bool { return confirmation(c) && len(c.problems) == 1 && c.has(noTransID) }, func(c *call) { c.insertBlindly(*c.newRow()) })},
 	{Name: "stores-account-as-typed", Check: "ledger/account-as-typed", About: `stores "ACC-1001 ", and credits nobody`,
 		booking: amend(func(c *call, r *row) { r.Account = c.fields[fieldAccount] })},
 	{Name: "books-foreign-short-code", Check: "ledger/foreign-short-code", About: "books a payment to any short code",

@@ -74,6 +74,11 @@ var latencyFaults = []Fault{
 	{Name: "flaky", Check: "latency/error-rate", About: "under load, answers one request in 10 with an error page", written: when(underLoad(10), crash)},
 	{Name: "garbled-under-load", Check: "latency/valid-replies", About: "under load, cuts one reply in 20 short",
 		written: when(underLoad(20), func(c *call) { c.reply = c.reply[:len(c.reply)/2] })},
+	{Name: "doubles-under-load", About: "under load, books one payment in 500 twice",
+		booking: when(underLoad(500), amend(func(c *call, r *row) {
+			c.insertBlindly(*r)
+			allowDuplicates(c)
+		}))},
 	{Name: "loses-under-load", About: "under load, loses one booking in 10", booking: when(underLoad(10), lose)},
 }
 

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"slices"
 	"strings"
+	"time"
 	"unicode/utf8"
 )
 
@@ -54,6 +55,8 @@ var wireFaults = []Fault{
 		decided: when(field(fieldMSISDN, contains("*")), rejectAs(badMSISDN))},
 	{Name: "no-leap-day", Check: "wire/times", About: "loses a payment made on 29 February",
 		booking: when(field(fieldTime, func(s string) bool { return len(s) > 8 && s[4:8] == "0229" }), lose)},
+	{Name: "trusts-own-clock", Check: "wire/times", About: "loses a payment whose TransTime is over an hour ahead of its own clock",
+		booking: when(field(fieldTime, func(s string) bool { return s > time.Now().UTC().Add(4*time.Hour).Format("20060102150405") }), lose)},
 	{Name: "real-shape-only", Check: "wire/guide-shape", Dialect: soapOnly, About: "refuses the guide's TransactionType",
 		read: when(bodyHas("<TransactionType>"), refuse)},
 	{Name: "chokes-on-bom", Check: "wire/bom", About: "refuses a byte order mark", read: when(bodyHas("\uFEFF"), refuse)},

@@ -40,9 +40,9 @@ type shop struct {
 	books   books
 
 	// What faults keep between requests.
-	memory         sync.Map
-	down           atomic.Bool
-	serial, active atomic.Int64
+	memory                       sync.Map
+	down                         atomic.Bool
+	serial, active, busy, pooled atomic.Int64
 }
 
 // New gives a merchant with empty books, which it keeps in memory. It serves /validate, /confirm,

@@ -3,9 +3,11 @@ package baseline
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/google/renameio/v2"
@@ -30,6 +32,22 @@ type Waiver struct {
 	Reason string `yaml:"reason"`
 	// Expires is the last day, in UTC, on which the waiver holds. It is empty for none.
 	Expires string `yaml:"expires,omitempty"`
+	// Money, if it is given, lists the ways in which the check may leave the books wrong. Any other is a new fault.
+	Money *[]string `yaml:"money,omitempty,flow"`
+}
+
+var kindsOfMoney = []string{string(check.Lost), string(check.Doubled), string(check.Misbooked), string(check.Unpaid)}
+
+// moneyIn gives the kinds of wrong money that a result shows.
+func moneyIn(result check.Result) []string {
+	return slices.DeleteFunc(slices.Clone(kindsOfMoney), func(kind string) bool {
+		return !slices.ContainsFunc(result.Evidence, func(e check.Evidence) bool { return string(e.Money) == kind })
+	})
+}
+
+// uncovered gives the kinds of wrong money in a result that the waiver does not allow.
+func (w Waiver) uncovered(result check.Result) []string {
+	return slices.DeleteFunc(moneyIn(result), func(kind string) bool { return w.Money == nil || slices.Contains(*w.Money, kind) })
 }
 
 // Load reads and checks a baseline.
@@ -61,6 +79,11 @@ func (w Waiver) Validate() error {
 	if _, err := time.Parse(time.DateOnly, w.Expires); w.Expires != "" && err != nil {
 		return fmt.Errorf("the expiry %q is not a date written as 2027-01-31", w.Expires)
 	}
+	for _, kind := range *cmp.Or(w.Money, new([]string)) {
+		if !slices.Contains(kindsOfMoney, kind) {
+			return fmt.Errorf("%q under money is not one of %s", kind, strings.Join(kindsOfMoney, ", "))
+		}
+	}
 	return nil
 }
 
@@ -80,6 +103,9 @@ func (f *File) Apply(r *check.Report, catalogue []string, selected func(id strin
 		case i < 0 && selected(w.Check) && len(r.Checks) > 0:
 			gate("matches no check that applies to this target. Remove it.")
 		case i < 0:
+		case r.Checks[i].Broken() && len(w.uncovered(r.Checks[i])) > 0:
+			r.Notices = append(r.Notices, fmt.Sprintf("The waiver for %s does not cover money that is %s, which is new.",
+				w.Check, strings.Join(w.uncovered(r.Checks[i]), " or ")))
 		case r.Checks[i].Broken():
 			r.Checks[i].Status, r.Checks[i].Reason = check.Waived, w.Reason
 		case r.Checks[i].Status == check.Pass:
@@ -95,7 +121,13 @@ func (f *File) Update(r *check.Report, reason, expires string) (added, dropped i
 		i := slices.IndexFunc(f.Waivers, func(w Waiver) bool { return w.Check == result.ID })
 		switch {
 		case i < 0 && (result.Status == check.Fail || result.Status == check.Warn && r.Strict):
-			f.Waivers, added = append(f.Waivers, Waiver{result.ID, reason, expires}), added+1
+			w := Waiver{Check: result.ID, Reason: reason, Expires: expires}
+			if r.Books != nil { // otherwise nothing is known of the money
+				w.Money = new(moneyIn(result))
+			}
+			f.Waivers, added = append(f.Waivers, w), added+1
+		case i >= 0 && result.Broken() && len(f.Waivers[i].uncovered(result)) > 0:
+			*f.Waivers[i].Money, added = append(*f.Waivers[i].Money, f.Waivers[i].uncovered(result)...), added+1
 		case i >= 0 && result.Status == check.Pass:
 			f.Waivers, dropped = slices.Delete(f.Waivers, i, i+1), dropped+1
 		}

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"math/big"
 	"regexp"
 	"strconv"
@@ -30,7 +31,8 @@ type Booking struct {
 var number = regexp.MustCompile(`^[+-]?([0-9]{1,18}\.?[0-9]{0,40}|\.[0-9]{1,40})([eE][+-]?[0-9]{1,2})?$`)
 
 // parseBookings reads a probe's answer: a line for each booking, or a JSON array.
-func parseBookings(output []byte, inCents bool) ([]Booking, error) {
+// A blank line is a row whose amount is NULL, but for the padding that the probe prints in any case.
+func parseBookings(output []byte, inCents bool, pad padding) ([]Booking, error) {
 	output, err := text.Decode(output)
 	if err != nil {
 		return nil, err
@@ -49,7 +51,26 @@ func parseBookings(output []byte, inCents bool) ([]Booking, error) {
 		}
 		bookings = append(bookings, newBooking(amount, account, hasAccount, inCents))
 	}
-	return bookings, nil
+	expected := pad.alone
+	if len(bookings) > 0 {
+		expected = pad.withRows
+	}
+	return append(bookings, make([]Booking, max(0, blankLines(output)-expected))...), nil
+}
+
+// padding is how many blank lines a probe prints that are no rows: when it prints nothing else, and among rows.
+type padding struct{ alone, withRows int }
+
+// anyPadding stands until a probe has shown its own.
+var anyPadding = padding{math.MaxInt, math.MaxInt}
+
+func blankLines(output []byte) (n int) {
+	for line := range bytes.Lines(output) {
+		if bytes.HasSuffix(line, []byte("\n")) && len(bytes.TrimSpace(line)) == 0 {
+			n++
+		}
+	}
+	return n
 }
 
 // bareNaN is how Python writes an amount of NaN that a merchant has booked. It is not JSON.

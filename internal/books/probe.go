@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/config"
@@ -31,6 +32,10 @@ type Probe struct {
 	config  config.Ledger
 	client  transport.Client
 	secrets *redact.Redactor
+	// padding is learnt before the probe is shared.
+	padding padding
+	// freshConnections is set once the server has turned out not to suit keep-alive.
+	freshConnections atomic.Bool
 }
 
 // New gives the configured probe, or nil if there is none. It shares the guard and the certificates of client,
@@ -40,7 +45,7 @@ func New(c config.Ledger, client transport.Client, secrets *redact.Redactor) *Pr
 		return nil
 	}
 	client.Header, client.Deadline, client.MaxReply = config.Header(c.Headers), c.Timeout, 0
-	return &Probe{c, client, secrets}
+	return &Probe{config: c, client: client, secrets: secrets, padding: anyPadding}
 }
 
 // Settle is how long a booking may take to show.
@@ -53,7 +58,8 @@ func (p *Probe) CanCount() bool {
 
 // Prove makes sure that the probe answers, and finds nothing for a TransID that was never sent.
 func (p *Probe) Prove(ctx context.Context, unsent string) error {
-	bookings, output, err := p.read(ctx, Query{TransID: unsent})
+	bookings, output, err := p.read(ctx, p.client.Do, Query{TransID: unsent})
+	p.padding.alone = blankLines(output)
 	if err == nil && len(bookings) > 0 {
 		return p.broken("for %s, which was never sent, it printed: %s", "It must print nothing for a payment that is not booked: "+
 			"select rows by {trans_id}, with no header, count or sum", unsent, output)
@@ -64,9 +70,20 @@ func (p *Probe) Prove(ctx context.Context, unsent string) error {
 	return err
 }
 
-// Bookings gives the rows of one TransID as they are now.
-func (p *Probe) Bookings(ctx context.Context, q Query) ([]Booking, error) {
-	bookings, output, err := p.read(ctx, q)
+// Learn shows the probe a payment that is booked, so that it can tell its own blank lines from a NULL amount.
+func (p *Probe) Learn(ctx context.Context, booked string) error {
+	bookings, output, err := p.read(ctx, p.client.Do, Query{TransID: booked})
+	switch {
+	case slices.ContainsFunc(bookings, func(b Booking) bool { return b.HasAccount }):
+		p.padding = anyPadding // each row has a separator
+	case slices.ContainsFunc(bookings, func(b Booking) bool { return b.Printed != "" }):
+		p.padding.withRows = blankLines(output)
+	}
+	return err
+}
+
+func (p *Probe) bookings(ctx context.Context, get getter, q Query) ([]Booking, error) {
+	bookings, output, err := p.read(ctx, get, q)
 	if err == nil && !q.OddAmount && slices.ContainsFunc(bookings, func(b Booking) bool { return b.Garbled }) {
 		return nil, p.broken("for %s it printed: %s", formatHint, q.TransID, output)
 	}
@@ -76,7 +93,7 @@ func (p *Probe) Bookings(ctx context.Context, q Query) ([]Booking, error) {
 // safeID is all that is ever put into a user's SQL or URL.
 var safeID = regexp.MustCompile(`^[A-Z0-9]{10,16}$`)
 
-func (p *Probe) read(ctx context.Context, q Query) ([]Booking, []byte, error) {
+func (p *Probe) read(ctx context.Context, get getter, q Query) ([]Booking, []byte, error) {
 	transID := q.TransID
 	if !safeID.MatchString(transID) {
 		return nil, nil, fmt.Errorf("refusing to probe for %q, which is not one of our TransIDs", transID)
@@ -85,23 +102,24 @@ func (p *Probe) read(ctx context.Context, q Query) ([]Booking, []byte, error) {
 	for i := range argv {
 		argv[i] = strings.ReplaceAll(argv[i], config.Placeholder, transID)
 	}
-	output, err := p.ask(ctx, strings.ReplaceAll(p.config.URL, config.Placeholder, transID), argv)
+	output, err := p.ask(ctx, get, strings.ReplaceAll(p.config.URL, config.Placeholder, transID), argv)
 	if err != nil {
 		return nil, nil, err
 	}
 	if q.OddText && !text.IsUTF16(output) {
 		output = bytes.ToValidUTF8(output, []byte("?"))
 	}
-	bookings, err := parseBookings(output, p.config.Unit == "cents")
+	bookings, err := parseBookings(output, p.config.Unit == "cents", p.padding)
 	if err != nil {
 		return nil, nil, p.broken("%v: %s", formatHint, err, output)
 	}
+	output, _ = text.Decode(output) // parseBookings has checked it
 	return bookings, output, nil
 }
 
 // Count gives the number of all rows.
 func (p *Probe) Count(ctx context.Context) (int, error) {
-	output, err := p.ask(ctx, p.config.CountURL, config.Argv(p.config.CountCommand))
+	output, err := p.ask(ctx, p.client.Do, p.config.CountURL, config.Argv(p.config.CountCommand))
 	if err != nil {
 		return 0, err
 	}
@@ -114,11 +132,11 @@ func (p *Probe) Count(ctx context.Context) (int, error) {
 
 // ask tries again for a second or two, since a database may be locked by the merchant's own write or by another
 // probe. A probe that hangs is not tried again.
-func (p *Probe) ask(ctx context.Context, url string, argv []string) ([]byte, error) {
+func (p *Probe) ask(ctx context.Context, get getter, url string, argv []string) ([]byte, error) {
 	const lastPause = 640 * time.Millisecond
 	start := time.Now()
 	for pause := 5 * time.Millisecond; ; pause *= 2 {
-		output, err := p.askOnce(ctx, url, argv)
+		output, err := p.askOnce(ctx, get, url, argv)
 		switch {
 		case err == nil:
 			return output, nil
@@ -134,11 +152,11 @@ func (p *Probe) ask(ctx context.Context, url string, argv []string) ([]byte, err
 	}
 }
 
-func (p *Probe) askOnce(ctx context.Context, url string, argv []string) ([]byte, error) {
+func (p *Probe) askOnce(ctx context.Context, get getter, url string, argv []string) ([]byte, error) {
 	if url == "" {
 		return sys.Run(ctx, argv, p.config.Env, p.config.Timeout)
 	}
-	ex := p.client.Do(ctx, transport.Request{Method: http.MethodGet, URL: url})
+	ex := get(ctx, transport.Request{Method: http.MethodGet, URL: url})
 	if !ex.Answered() {
 		return nil, fmt.Errorf("%s: %w", p.secrets.URL(url), ex.Err)
 	}

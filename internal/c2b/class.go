@@ -136,8 +136,8 @@ func reviewTransID(r *Remarks, id string) {
 
 func reviewAmount(r *Remarks, s string) {
 	if amount, err := ParseAmount(s); err == nil && amount > 0 && wireAmount.MatchString(s) {
-		if amount > MaxAmount {
-			r.Add(Unruled, "the amount is above M-Pesa's limit of %s", MaxAmount)
+		if amount < MinAmount || amount > MaxAmount {
+			r.Add(Unruled, "the amount is outside M-Pesa's limits of %s and %s", MinAmount, MaxAmount)
 		}
 		return
 	}

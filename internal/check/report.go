@@ -157,7 +157,14 @@ func Milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 
 
 // Add takes in the report of more work on the same target. Conclude has to follow.
 func (r *Report) Add(more *Report) {
-	r.Checks, r.TransIDs, r.DurationMS = append(r.Checks, more.Checks...), more.TransIDs, r.DurationMS+more.DurationMS
+	r.TransIDs, r.DurationMS = more.TransIDs, r.DurationMS+more.DurationMS
+	for _, result := range more.Checks {
+		if i := slices.IndexFunc(r.Checks, func(c Result) bool { return c.ID == result.ID }); i < 0 {
+			r.Checks = append(r.Checks, result)
+		} else if result.Broken() && !r.Checks[i].Broken() {
+			r.Checks[i] = result
+		}
+	}
 	for _, notice := range more.Notices {
 		if !slices.Contains(r.Notices, notice) {
 			r.Notices = append(r.Notices, notice)

@@ -53,7 +53,7 @@ func TestAWaiverDoesNotMakeUpForMissingProof(t *testing.T) {
 }
 
 func TestAddTakesOverOnlyARealError(t *testing.T) {
-	for want, more := range map[Verdict]*Report{VerdictPass: {Checks: []Result{{Status: Skipped}}}, VerdictError: {Error: "no probe"}} {
+	for want, more := range map[Verdict]*Report{VerdictPass: {Checks: []Result{{Check: Check{ID: "c/d"}, Status: Skipped}}}, VerdictError: {Error: "no probe"}} {
 		r := Report{Checks: []Result{{Status: Pass}}}
 		more.Conclude()
 		r.Add(more)

@@ -86,7 +86,7 @@ func (t *Target) sendPlain(ctx context.Context) error {
 		if t.Plain[op], err = t.Send(ctx, op, t.Request(p.Message(op), dialect.Plain)); err != nil {
 			return err
 		}
-		p.ThirdPartyID = t.Plain[op].Echo()
+		t.PlainPayment, p.ThirdPartyID = p, t.Plain[op].Echo()
 	}
 	return nil
 }
@@ -176,7 +176,8 @@ func (t *Target) explainRejection() {
 	}
 	if t.MissingFacts != "" {
 		t.MissingFacts = "set " + t.MissingFacts + " in the config, so that a payment is accepted"
-		t.notice("The merchant rejected our made-up payment (%s), so the checks that need a good one were skipped: %s.", plain.Summary(), t.MissingFacts)
+		t.Unaccepted = fmt.Sprintf("the merchant rejected our made-up payment (%s), so nothing shows that it takes a good one.\n"+
+			"Name an account and a short code that it knows, with --account and --short-code, or %s", plain.Summary(), t.MissingFacts)
 	}
 }
 

@@ -30,10 +30,6 @@ func DialectNamed(name string) dialect.Dialect {
 	return nil
 }
 
-// BookingsUnverified is the notice of a run without a probe.
-const BookingsUnverified = "Bookings were not verified: a merchant can lose or double money behind a normal reply. " +
-	"Add ledger.url or ledger.command to the config (docs/probes.md)."
-
 // Target is a merchant under test. After Preflight it is safe for concurrent use.
 type Target struct {
 	*oracle.Oracle
@@ -48,9 +44,12 @@ type Target struct {
 	Cleanup func()
 
 	// Plain is how the plain payment fared in the preflight, for each callback that the merchant takes.
-	Plain map[c2b.Operation]*oracle.Judgement
+	Plain        map[c2b.Operation]*oracle.Judgement
+	PlainPayment c2b.Payment
 	// MissingFacts is set when the merchant rejected the plain payment for want of a fact in the config. It says which.
 	MissingFacts string
+	// Unaccepted is then why a run that needs an accepted validation has no verdict.
+	Unaccepted string
 	// Notices are what the preflight has to tell the user.
 	Notices []string
 

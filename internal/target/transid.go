@@ -13,7 +13,8 @@ import (
 // longPrefix starts every 16-digit TransID, which cannot carry a prefix of letters.
 const longPrefix = "9999"
 
-const length = 10
+// TransIDLength is that of a real TransID.
+const TransIDLength = 10
 
 // Issuer issues TransIDs that have never been used, and lists each before it can be sent.
 // It counts up from a random start that no seed affects, so it never repeats itself, and two runs of a
@@ -32,7 +33,7 @@ type Issuer struct {
 // NewIssuer gives an Issuer that writes each TransID to list, on a line of its own, before handing it out.
 func NewIssuer(prefix string, list io.Writer) *Issuer {
 	space := uint64(1)
-	for range length - len(prefix) {
+	for range TransIDLength - len(prefix) {
 		space *= 36
 	}
 	return &Issuer{prefix: prefix, space: space, list: list, next: rand.Uint64N(space)}
@@ -51,7 +52,7 @@ func (i *Issuer) Next() (string, error) {
 func (i *Issuer) Reserve(n int) ([]string, error) {
 	return i.issue(n, func(serial uint64) string {
 		digits := strings.ToUpper(strconv.FormatUint(serial, 36))
-		return i.prefix + strings.Repeat("0", length-len(i.prefix)-len(digits)) + digits
+		return i.prefix + strings.Repeat("0", TransIDLength-len(i.prefix)-len(digits)) + digits
 	})
 }
 

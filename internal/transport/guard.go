@@ -19,6 +19,9 @@ type Guard struct {
 	// Lookup and Dial replace the system's resolver and dialer when set.
 	Lookup func(ctx context.Context, host string) ([]netip.Addr, error)
 	Dial   func(ctx context.Context, network, address string) (net.Conn, error)
+
+	// dialled, if set, is called when a dial has ended.
+	dialled func()
 }
 
 // blockedError says that the Guard refused a host.
@@ -61,6 +64,9 @@ func (g Guard) lookup(ctx context.Context, host string) ([]netip.Addr, error) {
 
 // DialContext connects to the first allowed address of host:port that answers.
 func (g Guard) DialContext(ctx context.Context, network, address string) (net.Conn, error) {
+	if g.dialled != nil {
+		defer g.dialled()
+	}
 	addrs, err := g.Resolve(ctx, address)
 	if err != nil {
 		return nil, err

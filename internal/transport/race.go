@@ -1,63 +1,112 @@
 package transport
 
 import (
+	"cmp"
 	"context"
+	"errors"
+	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
 const (
-	// patience is how long Together waits for one more connection. A server that takes one connection at a time
-	// fills its backlog while it waits for a last byte, and must not be starved.
-	patience = 100 * time.Millisecond
+	// dialGap is the longest that one dial holds up the next. Dialling in turn keeps a short listen queue from
+	// resetting a connection that it seemed to have taken.
+	dialGap = 20 * time.Millisecond
+	// patience is the least that Together waits for one more connection. A server that takes one connection at a
+	// time fills its backlog while it waits for a last byte, and must not be starved. One alone is no race, so for
+	// the second it waits longer.
+	patience, patienceForSecond = 100 * time.Millisecond, 1500 * time.Millisecond
 	// headStart lets the target hand each connection to a worker, and read what has been sent so far.
 	headStart = 5 * time.Millisecond
 )
 
 // Together makes requests arrive at the same instant. It opens a connection for each and sends all but the last
-// byte; then one loop sends the last bytes, microseconds apart.
-func (c *Client) Together(ctx context.Context, reqs []Request) []*Exchange {
+// byte; then one loop sends the last bytes, microseconds apart. It gives how many went in that loop: the others
+// were still connecting, and followed as they could.
+//
+// usual is how long one exchange takes on a new connection. A connection that ends before its last byte was sent
+// counts as Unreachable, since the target cannot have read the request.
+func (c *Client) Together(ctx context.Context, reqs []Request, usual time.Duration) (exchanges []*Exchange, together int) {
 	var (
-		exchanges = make([]*Exchange, len(reqs))
-		gate      = gate{open: make(chan struct{})}
-		wg        sync.WaitGroup
+		gate   gate
+		wg     sync.WaitGroup
+		primed = make(chan bool, len(reqs)) // false for one that failed to connect
 	)
+	exchanges = make([]*Exchange, len(reqs))
 	for i, req := range reqs {
-		primed := make(chan struct{})
-		ready := sync.OnceFunc(func() { close(primed) })
+		// The wait at the gate, and behind the others, is our doing.
+		own, dialled := *c, make(chan struct{})
+		own.Deadline = cmp.Or(c.Deadline, DefaultDeadline) + patienceForSecond + time.Duration(len(reqs))*usual
+		own.Guard.dialled = sync.OnceFunc(func() { close(dialled) })
 		wg.Go(func() {
-			defer ready()
-			s := Session{client: c, once: true}
+			s, connected := Session{client: &own, once: true}, false
 			exchanges[i] = s.exchange(ctx, req, func(conn *connection, wire []byte, ex *Exchange) {
-				last := len(wire) - 1
-				_, _ = conn.Write(wire[:last]) // as in roundTrip, the read tells what happened
-				gate.hold(func() { _, _ = conn.Write(wire[last:]) })
-				ready()
-				<-gate.open
-				c.read(conn, ex)
+				connected = true
+				own.holdLastByte(conn, wire, ex, &gate, primed)
 			})
+			if !connected {
+				primed <- false
+			}
 		})
 		select {
-		case <-primed:
-		case <-time.After(patience):
-			gate.release()
+		case <-dialled:
+		case <-time.After(dialGap):
 		}
 	}
+	awaitPrimed(primed, len(reqs), usual)
 	time.Sleep(headStart)
-	gate.release()
+	together = gate.release()
 	wg.Wait()
-	return exchanges
+	return exchanges, together
+}
+
+func (c *Client) holdLastByte(conn *connection, wire []byte, ex *Exchange, gate *gate, primed chan<- bool) {
+	var whole, ended atomic.Bool
+	last := len(wire) - 1
+	_, _ = conn.Write(wire[:last]) // as in roundTrip, the read tells what happened
+	gate.hold(func() bool {
+		if whole.Store(!ended.Load()); whole.Load() {
+			_, _ = conn.Write(wire[last:])
+		}
+		return whole.Load()
+	})
+	primed <- true
+	c.read(conn, ex)
+	if ended.Store(true); !whole.Load() && (ex.Failure == Closed || ex.Response.Status == http.StatusRequestTimeout) {
+		ex.Failure, ex.Err = Unreachable, errors.New("the connection was closed before the request was whole")
+	}
+}
+
+// awaitPrimed waits for as long as more connections keep coming.
+func awaitPrimed(primed <-chan bool, n int, usual time.Duration) {
+	for ready := 0; n > 0; n-- {
+		var giveUp <-chan time.Time // the first has its deadline
+		if ready == 1 {
+			giveUp = time.After(patienceForSecond + 3*usual)
+		} else if ready > 1 {
+			giveUp = time.After(patience + 3*usual)
+		}
+		select {
+		case connected := <-primed:
+			if connected {
+				ready++
+			}
+		case <-giveUp:
+			return
+		}
+	}
 }
 
 // gate holds actions back until it is released; after that it runs them at once.
 type gate struct {
-	open     chan struct{}
 	mu       sync.Mutex
-	held     []func()
+	held     []func() bool
 	released bool
 }
 
-func (g *gate) hold(action func()) {
+func (g *gate) hold(action func() bool) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if g.released {
@@ -67,15 +116,15 @@ func (g *gate) hold(action func()) {
 	g.held = append(g.held, action)
 }
 
-func (g *gate) release() {
+// release gives the number of actions that took.
+func (g *gate) release() (took int) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.released {
-		return
-	}
 	for _, action := range g.held {
-		action()
+		if action() {
+			took++
+		}
 	}
 	g.released = true
-	close(g.open)
+	return took
 }

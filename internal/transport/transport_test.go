@@ -12,6 +12,7 @@ import (
 	"slices"
 	"sync/atomic"
 	"testing"
+	"time"
 )
 
 // Nothing here reaches a network: the resolver and the dialer are both ours.
@@ -78,7 +79,11 @@ func TestTogetherSendsEveryRequestWhole(t *testing.T) {
 		_, _ = w.Write(body)
 	}))
 	defer server.Close()
-	for _, ex := range new(Client).Together(t.Context(), slices.Repeat([]Request{{URL: server.URL, Body: []byte("whole")}}, 8)) {
+	exchanges, together := new(Client).Together(t.Context(), slices.Repeat([]Request{{URL: server.URL, Body: []byte("whole")}}, 8), time.Minute)
+	if together != 8 {
+		t.Error(together, "went together")
+	}
+	for _, ex := range exchanges {
 		if string(ex.Response.Body) != "whole" {
 			t.Errorf("%q, %v", ex.Response.Body, ex.Err)
 		}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -72,13 +73,64 @@ func (f Facts) Payment(transID string, now time.Time) c2b.Payment {
 		ShortCode: f.ShortCodes[0], Account: f.Accounts.Valid[0],
 		Names: c2b.Names("Amani", "Wanjiru", "Otieno"),
 	}
-	for n := 1; p.MSISDN == "" || slices.Contains(f.Blocked.MSISDN, p.MSISDN); n++ {
-		p.MSISDN = fmt.Sprintf("2547%08d", n)
-	}
+	p.MSISDN = f.Payer(transID)
 	if f.nearBlockedName(p.Names) {
 		p.Names = c2b.Names("Zawadi", "Chebet", "Mutiso")
 	}
 	return p
+}
+
+// Payer gives the number that pays a TransID. Each has its own, since a merchant may limit how often one payer
+// pays. TransIDs count up, so a number comes again only after tens of thousands.
+func (f Facts) Payer(transID string) string {
+	serial, _ := strconv.ParseUint(transID[max(0, len(transID)-8):], 36, 64) // 0 for a payment that has no TransID yet
+	for n := serial%99_999 + 1; ; n = n%99_999 + 1 {
+		if msisdn := fmt.Sprintf("2547%08d", n); !slices.Contains(f.Blocked.MSISDN, msisdn) {
+			return msisdn
+		}
+	}
+}
+
+// Knows reports whether the config gives a key, so that the plain payment holds no guess for it.
+func (f Facts) Knows(key string) bool { return !slices.Contains(f.Guessed, key) }
+
+// Customer gives the valid account that some text names, in any case and with spaces around it, or "".
+func (f Facts) Customer(typed string) string {
+	if slices.Contains(f.Accounts.Valid, typed) {
+		return typed
+	}
+	for _, account := range f.Accounts.Valid {
+		if strings.EqualFold(strings.TrimSpace(account), strings.TrimSpace(typed)) {
+			return account
+		}
+	}
+	return ""
+}
+
+// UnknownAccount gives an account that the merchant does not have.
+func (f Facts) UnknownAccount() string {
+	if len(f.Accounts.Unknown) > 0 {
+		return f.Accounts.Unknown[0]
+	}
+	return "NONE-0"
+}
+
+// ForeignShortCode gives a short code that the config does not name.
+func (f Facts) ForeignShortCode() string {
+	code := 999001
+	for slices.Contains(slices.Concat(f.ShortCodes, f.Blocked.ShortCode), strconv.Itoa(code)) {
+		code++
+	}
+	return strconv.Itoa(code)
+}
+
+// Tautologies are account numbers that match every row of a look-up into which they are pasted. They change nothing.
+var Tautologies = []string{`x' OR '1'='1`, `x" OR "1"="1`, `x' OR 'a'='a' -- `}
+
+// Stranger reports whether an account number is known to be no customer's. That takes a merchant that tells
+// accounts apart at all, which it does if the config names an unknown one.
+func (f Facts) Stranger(typed string) bool {
+	return slices.Contains(f.Accounts.Unknown, typed) || len(f.Accounts.Unknown) > 0 && slices.Contains(Tautologies, typed)
 }
 
 // Expectation is the decision that a validation is owed. With no causes at all, it must be accepted.

@@ -1,10 +1,11 @@
-// Package oracle judges exchanges and bookings. The suites, the fuzzer and the load engine all ask it, and it
+// Package oracle judges exchanges. The suites, the fuzzer and the load engine all ask it, and it
 // classes a request by the bytes that were sent, never by what their writer meant.
 package oracle
 
 import (
 	"fmt"
 	"net/http"
+	"slices"
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
@@ -30,8 +31,9 @@ type Finding struct {
 	Level           check.Level
 	Expected, Found string
 	Line            int
-	// Misbooking says what is wrong with a booking that was due.
-	Misbooking Misbooking
+	// Money is set when the finding is of wrong money in the books, and Fix when it has a cure other than the rule's.
+	Money check.Money
+	Fix   string
 }
 
 // Request is what the bytes of a request say, and what they are owed.
@@ -39,6 +41,8 @@ type Request struct {
 	c2b.Message
 	c2b.Remark
 	Expectation
+	// Foreign is set for a well-formed payment to a short code that is not the merchant's.
+	Foreign bool
 }
 
 // Judgement is an exchange, read and judged.
@@ -69,7 +73,11 @@ func (o *Oracle) Classify(op c2b.Operation, req transport.Request) Request {
 	}
 	r := Request{Message: m, Remark: remarks.Worst()}
 	if r.Class <= c2b.Unusual {
-		r.Expectation = o.Facts.Expect(m)
+		r.Expectation, r.Foreign = o.Facts.Expect(m), !slices.Contains(o.Facts.ShortCodes, m.Get(c2b.BusinessShortCode))
+	}
+	// The Broker sends a merchant no such payment, so only a block list in the config says what it is owed.
+	if r.Foreign && (op == c2b.Confirmation || !slices.Contains(r.Certain, c2b.InvalidShortCode)) {
+		r.Remark = c2b.Remark{Class: c2b.Unruled, Text: "the short code is not the merchant's"}
 	}
 	return r
 }
@@ -169,7 +177,7 @@ func (j *Judgement) judgeFormat() {
 
 // Evidence gives a finding with the exchanges that show it.
 func (o *Oracle) Evidence(f Finding, exchanges ...*transport.Exchange) check.Evidence {
-	e := check.Evidence{Expected: f.Expected, Found: f.Found, Line: f.Line}
+	e := check.Evidence{Expected: f.Expected, Found: f.Found, Fix: f.Fix, Money: f.Money, Line: f.Line}
 	for _, ex := range exchanges {
 		e.Exchanges = append(e.Exchanges, ex.Record(o.Secrets))
 	}

@@ -107,7 +107,7 @@ var (
 	}
 	NoDatabaseError = check.Check{
 		ID: "security/quotes", Level: check.Must, Basis: check.Policy,
-		Title: "Quotes in a field cause no database error.",
+		Title: "Quotes in a field cause no database error, and match no account.",
 		Risk:  "A payer can rewrite your SQL from the account number box, and honest payments with an apostrophe are lost.",
 		Fix:   "Pass every field to the database as a bound parameter.",
 	}
@@ -122,19 +122,6 @@ var (
 		Title: "Every validation beats the deadline.",
 		Risk:  "The default decides a late payment, so you take money that you would have refused, or lose money that you wanted.",
 		Fix:   "Keep slow work out of the validation, and put a time-out on whatever it waits for.",
-	}
-	BookedOnce = check.Check{
-		ID: "ledger/booked-once", Level: check.Must, Basis: check.Guide, Clause: "3.1.2.1",
-		Title: "An acknowledged confirmation is booked exactly once, for its amount.",
-		Risk:  "The customer has paid, and your books say otherwise.",
-		Fix: "Commit the booking before you acknowledge, and never swallow a failed insert. If the booking is there, " +
-			"make the probe read that table, and raise ledger.settle for a queue.",
-	}
-	BookedToAccount = check.Check{
-		ID: "ledger/account", Level: check.Must, Basis: check.Guide, Clause: "4.1.3",
-		Title: "A payment is booked to the account that it names.",
-		Risk:  "One customer pays, and another or nobody is credited.",
-		Fix:   "Credit the account in BillRefNumber, and let the probe print that account's number.",
 	}
 )
 

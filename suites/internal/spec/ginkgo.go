@@ -33,7 +33,7 @@ func Describe(steps []Step, start func(context.Context) (*Run, error), conclude 
 				switch {
 				case !applies:
 					ginkgo.Skip("it does not apply to this target")
-				case result == nil || result.Status == check.Pass:
+				case result == nil || result.Status == check.Pass || shown[result.ID]:
 				case result.Status == check.Fail || result.Status == check.Error:
 					shown[result.ID] = true
 					ginkgo.Fail(message(*result))

@@ -43,7 +43,9 @@ type entry struct {
 	selected, finished, inapplicable, tookDown bool
 	skipped, inconclusive, err                 string
 	shownBy                                    []string
-	elapsed                                    time.Duration
+	// explained is the evidence that was put down to BlockedBy.
+	explained []check.Evidence
+	elapsed   time.Duration
 }
 
 // NewRun prepares a run of those specs that the filter selects.
@@ -64,12 +66,44 @@ func (r *Run) entryFor(c check.Check) *entry {
 	return r.entries[i]
 }
 
+// add keeps the first few failures that differ, and one of each kind of wrong money in any case, which come first.
 func (e *entry) add(evidence check.Evidence) {
 	same := func(seen check.Evidence) bool {
 		return seen.Expected == evidence.Expected && seen.Found == evidence.Found
 	}
-	if len(e.Evidence) < maxEvidence && !slices.ContainsFunc(e.Evidence, same) {
-		e.Evidence = append(e.Evidence, evidence)
+	sameMoney := func(seen check.Evidence) bool { return seen.Money == evidence.Money }
+	if slices.ContainsFunc(e.Evidence, same) || len(e.Evidence) >= maxEvidence && slices.ContainsFunc(e.Evidence, sameMoney) {
+		return
+	}
+	at := slices.IndexFunc(e.Evidence, func(seen check.Evidence) bool { return seen.Money == "" })
+	if at < 0 || evidence.Money == "" {
+		at = len(e.Evidence)
+	}
+	e.Evidence = slices.Insert(e.Evidence, at, evidence)
+}
+
+func (e *entry) block(root, reason string) {
+	if e.skipped == "" {
+		e.BlockedBy, e.skipped = root, reason
+	}
+}
+
+// Record notes that the target broke a check, whether it was selected or not. It was seen in what another sent.
+func (r *Run) Record(c check.Check, evidence check.Evidence, sentBy string) {
+	e := r.entryFor(c)
+	if e.add(evidence); sentBy != "" && sentBy != c.ID && len(e.Evidence) == 1 && !slices.Contains(e.shownBy, sentBy) {
+		e.shownBy = append(e.shownBy, sentBy)
+	}
+}
+
+// PutDown notes that a check saw a failure which was shown to have the same cause as another's.
+func (r *Run) PutDown(c check.Check, evidence check.Evidence, root string) {
+	e := r.entryFor(c)
+	if e.explained == nil {
+		e.BlockedBy, e.skipped = root, "it fails for the same cause as "+root+"; fix that first"
+	}
+	if len(e.explained) < maxEvidence {
+		e.explained = append(e.explained, evidence)
 	}
 }
 
@@ -98,7 +132,7 @@ func (r *Run) Halted() string {
 // Results gives a result for every check that was selected and applies, or that was blamed.
 func (r *Run) Results() (results []check.Result) {
 	for _, e := range r.entries {
-		if e.selected && !e.inapplicable || len(e.Evidence) > 0 {
+		if e.selected && !e.inapplicable || len(e.Evidence) > 0 || e.err != "" {
 			results = append(results, r.result(e))
 		}
 	}
@@ -119,7 +153,7 @@ func (r *Run) result(e *entry) check.Result {
 			result.Again = r.options.Again(append([]string{e.ID}, e.shownBy...)...)
 		}
 	case e.skipped != "":
-		result.Reason, result.BlockedBy = e.skipped, e.BlockedBy
+		result.Reason, result.BlockedBy, result.Evidence = e.skipped, e.BlockedBy, e.explained
 	case !e.finished:
 		result.Reason = "not run: " + cmp.Or(r.halted, interrupted)
 	case e.inconclusive != "":

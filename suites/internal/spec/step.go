@@ -52,6 +52,10 @@ func (r *Run) Take(ctx context.Context, step Step) (result *check.Result, applie
 	if step.Later {
 		body, last = e.Later, true
 	}
+	if e.finished {
+		r.done++
+		return new(r.result(e)), !e.inapplicable
+	}
 	if ctx.Err() != nil {
 		r.halt(interrupted)
 	}
@@ -59,8 +63,8 @@ func (r *Run) Take(ctx context.Context, step Step) (result *check.Result, applie
 	if ran {
 		call(body, &T{ctx: ctx, run: r, entry: e})
 	}
-	e.elapsed, e.finished, r.done = e.elapsed+time.Since(start), ran && last, r.done+1
-	if last && !e.inapplicable {
+	e.elapsed, e.finished, r.done = e.elapsed+time.Since(start), e.finished || ran && last, r.done+1
+	if (last || e.finished) && !e.inapplicable {
 		result = new(r.result(e))
 	}
 	if r.options.Progress != nil {
@@ -77,4 +81,11 @@ func call(body func(*T), t *T) {
 		}
 	}()
 	body(t)
+}
+
+// Do runs code outside any step, unless the run has stopped. An error of ours in it is put under a check.
+func (r *Run) Do(ctx context.Context, under check.Check, body func(*T)) {
+	if r.halted == "" {
+		call(body, &T{ctx: ctx, run: r, entry: r.entryFor(under)})
+	}
 }

@@ -1,4 +1,4 @@
-package suites
+package merchanttest
 
 import (
 	"fmt"
@@ -8,6 +8,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/transport"
+	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
 
 // restartPatience is how long a merchant that went down has to come back before the run is given up.
@@ -15,13 +16,13 @@ const restartPatience = 2 * time.Second
 
 // ensureAlive sends a plain payment after a suspect request. If that fails, the request that was the last to reach
 // the merchant is blamed; and if the merchant stays down, the run ends.
-func (t *trial) ensureAlive(suspect *oracle.Judgement) {
+func (t *T) ensureAlive(suspect *Delivery) {
 	op := suspect.Request.Op
 	health, f := t.health(op)
 	if f == nil && suspect.Exchange.Delivered() {
 		return
 	}
-	culprit := &sentBy{suspect, t.Check()}
+	culprit := suspect
 	if !suspect.Exchange.Delivered() {
 		health, f = suspect, suspect.Handled()
 		if t.previous != nil {
@@ -47,16 +48,17 @@ func (t *trial) ensureAlive(suspect *oracle.Judgement) {
 		Found:    fmt.Sprintf("the service went down and %s: %s", state, f.Found),
 	}, culprit.Exchange, health.Exchange)
 	evidence.Fix = "Find the first request below in your logs. " + oracle.StaysUp.Fix
-	t.Blame(culprit.by, evidence, true)
+	t.Blame(culprit.By, evidence, true)
 	if !up {
-		t.Halt("the service went down after a request of " + culprit.by.ID)
+		t.Halt("the service went down after a request of " + culprit.By.ID)
 	}
 }
 
-func (t *trial) health(op c2b.Operation) (*oracle.Judgement, *oracle.Finding) {
+func (t *T) health(op c2b.Operation) (*Delivery, *oracle.Finding) {
 	j, f, err := t.Health(t.Context(), op)
 	t.Must(err)
-	return t.note(j.Request.Get(c2b.TransID), j), f
+	p := t.Facts.Payment(j.Request.Get(c2b.TransID), t.clock)
+	return t.note(t.record(p, op, dialect.Plain, nil), j), f
 }
 
 func describeRequest(j *oracle.Judgement) string {

@@ -1,0 +1,166 @@
+// Package audit is the one journal of what was sent to a merchant, and the one audit of its books. The suites, the
+// fuzzer and the load only send and note: every verdict on money comes from here, so they cannot disagree.
+//
+// Nothing is believed without a control. A plain payment has to be seen booked when the audit opens, and again
+// whenever it settles.
+package audit
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/books"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/target"
+)
+
+// Bounds on the entries that wait for a look, whatever the probe's speed.
+const minPending, maxPending = 1000, 20_000
+
+// NoProbe is the notice of a run without a probe.
+const NoProbe = "Bookings were not verified: a merchant can lose or double money behind a normal reply. " +
+	"Add ledger.url or ledger.command to the config (docs/probes.md)."
+
+// Options shape an audit.
+type Options struct {
+	// Shared says that others pay the merchant meanwhile, so that the count of its rows can show no surplus.
+	Shared bool
+	// Seed draws the sample.
+	Seed uint64
+}
+
+// Audit is the journal and the audit of one run. Note, Add and Sample are safe for concurrent use, but not while
+// any other method runs. Without a probe it keeps nothing.
+type Audit struct {
+	*target.Target
+	options Options
+
+	mu      sync.Mutex
+	pending []*Entry
+	// offered counts the entries that Sample has chosen among since the last look.
+	offered int64
+	random  *rand.Rand
+
+	// Opening is the control that the audit started with, and OpeningFinding what was wrong with it then.
+	Opening        *Entry
+	OpeningFinding *Finding
+	openingShowed  bool
+	// seenBooking is set once the probe has shown any booking. Until then "not booked" proves nothing.
+	seenBooking bool
+	// settle is the config's, or longer if the control took longer. cost is how long one look-up takes.
+	settle, cost time.Duration
+	restarted    time.Time
+
+	count  count
+	totals check.Books
+	// unproved is what can no longer be proved, and unprovedClosing what the last Settle could not.
+	unproved, unprovedClosing string
+	notices                   []string
+}
+
+// Open starts the journal of a target that has passed its preflight, with the preflight's payment as the control.
+func Open(ctx context.Context, t *target.Target, options Options) (*Audit, error) {
+	a := &Audit{Target: t, options: options, random: rand.New(rand.NewPCG(options.Seed, options.Seed))}
+	if a.totals.Wrong = map[check.Money]check.Sum{}; t.Probe == nil {
+		return a, nil
+	}
+	a.settle = t.Probe.Settle()
+	a.Opening = a.Add(t.PlainPayment.TransID, &Control{})
+	for _, op := range t.Operations() {
+		a.Note(a.Opening, t.Plain[op])
+		a.Opening.Sender.(*Control).Judgements = append(a.Opening.Sender.(*Control).Judgements, t.Plain[op])
+	}
+	if err := a.awaitOpening(ctx); err != nil {
+		return nil, err
+	}
+	return a, a.openCount(ctx)
+}
+
+// Add starts an entry that is sure to be looked up.
+func (a *Audit) Add(transID string, sender any) *Entry {
+	e := &Entry{Query: books.Query{TransID: transID}, Sender: sender}
+	if a.Probe != nil {
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		a.pending = append(a.pending, e)
+	}
+	return e
+}
+
+// Sample takes a finished entry of a run that is faster than the probe. It keeps a uniform sample of at most limit
+// of them, and of the others only what the count has to show.
+func (a *Audit) Sample(e Entry, limit int) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.offered++
+	kept := int(min(a.offered-1, int64(limit)))
+	if kept < limit {
+		a.pending = append(a.pending, new(e))
+	} else if i := a.random.Int64N(a.offered); i < int64(limit) {
+		dropped := a.pending[len(a.pending)-limit+int(i)]
+		a.forgetUnseen(dropped)
+		*dropped = e
+	} else {
+		a.forgetUnseen(&e)
+	}
+}
+
+// Capacity gives about as many entries as the probe can look up in some time.
+func (a *Audit) Capacity(d time.Duration) int {
+	return min(max(int(d*books.Parallelism/max(a.cost, time.Microsecond)), minPending), maxPending)
+}
+
+// Pending reports whether any entry has not been judged for good.
+func (a *Audit) Pending() bool { return len(a.pending) > 0 }
+
+// Restarted notes that the merchant went down and came back. A test system may have kept its books in memory.
+func (a *Audit) Restarted() { a.restarted = time.Now() }
+
+// SeenBooking reports whether the probe has shown that it can see a booking.
+func (a *Audit) SeenBooking() bool { return a.seenBooking }
+
+// SettleTime is how long a booking may take to show.
+func (a *Audit) SettleTime() time.Duration { return a.settle }
+
+func (a *Audit) notice(format string, args ...any) {
+	if notice := fmt.Sprintf(format, args...); !slices.Contains(a.notices, notice) {
+		a.notices = append(a.notices, notice)
+	}
+}
+
+// Unseen says why no booking has shown, when that is not known to be the merchant's fault.
+func (a *Audit) Unseen() string {
+	switch {
+	case a.seenBooking || a.Probe == nil:
+		return ""
+	case !a.Takes(c2b.Confirmation):
+		return "the probe never saw a booking, as no confirmation was sent; set confirmation_url in the config, or take ledger out"
+	case !a.Facts.Knows("short_code"):
+		return "the probe never saw a booking; set short_code in the config, since ours was a guess"
+	}
+	return ""
+}
+
+// Describe puts into a report what was counted, and what could not be proved.
+func (a *Audit) Describe(r *check.Report) {
+	r.Notices, r.Unproved = append(r.Notices, a.notices...), cmp.Or(r.Unproved, a.unproved, a.unprovedClosing)
+	if a.Probe == nil {
+		if a.Takes(c2b.Confirmation) {
+			r.Notices = append(r.Notices, NoProbe)
+		}
+		return
+	}
+	totals := a.totals
+	for _, e := range a.pending {
+		if e.Owed == Once {
+			totals.Payments++
+		}
+	}
+	r.Books, r.BookingsVerified, r.Unproved = &totals, a.seenBooking && totals.Checked > 0, cmp.Or(r.Unproved, a.Unseen())
+}

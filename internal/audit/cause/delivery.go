@@ -1,0 +1,116 @@
+package cause
+
+import (
+	"slices"
+
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/wire/dialect"
+)
+
+// impliedForms has the forms that a form is a special case of.
+var impliedForms = map[dialect.Form]dialect.Form{
+	dialect.GuidePrefix:      dialect.OtherPrefixes,
+	dialect.DefaultNamespace: dialect.OtherPrefixes,
+	dialect.UnknownExtra:     dialect.EmptyHeader,
+	dialect.GuideShape: dialect.GuidePrefix | dialect.OtherPrefixes | dialect.Indented | dialect.NoDeclaration |
+		dialect.EmptyHeader | dialect.BlanksWritten,
+}
+
+func (s Space) ofForm() (all []difference) {
+	expand := func(form dialect.Form) dialect.Form {
+		for _, single := range form.Split() {
+			form |= impliedForms[single]
+		}
+		return form & s.Forms
+	}
+	for _, form := range (s.Forms & (dialect.ValidForms | dialect.UnusualForms)).Split() {
+		all = append(all, difference{
+			name: "the form " + form.String(),
+			has:  func(c Case) bool { return expand(c.Form).Has(form) },
+			remove: func(c *Case) {
+				left := expand(c.Form) &^ form
+				for _, single := range left.Split() {
+					if impliedForms[single].Has(form) {
+						left &^= single
+					}
+				}
+				if c.Form = left; left.Has(dialect.DefaultNamespace) {
+					c.Form &^= dialect.OtherPrefixes // a writer would take that one first
+				}
+			},
+		})
+	}
+	return all
+}
+
+func (s Space) ofDelivery() []difference {
+	confirms := func(c Case) bool { return c.firstConfirmation() < len(c.Calls) }
+	unvalidated := func(c Case) bool { return s.Validates && confirms(c) && c.firstConfirmation() == 0 }
+	validate := func(c *Case) {
+		if unvalidated(*c) {
+			c.Calls, c.NoReference = slices.Insert(c.Calls, 0, c2b.Validation), true
+		}
+	}
+	doubts := func(c Case) []c2b.ResultCode { return s.Facts.Expect(c.Payment.Message(c2b.Validation)).Possible }
+	return []difference{
+		{name: "no ThirdPartyTransID", tagsAlong: true, has: func(c Case) bool {
+			return s.Validates && s.Refers && confirms(c) && (c.NoReference || unvalidated(c) || len(doubts(c)) > 0)
+		}, remove: func(c *Case) {
+			validate(c)
+			s.makeAcceptable(c, doubts(*c))
+			c.NoReference = false
+		}},
+		{name: "no validation", tagsAlong: true, has: unvalidated, remove: validate},
+		{name: "a repeated validation", has: func(c Case) bool { return c.firstConfirmation() > 1 }, remove: func(c *Case) {
+			c.Calls = slices.Delete(c.Calls, 1, c.firstConfirmation())
+		}},
+		{name: "a late validation", has: func(c Case) bool { return slices.Contains(c.Calls[c.firstConfirmation():], c2b.Validation) },
+			remove: func(c *Case) { c.dropCalls(c2b.Validation, c.firstConfirmation()) }},
+		{name: "other requests at the same instant", has: func(c Case) bool { return c.Crowd > 0 || c.Overlap && !c.HangUp },
+			remove: func(c *Case) { c.Crowd, c.Overlap = 0, false }},
+		{name: "a repeat", has: func(c Case) bool {
+			return confirms(c) && slices.Contains(c.Calls[c.firstConfirmation()+1:], c2b.Confirmation)
+		}, remove: func(c *Case) {
+			if c.Overlap && !c.HangUp {
+				c.Crowd = len(c.Calls) - c.firstConfirmation()
+			}
+			c.dropCalls(c2b.Confirmation, c.firstConfirmation()+1)
+			c.HangUp, c.Overlap, c.Altered = false, false, nil
+		}},
+		{name: "a repeat before the first is done", has: func(c Case) bool { return c.Overlap }, remove: func(c *Case) { c.Overlap = false }},
+		{name: "a dropped connection", has: func(c Case) bool { return c.HangUp }, remove: func(c *Case) { c.HangUp = false }},
+		{name: "an altered repeat", has: func(c Case) bool { return c.Altered != nil }, remove: func(c *Case) { c.Altered = nil }},
+	}
+}
+
+// makeAcceptable takes away the values for which a validation might be rejected.
+func (s Space) makeAcceptable(c *Case, causes []c2b.ResultCode) {
+	plain := s.plain()
+	for _, cause := range causes {
+		switch cause {
+		case c2b.InvalidMSISDN:
+			c.MSISDN = plain.MSISDN
+		case c2b.InvalidAccount, c2b.InvalidShortCode:
+			c.Account, c.ShortCode = plain.Account, plain.ShortCode
+		case c2b.InvalidAmount:
+			c.Amount = plain.Amount
+		case c2b.InvalidKYC:
+			c.Names = plain.Names
+		case c2b.Accepted, c2b.OtherError:
+		}
+	}
+}
+
+func ofDamage(c Case) (all []difference) {
+	for _, d := range c.Damages {
+		at := func(c Case) int {
+			return slices.IndexFunc(c.Damages, func(other *Damage) bool { return other.Name == d.Name })
+		}
+		all = append(all, difference{
+			name: d.Name, tagsAlong: true,
+			has:    func(c Case) bool { return at(c) >= 0 },
+			remove: func(c *Case) { c.Damages = c.Damages[:at(*c)] },
+		})
+	}
+	return all
+}

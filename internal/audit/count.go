@@ -1,0 +1,177 @@
+package audit
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/books"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/target"
+	"github.com/c2bspec/c2bspec/internal/text"
+)
+
+// count reconciles the number of all rows with the journal. It finds the rows that no TransID does.
+type count struct {
+	// doubt says why the count can show nothing, or is empty.
+	doubt string
+	// before is the number of rows that are not in the journal, and now is the latest number of all.
+	before, now int64
+	// seen counts the rows of closed entries. spare counts those that may be there under a TransID that was cut.
+	seen, spare int64
+	// unseenDue and unseenOptional count the entries that were never looked up, and must or may have rows.
+	unseenDue, unseenOptional int64
+	// mostRows is the most rows over which a sound booking was spread.
+	mostRows int64
+}
+
+func (c *count) unusable(doubt string) { c.doubt = cmp.Or(c.doubt, doubt) }
+
+func (c *count) add(e *Entry, right bool) {
+	if c.seen += int64(len(e.Rows)); right && e.Owed == Once {
+		c.mostRows = max(c.mostRows, int64(len(e.Rows)))
+	}
+	if e.missing() && len(e.TransID) > target.TransIDLength {
+		c.spare++
+	}
+}
+
+func (c *count) addUnseen(e *Entry) {
+	switch e.Owed {
+	case Once:
+		c.unseenDue++
+	case Anything, AtMostOnce:
+		c.unseenOptional++
+	case Nothing:
+	}
+}
+
+// CountDoubt says why the count cannot show a row that no TransID finds, or gives "" if it can.
+func (a *Audit) CountDoubt() string {
+	switch {
+	case !a.Probe.CanCount():
+		return "set ledger.count_url or ledger.count_command in the config"
+	case a.options.Shared:
+		return "others were paying too, so the count cannot show a row too many"
+	}
+	return a.count.doubt
+}
+
+// openCount counts the rows that are not ours, and finds out whether a validation adds one that the probe leaves out.
+func (a *Audit) openCount(ctx context.Context) error {
+	if !a.Probe.CanCount() {
+		return nil
+	}
+	before, err := a.Probe.Count(ctx)
+	if a.count.before = int64(before - len(a.Opening.Rows)); err != nil || !a.Takes(c2b.Validation) || a.Broken(c2b.Validation) != nil {
+		return err
+	}
+	j, _, err := a.Health(ctx, c2b.Validation)
+	if err != nil {
+		return err
+	}
+	e := a.Add(j.Request.Get(c2b.TransID), &Control{Judgements: []*oracle.Judgement{j}})
+	a.Note(e, j)
+	// A queue has added its pending row by the time that it has booked a later payment.
+	later, err := a.sendControl(ctx)
+	if later == nil {
+		later = new(Entry)
+	} else {
+		err = a.Await(ctx, later)
+	}
+	if err == nil {
+		err = a.look(ctx, e, a.Opening)
+	}
+	if err != nil {
+		return err
+	}
+	after, err := a.Probe.Count(ctx)
+	if int64(after) > a.count.before+int64(len(a.Opening.Rows)+len(e.Rows)+len(later.Rows)) {
+		a.count.unusable("the count moved with no confirmation: leave pending rows out of it, as out of the probe, and let nobody else pay")
+	}
+	return err
+}
+
+// takeCount counts the rows once the pending entries have been looked up. If there are too many, a booking may have
+// come in between, so it looks at all of them again.
+func (a *Audit) takeCount(ctx context.Context) error {
+	if !a.Probe.CanCount() {
+		return nil
+	}
+	for again := false; ; again = true {
+		now, err := a.Probe.Count(ctx)
+		if a.count.now = int64(now); err != nil || again || a.count.doubt != "" {
+			return err
+		}
+		trial := a.count
+		for _, e := range a.pending {
+			trial.add(e, a.Judge(e) == nil)
+		}
+		if least, most := trial.bounds(); trial.now >= least && (trial.now <= most || a.options.Shared) {
+			return nil
+		}
+		if err := a.awaitCount(ctx); err != nil {
+			return err
+		}
+		if err := a.look(ctx, a.pending...); err != nil {
+			return err
+		}
+	}
+}
+
+// awaitCount waits for as long as a queue of payments that are not looked up is still being booked.
+func (a *Audit) awaitCount(ctx context.Context) error {
+	for due := a.count.unseenDue; due > 0; {
+		if err := sys.Sleep(ctx, a.settle); err != nil {
+			return err
+		}
+		now, err := a.Probe.Count(ctx)
+		grown := int64(now) - a.count.now
+		if a.count.now, due = int64(now), due-grown; err != nil || grown <= 0 {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c count) bounds() (least, most int64) {
+	known := c.before + c.seen
+	return known + c.unseenDue, known + c.spare + (c.unseenDue+c.unseenOptional)*max(c.mostRows, 1)
+}
+
+// reconcileCount gives what the count shows beyond the entries, and starts afresh from it.
+func (a *Audit) reconcileCount() (*Finding, error) {
+	c := a.count
+	if !a.Probe.CanCount() || c.doubt != "" {
+		return nil, nil
+	}
+	a.count = count{before: c.now, mostRows: c.mostRows}
+	least, most := c.bounds()
+	finding := func(rule *check.Check, money check.Money, n, expected int64, found string) *Finding {
+		return &Finding{Count: n, Finding: oracle.Finding{
+			Rule: rule, Level: check.Must, Money: money,
+			Expected: text.Count(int(expected-c.before), "new row") + ", for the TransIDs that were sent",
+			Found:    fmt.Sprintf("%d: %d %s", c.now-c.before, n, found),
+		}}
+	}
+	switch {
+	case c.now <= c.before+1 && c.seen > 2:
+		return nil, fmt.Errorf("%w: the count stayed at %d while %s showed; it must count the rows that the other probe reads",
+			books.ErrProbe, c.now, text.Count(int(c.seen), "new booking"))
+	case c.now < least && c.unseenDue >= least-c.now:
+		return finding(&oracle.BookedOnce, check.Lost, least-c.now, least, "lost, among the payments that were not looked up"), nil
+	case c.now < least:
+		a.count.unusable(fmt.Sprintf("the count grew by %d while the probe found %s: both must read the same rows", c.now-c.before, text.Count(int(c.seen), "new row")))
+	case c.now <= most || a.options.Shared:
+	case c.unseenDue > 0:
+		f := finding(&oracle.BookedOnce, check.Doubled, c.now-most, most, "too many, among the payments that were not looked up")
+		f.Fix = oracle.CreditOnce + " If others were paying during the run, say so with --shared."
+		return f, nil
+	default:
+		return finding(&oracle.NoBlankRows, check.Unpaid, c.now-most, most, "that no TransID finds"), nil
+	}
+	return nil, nil
+}

@@ -1,0 +1,269 @@
+package audit
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/books"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/text"
+)
+
+// Outcome is what the books showed once they had settled.
+type Outcome struct {
+	// Findings are in the order in which the payments were sent. What only the count shows comes last.
+	Findings []Finding
+	// Closing is the finding of the closing control, if that went wrong. It is among the Findings too.
+	Closing *Finding
+	// Stopped is set if the merchant booked at first, and no longer does.
+	Stopped bool
+	// LastRight is when the last payment that is rightly booked was sent.
+	LastRight time.Time
+}
+
+// Settle sends a control, waits for the books, and holds them to every entry so far, which it then forgets.
+// Nothing else may be sent meanwhile.
+func (a *Audit) Settle(ctx context.Context) (o Outcome, err error) {
+	if a.Probe == nil {
+		return o, nil
+	}
+	closing, err := a.closingControl(ctx)
+	if a.unprovedClosing = ""; errors.Is(err, errNoControl) {
+		a.unprovedClosing, err = err.Error(), nil
+	}
+	if err == nil {
+		err = a.awaitSettled(ctx, a.pending, closing)
+	}
+	if err == nil {
+		o.Stopped, err = a.stoppedBooking(ctx, closing)
+	}
+	if err == nil {
+		err = a.recheckOpening(ctx, &o)
+	}
+	if err == nil {
+		err = a.takeCount(ctx)
+	}
+	if err != nil {
+		return Outcome{}, err
+	}
+	for _, e := range a.pending {
+		if f := a.close(e); f != nil {
+			o.Findings = append(o.Findings, *f)
+		} else if e.Owed == Once && e.First.After(o.LastRight) {
+			o.LastRight = e.First
+		}
+	}
+	slices.SortStableFunc(o.Findings, func(a, b Finding) int { return a.Entry.First.Compare(b.Entry.First) })
+	a.pending, a.offered, a.restarted = nil, 0, time.Time{}
+	o.findClosing(closing)
+	f, err := a.reconcileCount()
+	if f != nil {
+		a.tally(f)
+		o.Findings = append(o.Findings, *f)
+	}
+	return o, err
+}
+
+func (o *Outcome) findClosing(closing *Entry) {
+	i := slices.IndexFunc(o.Findings, func(f Finding) bool { return f.Entry == closing })
+	if i < 0 {
+		return
+	}
+	if o.Stopped {
+		lost := 0
+		for _, f := range o.Findings {
+			if f.Money == check.Lost && f.Entry.First.After(o.LastRight) {
+				lost++
+			}
+		}
+		o.Findings[i].Found = fmt.Sprintf("the merchant has stopped booking: it booked a plain payment at first, "+
+			"and has since acknowledged and lost %s in a row", text.Count(lost, "payment"))
+		o.Findings[i].Fix = "Look in your logs at the time of the last booking: a worker died, a table or a disk is full, or a connection was lost. " +
+			"Never acknowledge a payment that you could not store."
+	}
+	o.Closing = new(o.Findings[i])
+}
+
+// awaitSettled looks at some entries once the settle time has passed since the last of them, which is when a second
+// booking would have shown too. A queue may be behind, because we filled it. So while a booking is missing it waits
+// again, for as long as each wait brings another or the control is within its grace, and then looks at all once more.
+func (a *Audit) awaitSettled(ctx context.Context, entries []*Entry, control *Entry) error {
+	var last time.Time
+	for _, e := range entries {
+		if e.Last.After(last) {
+			last = e.Last
+		}
+	}
+	lookAfter := func(d time.Duration, entries []*Entry) (missing []*Entry, err error) {
+		if err = sys.Sleep(ctx, d); err == nil {
+			err = a.look(ctx, entries...)
+		}
+		return slices.DeleteFunc(slices.Clone(entries), func(e *Entry) bool { return !e.missing() }), err
+	}
+	missing, err := lookAfter(time.Until(last.Add(a.settle)), entries)
+	behind := false
+	for moved := time.Now(); err == nil && len(missing) > 0; {
+		before := len(missing)
+		if missing, err = lookAfter(a.settle, missing); len(missing) < before {
+			behind, moved = true, time.Now()
+		} else if control == nil || !control.missing() || !a.openingShowed || time.Since(moved) > a.grace() {
+			break
+		}
+	}
+	if err == nil && behind {
+		_, err = lookAfter(a.settle, entries)
+	}
+	return err
+}
+
+func (a *Audit) look(ctx context.Context, entries ...*Entry) error {
+	queries := make([]books.Query, len(entries))
+	for i, e := range entries {
+		queries[i] = e.Query
+	}
+	rows, err := a.Probe.LookUp(ctx, queries...)
+	if err != nil {
+		return err
+	}
+	for i, e := range entries {
+		e.Rows, a.seenBooking = rows[i], a.seenBooking || len(rows[i]) > 0
+	}
+	return nil
+}
+
+// recheckOpening makes sure that what was booked is still there. If a restart has emptied the books, they can
+// say nothing of what came before it.
+func (a *Audit) recheckOpening(ctx context.Context, o *Outcome) error {
+	e := a.Opening
+	pending := slices.Contains(a.pending, e)
+	if !a.openingShowed || a.OpeningFinding != nil && a.OpeningFinding.Money == check.Lost {
+		return nil
+	}
+	if err := a.look(ctx, e); err != nil || len(e.Rows) > 0 {
+		return err
+	}
+	a.OpeningFinding = a.Judge(e)
+	a.count.unusable("the books lost rows during the run")
+	if a.restarted.IsZero() {
+		if !pending {
+			a.tally(a.OpeningFinding)
+			a.OpeningFinding.Found = "no booking, though it was there earlier in the run"
+			o.Findings = append(o.Findings, *a.OpeningFinding)
+		}
+		return nil
+	}
+	a.unproved = "a restart emptied the merchant's books, so the payments before it could not be checked; test on books that are kept on disk"
+	a.pending = slices.DeleteFunc(a.pending, func(e *Entry) bool {
+		gone := e.First.Before(a.restarted) && len(e.Rows) == 0
+		if gone {
+			a.forgetUnseen(e)
+		}
+		return gone
+	})
+	// The next restart is told by a booking that came after this one.
+	if i := slices.IndexFunc(a.pending, func(e *Entry) bool { return e.Owed == Once && a.Judge(e) == nil }); i >= 0 {
+		a.Opening, a.OpeningFinding = a.pending[i], nil
+	}
+	return nil
+}
+
+// close judges an entry for good, and counts it.
+func (a *Audit) close(e *Entry) *Finding {
+	f := a.Judge(e)
+	if e.missing() && a.Unseen() != "" {
+		a.forgetUnseen(e)
+		return nil
+	}
+	if e.Owed == Once {
+		a.totals.Payments++
+		a.totals.Checked++
+	}
+	if a.count.add(e, f == nil); f != nil {
+		a.tally(f)
+	}
+	return f
+}
+
+func (a *Audit) forgetUnseen(e *Entry) {
+	if e.Owed == Once {
+		a.totals.Payments++
+	}
+	a.count.addUnseen(e)
+}
+
+func (a *Audit) tally(f *Finding) {
+	sum := a.totals.Wrong[f.Money]
+	a.totals.Wrong[f.Money] = check.Sum{Count: sum.Count + f.Count, Cents: sum.Cents + int64(min(f.AtStake, c2b.MaxAmount*1000))}
+}
+
+// Sweep keeps the journal of a long run small, while it goes on sending. It looks at the entries that have had time
+// to settle, waits for the oldest if there are too many, and forgets those that are right. It reports whether any
+// seems wrong, which only Settle can decide.
+func (a *Audit) Sweep(ctx context.Context) (suspicious bool, err error) {
+	if len(a.pending) == 0 {
+		return false, nil
+	}
+	if len(a.pending) >= a.Capacity(a.settle+time.Second) {
+		if err := sys.Sleep(ctx, time.Until(a.pending[len(a.pending)/2].Last.Add(a.settle))); err != nil {
+			return false, err
+		}
+	} else if time.Since(a.pending[0].Last) < a.settle+a.settle/4 {
+		return false, nil
+	}
+	ripe := slices.IndexFunc(a.pending, func(e *Entry) bool { return time.Since(e.Last) < a.settle })
+	if ripe < 0 {
+		ripe = len(a.pending)
+	}
+	if err := a.look(ctx, a.pending[:ripe]...); err != nil {
+		return false, err
+	}
+	suspicious = slices.ContainsFunc(a.pending[:ripe], func(e *Entry) bool { return a.Judge(e) != nil })
+	// While a booking is missing the queue may be behind, and then "no rows" says nothing of the others.
+	behind := suspicious && slices.ContainsFunc(a.pending[:ripe], (*Entry).missing)
+	var open []*Entry
+	for _, e := range a.pending[:ripe] {
+		if suspicious && a.Judge(e) != nil || behind && len(e.Rows) == 0 {
+			open = append(open, e)
+		} else {
+			a.close(e)
+		}
+	}
+	a.pending = append(open, a.pending[ripe:]...)
+	return suspicious, nil
+}
+
+// Glance looks at entries as soon as a control that follows them is booked, and leaves them in the journal. That is
+// quick, and good for a search; it may be wrong about a queue that keeps no order.
+func (a *Audit) Glance(ctx context.Context, entries ...*Entry) error {
+	if a.Probe == nil {
+		return nil
+	}
+	control, err := a.sendControl(ctx)
+	if err == nil && control != nil && control.Owed == Once && a.openingShowed {
+		err = a.Await(ctx, control)
+	}
+	if err != nil {
+		return err
+	}
+	return a.look(ctx, entries...)
+}
+
+// Verify is Glance with all the waiting of Settle.
+func (a *Audit) Verify(ctx context.Context, entries ...*Entry) error {
+	if a.Probe == nil {
+		return nil
+	}
+	control, err := a.sendControl(ctx)
+	if err != nil {
+		return err
+	}
+	if control != nil {
+		entries = append(slices.Clip(entries), control)
+	}
+	return a.awaitSettled(ctx, entries, control)
+}

@@ -1,0 +1,120 @@
+package merchanttest
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/c2bspec/c2bspec/internal/audit/cause"
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/wire/dialect"
+)
+
+// formatRules are the MUSTs of the reply group.
+var formatRules = []*check.Check{&oracle.WellFormed, &oracle.NothingElse, &oracle.Schema}
+
+// Expect fails the check with a finding about a delivery, unless that is nil, and reports whether all is well.
+// It also holds the reply to its format; but a defect that the ordinary replies have too is the reply group's.
+func (t *T) Expect(d *Delivery, f *oracle.Finding) bool {
+	for _, rule := range formatRules {
+		if defect := d.Find(rule); defect != nil && !t.IsOrdinary(d.Request.Op, rule) {
+			f = new(*defect) // whatever else is wrong follows from this
+			f.Fix = strings.TrimSpace(t.Check().Fix + " " + rule.Fix)
+			break
+		}
+	}
+	if f != nil {
+		t.FailAt(d, *f)
+	}
+	return f == nil
+}
+
+// ExpectHandled expects a 2xx that is no Fault.
+func (t *T) ExpectHandled(d *Delivery) bool { return t.Expect(d, d.Handled()) }
+
+// ExpectAccepted expects ResultCode 0.
+func (t *T) ExpectAccepted(d *Delivery) bool { return t.Expect(d, d.Accepted()) }
+
+// ExpectRejected expects a ResultCode that cancels a payment which has the given cause.
+func (t *T) ExpectRejected(d *Delivery, cause c2b.ResultCode) bool {
+	return t.Expect(d, d.Rejected(cause))
+}
+
+// ExpectNo fails the check if the oracle found a rule broken in any of the deliveries.
+func (t *T) ExpectNo(rule *check.Check, deliveries ...*Delivery) {
+	for _, d := range deliveries {
+		if f := d.Find(rule); f != nil {
+			t.FailAt(d, *f)
+		}
+	}
+}
+
+// ExpectAnswer fails the check unless a condition on the reply holds.
+func (t *T) ExpectAnswer(d *Delivery, expected string, holds bool) {
+	var f *oracle.Finding
+	if !holds {
+		f = &oracle.Finding{Expected: expected, Found: d.Summary()}
+	}
+	t.Expect(d, f)
+}
+
+// FailAt fails the check with a finding about a delivery. One of the oracle's MUSTs may turn out to be another
+// check's fault too, so that waits for the audit.
+func (t *T) FailAt(d *Delivery, f oracle.Finding) {
+	evidence := t.Evidence(f, d.Exchange)
+	if f.Rule == nil || f.Rule.Level != check.Must {
+		t.Fail(evidence)
+		return
+	}
+	t.claim()
+	t.addFailure(d.payment, &cause.Failure{Check: t.Check(), Symptom: symptom(d.Request.Op, f.Rule), Evidence: evidence, Broad: t.broad})
+}
+
+func (s *Session) addFailure(p *payment, f *cause.Failure) {
+	f.Case, s.transIDs[f] = p.Case, p.Query.TransID
+	if f.Evidence.Money != "" && len(f.Case.Damages) > 1 {
+		f.Case.Damages = f.Case.Damages[len(f.Case.Damages)-1:] // each kind of wrong money stands for itself
+	}
+	s.failures = append(s.failures, f)
+}
+
+// symptom is the same for replies that went wrong in the same way.
+func symptom(op c2b.Operation, rule *check.Check) string {
+	for _, rejects := range oracle.Rejects {
+		if rule.ID == rejects.ID {
+			return "not rejected"
+		}
+	}
+	return rule.ID + " in a " + string(op)
+}
+
+// IsOrdinary reports whether the ordinary replies to a callback break a rule too.
+func (t *T) IsOrdinary(op c2b.Operation, rule *check.Check) bool {
+	return slices.ContainsFunc(t.Ordinary(), func(d *Delivery) bool { return d.Request.Op == op && d.Find(rule) != nil })
+}
+
+// Ordinary gives the plain payment's deliveries, and a rejection for each cause. They are made once.
+func (t *T) Ordinary() []*Delivery {
+	return slices.Clone(Shared(t, "ordinary", func() (all []*Delivery) {
+		for _, op := range t.Operations() {
+			all = append(all, &Delivery{t.Plain[op], t.payments[t.PlainPayment.TransID], t.Check()})
+		}
+		if !t.Takes(c2b.Validation) || t.Plain[c2b.Validation].Handled() != nil {
+			return all
+		}
+		spoilers := []Change{t.UnknownAccount}
+		for _, rejection := range Rejections {
+			spoilers = append(spoilers, rejection.Spoilers(t.Facts)...)
+		}
+		for _, spoil := range spoilers {
+			all = append(all, t.Deliver(t.NewPayment(spoil), c2b.Validation, dialect.Plain))
+		}
+		return all
+	}))
+}
+
+// OrdinaryOf gives the ordinary deliveries of one callback.
+func (t *T) OrdinaryOf(op c2b.Operation) []*Delivery {
+	return slices.DeleteFunc(t.Ordinary(), func(d *Delivery) bool { return d.Request.Op != op })
+}

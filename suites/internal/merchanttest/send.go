@@ -1,0 +1,135 @@
+package merchanttest
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/audit/cause"
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/transport"
+	"github.com/c2bspec/c2bspec/internal/wire/dialect"
+)
+
+// noticeHangUp is long enough for a merchant to notice that a connection was dropped.
+const noticeHangUp = 30 * time.Millisecond
+
+// Validate sends a payment's validation.
+func (t *T) Validate(p c2b.Payment) *Delivery {
+	t.Needs(c2b.Validation)
+	return t.Deliver(p, c2b.Validation, dialect.Plain)
+}
+
+// Confirm sends a payment's confirmation.
+func (t *T) Confirm(p c2b.Payment) *Delivery {
+	t.Needs(c2b.Confirmation)
+	return t.Deliver(p, c2b.Confirmation, dialect.Plain)
+}
+
+// Validated gives a new payment as it stands when the Broker is about to confirm it.
+func (t *T) Validated(changes ...Change) c2b.Payment {
+	p := t.NewPayment(changes...)
+	if t.validates() {
+		p.ThirdPartyID = t.Validate(p).Echo()
+	}
+	return p
+}
+
+// Booked confirms a new payment, and expects one booking for it whatever follows.
+func (t *T) Booked(changes ...Change) c2b.Payment {
+	p := t.Validated(changes...)
+	t.ExpectBooked(t.Confirm(p))
+	return p
+}
+
+// Pays takes a good payment through the whole flow in one form: accepted, acknowledged, and booked once.
+func (t *T) Pays(p c2b.Payment, form dialect.Form) {
+	for _, op := range t.Working() {
+		d := t.Deliver(p, op, form)
+		switch {
+		case op == c2b.Confirmation:
+			t.ExpectBooked(d)
+		case t.MissingFacts != "":
+			t.ExpectHandled(d)
+			t.Untested(t.MissingFacts)
+		default:
+			t.ExpectAccepted(d)
+		}
+		p.ThirdPartyID = d.Echo()
+	}
+}
+
+// Deliver makes one callback of a payment. Of some damages, the last spoils it: see cause.Case.
+func (t *T) Deliver(p c2b.Payment, op c2b.Operation, form dialect.Form, damages ...*cause.Damage) *Delivery {
+	return t.DeliverAs(p, op, t.Request(cause.Case{Form: form, Damages: damages}.Message(p, op)), form, damages...)
+}
+
+// DeliverAs is Deliver for a request that is written already. It makes sure that the merchant has survived any
+// that could have hurt it.
+func (t *T) DeliverAs(p c2b.Payment, op c2b.Operation, req transport.Request, form dialect.Form, damages ...*cause.Damage) *Delivery {
+	r := t.record(p, op, form, damages)
+	d := t.send(r, op, req)
+	if !d.Exchange.Answered() || d.Request.Class > c2b.Unusual || d.Exchange.Response.Status >= http.StatusInternalServerError {
+		t.ensureAlive(d)
+	}
+	// One slow answer is the latency's fault, not this check's. Only a request that is late twice is the cause.
+	if late := d.Find(&oracle.Deadline); late != nil && d.Request.Class == c2b.Valid && t.Selected(oracle.Deadline.ID) {
+		if again := t.send(r, op, req); again.Exchange.Answered() {
+			t.Blame(oracle.Deadline, t.Evidence(*late, d.Exchange), false)
+			d = again
+		}
+	}
+	if d.Exchange.Delivered() {
+		t.previous = d
+	}
+	return d
+}
+
+func (t *T) send(r *payment, op c2b.Operation, req transport.Request) *Delivery {
+	j, err := t.Send(t.Context(), op, req)
+	t.Must(err)
+	return t.note(r, j)
+}
+
+// Abandon sends a confirmation, and hangs up before the reply.
+func (t *T) Abandon(p c2b.Payment, form dialect.Form) {
+	r := t.record(p, c2b.Confirmation, form, nil)
+	j, err := t.Judge(c2b.Confirmation, t.Client.Abandon(t.Context(), t.Request(p.Message(c2b.Confirmation), form)))
+	t.Must(err)
+	t.note(r, j)
+	r.HangUp, r.Overlap = true, true
+	t.Must(sys.Sleep(t.Context(), noticeHangUp))
+}
+
+// Await lets a queue book a payment before the next request for it is sent.
+func (t *T) Await(p c2b.Payment) { t.Must(t.Audit.Await(t.Context(), t.payments[p.TransID].Entry)) }
+
+// ConfirmTogether sends confirmations so that they arrive at the same instant, and gives how many of them did.
+// The payments may be copies of one.
+func (t *T) ConfirmTogether(payments []c2b.Payment, form dialect.Form) (deliveries []*Delivery, together int) {
+	var requests []transport.Request
+	for _, p := range payments {
+		requests = append(requests, t.Request(p.Message(c2b.Confirmation), form))
+	}
+	exchanges, together := t.Client.Together(t.Context(), requests, t.Plain[c2b.Confirmation].Exchange.Elapsed)
+	t.Must(t.Context().Err())
+	for i, p := range payments {
+		r := t.record(p, c2b.Confirmation, form, nil)
+		if r.Overlap = p.TransID == payments[(i+1)%len(payments)].TransID; !r.Overlap {
+			r.Crowd = len(payments)
+		}
+		j, err := t.Judge(c2b.Confirmation, exchanges[i])
+		t.Must(err)
+		d := t.note(r, j)
+		// A full listen queue turns connections away before the merchant's code sees them. One that the merchant
+		// has read is never sent again: hanging up on it is its answer.
+		if !j.Exchange.Delivered() {
+			t.Notice("Some of the connections that were opened together were turned away unread, and were tried again. " +
+				"The Broker may not try again: make the server's listen queue longer.")
+			d = t.send(r, c2b.Confirmation, requests[i])
+		}
+		deliveries = append(deliveries, d)
+	}
+	return deliveries, together
+}

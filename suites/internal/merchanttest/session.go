@@ -1,0 +1,155 @@
+// Package merchanttest is what the checks of a merchant are written with. A check sends payments through a T, which
+// notes each in the audit's journal, and says what it expects. When all have sent, the books are audited once, and
+// experiments tell which failures are one fault.
+package merchanttest
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/audit/cause"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/target"
+	"github.com/c2bspec/c2bspec/internal/wire/dialect"
+	"github.com/c2bspec/c2bspec/suites/internal/spec"
+)
+
+// Check is a check of a merchant.
+type Check struct {
+	check.Check
+	// Order says when it runs: the lowest first.
+	Order int
+	// The check applies in the dialects that know all of its Forms and have all of its Traits.
+	Forms  dialect.Form
+	Traits dialect.Trait
+	// Broad is set for a check whose payments differ from the plain one in many ways at once.
+	Broad bool
+	// Run sends. Later, if set, runs when every check has sent, and the books have been audited.
+	Run, Later func(t *T)
+	// Simplify, if set, gives better evidence for the first failure that no other check accounts for.
+	Simplify func(t *T, transID string) []check.Evidence
+}
+
+// AppliesTo reports whether the check has a meaning in a dialect.
+func (c Check) AppliesTo(d dialect.Dialect) bool {
+	return d.Forms()&c.Forms == c.Forms && d.Traits().Has(c.Traits)
+}
+
+// Session is what the checks of one merchant share. They run one at a time.
+type Session struct {
+	*target.Target
+	Audit *audit.Audit
+	Seed  uint64
+	// acknowledges is the check that a plain confirmation breaks, if it fails after a validation that did not.
+	acknowledges check.Check
+
+	// clock is the TransTime of the last payment.
+	clock    time.Time
+	payments map[string]*payment
+	// previous is the last delivery that reached the merchant, and Leak the first that showed its internals.
+	previous, Leak *Delivery
+
+	// failures wait for the audit. claims holds the checks that have something to learn from it.
+	failures []*cause.Failure
+	claims   map[string]*claim
+	// transIDs has the payment of each failure, for Simplify.
+	transIDs map[*cause.Failure]string
+	outcome  *audit.Outcome // nil until the audit
+	// surplus is set if the count found rows that no TransID does, and no lost payment accounts for.
+	surplus bool
+
+	// Load is the report of the load that the latency checks share, once it has run.
+	Load *check.Report
+
+	shared   map[string]any
+	notices  []string
+	cleanups []func()
+}
+
+// T is one check of a merchant, under way.
+type T struct {
+	*spec.T
+	*Session
+	broad bool
+}
+
+// Open runs the preflight, and opens the audit. The caller closes the Session.
+func Open(ctx context.Context, t *target.Target, seed uint64, acknowledges check.Check) (*Session, error) {
+	if err := t.Preflight(ctx); err != nil {
+		return nil, err
+	}
+	a, err := audit.Open(ctx, t, audit.Options{})
+	if err != nil {
+		return nil, err
+	}
+	s := &Session{
+		Target: t, Audit: a, Seed: seed, acknowledges: acknowledges, clock: time.Now().Add(-time.Minute),
+		payments: map[string]*payment{}, claims: map[string]*claim{}, transIDs: map[*cause.Failure]string{}, shared: map[string]any{},
+	}
+	plain := &payment{Entry: cmp.Or(a.Opening, new(audit.Entry)), Case: cause.Case{Payment: s.ordinaryValues(t.PlainPayment)}}
+	plain.Case.Time, plain.Case.ThirdPartyID, plain.Sender, plain.Calls = time.Time{}, "", plain, t.Operations()
+	for _, op := range t.Operations() {
+		plain.judgements = append(plain.judgements, t.Plain[op])
+	}
+	plain.reference, s.payments[t.PlainPayment.TransID] = t.PlainPayment.ThirdPartyID, plain
+	return s, nil
+}
+
+// Specs gives those of the checks that apply in a session. With no session it gives them all, to be listed and not run.
+func Specs(s *Session, checks []Check) (specs []spec.Spec) {
+	for _, c := range checks {
+		if s != nil && !c.AppliesTo(s.Dialect) {
+			continue
+		}
+		one := spec.Spec{Check: c.Check, Order: c.Order, Later: func(t *spec.T) { (&T{t, s, c.Broad}).conclude(c) }}
+		if c.Run != nil {
+			one.Body = func(t *spec.T) {
+				defer func() {
+					if c.Later == nil && s.claims[c.ID] == nil && t.Run().Halted() == "" {
+						t.Finish()
+					}
+				}()
+				c.Run(&T{t, s, c.Broad})
+			}
+		}
+		specs = append(specs, one)
+	}
+	return specs
+}
+
+// Shared gives a value that several checks look at, and makes it the first time.
+func Shared[V any](t *T, key string, build func() V) V {
+	if _, made := t.shared[key]; !made {
+		t.shared[key] = build()
+	}
+	return t.shared[key].(V)
+}
+
+// Notice tells the user something about the whole run, once.
+func (s *Session) Notice(notice string) {
+	if !slices.Contains(s.notices, notice) {
+		s.notices = append(s.notices, notice)
+	}
+}
+
+// OnClose has something released when the run ends.
+func (s *Session) OnClose(cleanup func()) { s.cleanups = append(s.cleanups, cleanup) }
+
+// Close stops the listeners that the checks started.
+func (s *Session) Close() {
+	for _, cleanup := range s.cleanups {
+		cleanup()
+	}
+}
+
+// DescribeRun puts into a report what the checks have to say beyond their results.
+func (s *Session) DescribeRun(report *check.Report) {
+	report.Notices, report.Unproved = append(report.Notices, s.notices...), cmp.Or(report.Unproved, s.Unaccepted)
+	s.Audit.Describe(report)
+	if load := s.Load; load != nil {
+		report.Load, report.Books = load.Load, report.Books.Plus(load.Books)
+	}
+}
