@@ -43,7 +43,7 @@ func writeMarkdown(w io.Writer, r *Report) error {
 	list("Figures", measured)
 	list("Not tested in full", untested)
 	list("Notes", notes)
-	_, err := io.WriteString(w, b.String())
+	_, err := io.WriteString(text.Console(w), b.String())
 	return err
 }
 

@@ -18,7 +18,7 @@ type style struct{ colour bool }
 
 // styleFor gives the style that suits an output, and honours NO_COLOR.
 func styleFor(w io.Writer) style {
-	return style{colour: sys.IsTerminal(w) && os.Getenv("NO_COLOR") == ""}
+	return style{colour: sys.IsTerminal(text.Underlying(w)) && os.Getenv("NO_COLOR") == ""}
 }
 
 var colours = map[string]string{"pass": "1;32", "fail": "1;31", "error": "1;35", "warn": "1;33", "inconclusive": "1;33", "waived": "1;36"}
@@ -82,7 +82,7 @@ func writeText(w io.Writer, r *Report) error {
 	if r.Error != "" {
 		fmt.Fprintf(p, "%s %s\n", margin, strings.ReplaceAll(text.Printable(r.Error), "\n", "\n "+margin))
 	}
-	_, err := io.WriteString(w, p.String())
+	_, err := io.WriteString(text.Console(w), p.String())
 	return err
 }
 

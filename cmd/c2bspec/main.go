@@ -33,6 +33,8 @@ func main() {
 }
 
 func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+	// Any command may print a target's text, and a CI system obeys what it finds in a job's log.
+	stdout, stderr = text.Console(stdout), text.Console(stderr)
 	root := rootCommand()
 	root.SetArgs(args)
 	root.SetOut(stdout)

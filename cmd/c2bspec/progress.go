@@ -25,7 +25,7 @@ type progress struct {
 
 // newProgress gives a progress that writes to w. The caller closes it.
 func newProgress(w io.Writer) *progress {
-	return &progress{w: w, terminal: sys.IsTerminal(w), printed: time.Now()}
+	return &progress{w: w, terminal: sys.IsTerminal(text.Underlying(w)), printed: time.Now()}
 }
 
 // Step shows that one more step of a suite is done, and the result, if that has finished a check.

@@ -12,6 +12,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
 	"github.com/c2bspec/c2bspec/internal/generate"
+	"github.com/c2bspec/c2bspec/internal/text/redact"
 )
 
 // What bounds the corpus of a target that echoes or randomises in ways that we do not see through.
@@ -39,15 +40,19 @@ var (
 	hint = regexp.MustCompile(`\b[A-Z]{2,8}\b[-/#:_ ]?|\S*[-/#:_*]\S*[0-9A-Za-z]|"[^"]{1,12}"|'[^']{1,12}'`)
 )
 
-func (t *trial) text() string {
+// said gives the start of what a reply says. Its secrets are masked first, since no mask would know them once the
+// text is cut, or split into words.
+func (c *campaign) said(t *trial) string {
+	const kept, searched = 2000, 16 << 10
 	if t.Reply.Code != "" || t.Reply.Fault != "" || t.Reply.Answers != "" {
-		return t.Reply.Description
+		return c.Secrets.Text(t.Reply.Description)
 	}
 	body := t.Exchange.Response.Body
-	return string(body[:min(len(body), 2000)])
+	masked := c.Secrets.Text(string(body[:min(len(body), searched)]))
+	return masked[:min(len(masked), kept)]
 }
 
-func (n *novelty) behaviour(t *trial) behaviour {
+func (c *campaign) behaviour(t *trial) behaviour {
 	code := t.Reply.Code
 	if code != "" && code != c2b.Accepted && !code.Specific() {
 		code = c2b.OtherError
@@ -58,12 +63,12 @@ func (n *novelty) behaviour(t *trial) behaviour {
 	for _, f := range t.Request.Fields {
 		sent = append(sent, strings.ToLower(f.Value)...)
 	}
-	text := t.text()
+	text := c.said(t)
 	if strings.ContainsAny(text, `&\%`) {
 		text = escapes.ReplaceAllString(text, " ")
 	}
 	for word := range strings.FieldsFuncSeq(strings.ToLower(text), func(r rune) bool { return (r < 'a' || r > 'z') && (r < '0' || r > '9') }) {
-		if len(word) > 2 && len(b.words) < maxWords && !n.noise[word] && !strings.ContainsAny(word, "0123456789") && !bytes.Contains(sent, []byte(word)) {
+		if len(word) > 2 && len(b.words) < maxWords && !c.noise[word] && !strings.ContainsAny(word, "0123456789") && !bytes.Contains(sent, []byte(word)) {
 			b.words = append(b.words, word)
 		}
 	}
@@ -143,7 +148,7 @@ func (c *campaign) keepIfNew(ctx context.Context, t *trial, planned bool) error 
 	c.note(b.String())
 	c.parents, c.newInputs = append(c.parents, in), c.newInputs+1
 	if t.Request.Class <= c2b.Unusual {
-		c.follow(in, t.text())
+		c.follow(in, c.said(t))
 	}
 	return c.corpus.Add(entry)
 }
@@ -155,7 +160,7 @@ func (c *campaign) follow(in corpusfile.Input, reply string) {
 	}
 	value := in.Edits[0].Value
 	values := append(generate.Grown(value), value+"12", value+"123", value+"1234", value+"123456", value+"ab", value+"ABC")
-	for _, word := range hint.FindAllString(c.Secrets.Text(reply), 4) {
+	for _, word := range hint.FindAllString(strings.ReplaceAll(reply, redact.Mask, " "), 4) {
 		if word = strings.Trim(word, `"'`); len(word) <= c2b.MaxAccountLength && c.mutator.Learn(word) {
 			values = append(values, word, value+word, word+"1")
 		}

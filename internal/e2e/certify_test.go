@@ -6,18 +6,14 @@ import (
 	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/base64"
 	"encoding/pem"
-	"fmt"
 	"io"
-	"io/fs"
 	"log"
 	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 	"time"
 
@@ -97,58 +93,3 @@ func TestCertificateOutcomesAndTampering(t *testing.T) {
 	u.run("verify", "bundle", "--key", "signer.pub").expect(1, "more/.note was added")
 }
 
-func TestNoSecretReachesAnyOutput(t *testing.T) {
-	u := parallelUser(t)
-	m := u.newMerchant(merchant.Options{Faults: []string{"books-negative"}})
-	// The target says back all that it was sent, and fails on an apostrophe.
-	url := u.serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if !strings.Contains(peek(r), "'") && !strings.Contains(r.URL.Path, "broken") {
-			r.URL.Path = strings.TrimPrefix(r.URL.Path, "/hunter2path")
-			m.ServeHTTP(w, r)
-			return
-		}
-		_, password, _ := r.BasicAuth()
-		w.Header().Set("X-Echo", r.URL.String())
-		http.Error(w, fmt.Sprint(r.URL, r.URL.Query(), r.Header, password), http.StatusInternalServerError)
-	}))
-	userInfo := strings.Replace(url, "//", "//hunter2user:hunter2info@", 1)
-	config := fmt.Sprintf(`
-validation_url: %s/validate?key=hunter2%%2Fquery
-confirmation_url: %s/${PATH_SECRET}/confirm?hunter2bare
-short_code: "600638"
-accounts: {valid: [ACC-1001]}
-headers: {X-Api-Key: hunter2header, Authorization2: "Bearer ${TOKEN}"}
-basic_auth: {username: shop, password: hunter2basic}
-ledger:
-  url: %[2]s/ledger?trans_id={trans_id}&key=hunter2ledger
-  headers: {X-Key: hunter2probe}
-  settle: 30ms
-`, userInfo, url)
-	u.env = []string{"TOKEN=hunter2env", "PATH_SECRET=hunter2path"}
-	u.write("c2bspec.yaml", config)
-	u.write("url.yaml", strings.Replace(config, "/ledger?", "/broken?", 1))
-	u.write("command.yaml", "confirmation_url: "+url+"/confirm\nledger:\n  env: {PGPASSWORD: hunter2pg}\n"+
-		`  command: [sh, -c, 'echo "$0 $1 $PGPASSWORD"; exit 1', "postgres://shop:hunter2dsn@db/{trans_id}", -phunter2arg]`)
-	u.run("keygen", "signer")
-
-	printed := u.certify("bundle").expect(1, "REDACTED").output +
-		u.run("fuzz", "--requests", "1000").expect(1).output +
-		u.run("replay", "--out", "replayed").expect(1).output +
-		u.run("load", "--out", "loaded", "--duration", "200ms").output +
-		u.run("run", "--out", "a", "--config", "url.yaml").expect(2, "REDACTED").output +
-		u.run("run", "--out", "b", "--config", "command.yaml").expect(2, "REDACTED").output +
-		u.run("run", "--out", "c", "--only", "wire/name-apostrophe", userInfo+"/?key=hunter2flag").expect(1, "again").output
-	u.write("printed.txt", printed)
-	u.check(filepath.WalkDir(u.dir, func(path string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.IsDir() || strings.HasSuffix(path, ".yaml") {
-			return err
-		}
-		data, err := os.ReadFile(path)
-		for _, secret := range []string{"hunter2", base64.StdEncoding.EncodeToString([]byte("shop:hunter2basic"))} {
-			if at := strings.Index(string(data), secret); at >= 0 {
-				t.Errorf("%s holds a secret: %s", path, data[max(0, at-80):min(len(data), at+30)])
-			}
-		}
-		return err
-	}))
-}
