@@ -33,14 +33,15 @@ var pageTemplate = sync.OnceValue(func() *template.Template {
 // view is what the page shows.
 type view struct {
 	*Report
-	Headline, Totals string
-	Targets          []string
-	Tallies          []tally
-	Problems         []problem
-	Gaps             []gap
-	Figures          []figure
-	Charts           []chart
-	Groups           []group
+	Banner   banner
+	Totals   string
+	Targets  []string
+	Tallies  []tally
+	Problems []problem
+	Gaps     []gap
+	Figures  []figure
+	Charts   []chart
+	Groups   []group
 
 	Style  template.CSS
 	Script template.JS
@@ -58,7 +59,7 @@ type group struct {
 func writeHTML(w io.Writer, r *Report) error {
 	hash := sha256.Sum256([]byte(pageScript))
 	return pageTemplate().Execute(w, view{
-		Report: r, Headline: headline(r), Totals: totals(r), Targets: r.Target.URLs(), Tallies: tallies(r),
+		Report: r, Banner: bannerOf(r), Totals: totals(r), Targets: r.Target.URLs(), Tallies: tallies(r),
 		Problems: problems(r), Gaps: gaps(r), Figures: figures(r), Charts: charts(r), Groups: groups(r),
 		Style: template.CSS(pageStyle), Script: template.JS(pageScript),
 		ScriptHash: base64.StdEncoding.EncodeToString(hash[:]),

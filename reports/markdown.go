@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/text"
 )
 
@@ -16,13 +17,17 @@ const mostInMarkdown = 25
 // writeMarkdown writes a summary for a pull request.
 func writeMarkdown(w io.Writer, r *Report) error {
 	var b strings.Builder
-	fmt.Fprintf(&b, "## c2bspec %s: %s\n\n%s\n\n%s.\n", prose(r.Command), prose(strings.ToUpper(string(r.Verdict))), prose(headline(r)), totals(r))
+	top := bannerOf(r)
+	fmt.Fprintf(&b, "## c2bspec %s: %s\n\n%s\n\n%s.\n", prose(r.Command), prose(strings.ToUpper(top.Words)), prose(top.Headline), totals(r))
 	list := func(title string, items []string) {
 		if len(items) > 0 {
 			fmt.Fprintf(&b, "\n### %s\n\n- %s\n", title, strings.Join(items, "\n- "))
 		}
 	}
-	var found, measured, untested, notes []string
+	var reasons, found, measured, untested, notes []string
+	for _, reason := range top.Reasons {
+		reasons = append(reasons, prose(reason))
+	}
 	for i, p := range problems(r) {
 		if i == mostInMarkdown {
 			found = append(found, "There are more in report.html.")
@@ -39,12 +44,29 @@ func writeMarkdown(w io.Writer, r *Report) error {
 	for _, note := range slices.Concat(r.GateErrors, r.Notices) {
 		notes = append(notes, code(note))
 	}
+	list("Why", reasons)
 	list("Findings", found)
+	list("Put down to another check", blockedFindings(r, max(5, mostInMarkdown-len(found))))
 	list("Figures", measured)
 	list("Not tested in full", untested)
 	list("Notes", notes)
 	_, err := io.WriteString(text.Console(w), b.String())
 	return err
+}
+
+// blockedFindings gives at most so many of the failures that have the cause of another check's.
+func blockedFindings(r *Report, most int) (items []string) {
+	for _, result := range r.Checks {
+		if result.Status != check.Skipped || len(result.Evidence) == 0 {
+			continue
+		}
+		if len(items) == most {
+			return append(items, "There are more in report.html.")
+		}
+		items = append(items, fmt.Sprintf("%s, by %s\n  - expected: %s\n  - found: %s",
+			code(result.ID), code(result.BlockedBy), code(result.Evidence[0].Expected), code(result.Evidence[0].Found)))
+	}
+	return items
 }
 
 func markdownProblem(p problem) string {

@@ -77,8 +77,8 @@ func writeText(w io.Writer, r *Report) error {
 	if p.Len() > 0 && !strings.HasSuffix(p.String(), "\n\n") {
 		p.WriteString("\n")
 	}
-	verdict := text.Printable(string(r.Verdict))
-	fmt.Fprintf(p, "%s  %s, in %s\n", p.paint(verdict, strings.ToUpper(verdict)), totals(r), ms(r.DurationMS))
+	top := bannerOf(r)
+	fmt.Fprintf(p, "%s  %s, in %s\n", p.paint(top.Tone, strings.ToUpper(text.Printable(top.Words))), totals(r), ms(r.DurationMS))
 	if r.Error != "" {
 		fmt.Fprintf(p, "%s %s\n", margin, strings.ReplaceAll(text.Printable(r.Error), "\n", "\n "+margin))
 	}

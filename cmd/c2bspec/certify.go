@@ -1,15 +1,18 @@
 package main
 
 import (
+	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/c2bspec/c2bspec/harness"
 	"github.com/c2bspec/c2bspec/internal/certificate"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/text"
@@ -26,7 +29,8 @@ func certifyCommand() *cobra.Command {
 		Use:   "certify --key FILE --signer NAME --vendor NAME --product NAME --version VERSION --out FOLDER",
 		Short: "Run the whole catalogue, and sign the outcome with its evidence",
 		Long: `Run the whole catalogue with no filters, and write a signed bundle into a new or empty folder.
-The outcome is conformant, partial (a MUST was skipped, waived or inconclusive) or not conformant (exit 1).`,
+The outcome is conformant, partial or not conformant (exit 1). It is partial if a MUST was skipped, waived or
+inconclusive, if wrong money or an outage was excused, or if the config eases a MUST, as a deadline above 8s does.`,
 		Example: `  c2bspec certify --config vendor.yaml --key signer.key --signer "Example Audit Ltd" \
     --vendor "Example Systems" --product "Example Billing" --version 4.2 --out bundle`,
 		Args: cobra.NoArgs,
@@ -43,7 +47,7 @@ The outcome is conformant, partial (a MUST was skipped, waived or inconclusive) 
 			if entries, _ := os.ReadDir(f.out); len(entries) > 0 { // the job explains a folder that cannot be used
 				return fmt.Errorf("%s is not empty, and all that is in a bundle gets signed: give another --out", f.out)
 			}
-			report, err := f.showJob(cmd, f.suiteJob(cmd, nil))
+			report, err := f.showJob(cmd, f.gradedJob(cmd))
 			if err != nil {
 				return err
 			}
@@ -55,6 +59,7 @@ The outcome is conformant, partial (a MUST was skipped, waived or inconclusive) 
 				return err
 			}
 			fmt.Fprint(cmd.OutOrStdout(), "\n", text.Printable(c.String()))
+			fmt.Fprintln(cmd.OutOrStdout(), "Certificate:", filepath.Join(f.out, certificate.PageFile))
 			return verdictStatus(report)
 		},
 	}
@@ -69,6 +74,21 @@ The outcome is conformant, partial (a MUST was skipped, waived or inconclusive) 
 		_ = cmd.MarkFlagRequired(name) // each flag exists
 	}
 	return cmd
+}
+
+// gradedJob runs the catalogue, and puts the outcome into the report before any form of it is written.
+func (f *suiteFlags) gradedJob(cmd *cobra.Command) job {
+	j := f.suiteJob(cmd, nil)
+	run := j.work
+	j.work = func(ctx context.Context, t *harness.Target) *check.Report {
+		report := run(ctx, t)
+		if report.Conclude(); report.Verdict != check.VerdictError {
+			grade := certificate.GradeOf(report, f.loaded.Describe())
+			report.Outcome, report.OutcomeReasons = grade.Outcome, grade.Reasons
+		}
+		return report
+	}
+	return j
 }
 
 // catalogueVersion changes whenever a check is added, or its level or its rule changes.

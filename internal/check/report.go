@@ -21,6 +21,22 @@ const (
 	VerdictError Verdict = "error"
 )
 
+// Outcome is what a certificate says of a run.
+type Outcome string
+
+// The outcomes.
+const (
+	Conformant    Outcome = "conformant"
+	Partial       Outcome = "partial"
+	NotConformant Outcome = "not conformant"
+)
+
+// AtLeast reports whether o is as good as another outcome. One that is unknown is below all others.
+func (o Outcome) AtLeast(other Outcome) bool {
+	worstFirst := []Outcome{NotConformant, Partial, Conformant}
+	return slices.Index(worstFirst, o) >= slices.Index(worstFirst, other)
+}
+
 // Report is report.json. schemas/report.schema.json describes it.
 type Report struct {
 	FormatVersion int     `json:"format_version"`
@@ -32,6 +48,9 @@ type Report struct {
 	// Unproved says what a pass would have to rest on, and the run could not show. Unless something failed, it is
 	// why there is no verdict.
 	Unproved string `json:"unproved,omitempty"`
+	// Outcome and OutcomeReasons are those of the certificate, in the report of a bundle.
+	Outcome        Outcome  `json:"outcome,omitempty"`
+	OutcomeReasons []string `json:"outcome_reasons,omitempty"`
 	// Incomplete is set when the run stopped before its end.
 	Incomplete bool      `json:"incomplete"`
 	Strict     bool      `json:"strict"`

@@ -14,6 +14,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -63,6 +64,23 @@ func TestMutualTLS(t *testing.T) {
 	u.run("load", "--duration", "200ms").expect(0, "0 invalid, 0 errors")
 }
 
+func TestALongDeadlineIsPartialInEveryReport(t *testing.T) {
+	u := parallelUser(t)
+	u.run("keygen", "signer").expect(0)
+	u.target(u.newMerchant(merchant.Options{}), "daraja", "budget: {p99: 4s, deadline: 30s}")
+	printed := u.certify("bundle").expect(0, "PARTIAL  ", "outcome    partial", "budget.deadline is 30s").output
+	if strings.Contains(printed+u.read("bundle/summary.md"), "PASS") {
+		t.Error("the terminal or summary.md says PASS")
+	}
+	for file, want := range map[string]string{
+		"summary.md": "budget.deadline is 30s", "report.html": `<header class="warn">`, "certificate.html": "waited 30 seconds", "certificate.json": `"untested": `,
+	} {
+		if !strings.Contains(u.read("bundle/"+file), want) {
+			t.Errorf("%s lacks %q", file, want)
+		}
+	}
+}
+
 func TestCertificateOutcomesAndTampering(t *testing.T) {
 	u := parallelUser(t)
 	u.run("keygen", "signer").expect(0, "SHA256:")
@@ -77,6 +95,11 @@ func TestCertificateOutcomesAndTampering(t *testing.T) {
 	u.certify("bundle").expect(0, "outcome    conformant")
 
 	u.run("verify", "bundle", "--key", "signer.pub").expect(0, "conformant", "Example Audit", "Billing 4.2", "not Safaricom's approval")
+	for bundle, statuses := range map[string][2]int{"bundle": {0, 0}, "partial": {1, 0}, "failed": {1, 1}} {
+		u.run("verify", bundle, "--key", "signer.pub", "--require", "conformant").expect(statuses[0], " passed, ", "unchecked  balances")
+		u.run("verify", bundle, "--key", "signer.pub", "--require", "partial").expect(statuses[1])
+	}
+	u.run("verify", "bundle", "--key", "signer.pub", "--require", "").expect(2, "takes conformant or partial")
 	u.run("verify", "bundle", "--key", "stranger.pub").expect(1, "not signed with")
 	u.run("verify", "bundle", "--key", "signer.key").expect(2, "not an Ed25519 public key")
 	for _, path := range u.glob("bundle/*") {

@@ -1,0 +1,90 @@
+package certificate
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+)
+
+// maxBundle is far above any real bundle, which has a few megabytes. It bounds a zip, and each file that is kept in memory.
+const maxBundle = 128 << 20
+
+// bundle is what was found in a folder or a zip. Each file is read once, so what is parsed is what was hashed.
+type bundle struct {
+	// digests has the SHA-256 of each file but the certificate and its signature.
+	digests map[string]string
+	// contents has those two, and the report.
+	contents map[string][]byte
+	// faults are what no bundle may have, whoever signed it.
+	faults []string
+}
+
+func readBundle(path string) (*bundle, error) {
+	b := &bundle{digests: map[string]string{}, contents: map[string][]byte{}}
+	info, err := os.Stat(path)
+	switch {
+	case err != nil:
+	case info.IsDir():
+		err = b.readFolder(os.DirFS(path))
+	case info.Mode().IsRegular():
+		err = b.readZip(path, info.Size())
+	default:
+		err = errors.New("it is neither a folder nor a zip")
+	}
+	if err != nil {
+		return nil, fmt.Errorf("reading the bundle %s: %w", path, err)
+	}
+	return b, nil
+}
+
+func (b *bundle) fault(format string, args ...any) {
+	b.faults = append(b.faults, fmt.Sprintf(format, args...))
+}
+
+// notPlain refuses a link, which could show one reader what it does not show the next, and a pipe or a device.
+func (b *bundle) notPlain(name string) {
+	b.fault("%s was changed or added: it is a link, or otherwise no plain file", name)
+}
+
+func (b *bundle) readFolder(root fs.FS) error {
+	return fs.WalkDir(root, ".", func(name string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.IsDir() {
+			return err
+		}
+		if !entry.Type().IsRegular() {
+			b.notPlain(name)
+			return nil
+		}
+		file, err := root.Open(name)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		return b.add(name, file)
+	})
+}
+
+func (b *bundle) add(name string, file io.Reader) error {
+	signing := name == certificateFile || name == signatureFile
+	if signing || name == reportFile {
+		data, err := io.ReadAll(io.LimitReader(file, maxBundle+1))
+		if err != nil {
+			return err
+		}
+		if len(data) > maxBundle {
+			b.fault("%s is larger than %d MiB", name, maxBundle>>20)
+		}
+		b.contents[name], file = data, bytes.NewReader(data)
+	}
+	if signing {
+		return nil
+	}
+	sum := sha256.New()
+	_, err := io.Copy(sum, file)
+	b.digests[name] = fmt.Sprintf("%x", sum.Sum(nil))
+	return err
+}
