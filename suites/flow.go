@@ -3,7 +3,6 @@ package suites
 import (
 	"fmt"
 	"net/http"
-	"slices"
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
@@ -32,20 +31,16 @@ const wrongDefault = "While a merchant is in trouble, it takes money that it wan
 func flowChecks() []brokertest.Check {
 	return []brokertest.Check{
 		{Check: requestSchema, Run: func(t *brokertest.T) {
-			reviewCallbacks(t, "a valid request", func(call *brokertest.Callback) c2b.Remarks {
-				return slices.DeleteFunc(slices.Clone(call.Remarks), func(r c2b.Remark) bool { return !r.Schema && r.Class < c2b.Improper })
-			})
+			reviewCallbacks(t, "a valid request", (*brokertest.Callback).SchemaDefect)
 		}},
 		{Check: check.Check{
 			ID: "flow/request-values", Level: check.Must, Basis: check.Guide, Clause: "4.1.1, 4.1.3",
 			Title: "The values in the Broker's callbacks are well-formed.",
 			Risk:  "A merchant misreads an amount or a time.", Fix: "Write times as YYYYMMDDhhmmss, and amounts with two decimals.",
-		}, Unless: []string{requestSchema.ID}, Run: func(t *brokertest.T) {
-			reviewCallbacks(t, "well-formed values", func(call *brokertest.Callback) c2b.Remarks {
-				return slices.DeleteFunc(call.Review(), func(r c2b.Remark) bool { return r.Class <= c2b.Unusual })
-			})
+		}, Run: func(t *brokertest.T) {
+			reviewCallbacks(t, "well-formed values", func(call *brokertest.Callback) string { return badValue(t, call) })
 		}},
-		{Check: acceptedIsConfirmed, Unless: []string{requestSchema.ID}, Run: func(t *brokertest.T) { expectAgreement(t, t.PlainPayment()) }},
+		{Check: acceptedIsConfirmed, Run: acceptPayments},
 		{Check: check.Check{
 			ID: "flow/numeric-zero", Level: check.Must, Basis: check.Daraja,
 			Title: "The number 0 accepts a payment, as the string does.",
@@ -82,12 +77,7 @@ func flowChecks() []brokertest.Check {
 			}
 		}},
 		{Check: flowCheck("buy-goods", "A Buy Goods payment is confirmed.", "A till never hears of its payments.",
-			"Confirm every Completed payment, of either type."), Unless: []string{acceptedIsConfirmed.ID, requestSchema.ID}, Run: func(t *brokertest.T) {
-			t.Registered(c2b.Completed)
-			if t.Await(t.Pay(register.BuyGoods, nil), c2b.Confirmation) == nil {
-				t.FailWith("a confirmation", "none within "+t.Broker.Settle.String())
-			}
-		}},
+			"Confirm every Completed payment, of either type."), Run: payTill},
 		{Check: flowCheck("confirmation-answer", "The answer to a confirmation changes nothing.",
 			"A merchant's error takes back money that the customer was told had been paid.", "Only log the answer."), Run: refuseConfirmation},
 		{Check: flowCheck("unique-trans-ids", "Every payment has a TransID of its own.",
@@ -100,27 +90,78 @@ func flowChecks() []brokertest.Check {
 	}
 }
 
-func reviewCallbacks(t *brokertest.T, expected string, remarks func(*brokertest.Callback) c2b.Remarks) {
-	t.PlainPayment()
+// reviewCallbacks passes only if there was a callback of each kind to review.
+func reviewCallbacks(t *brokertest.T, expected string, defect func(*brokertest.Callback) string) {
+	plain := t.PlainPayment()
 	calls, _ := t.Merchant.All()
-	if len(calls) == 0 {
-		t.NeedsConfirmation()
-	}
 	for _, call := range calls {
-		if found := remarks(call); len(found) > 0 {
-			t.FailWith(expected, fmt.Sprintf("in a %s, %s", call.Op, found[0].Text), call.Exchange)
+		if found := defect(call); found != "" {
+			t.FailWith(expected, found, call.Exchange)
 		}
+	}
+	if t.NeedsConfirmation(); plain.Validation == nil {
+		t.Unverified(noValidation)
+	}
+}
+
+const noValidation = "a validation, as the Broker makes none for this short code"
+
+// badValue leaves to the schema those remarks that go away once the fields which the schema misses are filled in.
+func badValue(t *brokertest.T, call *brokertest.Callback) string {
+	sound := c2b.Message{Op: call.Op}.With(c2b.TransType, c2b.PayBill).With(c2b.TransID, "ZT00000000").With(c2b.TransTime, "20260615103000").
+		With(c2b.TransAmount, "1.00").With(c2b.BusinessShortCode, t.Broker.ShortCode).With(c2b.MSISDN, "254700000001")
+	if call.Op == c2b.Confirmation {
+		sound = sound.With(c2b.OrgAccountBalance, "1.00")
+	}
+	filled := call.Message
+	for _, field := range sound.Fields {
+		if t.LacksBySchema(call, field.Name) {
+			filled = filled.With(field.Name, field.Value)
+		}
+	}
+	if worst := filled.Review().Worst(); worst.Class > c2b.Unusual {
+		return fmt.Sprintf("in a %s, %s", call.Op, worst.Text)
+	}
+	return ""
+}
+
+// acceptPayments accepts one under each default, as a Broker that ignores the answer confirms under the first too.
+func acceptPayments(t *brokertest.T) {
+	plain := t.PlainPayment()
+	switch expectAgreement(t, plain); {
+	case plain.Validation == nil:
+		t.Unverified(noValidation)
+	case !t.CanRegister(c2b.Cancelled):
+		t.Unverified("seeing that the answer decides and not the default, as the Broker does not register a short code again")
+	default:
+		expectAgreement(t, t.Follow(t.Pay(register.PayBill, nil)))
+	}
+}
+
+func payTill(t *brokertest.T) {
+	plain := t.PlainPayment().Confirmation
+	t.Registered(c2b.Completed)
+	switch call := t.Await(t.Pay(register.BuyGoods, nil), c2b.Confirmation); {
+	case call == nil:
+		t.Control()
+		t.FailWith("a confirmation", "none within "+t.Broker.Settle.String())
+	case plain != nil && call.Get(c2b.TransType) == plain.Get(c2b.TransType):
+		t.Skip("the payment was confirmed with the type of a PayBill payment; make broker.pay start one of the {type} that it is given")
 	}
 }
 
 func expectAgreement(t *brokertest.T, s *brokertest.Payment) {
-	t.NeedsConfirmation()
+	t.NeedsConfirmed(s)
 	want := map[string]string{c2b.BusinessShortCode: s.Order.ShortCode, c2b.BillRefNumber: s.Order.Account}
 	if s.Validation != nil {
 		want[c2b.TransID], want[c2b.MSISDN] = s.Validation.Get(c2b.TransID), s.Validation.Get(c2b.MSISDN)
 	}
 	for _, field := range []string{c2b.TransID, c2b.BusinessShortCode, c2b.BillRefNumber, c2b.MSISDN} {
-		if value, known := want[field]; known && s.Confirmation.Get(field) != value {
+		value, known := want[field]
+		if !known || s.Confirmation.Get(field) == value || t.LacksBySchema(s.Confirmation, field) {
+			continue
+		}
+		if fromValidation := field == c2b.TransID || field == c2b.MSISDN; !fromValidation || !t.LacksBySchema(s.Validation, field) {
 			t.FailWith(fmt.Sprintf("%s %q in the confirmation", field, value), fmt.Sprintf("%q", s.Confirmation.Get(field)), s.Exchanges()...)
 		}
 	}
@@ -140,7 +181,9 @@ func refuseConfirmation(t *brokertest.T) {
 	var balances []c2b.Amount
 	for i, behave := range []brokertest.Behaviour{nil, refuse, nil} {
 		s := t.Follow(t.Pay(register.PayBill, behave))
-		if s.Confirmation == nil {
+		if i == 0 {
+			t.NeedsConfirmed(s)
+		} else if s.Confirmation == nil {
 			t.FailWith("a confirmation of each payment", fmt.Sprintf("none of number %d, where number 2's was refused", i+1), s.Exchanges()...)
 			return
 		}
@@ -165,11 +208,14 @@ func compareTransIDs(t *brokertest.T) {
 		orders = append(orders, t.Pay(register.PayBill, nil))
 	}
 	for _, o := range orders {
-		t.Await(o, "")
+		t.NeedsConfirmed(t.Follow(o))
 	}
 	calls, _ := t.Merchant.All()
 	seen := map[string]*brokertest.Callback{}
 	for _, call := range calls {
+		if t.LacksBySchema(call, c2b.TransID) {
+			continue
+		}
 		id := call.Get(c2b.TransID)
 		if other := seen[id]; other != nil && other.Amount != call.Amount {
 			t.FailWith("a TransID for each payment", id+" for two", other.Exchange, call.Exchange)
@@ -189,6 +235,9 @@ func redirect(t *brokertest.T) {
 		}
 	})
 	s := t.Follow(o)
+	if s.First() == nil { // then no redirect was given
+		t.NeedsConfirmed(s)
+	}
 	if followed := t.Merchant.Await(t.Context(), t.Broker.Settle/4, func(c *brokertest.Callback) bool { return c.Route == elsewhere }); followed != nil {
 		t.FailWith("no request to the URL of the redirect", "a "+string(followed.Op)+" there", append(s.Exchanges(), followed.Exchange)...)
 	}

@@ -2,6 +2,7 @@ package suites
 
 import (
 	"maps"
+	"net/http"
 	"slices"
 	"strings"
 
@@ -130,26 +131,19 @@ func (bad badRegistration) check() brokertest.Check {
 	}}
 }
 
-// try makes a registration that differs from a good one.
-func try(t *brokertest.T, spoil spoil) register.Result {
-	r, _ := t.Request()
-	spoil(&r)
-	result := t.Registrar.Register(t.Context(), r)
-	t.Must(t.Context().Err())
-	t.Route = "" // whatever the answer was, the next payment registers first
-	return result
-}
-
 func refuses(t *brokertest.T, spoil spoil) {
-	callsBack := t.CanPay() && t.PlainPayment().First() != nil
-	t.RegisterAnew(c2b.Completed)
+	t.NeedsRegistration()
+	stands := t.CanRegister(c2b.Completed)
+	callsBack := stands && t.CanPay() && t.PlainPayment().First() != nil
 	earlier := t.Route
-	result := try(t, spoil)
+	result := t.Try(spoil)
 	switch {
 	case result.OK:
 		t.FailWith("a refusal", "success: "+t.Said(result), result.Exchange)
+		return
 	case !result.Exchange.Delivered() || result.Exchange.Failure == transport.Timeout:
 		t.FailWith("a refusal", t.Said(result), result.Exchange)
+		return
 	case !t.CanPay():
 		t.Unverified("seeing that the earlier registration stands; " + brokertest.HookMissing)
 	case !callsBack:
@@ -157,8 +151,27 @@ func refuses(t *brokertest.T, spoil spoil) {
 	default:
 		if call := t.Await(t.Pay(register.PayBill, nil), ""); call == nil || call.Route != earlier {
 			t.FailWith("the next payment at the URLs of the earlier registration", "it did not come there", result.Exchange)
+			t.Route = ""
+			return
 		}
 	}
+	switch doubt := t.Doubt(result); {
+	case doubt == "":
+	case !brokertest.Busy(result) && wonToken(t, spoil, result):
+		t.FailWith("no access token for wrong credentials", "a token, and then what a good registration gets: "+t.Said(result), result.Exchange)
+	case t.Check().Level == check.Must:
+		t.Unproved(doubt)
+	default:
+		t.Skip(doubt)
+	}
+}
+
+// wonToken reports whether wrong credentials got past Daraja's request for a token, which is the only GET.
+func wonToken(t *brokertest.T, spoil spoil, result register.Result) bool {
+	r, _ := t.Request()
+	spoil(&r)
+	wrong := r.ID != t.Broker.ID || r.Secret != string(t.Broker.Secret)
+	return wrong && t.Registrar.Dialect == "daraja" && result.Exchange.Request.Method != http.MethodGet
 }
 
 func tryLenientForms(t *brokertest.T) {
@@ -175,20 +188,38 @@ func tryLenientForms(t *brokertest.T) {
 		"daraja": {"a ShortCode that is a number": inForm(register.NumericShortCode), "v1 in the path": inForm(register.Version1)},
 	}[t.Registrar.Dialect]
 	for _, name := range slices.Sorted(maps.Keys(forms)) {
-		if result := try(t, forms[name]); !result.OK {
+		if result := t.Try(forms[name]); !result.OK {
+			t.RegisterAnew(c2b.Completed) // the form is to blame only if the usual one still works
 			t.FailWith("success with "+name, t.Said(result), result.Exchange)
 		}
 	}
 }
 
 func checkErrorCodes(t *brokertest.T) {
-	t.RegisterAnew(c2b.Completed)
+	t.NeedsRegistration()
+	var accepted []string
+	refused := 0
 	for _, bad := range badRegistrations {
-		if spoils := bad.spoils(t); spoils != nil && (bad.only == "" || bad.only == t.Registrar.Dialect) {
-			// A request that is not refused at all has failed a check of its own.
-			if result := try(t, spoils[0]); !result.OK && !slices.Contains(bad.codes, result.Code) {
-				t.FailWith(strings.Join(bad.codes, " or ")+" for "+bad.what, t.Said(result), result.Exchange)
-			}
+		spoils := bad.spoils(t)
+		if spoils == nil || bad.only != "" && bad.only != t.Registrar.Dialect {
+			continue
 		}
+		result := t.Try(spoils[0])
+		if id := bad.check().ID; result.OK && t.Failed(id) {
+			t.BlockedBy(id) // that check saw the same request succeed
+		} else if result.OK {
+			accepted = append(accepted, bad.what)
+		} else if doubt := t.Doubt(result); doubt != "" {
+			t.Untested(doubt)
+		} else if refused++; !slices.Contains(bad.codes, result.Code) {
+			t.FailWith(strings.Join(bad.codes, " or ")+" for "+bad.what, t.Said(result), result.Exchange)
+		}
+	}
+	switch {
+	case accepted == nil:
+	case refused == 0:
+		t.Unproved("the Broker refused no bad registration, not even one with " + accepted[0] + ", so it gave no code to check")
+	default:
+		t.Skip("the Broker gave no code to check for a registration with " + accepted[0] + ", which it did not refuse")
 	}
 }

@@ -121,6 +121,7 @@ func (s *suite) describe(ctx context.Context, report *check.Report) {
 	if s.merchant != nil {
 		s.merchant.DescribeRun(report)
 	}
+	s.broker.Describe(report)
 }
 
 // close stops the listeners that the checks started.

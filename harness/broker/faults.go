@@ -110,6 +110,12 @@ var seededFaults = []Fault{
 			}
 			return m
 		}},
+	{Name: "confirms-by-default-only", Check: "flow/accepted", About: "confirms an accepted payment only if the default is Completed",
+		settled: func(f *flow) {
+			if r, err := fetch[registration](f.state, registrationsBucket, f.ShortCode); err == nil && r.Default == c2b.Cancelled {
+				f.Owed = 0
+			}
+		}},
 	{Name: "string-zero-only", Check: "flow/numeric-zero", Dialect: "daraja", About: "cancels a payment whose ResultCode is the number 0",
 		validated: settleAs(c2b.Cancelled, func(j *oracle.Judgement) bool { return bytes.Contains(j.Exchange.Response.Body, []byte(":0,")) })},
 	{Name: "known-codes-only", Check: "flow/rejected", About: "completes a payment whose code it does not know",

@@ -115,4 +115,3 @@ func TestCertificateOutcomesAndTampering(t *testing.T) {
 	u.write("bundle/more/.note", "")
 	u.run("verify", "bundle", "--key", "signer.pub").expect(1, "more/.note was added")
 }
-

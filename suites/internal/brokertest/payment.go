@@ -2,6 +2,7 @@ package brokertest
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
@@ -44,13 +45,6 @@ func (t *T) AwaitFor(patience time.Duration, o register.Order, op c2b.Operation)
 	return call
 }
 
-// Registered makes sure that our URLs are registered with a default.
-func (t *T) Registered(byDefault c2b.Status) {
-	if t.Route == "" || t.byDefault != byDefault {
-		t.RegisterAnew(byDefault)
-	}
-}
-
 // Follow waits for a payment's callbacks.
 func (t *T) Follow(o register.Order) *Payment {
 	s := &Payment{Order: o}
@@ -70,16 +64,24 @@ func (t *T) PlainPayment() *Payment {
 }
 
 // NeedsConfirmation ends the check unless the plain payment is confirmed.
-func (t *T) NeedsConfirmation() {
-	if s := t.PlainPayment(); s.Confirmation == nil {
-		root := cmp.Or(t.FirstBroken(t.premises.KeepsSchema.ID, t.premises.Confirms.ID), t.premises.Confirms.ID)
-		if t.FirstBroken(root) == "" {
-			t.Blame(t.premises.Confirms, t.Evidence(t.Mismatch("a confirmation of KES "+s.Order.Amount.String(),
-				"none within "+t.Broker.Settle.String()+"; if the Broker is slower, raise broker.settle"), s.Exchanges()...), false)
-		}
-		t.BlockedBy(root)
-		t.End()
+func (t *T) NeedsConfirmation() { t.NeedsConfirmed(t.PlainPayment()) }
+
+// Control makes a payment that we accept, under the registration that stands, and ends the check unless it is
+// confirmed. Only beside that does a missing confirmation say anything about another payment.
+func (t *T) Control() { t.NeedsConfirmed(t.Follow(t.Pay(register.PayBill, nil))) }
+
+// NeedsConfirmed ends the check unless a payment that we accepted was confirmed.
+func (t *T) NeedsConfirmed(s *Payment) {
+	if s.Confirmation != nil {
+		return
 	}
+	// A payment is known by its amount, so a confirmation without one may be this payment's.
+	calls, _ := t.Merchant.All()
+	if !slices.ContainsFunc(calls, func(c *Callback) bool { return c.Op == c2b.Confirmation && t.LacksBySchema(c, c2b.TransAmount) }) {
+		t.putDownTo(t.premises.Confirms, "a confirmation of KES "+s.Order.Amount.String()+", with the default "+string(t.byDefault),
+			"none within "+t.Broker.Settle.String()+"; if the Broker is slower, raise broker.settle", s.Exchanges()...)
+	}
+	t.End()
 }
 
 // NeedsValidation ends the check unless payments are validated, and registers a default.
@@ -96,12 +98,15 @@ func (t *T) ExpectOutcome(want c2b.Status, cause string, orders ...register.Orde
 	for _, o := range orders {
 		s := &Payment{Order: o, Validation: t.AwaitFor(t.Lateness()+t.Broker.Settle, o, c2b.Validation)}
 		if payments = append(payments, s); s.Validation == nil {
+			t.Control()
 			t.FailWith("a validation of KES "+o.Amount.String(), "none came")
 			return
 		}
 	}
+	validated := time.Now()
 	if want == c2b.Cancelled {
-		t.Must(sys.Sleep(t.Context(), t.Broker.Settle))
+		// A Broker that was slow to apply one default may be as slow to apply the wrong one.
+		t.Must(sys.Sleep(t.Context(), t.slowest+t.Broker.Settle))
 	}
 	for _, s := range payments {
 		if want == c2b.Cancelled {
@@ -109,7 +114,13 @@ func (t *T) ExpectOutcome(want c2b.Status, cause string, orders ...register.Orde
 				t.FailWith("no confirmation after "+cause, "a confirmation", s.Exchanges()...)
 			}
 		} else if t.AwaitFor(t.Lateness(), s.Order, c2b.Confirmation) == nil { // a Broker may try the validation again until its deadline
+			t.Control()
 			t.FailWith("a confirmation after "+cause, "none came", s.Exchanges()...)
+		} else {
+			t.slowest = max(t.slowest, time.Since(validated))
 		}
+	}
+	if want == c2b.Cancelled {
+		t.Control()
 	}
 }

@@ -31,9 +31,8 @@ import (
 type Check struct {
 	check.Check
 	// Only names the one dialect that it applies in, if it does not in all.
-	Only   string
-	Unless []string
-	Run    func(t *T)
+	Only string
+	Run  func(t *T)
 }
 
 // AppliesTo reports whether the check has a meaning in a dialect.
@@ -52,16 +51,24 @@ type Session struct {
 	// Route names the URLs that are registered now, and byDefault is their default.
 	Route     string
 	byDefault c2b.Status
-	routes    int
-	Amount    c2b.Amount
+	// doubted is set when a registration was refused since, which a Broker may have stored all the same.
+	doubted bool
+	routes  int
+	Amount  c2b.Amount
 	// plain is a payment that we accepted.
 	plain *Payment
+	// failed has the IDs of the checks that have failed.
+	failed map[string]bool
+	// unproved is the first premise that did not hold.
+	unproved string
 }
 
 // T is one check of a Broker, under way.
 type T struct {
 	*spec.T
 	*Session
+	// slowest is the longest that this check has waited for a confirmation after a validation.
+	slowest time.Duration
 }
 
 // Premises are the checks that the others rest on: a registration succeeds, and a payment is confirmed, in a valid request.
@@ -69,7 +76,7 @@ type Premises struct{ Registers, Confirms, KeepsSchema check.Check }
 
 // Open starts the merchant that we play, and registers it. The caller closes the Session.
 func Open(ctx context.Context, t *target.Target, premises Premises) (s *Session, err error) {
-	s = &Session{Target: t, premises: premises, Broker: t.Config.Broker, Amount: c2b.Amount(10+rand.IntN(500)) * 1_00}
+	s = &Session{Target: t, premises: premises, failed: map[string]bool{}, Broker: t.Config.Broker, Amount: c2b.Amount(10+rand.IntN(500)) * 1_00}
 	s.Registrar = register.Client{Transport: t.Client, URL: s.Broker.URL, Dialect: t.Dialect.Name()}
 	if u, _ := url.Parse(s.Broker.URL); !transport.IsLoopback(u.Host) && s.Broker.Callbacks.URL == "" { // the config has checked it
 		return nil, errors.New("the Broker is not on loopback: set broker.callbacks.listen and url, to an address that it can reach")
@@ -111,7 +118,7 @@ func (s *Session) Said(r register.Result) string {
 func Specs(s *Session, checks []Check, order int) (specs []spec.Spec) {
 	for _, c := range checks {
 		if s == nil || c.AppliesTo(s.Dialect) {
-			specs = append(specs, spec.Spec{Check: c.Check, Order: order, Unless: c.Unless, Body: func(t *spec.T) { c.Run(&T{t, s}) }})
+			specs = append(specs, spec.Spec{Check: c.Check, Order: order, Body: func(t *spec.T) { c.Run(&T{T: t, Session: s}) }})
 		}
 	}
 	return specs
@@ -119,53 +126,6 @@ func Specs(s *Session, checks []Check, order int) (specs []spec.Spec) {
 
 // Close stops the merchant that we play.
 func (s *Session) Close() { s.Merchant.Close() }
-
-// Request gives a good registration, of URLs that no other has had.
-func (s *Session) Request() (r register.Request, route string) {
-	s.routes++
-	route = strconv.Itoa(s.routes)
-	return register.Request{
-		ID: s.Broker.ID, Secret: string(s.Broker.Secret), ShortCode: s.Broker.ShortCode, Default: string(c2b.Completed),
-		ValidationURL: s.Merchant.CallbackURL(route, c2b.Validation), ConfirmationURL: s.Merchant.CallbackURL(route, c2b.Confirmation),
-	}, route
-}
-
-func (s *Session) register(ctx context.Context, byDefault c2b.Status) register.Result {
-	r, route := s.Request()
-	r.Default = string(byDefault)
-	result := s.Registrar.Register(ctx, r)
-	if result.OK {
-		s.Route, s.byDefault = route, byDefault
-	}
-	return result
-}
-
-// NeedsRegistration ends the check unless a good registration succeeds.
-func (t *T) NeedsRegistration() {
-	if t.Registration.OK {
-		return
-	}
-	if t.FirstBroken(t.premises.Registers.ID) == "" {
-		t.Blame(t.premises.Registers, t.Evidence(t.Mismatch("a successful registration", t.Said(t.Registration)), t.Registration.Exchange), false)
-	}
-	t.BlockedBy(t.premises.Registers.ID)
-	t.End()
-}
-
-// RegisterAnew ends the check if the Broker registers only once: its refusals would then show nothing.
-func (t *T) RegisterAnew(byDefault c2b.Status) {
-	t.NeedsRegistration()
-	result := t.register(t.Context(), byDefault)
-	if t.Must(t.Context().Err()); !result.OK {
-		t.Skip("the Broker does not register a short code again; let it, as a sandbox does")
-	}
-}
-
-// FailWith fails the check, with text that may come from the Broker.
-func (t *T) FailWith(expected, found string, exchanges ...*transport.Exchange) {
-	t.Must(t.Context().Err())
-	t.Fail(t.Evidence(t.Mismatch(expected, found), exchanges...))
-}
 
 // HookMissing is the advice when no payment can be started.
 const HookMissing = "set broker.pay.url or broker.pay.command in the config"
