@@ -62,10 +62,10 @@ const (
 	untested
 )
 
-// reason is one thing that lowers the outcome. text is for an engineer, and Label and Plain are for anyone.
+// reason is one thing that lowers the outcome. text is for an engineer, and label and plain are for anyone.
 type reason struct {
 	gravity
-	text, Label, Plain string
+	text, label, plain string
 }
 
 // GradeOf grades a run that has a verdict. The config is as Config.Describe gives it.
@@ -116,7 +116,7 @@ func (g *Grade) count(result check.Result) {
 }
 
 func (g *Grade) weigh(result check.Result, strict bool) {
-	const outage = "A request took the service down. "
+	const outage, notShown = "A request took the service down. ", "Not shown to be true: "
 	fails := result.Status == check.Fail || result.Status == check.Warn && strict
 	money := slices.ContainsFunc(result.Evidence, func(e check.Evidence) bool { return e.Money != "" })
 	said := fmt.Sprintf("%s: %s: %s", result.ID, result.Status, result.Reason)
@@ -137,11 +137,11 @@ func (g *Grade) weigh(result check.Result, strict bool) {
 	case result.Status == check.Waived:
 		g.add(waived, said, "Waived", result.Risk)
 	case result.BlockedBy != "":
-		g.add(blocked, said, "Blocked", result.Title)
+		g.add(blocked, said, "Blocked", notShown+result.Title)
 	case result.Status != check.Pass:
-		g.add(untested, said, "Untested", result.Title)
+		g.add(untested, said, "Untested", notShown+result.Title)
 	case result.Unverified != "":
-		g.add(untested, result.ID+": passed without "+result.Unverified, "Untested", result.Title)
+		g.add(untested, result.ID+": passed without "+result.Unverified, "Untested", notShown+result.Title)
 	}
 }
 

@@ -25,7 +25,7 @@ func unverified(r *check.Result) { r.Unverified = "the booking" }
 func reportOf(results ...check.Result) *check.Report {
 	r := check.NewReport("certify", 1, false)
 	r.Target.ConfirmationURL, r.BookingsVerified, r.NotChecked = "http://127.0.0.1/confirm", true, []string{"balances"}
-	r.Checks = append(results, result("a/passed", check.Must, check.Pass))
+	r.Checks = slices.Concat(results, []check.Result{result("a/passed", check.Must, check.Pass)})
 	r.Conclude()
 	return r
 }

@@ -103,24 +103,28 @@ func (t *T) ExpectOutcome(want c2b.Status, cause string, orders ...register.Orde
 			return
 		}
 	}
-	validated := time.Now()
 	if want == c2b.Cancelled {
-		// A Broker that was slow to apply one default may be as slow to apply the wrong one.
-		t.Must(sys.Sleep(t.Context(), t.slowest+t.Broker.Settle))
+		t.expectUnconfirmed(cause, payments)
+		return
 	}
+	validated := time.Now()
 	for _, s := range payments {
-		if want == c2b.Cancelled {
-			if s.Confirmation = t.AwaitFor(0, s.Order, c2b.Confirmation); s.Confirmation != nil {
-				t.FailWith("no confirmation after "+cause, "a confirmation", s.Exchanges()...)
-			}
-		} else if t.AwaitFor(t.Lateness(), s.Order, c2b.Confirmation) == nil { // a Broker may try the validation again until its deadline
-			t.Control()
-			t.FailWith("a confirmation after "+cause, "none came", s.Exchanges()...)
-		} else {
+		if t.AwaitFor(t.Lateness(), s.Order, c2b.Confirmation) != nil { // a Broker may try the validation again until its deadline
 			t.slowest = max(t.slowest, time.Since(validated))
+			continue
+		}
+		t.Control()
+		t.FailWith("a confirmation after "+cause, "none came", s.Exchanges()...)
+	}
+}
+
+func (t *T) expectUnconfirmed(cause string, payments []*Payment) {
+	// A Broker that was slow to apply one default may be as slow to apply the wrong one.
+	t.Must(sys.Sleep(t.Context(), t.slowest+t.Broker.Settle))
+	for _, s := range payments {
+		if s.Confirmation = t.AwaitFor(0, s.Order, c2b.Confirmation); s.Confirmation != nil {
+			t.FailWith("no confirmation after "+cause, "a confirmation", s.Exchanges()...)
 		}
 	}
-	if want == c2b.Cancelled {
-		t.Control()
-	}
+	t.Control()
 }
