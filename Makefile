@@ -37,7 +37,7 @@ interop:
 	@scripts/need interop
 	@scripts/need dist
 	cd examples/node && npm ci --ignore-scripts --no-audit --no-fund
-	go test -count=1 -timeout 20m -tags interop -v -run Interop ./internal/e2e
+	go test -count=1 -timeout 20m -tags interop -v -run Interop ./internal/e2e ./internal/certificate
 
 fuzz:
 	@scripts/need build

@@ -23,7 +23,7 @@ func TestOnlyACleanPassLooksLikeOne(t *testing.T) {
 		{check.Result{Check: must, Status: check.Fail}, check.NotConformant, "not conformant", "fail"},
 	} {
 		r := &Report{Checks: []check.Result{c.result}, Outcome: c.outcome}
-		r.Conclude()
+		check.Conclude(r)
 		loud := strings.ToUpper(c.words)
 		for _, shown := range [][2]string{
 			{"text", loud + "  1 "}, {"markdown", ": " + loud + "\n"},

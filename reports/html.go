@@ -25,7 +25,7 @@ var (
 
 var pageTemplate = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("report").Funcs(template.FuncMap{
-		"ms": ms, "outcome": outcome, "lines": markedLines, "safe": text.Printable, "join": strings.Join,
+		"ms": ms, "notices": notices, "counted": counted, "outcome": outcome, "lines": markedLines, "safe": text.Printable, "join": strings.Join,
 		"last": func(i, n int) bool { return i == n-1 },
 	}).Parse(pageSource))
 })

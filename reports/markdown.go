@@ -19,6 +19,9 @@ func writeMarkdown(w io.Writer, r *Report) error {
 	var b strings.Builder
 	top := bannerOf(r)
 	fmt.Fprintf(&b, "## c2bspec %s: %s\n\n%s\n\n%s.\n", prose(r.Command), prose(strings.ToUpper(top.Words)), prose(top.Headline), totals(r))
+	for _, line := range counted(r) {
+		fmt.Fprintf(&b, "\n%s\n", prose(line))
+	}
 	list := func(title string, items []string) {
 		if len(items) > 0 {
 			fmt.Fprintf(&b, "\n### %s\n\n- %s\n", title, strings.Join(items, "\n- "))
@@ -41,7 +44,7 @@ func writeMarkdown(w io.Writer, r *Report) error {
 	for _, g := range gaps(r) {
 		untested = append(untested, fmt.Sprintf("%s: %s", code(someOf(g.IDs)), prose(g.Reason)))
 	}
-	for _, note := range slices.Concat(r.GateErrors, r.Notices) {
+	for _, note := range slices.Concat(r.GateErrors, notices(r)) {
 		notes = append(notes, code(note))
 	}
 	list("Why", reasons)

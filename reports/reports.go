@@ -19,7 +19,8 @@ import (
 )
 
 // Report is the outcome of a run. Its fields are those of report.json, which schemas/report.schema.json describes.
-// Its Verdict is "pass", "fail" or "error"; with the last, Error says why there is no verdict.
+// Its Verdict is "pass", "fail" or "error"; with the last, Error says why there is no verdict. Each of its Checks has
+// an ID, a Level ("MUST" or "SHOULD"), a Status (docs/formats.md lists them) and Evidence.
 type Report = check.Report
 
 // jsonFile is the name of the report that all others derive from.

@@ -41,7 +41,7 @@ func sample(words string) *Report {
 			Percentiles: []check.Percentile{{Percent: 50, MS: 0.5}, {Percent: 100, MS: 1200}}, Series: []check.Interval{{}, {Second: 1, MaxMS: 1200}},
 		},
 	}
-	r.Conclude()
+	check.Conclude(r)
 	return r
 }
 
@@ -92,7 +92,7 @@ func TestJUnitFailsExactlyWhenTheRunDoes(t *testing.T) {
 		{Checks: []check.Result{warned}}, {Checks: []check.Result{warned}, Strict: true}, {Checks: []check.Result{warned}, Incomplete: true},
 		{Checks: []check.Result{warned}, GateErrors: []string{"stale"}}, {Checks: []check.Result{{Status: check.Skipped}}}, {Error: "no"},
 	} {
-		r.Conclude()
+		check.Conclude(r)
 		var got junitSuites
 		if err := xml.Unmarshal([]byte(render(t, "junit", r)), &got); err != nil || (got.Failures+got.Errors == 0) != (r.Verdict == check.VerdictPass) {
 			t.Errorf("%s with %+v: %v", r.Verdict, got.junitCounts, err)

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/text"
 )
@@ -123,15 +124,51 @@ func headline(r *Report) string {
 	case r.Verdict == check.VerdictFail:
 		return "No MUST failed, but a warning fails a strict run."
 	case r.Count(check.Inconclusive) > 0:
-		return "Nothing failed, but some timings are inconclusive."
+		return "Nothing failed, but some checks are inconclusive."
 	case r.Count(check.Waived) > 0:
 		return "Nothing failed but what is waived."
+	case r.Books != nil && len(r.Books.Wrong) > 0:
+		return "No MUST failed, but money went wrong in requests that M-Pesa is not known to send."
+	case r.BookingsVerified && r.Books != nil:
+		return fmt.Sprintf("No money was lost, doubled or misbooked in the %s checked, of %d.", text.Count(int(r.Books.Checked), "payment"), r.Books.Payments)
 	case r.BookingsVerified:
-		return "No money was lost, doubled or misbooked in what was tested."
+		return "Nothing failed, in the replies or in the bookings that were checked."
 	case r.Target.ConfirmationURL != "":
 		return "The replies are sound. Bookings were not verified."
 	}
 	return "Nothing that was tested failed."
+}
+
+// counted says what the audit counted, and what the run did not look at.
+func counted(r *Report) (lines []string) {
+	if b := r.Books; b != nil {
+		var wrong []string
+		for _, money := range []check.Money{check.Lost, check.Doubled, check.Misbooked, check.Unpaid} {
+			words := strings.Replace(string(money), string(check.Unpaid), "booked without a payment", 1)
+			if sum := b.Wrong[money]; sum.Cents > 0 {
+				wrong = append(wrong, fmt.Sprintf("%d %s (KES %s)", sum.Count, words, c2b.Amount(sum.Cents)))
+			} else if sum.Count > 0 {
+				wrong = append(wrong, fmt.Sprintf("%d %s", sum.Count, words))
+			}
+		}
+		line := fmt.Sprintf("Checked %d of %s in the books", b.Checked, text.Count(int(b.Payments), "payment"))
+		if b.Checked > 0 || wrong != nil {
+			line += ": " + cmp.Or(strings.Join(wrong, ", "), "none lost, doubled or misbooked")
+		}
+		lines = append(lines, line+".")
+	}
+	if len(r.NotChecked) > 0 && (len(r.Checks) > 0 || r.Fuzz != nil) {
+		lines = append(lines, "Not checked: "+strings.Join(r.NotChecked, ", ")+".")
+	}
+	return lines
+}
+
+// notices gives what the reader should know about the whole run. A failure does not make up for missing proof.
+func notices(r *Report) []string {
+	if r.Unproved == "" || r.Unproved == r.Error {
+		return r.Notices
+	}
+	return append(slices.Clip(r.Notices), "Not proved: "+r.Unproved)
 }
 
 func firstLine(s string) string {
@@ -150,7 +187,7 @@ func figures(r *Report) (all []figure) {
 		add("sent", "%d requests in %.1f s; %.0f %ss a second", l.Sent, l.Seconds, l.Rate, l.Operation)
 		add("bad replies", "%d invalid, %s, %d late", l.Invalid, text.Count(int(l.Errors), "error"), l.Late)
 		if l.Unsent > 0 {
-			add("not sent", "%d, for want of a free connection", l.Unsent)
+			add("not sent", "%d, as no connection was free or the generator was held up", l.Unsent)
 		}
 		add("latency", "p50 %s, p95 %s, p99 %s, max %s", ms(l.P50MS), ms(l.P95MS), ms(l.P99MS), ms(l.MaxMS))
 		if c := l.Capacity; c != nil && c.Rate == 0 {
@@ -162,7 +199,9 @@ func figures(r *Report) (all []figure) {
 	if f := r.Fuzz; f != nil {
 		add("sent", "%d, %.0f a second", f.Requests, f.Rate)
 		add("corpus", "%s, %d new", text.Count(f.Inputs, "input"), f.NewInputs)
-		add("bookings", "%d sampled", f.BookingsSampled)
+		if r.Books == nil {
+			add("bookings", "%d checked", f.BookingsSampled)
+		}
 		if f.Restarts > 0 {
 			add("outages", "%d", f.Restarts)
 		}

@@ -65,7 +65,7 @@ func writeText(w io.Writer, r *Report) error {
 		}
 		fmt.Fprintf(p, "%s  %s\n%s%s\n", p.paint(label, label), text.Printable(g.Reason), margin, p.paint("", someOf(g.IDs)))
 	}
-	for _, notice := range r.Notices {
+	for _, notice := range notices(r) {
 		fmt.Fprintf(p, "%s  %s\n", p.paint("warn", "note"), text.Printable(notice))
 	}
 	for _, gate := range r.GateErrors {
@@ -81,6 +81,9 @@ func writeText(w io.Writer, r *Report) error {
 	fmt.Fprintf(p, "%s  %s, in %s\n", p.paint(top.Tone, strings.ToUpper(text.Printable(top.Words))), totals(r), ms(r.DurationMS))
 	if r.Error != "" {
 		fmt.Fprintf(p, "%s %s\n", margin, strings.ReplaceAll(text.Printable(r.Error), "\n", "\n "+margin))
+	}
+	for _, line := range counted(r) {
+		fmt.Fprintf(p, "%s%s\n", margin, text.Printable(line))
 	}
 	_, err := io.WriteString(text.Console(w), p.String())
 	return err

@@ -41,8 +41,7 @@ func ledgerChecks() []merchanttest.Check {
 				t.Untested(t.MissingFacts)
 			}
 			for _, p := range []c2b.Payment{t.NewPayment(), t.NewPayment(t.UnknownAccount)} {
-				d := t.Validate(p)
-				t.ExpectBooks(d, d.Summary())
+				t.ExpectBooks(t.Validate(p), "")
 			}
 		}},
 		{Check: oracle.BookedOnce, Order: foundation - 1, Run: func(t *merchanttest.T) {

@@ -30,7 +30,7 @@ func merchantChecks() []merchanttest.Check {
 
 func brokerChecks() []brokertest.Check { return slices.Concat(registerChecks(), flowChecks()) }
 
-// Check is a check as the catalogue lists it.
+// Check is a check as the catalogue lists it. It has the fields ID, Level, Basis, Clause, Title, Risk and Fix too.
 type Check struct {
 	check.Check
 	Group string `json:"group"`

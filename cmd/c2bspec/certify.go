@@ -82,7 +82,7 @@ func (f *suiteFlags) gradedJob(cmd *cobra.Command) job {
 	run := j.work
 	j.work = func(ctx context.Context, t *harness.Target) *check.Report {
 		report := run(ctx, t)
-		if report.Conclude(); report.Verdict != check.VerdictError {
+		if check.Conclude(report); report.Verdict != check.VerdictError {
 			grade := certificate.GradeOf(report, f.loaded.Describe())
 			report.Outcome, report.OutcomeReasons = grade.Outcome, grade.Reasons
 		}

@@ -36,7 +36,7 @@ func (j job) run(ctx context.Context) (*check.Report, error) {
 	// This stands if the process is killed, and leaves no earlier run's pass to be mistaken for this one's.
 	unfinished := check.NewReport(j.command, j.seed, j.strict)
 	unfinished.Incomplete = true
-	unfinished.Conclude()
+	check.Conclude(unfinished)
 	if err := reports.Save(j.out, unfinished); err != nil {
 		return nil, err
 	}
@@ -46,7 +46,7 @@ func (j job) run(ctx context.Context) (*check.Report, error) {
 		report.Error = err.Error()
 	}
 	report.Command, report.Seed = j.command, j.seed
-	report.Conclude()
+	check.Conclude(report)
 	return report, reports.Save(j.out, report)
 }
 

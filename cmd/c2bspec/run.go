@@ -76,7 +76,7 @@ func (f *suiteFlags) suiteJob(cmd *cobra.Command, urls []string) job {
 		if len(findings.Findings) == 0 {
 			report.Notices = append(report.Notices, findings.Damaged...)
 		} else if !report.Incomplete {
-			report.Add(fuzz.Replay(ctx, t, f.corpus))
+			check.Add(report, fuzz.Replay(ctx, t, f.corpus))
 		}
 		waivers.Apply(report, checkIDs(), f.filter.Selects, time.Now())
 		return report

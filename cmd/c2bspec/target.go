@@ -17,6 +17,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/config"
 	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/reports"
 )
 
@@ -151,7 +152,7 @@ func show(cmd *cobra.Command, report *check.Report) error {
 		return errors.New(report.Error)
 	}
 	out := cmd.OutOrStdout()
-	if !sys.IsTerminal(out) {
+	if !sys.IsTerminal(text.Underlying(out)) {
 		fmt.Fprintln(out)
 	}
 	return reports.Render(out, "text", report)

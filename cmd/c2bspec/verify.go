@@ -43,7 +43,7 @@ bundle, whatever its outcome.`,
 				return targetFailed
 			}
 			fmt.Fprintf(cmd.OutOrStdout(), "The signature holds, and the %d files are as they were signed.\n\n%s", len(c.Files), text.Printable(c.String()))
-			if require != "" && !c.Outcome.AtLeast(check.Outcome(require)) {
+			if require != "" && !check.AtLeast(c.Outcome, check.Outcome(require)) {
 				fmt.Fprintf(cmd.OutOrStdout(), "\nThe outcome is %s, and --require asks for %s.\n", text.Excerpt(string(c.Outcome)), require)
 				return targetFailed
 			}

@@ -63,11 +63,11 @@ func (c *campaign) reportMoney(ctx context.Context, settled audit.Outcome) (err 
 		}
 		findings = slices.DeleteFunc(slices.Clone(findings), afterTheStop)
 		t := trialOf(*settled.Closing)
-		f, err := c.record(t, symptom{stopped, t.Findings[0]}, c.requests.Load())
-		if err != nil {
+		if err := c.recordOnce(t, symptom{stopped, t.Findings[0]}); err != nil {
 			return err
 		}
-		f.Hits, c.stopped = len(settled.Findings)-len(findings), true
+		c.known(t, symptom{stopped, t.Findings[0]}).Hits += len(settled.Findings) - len(findings) - 1
+		c.stopped = true
 	}
 	// The inputs come first, since they may account for what became of a control.
 	slices.SortStableFunc(findings, func(a, b audit.Finding) int { return cmp.Compare(rank(a), rank(b)) })

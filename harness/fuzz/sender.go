@@ -3,6 +3,7 @@ package fuzz
 import (
 	"context"
 	"errors"
+	"net/http"
 	"slices"
 	"sync/atomic"
 
@@ -30,6 +31,8 @@ type trial struct {
 	entry  *audit.Entry
 	// retry is set for one that was sent to study another.
 	retry bool
+	// afterOdd is set if its connection had carried a request that the merchant may not have read to its end.
+	afterOdd bool
 }
 
 // sender sends one input at a time, on a connection that it keeps.
@@ -41,6 +44,8 @@ type sender struct {
 	limiter  *rate.Limiter
 	requests *atomic.Int64
 	hangUps  int
+	// sentOdd is set while the last request on the connection was not a valid one.
+	sentOdd bool
 }
 
 func newSender(a *audit.Audit, limiter *rate.Limiter, requests *atomic.Int64) *sender {
@@ -77,7 +82,11 @@ func (s *sender) send(ctx context.Context, in corpusfile.Input) (*trial, error) 
 	if t.Judgement, err = s.oracle.JudgeReply(request, ex); err != nil {
 		return nil, err
 	}
-	t.Judgement = t.Trimmed()
+	t.Judgement, t.afterOdd, s.sentOdd = t.Trimmed(), ex.Reused && s.sentOdd, request.Class != c2b.Valid
+	// What a server has left unread would be taken for the start of the next request.
+	if req.Method != http.MethodPost || t.afterOdd && !ex.Response.OK() {
+		s.session.Close()
+	}
 	s.note(transID, t)
 	switch {
 	case ex.Failure == transport.Cancelled:

@@ -95,7 +95,7 @@ func (c *campaign) examine(ctx context.Context, t *trial) error {
 		if err != nil {
 			return err
 		}
-		if !repeats && s.Rule == &oracle.Status && s.Level == check.Must && t.Request.Op == c2b.Confirmation && t.Exchange.Delivered() {
+		if !repeats && s.Rule == &oracle.Status && s.Level == check.Must && t.Request.Op == c2b.Confirmation && t.Exchange.Delivered() && !t.afterOdd {
 			c.dropped, c.firstDropped = c.dropped+1, cmp.Or(c.firstDropped, t)
 		} else if !repeats {
 			c.unrepeatable++

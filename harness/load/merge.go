@@ -39,7 +39,7 @@ func Merge(shards []*reports.Report) (*reports.Report, error) {
 	m.Load.MerchantHistogram = encode(m.blamed)
 	m.judgeAnew()
 	m.Notices = append(m.Notices, fmt.Sprintf(joins+"%d runs. Their rates are added, as they are taken to have run side by side.", len(m.Load.Runs)))
-	m.Conclude()
+	check.Conclude(m.Report)
 	return m.Report, nil
 }
 
@@ -100,7 +100,7 @@ func addHistogram(to *hdrhistogram.Histogram, encoded string, samples int64, les
 func (m *merger) addOutcome(shard *reports.Report) {
 	m.TransIDs, m.DurationMS = m.TransIDs+shard.TransIDs, max(m.DurationMS, shard.DurationMS)
 	m.Strict, m.Incomplete = m.Strict || shard.Strict, m.Incomplete || shard.Incomplete
-	m.Books, m.BookingsVerified = m.Books.Plus(shard.Books), m.BookingsVerified && shard.BookingsVerified
+	m.Books, m.BookingsVerified = check.AddBooks(m.Books, shard.Books), m.BookingsVerified && shard.BookingsVerified
 	m.Unproved, m.NotChecked = cmp.Or(m.Unproved, shard.Unproved), union(m.NotChecked, shard.NotChecked)
 	m.GateErrors, m.Findings = union(m.GateErrors, shard.GateErrors), append(m.Findings, shard.Findings...)
 	m.Notices = slices.DeleteFunc(union(m.Notices, shard.Notices), isJoinNotice)
@@ -109,7 +109,7 @@ func (m *merger) addOutcome(shard *reports.Report) {
 	// failure comes before it.
 	bare := *shard
 	bare.Error = ""
-	if bare.Conclude(); bare.Error != shard.Error {
+	if check.Conclude(&bare); bare.Error != shard.Error {
 		m.Error = cmp.Or(m.Error, shard.Error)
 	}
 	for _, result := range shard.Checks {

@@ -15,7 +15,7 @@ func saved(t *testing.T, c scene, change func(*check.Report)) *check.Report {
 	r := check.NewReport("load", 1, false)
 	c.play().describe(r)
 	change(r)
-	r.Conclude()
+	check.Conclude(r)
 	read := new(check.Report)
 	if data, err := json.Marshal(r); err != nil || json.Unmarshal(data, read) != nil {
 		t.Fatal("the report does not read back", err)

@@ -100,7 +100,7 @@ var ledgerFaults = []Fault{
 	{Name: "credits-on-validation", Check: "ledger/validation-alone", About: "credits on each validation",
 		decided: when(func(c *call) bool { return !rejected(c) }, func(c *call) { c.insertBlindly(*c.newRow()) })},
 	{Name: "never-books", Check: "ledger/booked-once", About: "acknowledges every payment, and books none", booking: lose},
-	{Name: "stops-booking", Check: "ledger/booked-once", About: "books 40 payments, and then acknowledges and loses the rest",
+	{Name: "stops-booking", About: "books 40 payments, and then acknowledges and loses the rest",
 		booking: when(func(c *call) bool { return c.books.size() >= 40 }, lose)},
 	{Name: "books-to-first-account", Check: "ledger/account", About: "credits every known account's payment to the first",
 		booking: amend(func(c *call, r *row) {

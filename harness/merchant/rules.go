@@ -25,6 +25,7 @@ var (
 )
 
 // Config gives the config that describes a merchant at a base URL, with every fact and both probes.
+// For harness.Serve, leave the base URL empty.
 func Config(baseURL, dialect string, settle time.Duration) string {
 	return fmt.Sprintf(`dialect: %s
 validation_url: %s/validate

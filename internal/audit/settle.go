@@ -176,7 +176,7 @@ func (a *Audit) recheckOpening(ctx context.Context, o *Outcome) error {
 func (a *Audit) close(e *Entry) *Finding {
 	f := a.Judge(e)
 	if e.missing() && a.Unseen() != "" {
-		a.forgetUnseen(e)
+		a.totals.Payments++
 		return nil
 	}
 	if e.Owed == Once {

@@ -26,7 +26,7 @@ func reportOf(results ...check.Result) *check.Report {
 	r := check.NewReport("certify", 1, false)
 	r.Target.ConfirmationURL, r.BookingsVerified, r.NotChecked = "http://127.0.0.1/confirm", true, []string{"balances"}
 	r.Checks = slices.Concat(results, []check.Result{result("a/passed", check.Must, check.Pass)})
-	r.Conclude()
+	check.Conclude(r)
 	return r
 }
 

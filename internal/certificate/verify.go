@@ -67,7 +67,7 @@ func (c *Certificate) regrade(r *check.Report) {
 	signed := c.Grade
 	c.Grade = GradeOf(r, c.Config)
 	switch {
-	case !signed.Outcome.AtLeast(c.Outcome):
+	case !check.AtLeast(signed.Outcome, c.Outcome):
 		c.Outcome, c.Reasons = signed.Outcome, signed.Reasons
 	case signed.Outcome != c.Outcome:
 		c.signedAs = signed.Outcome

@@ -29,8 +29,8 @@ type Sum struct {
 	Cents int64 `json:"cents"`
 }
 
-// Plus gives the totals of two audits, either of which may be nil.
-func (b *Books) Plus(more *Books) *Books {
+// AddBooks gives the totals of two audits, either of which may be nil.
+func AddBooks(b, more *Books) *Books {
 	if b == nil || more == nil {
 		return cmp.Or(b, more)
 	}

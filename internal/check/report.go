@@ -32,7 +32,7 @@ const (
 )
 
 // AtLeast reports whether o is as good as another outcome. One that is unknown is below all others.
-func (o Outcome) AtLeast(other Outcome) bool {
+func AtLeast(o, other Outcome) bool {
 	worstFirst := []Outcome{NotConformant, Partial, Conformant}
 	return slices.Index(worstFirst, o) >= slices.Index(worstFirst, other)
 }
@@ -113,7 +113,7 @@ func (r *Report) Count(status Status) (n int) {
 }
 
 // Conclude sets the verdict from the rest of the report. A pass means that something was proved.
-func (r *Report) Conclude() {
+func Conclude(r *Report) {
 	failed := r.Count(Fail) > 0 || len(r.GateErrors) > 0 || r.Strict && r.Count(Warn) > 0 ||
 		slices.ContainsFunc(r.Findings, func(f Finding) bool { return f.Level == Must || r.Strict })
 	if r.concluded || r.Error == "" {
@@ -174,8 +174,8 @@ type Growth struct {
 // Milliseconds gives a duration as reports do, to the microsecond.
 func Milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
 
-// Add takes in the report of more work on the same target. Conclude has to follow.
-func (r *Report) Add(more *Report) {
+// Add takes into a report that of more work on the same target. Conclude has to follow.
+func Add(r, more *Report) {
 	r.TransIDs, r.DurationMS = more.TransIDs, r.DurationMS+more.DurationMS
 	for _, result := range more.Checks {
 		if i := slices.IndexFunc(r.Checks, func(c Result) bool { return c.ID == result.ID }); i < 0 {
@@ -192,5 +192,5 @@ func (r *Report) Add(more *Report) {
 	if r.Incomplete = r.Incomplete || more.Incomplete; more.Error != "" && !more.concluded && (r.concluded || r.Error == "") {
 		r.Error, r.concluded = more.Error, false
 	}
-	r.Unproved, r.Books = cmp.Or(r.Unproved, more.Unproved), r.Books.Plus(more.Books)
+	r.Unproved, r.Books = cmp.Or(r.Unproved, more.Unproved), AddBooks(r.Books, more.Books)
 }

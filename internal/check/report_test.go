@@ -36,7 +36,7 @@ func TestConclude(t *testing.T) {
 		"an error of the whole run":   {Report{Checks: results(Pass), Error: "no probe"}, VerdictError, "no probe"},
 	} {
 		for range 2 {
-			if c.report.Conclude(); c.report.Verdict != c.want || !strings.Contains(c.report.Error, c.says) {
+			if Conclude(&c.report); c.report.Verdict != c.want || !strings.Contains(c.report.Error, c.says) {
 				t.Errorf("%s: %s, %q", name, c.report.Verdict, c.report.Error)
 			}
 		}
@@ -45,9 +45,9 @@ func TestConclude(t *testing.T) {
 
 func TestAWaiverDoesNotMakeUpForMissingProof(t *testing.T) {
 	r := Report{Checks: []Result{{Status: Fail}}, Unproved: "no control"}
-	r.Conclude()
+	Conclude(&r)
 	r.Checks[0].Status = Waived
-	if r.Conclude(); r.Verdict != VerdictError {
+	if Conclude(&r); r.Verdict != VerdictError {
 		t.Error(r.Verdict)
 	}
 }
@@ -55,9 +55,9 @@ func TestAWaiverDoesNotMakeUpForMissingProof(t *testing.T) {
 func TestAddTakesOverOnlyARealError(t *testing.T) {
 	for want, more := range map[Verdict]*Report{VerdictPass: {Checks: []Result{{Check: Check{ID: "c/d"}, Status: Skipped}}}, VerdictError: {Error: "no probe"}} {
 		r := Report{Checks: []Result{{Status: Pass}}}
-		more.Conclude()
-		r.Add(more)
-		if r.Conclude(); r.Verdict != want {
+		Conclude(more)
+		Add(&r, more)
+		if Conclude(&r); r.Verdict != want {
 			t.Errorf("%s, want %s", r.Verdict, want)
 		}
 	}

@@ -2,6 +2,7 @@ package config
 
 import (
 	"maps"
+	"net/http"
 	"net/url"
 	"os"
 	"regexp"
@@ -28,8 +29,8 @@ func (c *Config) Redactor() *redact.Redactor {
 	}
 	for _, table := range tables {
 		for value := range maps.Values(table) {
-			// "Bearer x" is echoed as x too.
-			secrets = append(secrets, value, value[strings.LastIndex(value, " ")+1:])
+
+			secrets = append(secrets, inHeader(value)...)
 		}
 	}
 	for _, command := range commands {
@@ -82,6 +83,22 @@ func inCommand(argv []string) (secrets []string) {
 		for _, match := range assignment.FindAllStringSubmatch(arg, -1) {
 			secrets = append(secrets, match[1])
 		}
+	}
+	return secrets
+}
+
+// inHeader gives a header's value, and the parts of it that a target may echo alone: the x of "Bearer x", a cookie's
+// value, and the password in basic credentials.
+func inHeader(value string) []string {
+	last := value[strings.LastIndex(value, " ")+1:]
+	secrets := []string{value, last}
+	if cookies, err := http.ParseCookie(value); err == nil {
+		for _, cookie := range cookies {
+			secrets = append(secrets, cookie.Value)
+		}
+	}
+	if _, password, ok := (&http.Request{Header: http.Header{"Authorization": {value}}}).BasicAuth(); ok {
+		secrets = append(secrets, password)
 	}
 	return secrets
 }

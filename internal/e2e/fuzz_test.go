@@ -61,11 +61,23 @@ func TestFuzzFindsMinimisesAndReplays(t *testing.T) {
 
 func TestFuzzReportsOneFaultOnce(t *testing.T) {
 	t.Parallel()
-	for _, fault := range []string{"html-content-type", "never-books", "crash-page", "accepts-garbage", "sql-error", "empty-reply", "needs-validation"} {
+	for fault, want := range map[string]struct {
+		rule   string
+		status int
+	}{
+		"html-content-type": {"reply/content-type", 0}, "crash-page": {"malformed/proper-refusal", 0},
+		"never-books": {"ledger/booked-once", 1}, "needs-validation": {"ledger/booked-once", 1}, "stops-booking": {"ledger/booked-once", 1},
+		"accepts-garbage": {"malformed/unreadable", 1}, "sql-error": {"security/quotes", 1}, "empty-reply": {"reply/well-formed", 1},
+		"credits-on-validation": {"ledger/validation-alone", 1}, "books-no-trans-id": {"ledger/no-blank-rows", 1},
+		"books-negative": {"malformed/unreadable", 1}, "hangs-up-when-busy": {"latency/error-rate", 1},
+	} {
 		t.Run(fault, func(t *testing.T) {
 			u := parallelUser(t)
 			u.fuzzTarget("daraja", fault)
-			u.fuzz(1000).expectFindings("")
+			o := u.fuzz(1000).expect(want.status)
+			if findings := u.report().Findings; len(findings) != 1 || findings[0].ID != want.rule {
+				t.Fatalf("want one finding of %s:\n%s", want.rule, o.brief())
+			}
 		})
 	}
 }
@@ -85,7 +97,7 @@ func TestFuzzCorpusStaysSmallWhenTheTargetEchoesAndRandomises(t *testing.T) {
 		noise := strings.Map(func(r rune) rune { return 'a' + r%26 }, rand.Text()) + " " + strings.Repeat(rand.Text()[:1], 4)
 		fmt.Fprintf(w, `{"ResultCode": "C2B00012", "ResultDesc": "refused %s at %s: %x"}`, noise, time.Now().Format(time.StampNano), peek(r))
 	}))
-	u.fuzz(1000, url+"/validate", "--dialect", "daraja").expect(0)
+	u.fuzz(1000, url+"/validate", "--dialect", "daraja").expect(2, "rejected our made-up payment")
 	if n := len(u.glob("c2bspec-corpus/inputs/*")); n == 0 || n > 8 {
 		t.Error("the corpus has", n, "inputs")
 	}

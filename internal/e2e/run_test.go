@@ -36,10 +36,11 @@ func TestURLAloneFindsTheDialectAndSaysWhatIsMissingOnce(t *testing.T) {
 	eachDialect(t, func(u *user, dialect string) {
 		url := u.serve(u.newMerchant(merchant.Options{Dialect: dialect}))
 		u.run("run", " "+url+"/validate ", url+"/confirm").
-			expect(0, "answers in "+dialect, "set accounts.valid", "Bookings were not verified").expectBroken()
+			expect(2, "answers in "+dialect, "rejected our made-up payment", "--account", "set accounts.valid", "Bookings were not verified").expectBroken()
 		if r := u.report(); r.BookingsVerified || slices.Contains(withStatus(r, check.Pass), "validation/unknown-account") {
 			u.Error("a check passed that was not tested")
 		}
+		u.run("run", url+"/validate", url+"/confirm", "--account", "ACC-1001", "--short-code", "600638").expect(0, "Bookings were not verified").expectBroken()
 	})
 }
 
@@ -217,7 +218,7 @@ func TestInitListExplainAndHelp(t *testing.T) {
 	url := u.serve(u.newMerchant(merchant.Options{}))
 	u.run("init", url+"/validate", url+"/confirm").expect(0)
 	u.run("init").expect(2, "exists already")
-	u.run("run", "--only", "reply").expect(0)
+	u.run("run", "--only", "reply", "--account", "ACC-1001").expect(0)
 	// Every example in the template is valid when its # is taken off.
 	u.write("all.yaml", regexp.MustCompile(`(?m)^# ( *\w+:)`).ReplaceAllString(u.read("c2bspec.yaml"), "$1"))
 	u.env = []string{"API_KEY=key"}

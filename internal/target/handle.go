@@ -54,6 +54,6 @@ func (t *Target) Report(ctx context.Context, command string, seed uint64, work f
 	}
 	t.Describe(report)
 	report.DurationMS = check.Milliseconds(time.Since(start))
-	report.Conclude()
+	check.Conclude(report)
 	return report
 }

@@ -20,7 +20,7 @@ func Curl(req Request, added http.Header, secrets *redact.Redactor) string {
 		args = append(args, "-H", header)
 	}
 	var body strings.Builder
-	for _, c := range req.Body {
+	for _, c := range []byte(secrets.Text(string(req.Body))) {
 		if c < ' ' || c > '~' || c == '\\' {
 			fmt.Fprintf(&body, `\0%03o`, c)
 		} else {

@@ -153,14 +153,20 @@ func (q *inquiry) narrow(f *Failure, simpler Case) {
 	}
 }
 
+// excuseEarlyBookings puts down to a plain validation that books whatever goes away without the validations.
 func (q *inquiry) excuseEarlyBookings() error {
-	i := slices.IndexFunc(q.failures, func(f *Failure) bool { return f.Symptom == bookedOnValidation })
+	i := slices.IndexFunc(q.failures, func(f *Failure) bool {
+		return f.Symptom == bookedOnValidation && f.Check.ID == oracle.ValidationAlone.ID && len(q.differences(f.Case)) == 0
+	})
 	if q.creditsEarly = i >= 0; !q.creditsEarly {
 		return nil
 	}
 	var experiments []experiment
 	for _, f := range q.failures {
-		if slices.Contains(afterEarlyBooking, f.Symptom) && slices.Contains(f.Case.Calls, c2b.Validation) {
+		if f.Symptom == bookedOnValidation && f.Check.ID != oracle.ValidationAlone.ID {
+			f.Root = q.failures[i]
+		}
+		if f.Root == nil && slices.Contains(afterEarlyBooking, f.Symptom) && slices.Contains(f.Case.Calls, c2b.Validation) {
 			unvalidated := f.Case.clone()
 			unvalidated.dropCalls(c2b.Validation, 0)
 			experiments = append(experiments, experiment{unvalidated, f})

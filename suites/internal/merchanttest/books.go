@@ -55,7 +55,7 @@ func (t *T) ExpectBooked(d *Delivery) {
 // ExpectNoBlankRow is ExpectBooks for a confirmation that has no TransID to look up.
 func (t *T) ExpectNoBlankRow(d *Delivery) {
 	if t.ExpectBooks(d, ""); t.Probe != nil {
-		t.claim().onCount = true
+		t.claim().onCount, d.payment.only = true, check.Unpaid
 	}
 }
 

@@ -150,6 +150,6 @@ func (s *Session) DescribeRun(report *check.Report) {
 	report.Notices, report.Unproved = append(report.Notices, s.notices...), cmp.Or(report.Unproved, s.Unaccepted)
 	s.Audit.Describe(report)
 	if load := s.Load; load != nil {
-		report.Load, report.Books = load.Load, report.Books.Plus(load.Books)
+		report.Load, report.Books = load.Load, check.AddBooks(report.Books, load.Books)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/onsi/ginkgo/v2"
 
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/text"
 )
 
 // Describe adds a Ginkgo spec for each step that a run may have, labelled with its group and level. The run starts
@@ -68,5 +69,7 @@ func message(result check.Result) string {
 	for _, e := range result.Evidence {
 		lines = append(lines, "expected  "+e.Expected, "found     "+e.Found, "fix       "+cmp.Or(e.Fix, result.Fix))
 	}
-	return strings.Join(lines, "\n")
+	var safe strings.Builder
+	fmt.Fprint(text.Console(&safe), strings.Join(lines, "\n"))
+	return safe.String()
 }

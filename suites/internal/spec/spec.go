@@ -10,8 +10,7 @@ type Spec struct {
 	check.Check
 	// Order says when the spec runs: the lowest first, and equals in the order given.
 	Order int
-	// Unless names checks that run earlier, and whose failure would account for this one's.
-	Unless []string
+
 	// Body or Later may be nil, but not both.
 	Body func(*T)
 	// Later runs after every spec's Body. That lets all of them share one wait.
