@@ -164,8 +164,13 @@ func repeatValidation(t *merchanttest.T) {
 	}
 	for _, p := range []c2b.Payment{t.NewPayment(), t.NewPayment(t.UnknownAccount)} {
 		first, second := t.Validate(p), t.Validate(p)
-		if first.Handled() == nil && (second.Handled() != nil || (first.Accepted() == nil) != (second.Accepted() == nil)) {
-			t.Fail(t.Evidence(t.Mismatch("the same again: "+first.Summary(), second.Summary()), first.Exchange, second.Exchange))
+		differs := t.Mismatch("the same again: "+first.Summary(), second.Summary())
+		switch {
+		case first.Accepted() == nil && second.Accepted() != nil:
+			differs.Rule = second.Accepted().Rule
+			t.FailAt(second, differs)
+		case first.Handled() == nil && (second.Handled() != nil || (first.Accepted() == nil) != (second.Accepted() == nil)):
+			t.Fail(t.Evidence(differs, first.Exchange, second.Exchange))
 		}
 	}
 }

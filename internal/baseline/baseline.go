@@ -108,6 +108,9 @@ func (f *File) Apply(r *check.Report, catalogue []string, selected func(id strin
 				w.Check, strings.Join(w.uncovered(r.Checks[i]), " or ")))
 		case r.Checks[i].Broken():
 			r.Checks[i].Status, r.Checks[i].Reason = check.Waived, w.Reason
+		case r.Checks[i].Status == check.Pass && r.Checks[i].Group() == "property":
+			// It draws its payments by chance, so one pass does not show that the fault is gone.
+			r.Notices = append(r.Notices, "The waived check "+w.Check+" passed this time. If its fault is fixed, remove the waiver.")
 		case r.Checks[i].Status == check.Pass:
 			gate("is stale: the check passes now. Remove it.")
 		}

@@ -91,10 +91,14 @@ func drawFaults(random *rand.Rand, dialect string) []merchant.Fault {
 // wrong money that the command had to answer for.
 func (u *user) holdToTruth(dialect string, faults []merchant.Fault, waive bool, args ...string) bool {
 	u.Helper()
-	var names []string
+	// A waiver names a check, and so every fault that is that check's.
+	var names, waivedNames []string
 	for _, f := range faults {
-		names = append(names, f.Name)
+		if names = append(names, f.Name); f.Check == faults[0].Check {
+			waivedNames = append(waivedNames, f.Name)
+		}
 	}
+	isTiming := func(name string) bool { return slices.Contains(timingFaults, name) }
 	tested := &recorder{Handler: u.newMerchant(merchant.Options{Faults: names})}
 	u.target(tested, dialect)
 	if waive {
@@ -105,13 +109,13 @@ func (u *user) holdToTruth(dialect string, faults []merchant.Fault, waive bool, 
 
 	correct := tested.playTo(u)
 	unwaived := func(string) bool { return true }
-	if waive && slices.Contains(timingFaults, names[0]) {
-		others := tested.playTo(u, slices.DeleteFunc(slices.Clone(names), func(name string) bool { return slices.Contains(timingFaults, name) })...)
+	if waive && slices.ContainsFunc(waivedNames, isTiming) {
+		others := tested.playTo(u, slices.DeleteFunc(slices.Clone(names), func(name string) bool { return isTiming(name) || slices.Contains(waivedNames, name) })...)
 		unwaived = func(id string) bool {
 			return rowsOf(others, id) != rowsOf(correct, id) && rowsOf(others, id) == rowsOf(tested, id)
 		}
 	} else if waive {
-		waived := tested.playTo(u, names[0])
+		waived := tested.playTo(u, waivedNames...)
 		unwaived = func(id string) bool { return rowsOf(tested, id) != rowsOf(waived, id) }
 	}
 	for _, id := range append(strings.Fields(u.read("c2bspec-out/trans-ids.txt")), "") {

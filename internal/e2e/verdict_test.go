@@ -176,25 +176,24 @@ func TestFuzzChecksThePaymentsFromBeforeARestart(t *testing.T) {
 			u := parallelUser(t)
 			var m atomic.Value
 			m.Store(u.newMerchant(merchant.Options{}))
-			var posts atomic.Int64
+			var crashed atomic.Bool
+			var refusals atomic.Int64 // the service is down for this many more requests
 			u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-				n := int64(0)
-				if r.Method == http.MethodPost {
-					n = posts.Add(1)
-				}
 				switch {
-				case n > 160 && n <= 175:
+				case r.Method == http.MethodPost && refusals.Add(-1) >= 0:
+					panic(http.ErrAbortHandler)
+				case r.URL.Path == "/confirm" && strings.Contains(peek(r), `"TransAmount":"4.35"`) && !crashed.Swap(true):
+					// It acknowledges this payment, and dies before it is stored.
+					refusals.Store(15)
+					u.newMerchant(merchant.Options{}).ServeHTTP(w, r)
 					if c.wipes {
 						m.Store(u.newMerchant(merchant.Options{}))
 					}
-					panic(http.ErrAbortHandler)
-				case n > 20 && n <= 160 && !c.wipes:
-					u.newMerchant(merchant.Options{}).ServeHTTP(w, r) // it answers, and what it books is never seen
 				default:
 					m.Load().(http.Handler).ServeHTTP(w, r)
 				}
 			}), "daraja")
-			u.editConfig("settle: .*", "settle: 1s")
+			u.editConfig("settle: .*", "settle: 500ms")
 			u.fuzz(300, "--workers", "1").expect(c.status, "The target is down", c.says)
 		})
 	}

@@ -61,17 +61,17 @@ func (s Space) ofDelivery() []difference {
 			c.NoReference = false
 		}},
 		{name: "no validation", tagsAlong: true, has: unvalidated, remove: validate},
-		{name: "a repeated validation", has: func(c Case) bool { return c.firstConfirmation() > 1 }, remove: func(c *Case) {
-			c.Calls = slices.Delete(c.Calls, 1, c.firstConfirmation())
-		}},
+		{name: "a repeated validation", has: func(c Case) bool {
+			return slices.Contains(c.Calls[slices.Index(c.Calls, c2b.Validation)+1:], c2b.Validation)
+		}, remove: func(c *Case) { c.dropCalls(c2b.Validation, slices.Index(c.Calls, c2b.Validation)+1) }},
 		{name: "a late validation", has: func(c Case) bool { return slices.Contains(c.Calls[c.firstConfirmation():], c2b.Validation) },
 			remove: func(c *Case) { c.dropCalls(c2b.Validation, c.firstConfirmation()) }},
-		{name: "other requests at the same instant", has: func(c Case) bool { return c.Crowd > 0 || c.Overlap && !c.HangUp },
+		{name: "other requests at the same instant", has: func(c Case) bool { return c.Crowd > 0 || c.Overlap },
 			remove: func(c *Case) { c.Crowd, c.Overlap = 0, false }},
 		{name: "a repeat", has: func(c Case) bool {
 			return confirms(c) && slices.Contains(c.Calls[c.firstConfirmation()+1:], c2b.Confirmation)
 		}, remove: func(c *Case) {
-			if c.Overlap && !c.HangUp {
+			if c.Overlap {
 				c.Crowd = len(c.Calls) - c.firstConfirmation()
 			}
 			c.dropCalls(c2b.Confirmation, c.firstConfirmation()+1)

@@ -87,7 +87,11 @@ func (s Space) ofPayer() []difference {
 		}},
 		{name: "an MSISDN that is not 2547 and eight digits", has: func(c Case) bool { return !c2b.IsMSISDN(c.MSISDN) || c.MSISDN[3] != '7' },
 			remove: func(c *Case) { c.MSISDN = cmp.Or(blocked(*c), usual) }},
-		form("an MSISDN that starts with 2541", func(msisdn string) bool { return c2b.IsMSISDN(msisdn) && msisdn[3] == '1' }),
+		{name: "an MSISDN that starts with 2541", has: func(c Case) bool { return strings.HasPrefix(c.MSISDN, "2541") }, remove: func(c *Case) {
+			if c.MSISDN = "2547" + c.MSISDN[4:]; c2b.IsMSISDN(c.MSISDN) {
+				c.MSISDN = foreign
+			}
+		}},
 		form("a hashed MSISDN", func(msisdn string) bool { return len(msisdn) == sha256.Size*2 }),
 		form("a masked MSISDN", func(msisdn string) bool { return strings.Contains(msisdn, "*") }),
 		form("a blank MSISDN", func(msisdn string) bool { return msisdn == "" }),

@@ -38,6 +38,9 @@ func (t *T) explain() {
 		}
 	}
 	space := cause.Space{Facts: t.Facts, Forms: t.Dialect.Forms(), Validates: t.validates(), Refers: t.PlainPayment.ThirdPartyID != ""}
+	slices.SortStableFunc(t.failures, func(a, b *cause.Failure) int {
+		return slices.Index(t.ran, a.Check.ID) - slices.Index(t.ran, b.Check.ID)
+	})
 	var err error
 	if t.failures, err = space.Explain(t.failures, l.try); err == nil {
 		err = l.explainSurplus()

@@ -105,7 +105,7 @@ func (t *T) record(p c2b.Payment, op c2b.Operation, form dialect.Form, damages [
 	r.by, r.broad = t.Check(), t.broad
 	switch confirmed := slices.Contains(r.Calls, c2b.Confirmation); {
 	case !confirmed:
-		r.Payment, r.NoReference = t.ordinaryValues(p), op == c2b.Confirmation && r.reference != "" && p.ThirdPartyID == ""
+		r.Payment, r.NoReference = t.ordinaryValues(p), op == c2b.Confirmation && t.PlainPayment.ThirdPartyID != "" && p.ThirdPartyID == ""
 		if p.ThirdPartyID == r.reference {
 			r.ThirdPartyID = ""
 		}

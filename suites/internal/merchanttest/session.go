@@ -52,6 +52,8 @@ type Session struct {
 	// previous is the last delivery that reached the merchant, and Leak the first that showed its internals.
 	previous, Leak *Delivery
 
+	// ran has the checks that have sent, in order.
+	ran []string
 	// failures wait for the audit. claims holds the checks that have something to learn from it.
 	failures []*cause.Failure
 	claims   map[string]*claim
@@ -112,6 +114,7 @@ func Specs(s *Session, checks []Check) (specs []spec.Spec) {
 						t.Finish()
 					}
 				}()
+				s.ran = append(s.ran, c.ID)
 				c.Run(&T{t, s, c.Broad})
 			}
 		}
