@@ -131,7 +131,7 @@ func (a *Audit) look(ctx context.Context, entries ...*Entry) error {
 		return err
 	}
 	for i, e := range entries {
-		e.Rows, a.seenBooking = rows[i], a.seenBooking || len(rows[i]) > 0
+		e.Rows, a.seenBooking = rows[i].Rows, a.seenBooking || len(rows[i].Rows) > 0
 	}
 	return nil
 }

@@ -89,7 +89,7 @@ func TestABlankLineIsANullAmountUnlessTheProbeAlwaysPrintsIt(t *testing.T) {
 			fmt.Fprint(w, map[string]string{unsent: c.unsent, control: c.control, other: c.other}[r.URL.Path[1:]])
 		})
 		err := errors.Join(p.Prove(t.Context(), unsent), p.Learn(t.Context(), control))
-		if rows, failed := p.LookUp(t.Context(), Query{TransID: other}); err != nil || failed != nil || len(rows[0]) != c.rows {
+		if rows, failed := p.LookUp(t.Context(), Query{TransID: other}); err != nil || failed != nil || len(rows[0].Rows) != c.rows {
 			t.Errorf("%+v: %v, %v, %v", c, rows, err, failed)
 		}
 	}

@@ -26,14 +26,22 @@ type Query struct {
 	OddAmount bool
 	// OddText is set when we sent text that the books may have cut or stored in another encoding.
 	OddText bool
+	// Effects asks for their number too, if there is a probe for that and the TransID has rows.
+	Effects bool
+}
+
+// Found is what the books hold for a TransID.
+type Found struct {
+	Rows    []Booking
+	Effects int
 }
 
 // getter fetches a probe's URL.
 type getter func(context.Context, transport.Request) *transport.Exchange
 
-// LookUp gives the rows of each query, as they are now.
-func (p *Probe) LookUp(ctx context.Context, queries ...Query) ([][]Booking, error) {
-	rows := make([][]Booking, len(queries))
+// LookUp gives what the books hold now for each query.
+func (p *Probe) LookUp(ctx context.Context, queries ...Query) ([]Found, error) {
+	found := make([]Found, len(queries))
 	var next atomic.Int64
 	workers, ctx := errgroup.WithContext(ctx)
 	for range min(Parallelism, len(queries)) {
@@ -42,12 +50,15 @@ func (p *Probe) LookUp(ctx context.Context, queries ...Query) ([][]Booking, erro
 			defer session.Close()
 			get := p.keepAlive(session)
 			for i := next.Add(1) - 1; i < int64(len(queries)) && err == nil; i = next.Add(1) - 1 {
-				rows[i], err = p.bookings(ctx, get, queries[i])
+				q := queries[i]
+				if found[i].Rows, err = p.bookings(ctx, get, q); err == nil && q.Effects && p.HasEffects() && len(found[i].Rows) > 0 {
+					found[i].Effects, err = p.effects(ctx, get, q.TransID)
+				}
 			}
 			return err
 		})
 	}
-	return rows, workers.Wait()
+	return found, workers.Wait()
 }
 
 // keepAlive uses a session's connection again, for as long as that is the faster way.

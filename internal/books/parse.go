@@ -4,10 +4,10 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"math"
 	"math/big"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -26,6 +26,9 @@ type Booking struct {
 	// Account is exactly as printed, spaces and all. HasAccount is false if the probe prints amounts alone.
 	Account    string
 	HasAccount bool
+	// Time is the trans_time as printed. HasTime is false if the probe prints none.
+	Time    string
+	HasTime bool
 }
 
 var number = regexp.MustCompile(`^[+-]?([0-9]{1,18}\.?[0-9]{0,40}|\.[0-9]{1,40})([eE][+-]?[0-9]{1,2})?$`)
@@ -88,7 +91,10 @@ func parseJSON(output []byte, inCents bool) ([]Booking, error) {
 			return nil, errors.New(`an object has no "amount"`)
 		}
 		account, hasAccount := row["account"]
-		bookings = append(bookings, newBooking(text.Scalar(amount), text.Scalar(account), hasAccount, inCents))
+		b := newBooking(text.Scalar(amount), text.Scalar(account), hasAccount, inCents)
+		_, b.HasTime = row["trans_time"]
+		b.Time = strings.TrimSpace(text.Scalar(row["trans_time"]))
+		bookings = append(bookings, b)
 	}
 	return bookings, nil
 }
@@ -111,19 +117,35 @@ func newBooking(amount, account string, hasAccount, inCents bool) Booking {
 	return b
 }
 
+// oneValue gives the figure that a probe printed: alone, or as the only member of a JSON object or list.
+func oneValue(output []byte) string {
+	output, _ = text.Decode(output) // what is no text is no number either
+	value := json.RawMessage(bytes.TrimSpace(output))
+	var list []json.RawMessage
+	if json.Unmarshal(value, &list) == nil && len(list) == 1 {
+		value = list[0]
+	}
+	var members map[string]json.RawMessage
+	if json.Unmarshal(value, &members) == nil {
+		for name, member := range members {
+			if len(members) == 1 || strings.EqualFold(name, "count") || strings.EqualFold(name, "balance") {
+				value = member
+			}
+		}
+	}
+	return strings.TrimSpace(text.Scalar(value))
+}
+
+// isNothing reports whether a probe found no row to take its figure from.
+func isNothing(output []byte) bool {
+	_, err := text.Decode(output)
+	return err == nil && slices.Contains([]string{"", "NULL", "None", "[]"}, oneValue(output))
+}
+
 func parseCount(output []byte) (int, error) {
-	output, err := text.Decode(output)
-	if err != nil {
-		return 0, err
-	}
-	var object struct{ Count json.Number }
-	printed := string(bytes.TrimSpace(output))
-	if json.Unmarshal(output, &object) == nil && object.Count != "" {
-		printed = object.Count.String()
-	}
-	n, err := strconv.Atoi(printed)
+	n, err := strconv.Atoi(oneValue(output))
 	if err != nil || n < 0 {
-		return 0, fmt.Errorf("it is not a whole number")
+		return 0, errors.New("it is not a whole number")
 	}
 	return n, nil
 }

@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -34,6 +35,8 @@ type Probe struct {
 	secrets *redact.Redactor
 	// padding is learnt before the probe is shared.
 	padding padding
+	// thirdColumn is set if its lines end with the trans_time.
+	thirdColumn bool
 	// freshConnections is set once the server has turned out not to suit keep-alive.
 	freshConnections atomic.Bool
 }
@@ -41,7 +44,7 @@ type Probe struct {
 // New gives the configured probe, or nil if there is none. It shares the guard and the certificates of client,
 // but not its headers.
 func New(c config.Ledger, client transport.Client, secrets *redact.Redactor) *Probe {
-	if c.URL == "" && c.Command == nil {
+	if !c.Rows().IsSet() {
 		return nil
 	}
 	client.Header, client.Deadline, client.MaxReply = config.Header(c.Headers), c.Timeout, 0
@@ -52,9 +55,13 @@ func New(c config.Ledger, client transport.Client, secrets *redact.Redactor) *Pr
 func (p *Probe) Settle() time.Duration { return p.config.Settle }
 
 // CanCount reports whether there is a probe that counts all rows.
-func (p *Probe) CanCount() bool {
-	return p != nil && (p.config.CountURL != "" || p.config.CountCommand != nil)
-}
+func (p *Probe) CanCount() bool { return p != nil && p.config.Count().IsSet() }
+
+// HasBalances reports whether there is a probe of an account's balance.
+func (p *Probe) HasBalances() bool { return p != nil && p.config.Balance().IsSet() }
+
+// HasEffects reports whether there is a probe that counts a payment's effects.
+func (p *Probe) HasEffects() bool { return p != nil && p.config.Effects().IsSet() }
 
 // Prove makes sure that the probe answers, and finds nothing for a TransID that was never sent.
 func (p *Probe) Prove(ctx context.Context, unsent string) error {
@@ -67,6 +74,13 @@ func (p *Probe) Prove(ctx context.Context, unsent string) error {
 	if err == nil && p.CanCount() {
 		_, err = p.Count(ctx)
 	}
+	if err != nil || !p.HasEffects() {
+		return err
+	}
+	effects, err := p.effects(ctx, p.client.Do, unsent)
+	if err == nil && effects > 0 {
+		return p.broken("the effects probe counted %d for %s, which was never sent", "It must count the effects of one {trans_id} alone", effects, unsent)
+	}
 	return err
 }
 
@@ -76,6 +90,10 @@ func (p *Probe) Learn(ctx context.Context, booked string) error {
 	switch {
 	case slices.ContainsFunc(bookings, func(b Booking) bool { return b.HasAccount }):
 		p.padding = anyPadding // each row has a separator
+		split := bookings[0]
+		split.splitTime()
+		_, _, isTime := ParseTime(split.Time, time.UTC)
+		p.thirdColumn = p.thirdColumn || isTime && !bookings[0].HasTime
 	case slices.ContainsFunc(bookings, func(b Booking) bool { return b.Printed != "" }):
 		p.padding.withRows = blankLines(output)
 	}
@@ -98,11 +116,7 @@ func (p *Probe) read(ctx context.Context, get getter, q Query) ([]Booking, []byt
 	if !safeID.MatchString(transID) {
 		return nil, nil, fmt.Errorf("refusing to probe for %q, which is not one of our TransIDs", transID)
 	}
-	argv := config.Argv(p.config.Command)
-	for i := range argv {
-		argv[i] = strings.ReplaceAll(argv[i], config.Placeholder, transID)
-	}
-	output, err := p.ask(ctx, get, strings.ReplaceAll(p.config.URL, config.Placeholder, transID), argv)
+	output, err := p.ask(ctx, get, p.config.Rows(), transID)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -113,13 +127,16 @@ func (p *Probe) read(ctx context.Context, get getter, q Query) ([]Booking, []byt
 	if err != nil {
 		return nil, nil, p.broken("%v: %s", formatHint, err, output)
 	}
+	for i := 0; i < len(bookings) && p.thirdColumn; i++ {
+		bookings[i].splitTime()
+	}
 	output, _ = text.Decode(output) // parseBookings has checked it
 	return bookings, output, nil
 }
 
 // Count gives the number of all rows.
 func (p *Probe) Count(ctx context.Context) (int, error) {
-	output, err := p.ask(ctx, p.client.Do, p.config.CountURL, config.Argv(p.config.CountCommand))
+	output, err := p.ask(ctx, p.client.Do, p.config.Count(), "")
 	if err != nil {
 		return 0, err
 	}
@@ -130,13 +147,39 @@ func (p *Probe) Count(ctx context.Context) (int, error) {
 	return n, nil
 }
 
+func (p *Probe) effects(ctx context.Context, get getter, transID string) (int, error) {
+	output, err := p.ask(ctx, get, p.config.Effects(), transID)
+	if err != nil || isNothing(output) {
+		return 0, err
+	}
+	n, err := parseCount(output)
+	if err != nil {
+		return 0, p.broken("the effects of %s cannot be read, as %v: %s", "Print their number alone", transID, err, output)
+	}
+	return n, nil
+}
+
+// Balance gives an account's balance. An account that has none yet has 0. The figure is Garbled if it is NaN or
+// infinite, which a merchant's arithmetic can make it.
+func (p *Probe) Balance(ctx context.Context, account string) (Booking, error) {
+	output, err := p.ask(ctx, p.client.Do, p.config.Balance(), account)
+	if err != nil || isNothing(output) {
+		return Booking{}, err
+	}
+	balance := newBooking(oneValue(output), "", false, p.config.Unit == "cents")
+	if n, err := strconv.ParseFloat(balance.Printed, 64); balance.Garbled && (err != nil || n < 1e15 && n > -1e15) {
+		return balance, p.broken("the balance of %q is no number: %s", "Print one number, in ledger.unit, with no thousands separators", account, output)
+	}
+	return balance, nil
+}
+
 // ask tries again for a second or two, since a database may be locked by the merchant's own write or by another
 // probe. A probe that hangs is not tried again.
-func (p *Probe) ask(ctx context.Context, get getter, url string, argv []string) ([]byte, error) {
+func (p *Probe) ask(ctx context.Context, get getter, question config.Probe, value string) ([]byte, error) {
 	const lastPause = 640 * time.Millisecond
 	start := time.Now()
 	for pause := 5 * time.Millisecond; ; pause *= 2 {
-		output, err := p.askOnce(ctx, get, url, argv)
+		output, err := p.askOnce(ctx, get, question, value)
 		switch {
 		case err == nil:
 			return output, nil
@@ -152,10 +195,12 @@ func (p *Probe) ask(ctx context.Context, get getter, url string, argv []string) 
 	}
 }
 
-func (p *Probe) askOnce(ctx context.Context, get getter, url string, argv []string) ([]byte, error) {
-	if url == "" {
-		return sys.Run(ctx, argv, p.config.Env, p.config.Timeout)
+func (p *Probe) askOnce(ctx context.Context, get getter, question config.Probe, value string) ([]byte, error) {
+	values := map[string]string{question.Placeholder: value}
+	if question.Command != nil {
+		return sys.Run(ctx, config.FillCommand(question.Command, values), p.config.Env, p.config.Timeout)
 	}
+	url := config.FillURL(question.URL, values)
 	ex := get(ctx, transport.Request{Method: http.MethodGet, URL: url})
 	if !ex.Answered() {
 		return nil, fmt.Errorf("%s: %w", p.secrets.URL(url), ex.Err)

@@ -49,6 +49,10 @@ type Config struct {
 type Accounts struct {
 	Valid   []string `yaml:"valid"`
 	Unknown []string `yaml:"unknown"`
+	// Aliases has the account that is credited, by what a payer types for it.
+	Aliases map[string]string `yaml:"aliases"`
+	// Create makes an account that can be paid only once, for {amount}, and prints its number.
+	Create *Hook `yaml:"create"`
 }
 
 // Limits are the least and the most that the merchant accepts.
@@ -63,22 +67,6 @@ type Blocked struct {
 	Name      []string `yaml:"name"`
 	ShortCode []string `yaml:"short_code"`
 }
-
-// Ledger says how to look into the merchant's books.
-type Ledger struct {
-	URL          string              `yaml:"url"`
-	Command      []yamlfile.Verbatim `yaml:"command"`
-	CountURL     string              `yaml:"count_url"`
-	CountCommand []yamlfile.Verbatim `yaml:"count_command"`
-	Headers      map[string]string   `yaml:"headers"`
-	Env          map[string]string   `yaml:"env"`
-	Unit         string              `yaml:"unit"`
-	Settle       time.Duration       `yaml:"settle"`
-	Timeout      time.Duration       `yaml:"timeout"`
-}
-
-// Placeholder stands for the TransID in a probe.
-const Placeholder = "{trans_id}"
 
 // Budget is how fast the merchant has to be. A zero budget is not held.
 type Budget struct {
@@ -119,7 +107,7 @@ type Broker struct {
 	ForeignShortCode string `yaml:"foreign_short_code"`
 	// Callbacks is where we play the merchant.
 	Callbacks Listener `yaml:"callbacks"`
-	Pay       Hook     `yaml:"pay"`
+	Pay       PayHook  `yaml:"pay"`
 	// Settle is how long the Broker may take to make a callback.
 	Settle time.Duration `yaml:"settle"`
 }
@@ -131,8 +119,16 @@ type Listener struct {
 	URL string `yaml:"url"`
 }
 
-// Hook starts a payment at a Broker.
+// Hook is something that the user has c2bspec do: a command, or a POST to a URL.
 type Hook struct {
+	URL     string              `yaml:"url"`
+	Headers map[string]string   `yaml:"headers"`
+	Body    yamlfile.Document   `yaml:"body"`
+	Command []yamlfile.Verbatim `yaml:"command"`
+}
+
+// PayHook starts a payment at a Broker.
+type PayHook struct {
 	URL     string              `yaml:"url"`
 	Headers map[string]string   `yaml:"headers"`
 	Command []yamlfile.Verbatim `yaml:"command"`
@@ -172,7 +168,8 @@ func ParseAt(base, name string, data []byte) (*Config, error) {
 	if c.source, err = yamlfile.Parse(name, data, c); err != nil {
 		return nil, err
 	}
-	for _, url := range []*string{&c.ValidationURL, &c.ConfirmationURL, &c.Ledger.URL, &c.Ledger.CountURL} {
+	for _, url := range []*string{&c.ValidationURL, &c.ConfirmationURL, &c.Ledger.URL, &c.Ledger.CountURL, &c.Ledger.BalanceURL, &c.Ledger.EffectsURL,
+		&cmp.Or(c.Accounts.Create, new(Hook)).URL} {
 		if strings.HasPrefix(*url, "/") {
 			*url = base + *url
 		}

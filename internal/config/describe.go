@@ -28,7 +28,9 @@ func describe(settings map[string]string, key string, v reflect.Value, secrets *
 		}
 	case v.Kind() == reflect.Map:
 		for _, name := range v.MapKeys() {
-			settings[key+"."+name.String()] = redact.Mask
+			if settings[key+"."+name.String()] = redact.Mask; key == "accounts.aliases" {
+				settings[key+"."+name.String()] = v.MapIndex(name).String()
+			}
 		}
 	case strings.HasSuffix(key, "command"):
 		settings[key] = fmt.Sprintf("[%s, %s]", secrets.Text(v.Index(0).String()), redact.Mask)

@@ -16,10 +16,16 @@ import (
 // Redactor knows the config's secrets: header values, passwords, URL user info and query values, the arguments
 // and environment of commands, and what ${NAME} put into any of those or into a URL's path.
 func (c *Config) Redactor() *redact.Redactor {
-	urls := []string{c.ValidationURL, c.ConfirmationURL, c.Ledger.URL, c.Ledger.CountURL}
+	urls := []string{c.ValidationURL, c.ConfirmationURL}
 	tables := []map[string]string{c.Headers, c.Ledger.Headers, c.Ledger.Env}
-	commands := [][]yamlfile.Verbatim{c.Ledger.Command, c.Ledger.CountCommand}
+	var commands [][]yamlfile.Verbatim
 	var secrets []string
+	for _, p := range c.Ledger.probes() {
+		urls, commands = append(urls, p.URL), append(commands, p.Command)
+	}
+	if h := c.Accounts.Create; h != nil {
+		urls, tables, commands = append(urls, h.URL), append(tables, h.Headers), append(commands, h.Command)
+	}
 	if b := c.Broker; b != nil {
 		urls, tables, commands = append(urls, b.URL, b.Pay.URL), append(tables, b.Pay.Headers), append(commands, b.Pay.Command)
 		secrets = append(secrets, string(b.Secret))
@@ -44,11 +50,11 @@ func (c *Config) Redactor() *redact.Redactor {
 		}
 	}
 	secrets = append(secrets, c.secretsFromEnv(urls)...)
-	return redact.New(slices.DeleteFunc(secrets, func(s string) bool { return s == Placeholder })...)
+	return redact.New(slices.DeleteFunc(secrets, func(s string) bool { return s == Placeholder || s == AccountPlaceholder || s == AmountPlaceholder })...)
 }
 
 var (
-	secretKey  = regexp.MustCompile(`headers\.|env\.|command\[|password$|secret$`)
+	secretKey  = regexp.MustCompile(`headers\.|env\.|command\[|password$|secret$|body`)
 	assignment = regexp.MustCompile(`(?i)(?:^-p|(?:password|passwd|pwd|token|secret|key)=)'?([^\s';&]+)`)
 )
 

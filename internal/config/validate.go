@@ -3,6 +3,7 @@ package config
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"net/url"
 	"regexp"
@@ -96,7 +97,8 @@ func (c *Config) validate() error {
 	})
 	k.listener("canary", c.Canary)
 	c.validateFacts(k)
-	c.validateLedger(k)
+	c.Ledger.validate(k)
+	k.hook("accounts.create", c.Accounts.Create)
 	if c.Broker != nil {
 		c.validateBroker(k)
 	}
@@ -129,28 +131,28 @@ func (c *Config) validateFacts(k *checker) {
 		k.require(!slices.ContainsFunc(c.Accounts.Valid, func(valid string) bool { return strings.EqualFold(valid, account) }),
 			key, "%q is also under accounts.valid", account)
 	})
+	for _, alias := range slices.Sorted(maps.Keys(c.Accounts.Aliases)) {
+		key, credited := "accounts.aliases."+alias, c.Accounts.Aliases[alias]
+		typed(c2b.MaxAccountLength)(key, alias)
+		k.require(credited != "", key, "say which account is credited")
+		k.require(credited == alias || c.Accounts.Aliases[credited] == "", key, "%q is an alias itself; name the account that is credited", credited)
+		k.require(!slices.Contains(c.Accounts.Unknown, alias) && !slices.Contains(c.Accounts.Unknown, credited), key, "it is also under accounts.unknown")
+	}
 	least, most := c.Amount.Min, c.Amount.Max
 	k.require(least == nil || most == nil || *least <= *most, "amount.min", "%v is more than amount.max, %v", least, most)
 	k.require(least == nil || *least <= c2b.MaxAmount, "amount.min", "%v is more than M-Pesa's limit of %v", least, c2b.MaxAmount)
 	k.require(most == nil || *most > 0, "amount.max", "it must be more than zero")
 }
 
-func (c *Config) validateLedger(k *checker) {
-	l := c.Ledger
-	k.url("ledger.url", l.URL)
-	k.url("ledger.count_url", l.CountURL)
-	k.headers("ledger.headers", l.Headers)
-	k.oneOf("ledger.unit", l.Unit, "shillings", "cents")
-	k.require(l.URL == "" || l.Command == nil, "ledger.command", "give url or command, not both")
-	k.require(l.CountURL == "" || l.CountCommand == nil, "ledger.count_command", "give count_url or count_command, not both")
-	k.require(l.URL == "" || strings.Contains(l.URL, Placeholder), "ledger.url", "put %s where the TransID goes", Placeholder)
-	k.require(l.URL != "" || l.Command != nil || (l.CountURL == "" && l.CountCommand == nil), "ledger", "a count needs url or command beside it")
-	if l.Command != nil {
-		k.command("ledger.command", l.Command)
-		k.require(strings.Contains(strings.Join(Argv(l.Command), " "), Placeholder), "ledger.command", "put %s where the TransID goes", Placeholder)
+func (k *checker) hook(key string, h *Hook) {
+	if h == nil {
+		return
 	}
-	if l.CountCommand != nil {
-		k.command("ledger.count_command", l.CountCommand)
+	k.require((h.URL == "") != (h.Command == nil), key, "give url or command, and not both")
+	k.require(h.URL != "" || h.Body == "" && h.Headers == nil, key, "headers and a body go with a url")
+	k.headers(key+".headers", h.Headers)
+	if k.url(key+".url", h.URL); h.Command != nil {
+		k.command(key+".command", h.Command)
 	}
 }
 

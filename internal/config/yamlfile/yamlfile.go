@@ -114,6 +114,8 @@ func (s *Source) decode(node *yaml.Node, key string, v reflect.Value) error {
 	}
 	_, isText := v.Addr().Interface().(encoding.TextUnmarshaler)
 	switch {
+	case v.Type() == reflect.TypeFor[Document]():
+		return s.decodeDocument(node, key, v)
 	case v.Kind() == reflect.Slice && !isText:
 		return s.decodeList(node, key, v)
 	case (v.Kind() == reflect.Struct || v.Kind() == reflect.Map) && !isText:

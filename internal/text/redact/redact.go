@@ -146,7 +146,7 @@ func (r *Redactor) URL(raw string) string {
 		pairs := strings.Split(u.RawQuery, "&")
 		for i, pair := range pairs {
 			pairs[i] = Mask
-			if key, value, ok := strings.Cut(pair, "="); value == "{trans_id}" {
+			if key, value, ok := strings.Cut(pair, "="); value == "{trans_id}" || value == "{account}" || value == "{amount}" {
 				pairs[i] = pair
 			} else if ok {
 				pairs[i] = key + "=" + Mask
