@@ -139,12 +139,17 @@ func headline(r *Report) string {
 	return "Nothing that was tested failed."
 }
 
+var moneyWords = map[check.Money]string{
+	check.Unpaid: "booked without a payment", check.Misdated: "with a wrong time",
+	check.WrongEffects: "with too many or too few effects", check.Unbalanced: "wrong in the balances",
+}
+
 // counted says what the audit counted, and what the run did not look at.
 func counted(r *Report) (lines []string) {
 	if b := r.Books; b != nil {
 		var wrong []string
-		for _, money := range []check.Money{check.Lost, check.Doubled, check.Misbooked, check.Unpaid} {
-			words := strings.Replace(string(money), string(check.Unpaid), "booked without a payment", 1)
+		for _, money := range check.KindsOfMoney {
+			words := cmp.Or(moneyWords[money], string(money))
 			if sum := b.Wrong[money]; sum.Cents > 0 {
 				wrong = append(wrong, fmt.Sprintf("%d %s (KES %s)", sum.Count, words, c2b.Amount(sum.Cents)))
 			} else if sum.Count > 0 {

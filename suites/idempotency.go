@@ -101,6 +101,13 @@ func idempotencyChecks() []merchanttest.Check {
 			t.Booked()
 			t.ExpectBooked(t.Confirm(t.PlainPayment))
 		}},
+		{Check: oracle.RepeatedEffects, Run: func(t *merchanttest.T) {
+			needsProbe(t, t.Probe.HasEffects())
+			p := t.Validated()
+			t.Confirm(p)
+			t.Await(p)
+			t.Confirm(p)
+		}, Later: needsEffects},
 		{Check: concurrentConfirmation, Run: race},
 		{Check: check.Check{
 			ID: "idempotency/dropped-connection", Level: check.Must, Basis: check.Policy,
@@ -151,7 +158,7 @@ func idempotencyChecks() []merchanttest.Check {
 		}, Run: func(t *merchanttest.T) {
 			t.NeedsBooks()
 			first := t.Validated()
-			twin := t.Validated(func(p *c2b.Payment) { p.Time, p.MSISDN = first.Time, first.MSISDN })
+			twin := t.Validated(func(p *c2b.Payment) { p.Time, p.MSISDN, p.Account = first.Time, first.MSISDN, first.Account })
 			t.ExpectBooked(t.Confirm(first))
 			t.ExpectBooked(t.Confirm(twin))
 		}},

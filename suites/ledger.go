@@ -1,11 +1,13 @@
 package suites
 
 import (
-	"fmt"
+	"slices"
+	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 	"github.com/c2bspec/c2bspec/suites/internal/merchanttest"
 )
@@ -100,6 +102,27 @@ func ledgerChecks() []merchanttest.Check {
 			provoke(t)
 			t.ExpectNoBlankRow(t.Confirm(t.Validated()))
 		}},
+		{Check: oracle.NearMiss, Run: payNearMisses, Later: func(t *merchanttest.T) {
+			if needsAccounts(t); t.Audit.SeenBooking() && !t.Audit.TellsApart() {
+				t.Untested("the merchant is not known to tell accounts apart; set accounts.unknown in the config")
+			}
+		}},
+		{Check: oracle.Balance, Run: moveBalances, Later: func(t *merchanttest.T) {
+			if doubt := t.Audit.BalanceDoubt(); doubt != "" {
+				t.Untested(doubt)
+			}
+		}},
+		{Check: oracle.Effects, Run: func(t *merchanttest.T) {
+			needsProbe(t, t.Probe.HasEffects())
+			t.Confirm(t.NewPayment())
+			t.Confirm(t.Validated(func(p *c2b.Payment) { p.MSISDN = c2b.HashMSISDN(p.MSISDN) }))
+		}, Later: needsEffects},
+		{Check: oracle.TransTime, Run: func(t *merchanttest.T) {
+			needsProbe(t, t.Audit.PrintsTimes())
+			for _, hour := range []int{1, 15} { // in UTC the first is on the day before
+				t.Confirm(t.Validated(merchanttest.At(2026, time.March, 4, hour, 20, 30)))
+			}
+		}},
 		{Check: acceptedAsTyped, Run: func(t *merchanttest.T) {
 			for _, d := range payAsTyped(t) {
 				t.ExpectBooked(d)
@@ -181,48 +204,53 @@ func crowd(t *merchanttest.T) {
 	}
 }
 
-// needsAccounts ends a check that has passed on a probe which prints no accounts.
-func needsAccounts(t *merchanttest.T) {
-	if t.Probe == nil || !t.Takes(c2b.Confirmation) {
-		return
+// needsProbe leaves out a check that is about a probe which the config does not have. The audit reports under such a
+// check whatever any payment shows.
+func needsProbe(t *merchanttest.T, has bool) {
+	if !has {
+		t.NotApplicable()
 	}
-	if rows := t.OrdinaryOf(c2b.Confirmation)[0].Rows(); len(rows) > 0 && !rows[0].HasAccount {
-		t.Skip("let the probe print the account after the amount")
-	}
-}
-
-// payAsTyped confirms the payments that are accepted with a known account typed in another way. They are made once.
-func payAsTyped(t *merchanttest.T) []*merchanttest.Delivery {
 	t.NeedsBooks()
-	account := t.KnownAccount()
-	paid := merchanttest.Shared(t, "typed", func() (paid []*merchanttest.Delivery) {
-		for _, typed := range []string{otherCase(account), account + " "} {
-			p := t.NewPayment(merchanttest.ToAccount(typed))
-			if d := t.Validate(p); typed != account && d.Request.Class == c2b.Valid && d.Accepted() == nil {
-				p.ThirdPartyID = d.Echo()
-				paid = append(paid, t.Confirm(p))
-			}
-		}
-		return paid
-	})
-	if paid == nil {
-		t.NotApplicable() // the merchant accepts an account number only as it is written
-	}
-	return paid
+	t.RestsOnBooks()
 }
 
-// compareAccounts holds the typed payments to the plain one, which shows how the probe prints the real account.
-func compareAccounts(t *merchanttest.T) {
-	paid := payAsTyped(t)
-	needsAccounts(t)
-	plain := t.OrdinaryOf(c2b.Confirmation)[0].Rows()
-	for _, d := range paid {
-		if rows := d.Rows(); len(rows) == 0 || len(plain) == 0 {
-			t.Untested("a payment with such an account number was not booked at all")
-		} else if rows[0].Account != plain[0].Account {
-			t.Fail(t.Evidence(t.Mismatch(
-				fmt.Sprintf("%s booked to account %q", d.Request.Get(c2b.TransID), plain[0].Account), fmt.Sprintf("booked to %q", rows[0].Account),
-			), d.Exchanges()...))
+func needsEffects(t *merchanttest.T) {
+	if doubt := t.Audit.EffectsDoubt(); doubt != "" {
+		t.Untested(doubt)
+	}
+}
+
+// moveBalances sends the deliveries that move a balance wrongly, but for those that other checks of the run send.
+func moveBalances(t *merchanttest.T) {
+	needsProbe(t, t.Probe.HasBalances())
+	t.Validated()
+	for _, account := range merchanttest.Few(t.Facts.Accounts.Valid) {
+		t.Confirm(t.Validated(merchanttest.ToAccount(account)))
+	}
+	if !t.Selected(repeatedConfirmation.ID) {
+		p := t.Validated()
+		t.Confirm(p)
+		t.Confirm(p)
+	}
+	if !t.Selected("ledger/cents") {
+		t.Confirm(t.Validated(merchanttest.OfAmount(128_14)))
+	}
+	if !t.Selected(acceptedAsTyped.ID) {
+		t.Confirm(t.Validated(merchanttest.ToAccount(text.OtherCase(t.Facts.Accounts.Valid[0]) + " ")))
+	}
+	for round := 0; round < raceMinRounds && !t.Selected(concurrentConfirmation.ID); round++ {
+		t.ConfirmTogether(slices.Repeat([]c2b.Payment{t.Validated()}, raceCopies), dialect.Plain)
+	}
+	overlapped := false
+	for range raceMinRounds {
+		var payments []c2b.Payment
+		for range raceCopies {
+			payments = append(payments, t.Validated())
 		}
+		_, together := t.ConfirmTogether(payments, dialect.Plain)
+		overlapped = overlapped || together > 1
+	}
+	if !overlapped {
+		t.Inconclusive(noOverlap)
 	}
 }

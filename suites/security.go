@@ -35,6 +35,16 @@ func securityChecks() []merchanttest.Check {
 		withstand("deep-nesting", "A document nested 20,000 deep", "Limit the depth that the parser accepts, and catch its error.", dialect.DeepNesting),
 		withstand("large-body", "A body of 4 MiB", "Refuse a body over 64 kB with HTTP 413, before you parse it.", dialect.Oversized),
 		{Check: oracle.NoDatabaseError, Order: hostile, Run: sendQuotes},
+		{Check: oracle.Forgery, Order: closing, Run: func(t *merchanttest.T) {
+			forgeries, err := t.Forgeries()
+			if t.Must(err); forgeries == nil {
+				t.NotApplicable()
+			}
+			t.NeedsBooks()
+			for _, forgery := range forgeries {
+				t.ExpectBooks(t.Forge(t.Validated(), forgery), "")
+			}
+		}},
 		{Check: oracle.NoLeak, Order: closing, Run: func(t *merchanttest.T) {
 			provoke(t)
 			for _, j := range t.Ordinary() {

@@ -2,11 +2,11 @@ package suites
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/suites/internal/merchanttest"
 )
 
@@ -57,10 +57,10 @@ func validationChecks() []merchanttest.Check {
 			Fix:   "Compare account numbers without regard to case.",
 		}, Run: func(t *merchanttest.T) {
 			account := t.KnownAccount()
-			if otherCase(account) == account {
+			if text.OtherCase(t.PlainPayment.Account) == t.PlainPayment.Account {
 				t.NotApplicable()
 			}
-			t.ExpectAccepted(t.Validate(t.NewPayment(merchanttest.ToAccount(otherCase(account)))))
+			t.ExpectAccepted(t.Validate(t.NewPayment(merchanttest.ToAccount(text.OtherCase(account)))))
 		}},
 		{Check: check.Check{
 			ID: "validation/account-spaces", Level: check.Should, Basis: check.Field,
@@ -69,7 +69,7 @@ func validationChecks() []merchanttest.Check {
 			Fix:   "Trim BillRefNumber before you look it up.",
 		}, Run: func(t *merchanttest.T) {
 			account := t.KnownAccount()
-			if len([]rune(account)) == c2b.MaxAccountLength {
+			if len([]rune(t.PlainPayment.Account)) == c2b.MaxAccountLength {
 				t.NotApplicable()
 			}
 			t.ExpectAccepted(t.Validate(t.NewPayment(merchanttest.ToAccount(account + " "))))
@@ -117,11 +117,4 @@ func ofRejections(rule *check.Check) merchanttest.Check {
 		}
 		t.ExpectNo(rule, rejections...)
 	}}
-}
-
-func otherCase(s string) string {
-	if lower := strings.ToLower(s); lower != s {
-		return lower
-	}
-	return strings.ToUpper(s)
 }

@@ -75,7 +75,7 @@ var wireMusts = []wireCase{
 		changes: []merchanttest.Change{merchanttest.Named(fullLength("Amani"), fullLength("Wanjiru"), fullLength("Otieno"))}},
 
 	{name: "msisdn-plain", basis: check.Field, what: "from a number that starts with 2541",
-		fix: "Kenyan numbers start with 2547 or 2541.", changes: []merchanttest.Change{merchanttest.FromMSISDN("254110000001")}},
+		fix: "Kenyan numbers start with 2547 or 2541.", changes: []merchanttest.Change{func(p *c2b.Payment) { p.MSISDN = "25411" + p.MSISDN[5:] }}},
 	{name: "msisdn-hashed", basis: check.Field, what: "when its MSISDN is a SHA-256 hash",
 		fix:     "Since November 2023 the MSISDN is 64 hex digits. Store it as text of that length, and do not check its form.",
 		changes: []merchanttest.Change{func(p *c2b.Payment) { p.MSISDN = c2b.HashMSISDN(p.MSISDN) }}},

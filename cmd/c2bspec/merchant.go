@@ -21,7 +21,8 @@ func merchantCommand() *cobra.Command {
 		Use:   "merchant",
 		Short: "Serve the reference merchant, correct or with seeded faults",
 		Long: `Serve the reference merchant at /validate and /confirm, in both dialects, with its books at
-/ledger?trans_id=ID and /ledger/count. It keeps everything in memory.`,
+/ledger?trans_id=ID, /ledger/count, /ledger/balance?account=NUMBER and /ledger/effects?trans_id=ID.
+It keeps everything in memory.`,
 		Example: `  c2bspec merchant --listen 127.0.0.1:8080 --fault race --fault loses-apostrophe
   c2bspec merchant --print-config > c2bspec.yaml`,
 		Args: cobra.NoArgs,

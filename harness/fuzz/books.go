@@ -94,6 +94,9 @@ func (c *campaign) examineMoney(ctx context.Context, wrong audit.Finding, mayStu
 		f.Hits++
 		return nil
 	}
+	if wrong.Rule == &oracle.Balance { // the audit has made its own experiments
+		return c.recordOnce(t, symptom{s.name + byChance, s.Finding})
+	}
 	if wrong.Entry == nil {
 		return c.examineCount(ctx, t, s)
 	}
@@ -171,7 +174,7 @@ func (c *campaign) examineCount(ctx context.Context, counted *trial, s symptom) 
 		}
 		settled, err := c.audit.Settle(ctx)
 		later = append(later, settled.Findings...)
-		if i := slices.IndexFunc(later, func(f audit.Finding) bool { return f.Entry == nil }); i >= 0 && err == nil {
+		if i := slices.IndexFunc(later, func(f audit.Finding) bool { return f.Symptom() == s.name }); i >= 0 && err == nil {
 			return errors.Join(c.recordOnce(t, s), c.reportMoney(ctx, audit.Outcome{Findings: slices.Delete(later, i, i+1)}))
 		}
 	}

@@ -80,7 +80,7 @@ func hasManyCauses(name string) bool {
 
 // inBooks reports whether it may take the probe to see a symptom.
 func inBooks(name string) bool {
-	return strings.HasPrefix(name, "ledger/") || strings.HasSuffix(name, string(check.Unpaid))
+	return strings.HasPrefix(name, "ledger/") || strings.HasPrefix(name, "idempotency/") || strings.HasSuffix(name, string(check.Unpaid))
 }
 
 // roughCause gives the cause of a failure that needs no minimising to be told, or "".

@@ -165,8 +165,9 @@ func newCampaign(a *audit.Audit, saved *corpusfile.Folder, o Options) *campaign 
 	c := &campaign{Options: o, Target: a.Target, audit: a, misses: map[string]int{}, corpus: saved, start: time.Now(), notices: slices.Clone(saved.Damaged)}
 	c.end, c.novelty = c.start.Add(o.Duration), newNovelty()
 	limiter := rate.NewLimiter(cmp.Or(rate.Limit(o.Rate), rate.Inf), 1)
-	for range o.Workers {
+	for i := range o.Workers {
 		c.senders = append(c.senders, newSender(a, limiter, &c.requests))
+		c.senders[i].payers = c.senders[0].payers
 	}
 	return c
 }

@@ -63,7 +63,7 @@ func (s *sender) judgeNative(test *testing.T, in corpusfile.Input) {
 		test.Skip(err)
 	}
 	if err == nil && t.Request.Op == c2b.Confirmation {
-		if err = s.audit.Glance(ctx, t.entry); err == nil && s.audit.Judge(t.entry) != nil {
+		if err = s.audit.Glance(ctx, t.entry); err == nil && s.Probe != nil && s.audit.Findings(t.entry) != nil {
 			err = s.audit.Verify(ctx, t.entry)
 		}
 		s.judgeBooks(t)

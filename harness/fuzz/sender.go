@@ -46,14 +46,18 @@ type sender struct {
 	hangUps  int
 	// sentOdd is set while the last request on the connection was not a valid one.
 	sentOdd bool
+	payers  *payers
 }
 
 func newSender(a *audit.Audit, limiter *rate.Limiter, requests *atomic.Int64) *sender {
-	return &sender{Target: a.Target, audit: a, oracle: a.Memoised(), session: a.Client.Session(), limiter: limiter, requests: requests}
+	return &sender{Target: a.Target, audit: a, oracle: a.Memoised(), session: a.Client.Session(), limiter: limiter, requests: requests, payers: new(payers)}
 }
 
-func (s *sender) request(in corpusfile.Input) (transport.Request, string, error) {
+func (s *sender) request(ctx context.Context, in corpusfile.Input) (transport.Request, string, error) {
 	p, err := s.Payment()
+	if err == nil && s.Facts.Orders != nil {
+		p, in, err = s.withOrder(ctx, p, in)
+	}
 	if err != nil {
 		return transport.Request{}, "", err
 	}
@@ -64,15 +68,34 @@ func (s *sender) request(in corpusfile.Input) (transport.Request, string, error)
 	return req, p.TransID, nil
 }
 
+// withOrder makes the order that an input pays, for the amount that it pays.
+func (s *sender) withOrder(ctx context.Context, p c2b.Payment, in corpusfile.Input) (_ c2b.Payment, _ corpusfile.Input, err error) {
+	in = in.Clone()
+	amount, account := p.Amount, &p.Account
+	for i, e := range in.Edits {
+		if set, err := c2b.ParseAmount(e.Value); e.Action == corpusfile.Set && e.Field == c2b.TransAmount && err == nil {
+			amount = set
+		} else if e.Action == corpusfile.Set && e.Field == c2b.BillRefNumber {
+			account = &in.Edits[i].Value
+		}
+	}
+	*account, err = s.OrderIn(ctx, *account, amount)
+	return p, in, err
+}
+
 // send gives errUnsendable, or an error of ours or of the context.
 func (s *sender) send(ctx context.Context, in corpusfile.Input) (*trial, error) {
-	req, transID, err := s.request(in)
+	req, transID, err := s.request(ctx, in)
 	if err != nil {
 		return nil, err
 	}
 	request := s.Classify(c2b.Operation(in.Operation), req)
 	if id := request.Get(c2b.TransID); id != transID && (id != "" || request.Opaque) {
 		return nil, errUnsendable
+	}
+	// A merchant may limit how often one payer pays, and an input that names its payer is sent again and again.
+	if request.Class <= c2b.Unusual && request.Get(c2b.MSISDN) != s.Facts.Payer(transID) && s.payers.hasPaid(request) {
+		request.Possible = append(slices.Clip(request.Possible), c2b.InvalidMSISDN, c2b.InvalidAmount, c2b.InvalidKYC)
 	}
 	if err := s.limiter.Wait(ctx); err != nil {
 		return nil, err
@@ -124,7 +147,10 @@ func (s *sender) note(transID string, t *trial) {
 
 // judgeBooks adds to a trial's findings what the books showed at the last look.
 func (s *sender) judgeBooks(t *trial) {
-	if f := s.audit.Judge(t.entry); s.Probe != nil && f != nil {
+	if s.Probe == nil {
+		return
+	}
+	for _, f := range s.audit.Findings(t.entry) {
 		t.Findings = append(slices.Clip(t.Findings), f.Finding)
 	}
 }

@@ -212,7 +212,7 @@ func (c *campaign) record(t *trial, s symptom, number int64, suspects ...corpusf
 }
 
 func (c *campaign) describe(saved *corpusfile.Finding, t *trial, s symptom, number int64) (*finding, error) {
-	fresh, _, err := c.senders[0].request(t.input)
+	fresh, _, err := c.senders[0].request(context.Background(), t.input)
 	if err != nil {
 		return nil, err
 	}

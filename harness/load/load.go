@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/c2bspec/c2bspec/harness"
@@ -114,6 +115,10 @@ type engine struct {
 	// audit keeps a sample of the payments, of this size.
 	audit  *audit.Audit
 	sample int
+	// orders are the accounts to pay, one each, if the merchant needs that.
+	orders      []string
+	orderAmount c2b.Amount
+	ordersPaid  atomic.Int64
 
 	pauses pauses
 	blame  *blame
@@ -167,7 +172,10 @@ func run(ctx context.Context, a *audit.Audit, plan Plan) (*outcome, error) {
 	}
 	plan.Connections = cmp.Or(plan.Connections, connectionsAtRate)
 	e := &engine{Target: a.Target, audit: a, plan: plan, tally: newTally(), blame: newBlame()}
-	templates, err := e.templates()
+	templates, err := e.templates(ctx)
+	if err == nil {
+		err = e.makeOrders(ctx, templates[0].payment.Amount)
+	}
 	if err != nil {
 		return nil, err
 	}

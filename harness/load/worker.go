@@ -36,16 +36,18 @@ type prepared struct {
 	wire []byte
 }
 
-func (e *engine) templates() ([]template, error) {
+func (e *engine) templates(ctx context.Context) ([]template, error) {
 	p, err := e.Payment()
 	if err != nil {
 		return nil, err
 	}
 	templates := make([]template, unlikeAmounts)
 	for i := range templates {
-		templates[i].payment = p
+		if templates[i].payment, err = e.Order(ctx, p); err != nil {
+			return nil, err
+		}
 		for _, op := range e.plan.operations() {
-			request, err := e.prepare(p.Message(op))
+			request, err := e.prepare(templates[i].payment.Message(op))
 			if err != nil {
 				return nil, err
 			}
@@ -113,10 +115,14 @@ func (w *worker) arrive(t *template, due time.Time) (err error) {
 		w.entry = audit.Entry{Query: books.Query{TransID: transID}}
 		defer func() { w.audit.Sample(w.entry, w.sample) }()
 	}
+	p := t.payment
+	if w.orders != nil {
+		p.Account, p.Amount = w.orders[w.ordersPaid.Add(1)-1], w.orderAmount
+	}
 	for i := range t.requests {
 		request := &t.requests[i]
-		if echo != "" {
-			if request, err = w.withEcho(t, request, echo); err != nil {
+		if p.ThirdPartyID = echo; echo != "" || w.orders != nil {
+			if request, err = w.rewrite(p, request); err != nil {
 				return err
 			}
 		}
@@ -137,11 +143,11 @@ func (w *worker) arrive(t *template, due time.Time) (err error) {
 	return nil
 }
 
-// withEcho writes a confirmation anew with the merchant's reference, which changes nothing that it is owed.
-func (w *worker) withEcho(t *template, plain *prepared, echo string) (*prepared, error) {
-	p, request := t.payment, *plain
-	p.ThirdPartyID = echo
-	request.http = w.Request(p.Message(c2b.Confirmation), dialect.Plain)
+// rewrite writes a request anew with the merchant's reference or an order of its own, which changes nothing that it
+// is owed.
+func (w *worker) rewrite(p c2b.Payment, plain *prepared) (*prepared, error) {
+	request, m := *plain, p.Message(plain.Op)
+	request.Fields, request.http = m.Fields, w.Request(m, dialect.Plain)
 	var err error
 	request.wire, err = w.Client.Encode(request.http, !w.plan.NewConnections)
 	return &request, err

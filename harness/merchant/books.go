@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strconv"
+	"strings"
 	"sync"
 )
 
@@ -13,19 +15,37 @@ type row struct {
 	transID string
 	Amount  string `json:"amount"`
 	Account string `json:"account"`
+	Time    string `json:"trans_time,omitempty"`
+}
+
+func (r row) cents() int64 {
+	cents, _ := strconv.ParseInt(strings.Replace(r.Amount, ".", "", 1), 10, 64) // a blank row has none
+	return cents
 }
 
 // books is a table in memory. Only insertOnce treats the TransID as unique.
 type books struct {
 	mu   sync.Mutex
 	rows map[string][]row
+	// balances follow the rows, in cents by account, and each credited payment has one receipt. A fault may change a
+	// balance, or add to a payment's receipts.
+	balances     map[string]int64
+	moreReceipts map[string]int
+	// debts is set when a balance is shown as what is still owed.
+	debts bool
 }
 
 // update replaces the rows of a TransID, atomically.
 func (b *books) update(transID string, change func([]row) []row) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	for _, r := range b.rows[transID] {
+		b.balances[r.Account] -= r.cents()
+	}
 	b.rows[transID] = change(b.rows[transID])
+	for _, r := range b.rows[transID] {
+		b.balances[r.Account] += r.cents()
+	}
 }
 
 func (b *books) insertOnce(r row) {
@@ -63,4 +83,31 @@ func (b *books) size() int {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return len(b.rows)
+}
+
+// locked changes the books in some other way than by their rows.
+func (b *books) locked(change func(b *books)) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	change(b)
+}
+
+func (b *books) serveBalance(w http.ResponseWriter, r *http.Request) {
+	b.locked(func(b *books) {
+		cents := b.balances[r.URL.Query().Get("account")]
+		if b.debts {
+			cents = -cents
+		}
+		fmt.Fprintln(w, shillings(cents))
+	})
+}
+
+func (b *books) serveReceipts(w http.ResponseWriter, r *http.Request) {
+	b.locked(func(b *books) {
+		transID, n := r.URL.Query().Get("trans_id"), 0
+		if rows := b.rows[transID]; len(rows) > 0 && rows[0].Account != suspenseAccount {
+			n = 1
+		}
+		fmt.Fprintln(w, max(0, n+b.moreReceipts[transID]))
+	})
 }

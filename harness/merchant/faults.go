@@ -14,7 +14,7 @@ import (
 // Fault is one seeded mistake.
 type Fault struct {
 	Name string `json:"name"`
-	// Check is the one that names the fault. It is empty for one that only `fuzz` or `load` is meant to find.
+	// Check is the one that names the fault. It is empty for a style, and for one that takes a long run to show.
 	Check string `json:"check,omitempty"`
 	About string `json:"about"`
 	// Dialect is empty for a fault of both.
@@ -35,7 +35,7 @@ func (f Fault) appliesTo(dialect string) bool { return f.Dialect == "" || f.Dial
 // Faults lists every seeded fault.
 func Faults() []Fault {
 	return slices.Concat(replyFaults, validationFaults, confirmationFaults, wireFaults, malformedFaults,
-		idempotencyFaults, ledgerFaults, securityFaults, latencyFaults, propertyFaults, needles)
+		idempotencyFaults, ledgerFaults, balanceFaults, securityFaults, latencyFaults, propertyFaults, needles, styles)
 }
 
 func faultsNamed(names []string) (faults []Fault, err error) {

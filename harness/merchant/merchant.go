@@ -9,6 +9,7 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -21,7 +22,7 @@ const maxBody = 64 << 10
 
 // Options shape a merchant. The zero Options give a correct one, with the rules that Config describes.
 type Options struct {
-	// Faults are names from Faults.
+	// Faults are names from Faults. Those that start with "style-" are sound designs.
 	Faults []string
 	// Dialect is "soap" or "daraja". When it is empty, each request is answered in its own dialect.
 	Dialect string
@@ -38,6 +39,9 @@ type shop struct {
 	options Options
 	faults  []Fault
 	books   books
+	// orders has the amount of each order, by its number.
+	orders     sync.Map
+	orderCount atomic.Int64
 
 	// What faults keep between requests.
 	memory                       sync.Map
@@ -46,13 +50,16 @@ type shop struct {
 }
 
 // New gives a merchant with empty books, which it keeps in memory. It serves /validate, /confirm,
-// /ledger?trans_id=ID and /ledger/count. Both callbacks are taken at / too.
+// /ledger?trans_id=ID, /ledger/count, /ledger/balance?account=NUMBER, /ledger/effects?trans_id=ID, and
+// /orders?amount=KES, which makes an account that can be paid once. Both callbacks are taken at / too.
 func New(options Options) (http.Handler, error) {
 	faults, err := faultsNamed(options.Faults)
 	if err != nil {
 		return nil, err
 	}
-	return &shop{options: options, faults: faults, books: books{rows: map[string][]row{}}}, nil
+	return &shop{options: options, faults: faults, books: books{
+		rows: map[string][]row{}, balances: map[string]int64{}, moreReceipts: map[string]int{}, debts: slices.Contains(options.Faults, "style-debts"),
+	}}, nil
 }
 
 // Server is a merchant that listens on loopback.
@@ -112,6 +119,12 @@ func (m *shop) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		m.books.serveRows(w, r)
 	case "/ledger/count":
 		m.books.serveCount(w)
+	case "/ledger/balance":
+		m.books.serveBalance(w, r)
+	case "/ledger/effects":
+		m.books.serveReceipts(w, r)
+	case "/orders":
+		m.createOrder(w, r)
 	default:
 		http.NotFound(w, r)
 	}

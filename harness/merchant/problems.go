@@ -16,6 +16,7 @@ const (
 	wrongMethod    problem = "only POST is served"
 	wrongMediaType problem = "the media type is wrong"
 	tooLarge       problem = "the body is too large"
+	forbidden      problem = "the token is wrong"
 	emptyBody      problem = "the body is empty"
 	cutShort       problem = "the body is cut short"
 	unparsable     problem = "the body cannot be parsed"
@@ -36,6 +37,7 @@ const (
 )
 
 var httpProblems = map[problem]int{
+	forbidden:      http.StatusForbidden,
 	wrongMethod:    http.StatusMethodNotAllowed,
 	wrongMediaType: http.StatusUnsupportedMediaType,
 	tooLarge:       http.StatusRequestEntityTooLarge,

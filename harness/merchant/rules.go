@@ -3,6 +3,7 @@ package merchant
 import (
 	"crypto/sha256"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 	"time"
@@ -24,7 +25,7 @@ var (
 	blockedHash = fmt.Sprintf("%x", sha256.Sum256([]byte(blockedMSISDN)))
 )
 
-// Config gives the config that describes a merchant at a base URL, with every fact and both probes.
+// Config gives the config that describes a merchant at a base URL, with every fact and every probe.
 // For harness.Serve, leave the base URL empty.
 func Config(baseURL, dialect string, settle time.Duration) string {
 	return fmt.Sprintf(`dialect: %s
@@ -38,6 +39,8 @@ blocked: {msisdn: ["%s"], name: [%s], short_code: ["%s"]}
 ledger:
   url: %[2]s/ledger?trans_id={trans_id}
   count_url: %[2]s/ledger/count
+  balance_url: %[2]s/ledger/balance?account={account}
+  effects_url: %[2]s/ledger/effects?trans_id={trans_id}
   settle: %[11]s
 `, dialect, baseURL, shortCodes[0], shortCodes[1], strings.Join(accounts, ", "), shillings(leastCents), shillings(mostCents),
 		blockedMSISDN, blockedName, blockedShortCode, settle)
@@ -65,8 +68,28 @@ func (c *call) account() string {
 			return account
 		}
 	}
+	if amount, ok := c.orders.Load(strings.ToUpper(typed)); ok && amount == shillings(c.cents) && !c.paidByAnother(strings.ToUpper(typed)) {
+		return strings.ToUpper(typed)
+	}
 	return ""
 }
+
+// paidByAnother gives an order to the first payment that is confirmed for it.
+func (c *call) paidByAnother(order string) bool {
+	payer, paid := c.memory.Load("paid " + order)
+	if !c.validation {
+		payer, paid = c.memory.LoadOrStore("paid "+order, c.fields[fieldTransID])
+	}
+	return paid && (c.validation || payer != c.fields[fieldTransID])
+}
+
+func (m *shop) createOrder(w http.ResponseWriter, r *http.Request) {
+	number := fmt.Sprintf("ORD-%d", 1000+m.orderCount.Add(1))
+	m.orders.Store(number, r.FormValue("amount"))
+	fmt.Fprintln(w, number)
+}
+
+var nairobi = time.FixedZone("EAT", 3*60*60)
 
 func (c *call) ownShortCode() bool {
 	return slices.Contains(shortCodes, c.fields[fieldShortCode]) || slices.Contains(c.options.ShortCodes, c.fields[fieldShortCode])
@@ -106,6 +129,9 @@ func (c *call) prepareBooking() {
 
 func (c *call) newRow() *row {
 	r := &row{transID: c.fields[fieldTransID], Amount: shillings(c.cents), Account: c.account()}
+	if instant, err := time.ParseInLocation("20060102150405", c.fields[fieldTime], nairobi); err == nil {
+		r.Time = instant.Format(time.RFC3339)
+	}
 	if r.Account == "" {
 		r.Account = suspenseAccount
 	}

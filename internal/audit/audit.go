@@ -57,8 +57,18 @@ type Audit struct {
 	settle, cost time.Duration
 	restarted    time.Time
 
-	count  count
-	totals check.Books
+	// reference is the control that shows how balances move, and how many effects are due.
+	reference *Entry
+	// tellsApart is set once it is known that the merchant does not credit whatever is typed to a listed account.
+	tellsApart bool
+	// zone is that of a stored time which names none.
+	zone        *time.Location
+	printsTimes bool
+
+	count    count
+	balances balances
+	effects  effects
+	totals   check.Books
 	// unproved is what can no longer be proved, and unprovedClosing what the last Settle could not.
 	unproved, unprovedClosing string
 	notices                   []string
@@ -67,10 +77,11 @@ type Audit struct {
 // Open starts the journal of a target that has passed its preflight, with the preflight's payment as the control.
 func Open(ctx context.Context, t *target.Target, options Options) (*Audit, error) {
 	a := &Audit{Target: t, options: options, random: rand.New(rand.NewPCG(options.Seed, options.Seed))}
-	if a.totals.Wrong = map[check.Money]check.Sum{}; t.Probe == nil {
+	if a.totals.Wrong, t.OnOrder = map[check.Money]check.Sum{}, nil; t.Probe == nil {
+		t.Facts.Orders.Pay(t.PlainPayment.Account)
 		return a, nil
 	}
-	a.settle = t.Probe.Settle()
+	a.settle, a.tellsApart = t.Probe.Settle(), len(t.Facts.Accounts.Unknown) > 0 || t.Facts.Orders != nil
 	a.Opening = a.Add(t.PlainPayment.TransID, &Control{})
 	for _, op := range t.Operations() {
 		a.Note(a.Opening, t.Plain[op])
@@ -79,7 +90,7 @@ func Open(ctx context.Context, t *target.Target, options Options) (*Audit, error
 	if err := a.awaitOpening(ctx); err != nil {
 		return nil, err
 	}
-	return a, a.openCount(ctx)
+	return a, a.calibrate(ctx)
 }
 
 // Add starts an entry that is sure to be looked up.
@@ -122,6 +133,9 @@ func (a *Audit) Pending() bool { return len(a.pending) > 0 }
 // Restarted notes that the merchant went down and came back. A test system may have kept its books in memory.
 func (a *Audit) Restarted() { a.restarted = time.Now() }
 
+// TellsApart reports whether an unknown account is known not to be credited to a listed one.
+func (a *Audit) TellsApart() bool { return a.tellsApart }
+
 // SeenBooking reports whether the probe has shown that it can see a booking.
 func (a *Audit) SeenBooking() bool { return a.seenBooking }
 
@@ -162,5 +176,8 @@ func (a *Audit) Describe(r *check.Report) {
 			totals.Payments++
 		}
 	}
-	r.Books, r.BookingsVerified, r.Unproved = &totals, a.seenBooking && totals.Checked > 0, cmp.Or(r.Unproved, a.Unseen())
+	r.Books, r.BookingsVerified, r.Unproved = &totals, a.seenBooking && totals.Checked > 0, cmp.Or(r.Unproved, a.Unseen(), a.EffectsDoubt())
+	if doubt := a.BalanceDoubt(); a.Probe.HasBalances() && doubt != "" {
+		r.Notices = append(r.Notices, "Balances were not checked to the end: "+doubt+".")
+	}
 }

@@ -1,6 +1,7 @@
 package audit
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,11 +14,9 @@ import (
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
 
-// Control is the Sender of a plain payment that the audit made itself.
+// Control is the Sender of a payment that the audit made itself.
 type Control struct {
 	Judgements []*oracle.Judgement
-	// Closing is set for one that followed other payments.
-	Closing bool
 }
 
 // grace is how long a control may take. A queue that is slower than ledger.settle is no loss.
@@ -36,12 +35,25 @@ func (a *Audit) awaitOpening(ctx context.Context) error {
 	if a.OpeningFinding = a.Judge(e); err != nil || len(e.Rows) == 0 {
 		return err
 	}
-	if a.openingShowed = true; lag > a.settle {
-		a.settle = 2 * lag.Round(time.Millisecond)
-		a.notice("A plain payment took over %s to show in the books, which is more than ledger.settle, so this run waited %s. "+
-			"Set it above your worst delay.", lag.Round(time.Millisecond), a.settle)
+	a.openingShowed = true
+	a.allowFor(lag, "show in the books")
+	if err = a.Probe.Learn(ctx, e.TransID); err == nil {
+		err = a.look(ctx, e)
 	}
-	return a.Probe.Learn(ctx, e.TransID)
+	if len(e.Rows) > 0 {
+		a.learnZone(e)
+	}
+	a.OpeningFinding = a.Judge(e)
+	return err
+}
+
+// allowFor makes the audit wait for a merchant that is slower than the config says.
+func (a *Audit) allowFor(lag time.Duration, what string) {
+	if lag = lag.Round(time.Millisecond); lag > a.settle {
+		a.settle = 2 * lag
+		a.notice("A plain payment took over %s to %s, which is more than ledger.settle, so this run waited %s. Set it above your worst delay.",
+			lag, what, a.settle)
+	}
 }
 
 // Await lets a queue book a payment, for at most the settle time.
@@ -55,15 +67,22 @@ func (a *Audit) Await(ctx context.Context, e *Entry) error {
 
 // await polls until an entry has rows. It gives the longest time after its delivery at which it had none.
 func (a *Audit) await(ctx context.Context, e *Entry, patience time.Duration) (lag time.Duration, err error) {
-	for pause := 2 * time.Millisecond; ; pause = min(2*pause, max(a.settle/4, lag/8)) {
+	return a.poll(ctx, e.Last, patience, func() (bool, error) {
 		start := time.Now()
-		if err := a.look(ctx, e); err != nil {
-			return 0, err
+		err := a.look(ctx, e)
+		a.cost = time.Since(start)
+		return len(e.Rows) > 0, err
+	})
+}
+
+// poll asks until the answer is yes, or patience has run out since some time. It gives the last age at which it was no.
+func (a *Audit) poll(ctx context.Context, since time.Time, patience time.Duration, done func() (bool, error)) (lag time.Duration, err error) {
+	for pause := 2 * time.Millisecond; ; pause = min(2*pause, max(a.settle/4, lag/8)) {
+		age := time.Since(since)
+		if yes, err := done(); yes || err != nil {
+			return lag, err
 		}
-		if a.cost = time.Since(start); len(e.Rows) > 0 {
-			return lag, nil
-		}
-		if lag = start.Sub(e.Last); lag > patience {
+		if lag = age; lag > patience {
 			return lag, nil
 		}
 		if err := sys.Sleep(ctx, pause); err != nil {
@@ -72,36 +91,79 @@ func (a *Audit) await(ctx context.Context, e *Entry, patience time.Duration) (la
 	}
 }
 
+// calibrate sends the control from which the audit learns how the count, the balances and the effects move.
+func (a *Audit) calibrate(ctx context.Context) (err error) {
+	if err := a.openBalances(ctx); err != nil {
+		return err
+	}
+	if !a.Probe.CanCount() && !a.Probe.HasBalances() && !a.Probe.HasEffects() {
+		return nil
+	}
+	validation, err := a.openCount(ctx)
+	if err == nil {
+		a.reference, err = a.sendControl(ctx)
+	}
+	if err == nil && a.reference != nil {
+		if err = a.Await(ctx, a.reference); err == nil {
+			err = a.learnSign(ctx, a.reference)
+		}
+		if err == nil && a.Probe.HasEffects() && len(a.reference.Rows) > 0 {
+			err = a.awaitFirstEffect(ctx)
+		}
+	}
+	if err != nil || validation == nil {
+		return err
+	}
+	return a.proveCount(ctx)
+}
+
 // sendControl takes a fresh plain payment through the callbacks that work. It gives nil if the merchant takes no
 // confirmations, and an entry that is not owed Once if it did not acknowledge this one.
 func (a *Audit) sendControl(ctx context.Context) (*Entry, error) {
 	if !a.Takes(c2b.Confirmation) || a.Broken(c2b.Confirmation) != nil {
 		return nil, nil
 	}
+	e, confirmation, err := a.validated(ctx, func(*c2b.Payment) {})
+	if err == nil {
+		_, err = a.noteOwn(ctx, e, c2b.Confirmation, a.Client.Do(ctx, confirmation))
+	}
+	return e, err
+}
+
+// validated starts a payment of the audit's own, and gives its confirmation unsent.
+func (a *Audit) validated(ctx context.Context, change func(*c2b.Payment)) (*Entry, transport.Request, error) {
 	p, err := a.Payment()
+	if change(&p); err == nil {
+		p, err = a.Order(ctx, p)
+	}
 	if err != nil {
-		return nil, err
+		return nil, transport.Request{}, err
 	}
-	control := &Control{Closing: true}
-	e := a.Add(p.TransID, control)
-	for _, op := range a.Operations() {
-		if a.Plain[op].Handled() != nil {
-			continue
-		}
-		j, err := a.Send(ctx, op, a.Request(p.Message(op), dialect.Plain))
+	e := a.Add(p.TransID, new(Control))
+	if a.Takes(c2b.Validation) && a.Plain[c2b.Validation].Handled() == nil {
+		j, err := a.noteOwn(ctx, e, c2b.Validation, a.Client.Do(ctx, a.Request(p.Message(c2b.Validation), dialect.Plain)))
 		if err != nil {
-			return nil, err
+			return nil, transport.Request{}, err
 		}
-		a.Note(e, j)
-		p.ThirdPartyID, control.Judgements = j.Echo(), append(control.Judgements, j.Trimmed())
+		p.ThirdPartyID = j.Echo()
 	}
-	return e, nil
+	return e, a.Request(p.Message(c2b.Confirmation), dialect.Plain), nil
+}
+
+func (a *Audit) noteOwn(ctx context.Context, e *Entry, op c2b.Operation, ex *transport.Exchange) (*oracle.Judgement, error) {
+	j, err := a.Target.Judge(op, ex)
+	if err = cmp.Or(context.Cause(ctx), err); err == nil {
+		control := e.Sender.(*Control)
+		control.Judgements = append(control.Judgements, j.Trimmed())
+		a.Note(e, j)
+	}
+	return j, err
 }
 
 // closingControl tries for a moment to have a control acknowledged, since the merchant may still be busy.
 func (a *Audit) closingControl(ctx context.Context) (e *Entry, err error) {
 	for pause := 50 * time.Millisecond; ; pause *= 4 {
-		if e, err = a.sendControl(ctx); e == nil || e.Owed == Once {
+		if e, err = a.sendControl(ctx); e == nil || err != nil || e.Owed == Once {
 			return e, err
 		}
 		sent := e.Sender.(*Control).Judgements

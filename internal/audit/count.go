@@ -60,36 +60,31 @@ func (a *Audit) CountDoubt() string {
 	return a.count.doubt
 }
 
-// openCount counts the rows that are not ours, and finds out whether a validation adds one that the probe leaves out.
-func (a *Audit) openCount(ctx context.Context) error {
+// openCount counts the rows that are not ours. It then sends a validation, if it can, and gives its entry.
+func (a *Audit) openCount(ctx context.Context) (*Entry, error) {
 	if !a.Probe.CanCount() {
-		return nil
+		return nil, nil
 	}
 	before, err := a.Probe.Count(ctx)
 	if a.count.before = int64(before - len(a.Opening.Rows)); err != nil || !a.Takes(c2b.Validation) || a.Broken(c2b.Validation) != nil {
+		return nil, err
+	}
+	e, _, err := a.validated(ctx, func(*c2b.Payment) {})
+	return e, err
+}
+
+// proveCount finds out whether a validation adds a row that the probe leaves out. A queue has added it by the time
+// that it has booked a later payment.
+func (a *Audit) proveCount(ctx context.Context) error {
+	if err := a.look(ctx, a.pending...); err != nil {
 		return err
 	}
-	j, _, err := a.Health(ctx, c2b.Validation)
-	if err != nil {
-		return err
+	found := a.count.before
+	for _, e := range a.pending {
+		found += int64(len(e.Rows))
 	}
-	e := a.Add(j.Request.Get(c2b.TransID), &Control{Judgements: []*oracle.Judgement{j}})
-	a.Note(e, j)
-	// A queue has added its pending row by the time that it has booked a later payment.
-	later, err := a.sendControl(ctx)
-	if later == nil {
-		later = new(Entry)
-	} else {
-		err = a.Await(ctx, later)
-	}
-	if err == nil {
-		err = a.look(ctx, e, a.Opening)
-	}
-	if err != nil {
-		return err
-	}
-	after, err := a.Probe.Count(ctx)
-	if int64(after) > a.count.before+int64(len(a.Opening.Rows)+len(e.Rows)+len(later.Rows)) {
+	now, err := a.Probe.Count(ctx)
+	if int64(now) > found {
 		a.count.unusable("the count moved with no confirmation: leave pending rows out of it, as out of the probe, and let nobody else pay")
 	}
 	return err

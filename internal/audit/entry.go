@@ -1,7 +1,7 @@
 package audit
 
 import (
-	"slices"
+	"cmp"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
@@ -31,12 +31,16 @@ type Entry struct {
 	First, Last time.Time
 	// Rows are what the books held at the last look.
 	Rows []books.Booking
+	// effects is how many receipts and the like it had then.
+	effects int
 
 	// payment is what the first confirmation said, and confirmations counts them all.
 	payment       payment
 	confirmations int
 	// unusual is set for a form that the real Broker is not known to send.
 	unusual bool
+	// opaque is set if we could not read all of what was sent, though the merchant may.
+	opaque bool
 	// forbids is the rule that a booking would break, where Nothing is owed, and why is what was sent.
 	forbids *check.Check
 	why     string
@@ -44,8 +48,10 @@ type Entry struct {
 
 // payment is what a booking is held to.
 type payment struct {
-	amount  c2b.Amount
-	account string
+	amount c2b.Amount
+	time   time.Time
+	// account is as it was typed, and customer is who that is, if the config knows.
+	account, customer string
 	// doubtful is set if the merchant might have rejected it, and so may keep it in suspense.
 	doubtful bool
 }
@@ -56,8 +62,11 @@ func (a *Audit) Note(e *Entry, j *oracle.Judgement) {
 		e.First = e.Last
 	}
 	request := j.Request
-	e.OddText = e.OddText || request.Class > c2b.Unusual || !slices.Contains(a.Facts.Accounts.Valid, request.Get(c2b.BillRefNumber))
+	e.OddText = e.OddText || request.Class > c2b.Unusual || a.Facts.Listed(request.Get(c2b.BillRefNumber)) == ""
 	e.OddAmount = e.OddAmount || request.Class > c2b.Unusual
+	if request.Op == c2b.Confirmation {
+		a.Facts.Orders.Pay(request.Get(c2b.BillRefNumber))
+	}
 	switch {
 	case !j.Exchange.Delivered():
 	case request.Op == c2b.Validation && !a.couldConfirm(request):
@@ -69,9 +78,18 @@ func (a *Audit) Note(e *Entry, j *oracle.Judgement) {
 	case request.Foreign && request.Op == c2b.Confirmation && a.Facts.Knows("short_code"):
 		e.forbids, e.why = &oracle.ForeignShortCode, request.Text
 	case request.Class > c2b.Unusual || request.Op == c2b.Validation:
-		e.Owed = max(e.Owed, Anything)
+		e.Owed, e.payment.account = max(e.Owed, Anything), cmp.Or(e.payment.account, request.Get(c2b.BillRefNumber))
+		e.opaque = e.opaque || request.Opaque
 	default:
-		e.confirm(j)
+		a.confirm(e, j)
+	}
+}
+
+// NoteForgery adds a confirmation that was sent without the merchant's credentials, and so paid nothing.
+func (a *Audit) NoteForgery(e *Entry, how string) {
+	e.Last, e.forbids, e.why = time.Now(), &oracle.Forgery, "sent with "+how
+	if e.First.IsZero() {
+		e.First = e.Last
 	}
 }
 
@@ -80,14 +98,16 @@ func (a *Audit) couldConfirm(request oracle.Request) bool {
 	return a.Config.ValidationURL == a.Config.ConfirmationURL && (request.Class > c2b.Unusual || request.Get(c2b.OrgAccountBalance) != "")
 }
 
-func (e *Entry) confirm(j *oracle.Judgement) {
+func (a *Audit) confirm(e *Entry, j *oracle.Judgement) {
 	if e.confirmations++; e.Owed < AtMostOnce {
 		amount, _ := c2b.ParseAmount(j.Request.Get(c2b.TransAmount)) // the request is well-formed
-		e.payment = payment{amount, j.Request.Get(c2b.BillRefNumber), len(j.Request.Possible) > 0}
+		instant, _ := time.ParseInLocation(c2b.TimeLayout, j.Request.Get(c2b.TransTime), c2b.Nairobi)
+		account := j.Request.Get(c2b.BillRefNumber)
+		e.payment = payment{amount, instant, account, a.Facts.Customer(account), len(j.Request.Possible) > 0}
 		e.Owed, e.unusual = AtMostOnce, j.Request.Class == c2b.Unusual
 	}
 	if j.Handled() == nil {
-		e.Owed = Once
+		e.Owed, e.Effects = Once, true
 	}
 }
 

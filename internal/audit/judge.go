@@ -24,6 +24,9 @@ type Finding struct {
 	AtStake c2b.Amount
 }
 
+// OfAmount reports whether the finding is about what was booked and for whom, and not its time or its effects.
+func (f Finding) OfAmount() bool { return f.Money != check.Misdated && f.Money != check.WrongEffects }
+
 // Symptom is the same for findings that went wrong in the same way.
 func (f Finding) Symptom() string { return f.Rule.ID + " " + string(f.Money) }
 
@@ -32,8 +35,8 @@ func (a *Audit) Judge(e *Entry) *Finding {
 	due, total := e.payment.amount, e.total()
 	expected := fmt.Sprintf("1 booking of KES %s for %s", due, e.TransID)
 	finding := func(rule *check.Check, money check.Money, atStake c2b.Amount, remark string) *Finding {
-		f := &Finding{Finding: a.Mismatch(expected, describeRows(e)+remark), Entry: e, Count: 1, AtStake: max(atStake, -atStake)}
-		if f.Rule, f.Level, f.Money = rule, rule.Level, money; e.unusual {
+		f := a.finding(e, rule, money, expected, describeRows(e)+remark)
+		if f.AtStake = max(atStake, -atStake); e.unusual {
 			f.Level = check.Should
 		}
 		return f
@@ -59,9 +62,9 @@ func (a *Audit) Judge(e *Entry) *Finding {
 	case total != due:
 		return finding(&oracle.BookedOnce, check.Misbooked, total-due, "")
 	}
-	if whose := a.rightAccount(e); whose != "" {
+	if rule, whose := a.rightAccount(e); rule != nil {
 		expected += ", to " + whose
-		return finding(&oracle.BookedToAccount, check.Misbooked, due, "")
+		return finding(rule, check.Misbooked, due, "")
 	}
 	return nil
 }
@@ -73,22 +76,47 @@ func (e *Entry) hasEmptyRow() bool {
 
 // rightAccount says where the money should have gone, if a row has it elsewhere. Money that the merchant might
 // have rejected may go to suspense, but never to another customer.
-func (a *Audit) rightAccount(e *Entry) string {
+func (a *Audit) rightAccount(e *Entry) (broken *check.Check, whose string) {
 	if !a.Facts.Knows("accounts.valid") {
-		return ""
+		return nil, ""
 	}
-	typed := e.payment.account
-	named := a.Facts.Customer(typed)
+	typed, named := e.payment.account, e.payment.customer
 	for _, row := range e.Rows {
 		switch credited := a.Facts.Customer(row.Account); {
 		case !row.HasAccount || credited == named:
 		case named != "" && (credited != "" || !e.payment.doubtful):
-			return fmt.Sprintf("account %q", named)
+			return &oracle.BookedToAccount, fmt.Sprintf("account %q", named)
+		case named != "" || !a.tellsApart:
 		case a.Facts.Stranger(typed):
-			return fmt.Sprintf("no customer's account, as %q is unknown", typed)
+			return &oracle.BookedToAccount, fmt.Sprintf("no customer's account, as %q is unknown", typed)
+		case a.Facts.NearMissOf(typed, credited):
+			return &oracle.NearMiss, fmt.Sprintf("any account but %q, as the payer typed %q", credited, typed)
 		}
 	}
-	return ""
+	return nil, ""
+}
+
+// Findings gives all that is wrong with an entry: with its money, its time and its effects.
+func (a *Audit) Findings(e *Entry) (all []Finding) {
+	money := a.Judge(e)
+	others := []*Finding{money}
+	if e.Owed == Once && len(e.Rows) > 0 && !e.unusual {
+		if others = append(others, a.judgeTime(e)); money == nil { // a second booking accounts for a second receipt
+			others = append(others, a.judgeEffects(e))
+		}
+	}
+	for _, f := range others {
+		if f != nil {
+			all = append(all, *f)
+		}
+	}
+	return all
+}
+
+func (a *Audit) finding(e *Entry, rule *check.Check, money check.Money, expected, found string) *Finding {
+	f := &Finding{Finding: a.Mismatch(expected, found), Entry: e, Count: 1}
+	f.Rule, f.Level, f.Money = rule, rule.Level, money
+	return f
 }
 
 func describeRows(e *Entry) string {

@@ -51,26 +51,35 @@ func (a *Audit) Settle(ctx context.Context) (o Outcome, err error) {
 	if err != nil {
 		return Outcome{}, err
 	}
-	for _, e := range a.pending {
-		if f := a.close(e); f != nil {
-			o.Findings = append(o.Findings, *f)
-		} else if e.Owed == Once && e.First.After(o.LastRight) {
-			o.LastRight = e.First
-		}
-	}
-	slices.SortStableFunc(o.Findings, func(a, b Finding) int { return a.Entry.First.Compare(b.Entry.First) })
-	a.pending, a.offered, a.restarted = nil, 0, time.Time{}
+	o.Findings = append(o.Findings, a.closeAll(&o)...)
 	o.findClosing(closing)
+	strayRows := a.count.spare > 0
 	f, err := a.reconcileCount()
 	if f != nil {
 		a.tally(f)
-		o.Findings = append(o.Findings, *f)
+		o.Findings, strayRows = append(o.Findings, *f), true
+	}
+	if err == nil {
+		err = a.reconcileBalances(ctx, &o, strayRows)
 	}
 	return o, err
 }
 
+// closeAll judges every pending entry for good, and gives the findings in the order in which they were sent.
+func (a *Audit) closeAll(o *Outcome) (findings []Finding) {
+	for _, e := range a.pending {
+		if e.Owed == Once && e.First.After(o.LastRight) && a.Judge(e) == nil {
+			o.LastRight = e.First
+		}
+		findings = append(findings, a.close(e)...)
+	}
+	a.pending, a.offered, a.restarted = nil, 0, time.Time{}
+	slices.SortStableFunc(findings, func(a, b Finding) int { return a.Entry.First.Compare(b.Entry.First) })
+	return findings
+}
+
 func (o *Outcome) findClosing(closing *Entry) {
-	i := slices.IndexFunc(o.Findings, func(f Finding) bool { return f.Entry == closing })
+	i := slices.IndexFunc(o.Findings, func(f Finding) bool { return f.Entry == closing && f.OfAmount() })
 	if i < 0 {
 		return
 	}
@@ -103,7 +112,7 @@ func (a *Audit) awaitSettled(ctx context.Context, entries []*Entry, control *Ent
 		if err = sys.Sleep(ctx, d); err == nil {
 			err = a.look(ctx, entries...)
 		}
-		return slices.DeleteFunc(slices.Clone(entries), func(e *Entry) bool { return !e.missing() }), err
+		return slices.DeleteFunc(slices.Clone(entries), func(e *Entry) bool { return !e.missing() && !a.awaitsEffects(e) }), err
 	}
 	missing, err := lookAfter(time.Until(last.Add(a.settle)), entries)
 	behind := false
@@ -131,7 +140,11 @@ func (a *Audit) look(ctx context.Context, entries ...*Entry) error {
 		return err
 	}
 	for i, e := range entries {
-		e.Rows, a.seenBooking = rows[i].Rows, a.seenBooking || len(rows[i].Rows) > 0
+		e.Rows, e.effects, a.seenBooking = rows[i].Rows, rows[i].Effects, a.seenBooking || len(rows[i].Rows) > 0
+		a.learnEffects(e)
+		if len(e.Rows) > 0 && e.Rows[0].HasAccount && e.payment.account == a.Facts.UnknownAccount() && a.Facts.Customer(e.Rows[0].Account) == "" {
+			a.tellsApart = true
+		}
 	}
 	return nil
 }
@@ -149,6 +162,7 @@ func (a *Audit) recheckOpening(ctx context.Context, o *Outcome) error {
 	}
 	a.OpeningFinding = a.Judge(e)
 	a.count.unusable("the books lost rows during the run")
+	a.balances.doubt = a.count.doubt
 	if a.restarted.IsZero() {
 		if !pending {
 			a.tally(a.OpeningFinding)
@@ -173,20 +187,21 @@ func (a *Audit) recheckOpening(ctx context.Context, o *Outcome) error {
 }
 
 // close judges an entry for good, and counts it.
-func (a *Audit) close(e *Entry) *Finding {
-	f := a.Judge(e)
-	if e.missing() && a.Unseen() != "" {
-		a.totals.Payments++
-		return nil
-	}
+func (a *Audit) close(e *Entry) []Finding {
 	if e.Owed == Once {
 		a.totals.Payments++
+		if e.missing() && a.Unseen() != "" {
+			return nil
+		}
 		a.totals.Checked++
 	}
-	if a.count.add(e, f == nil); f != nil {
-		a.tally(f)
+	a.count.add(e, a.Judge(e) == nil)
+	a.credit(e, true)
+	findings := a.Findings(e)
+	for i := range findings {
+		a.tally(&findings[i])
 	}
-	return f
+	return findings
 }
 
 func (a *Audit) forgetUnseen(e *Entry) {
@@ -194,6 +209,7 @@ func (a *Audit) forgetUnseen(e *Entry) {
 		a.totals.Payments++
 	}
 	a.count.addUnseen(e)
+	a.credit(e, false)
 }
 
 func (a *Audit) tally(f *Finding) {
@@ -222,12 +238,12 @@ func (a *Audit) Sweep(ctx context.Context) (suspicious bool, err error) {
 	if err := a.look(ctx, a.pending[:ripe]...); err != nil {
 		return false, err
 	}
-	suspicious = slices.ContainsFunc(a.pending[:ripe], func(e *Entry) bool { return a.Judge(e) != nil })
+	suspicious = slices.ContainsFunc(a.pending[:ripe], func(e *Entry) bool { return a.Findings(e) != nil })
 	// While a booking is missing the queue may be behind, and then "no rows" says nothing of the others.
 	behind := suspicious && slices.ContainsFunc(a.pending[:ripe], (*Entry).missing)
 	var open []*Entry
 	for _, e := range a.pending[:ripe] {
-		if suspicious && a.Judge(e) != nil || behind && len(e.Rows) == 0 {
+		if suspicious && a.Findings(e) != nil || behind && len(e.Rows) == 0 {
 			open = append(open, e)
 		} else {
 			a.close(e)

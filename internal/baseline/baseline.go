@@ -36,13 +36,15 @@ type Waiver struct {
 	Money *[]string `yaml:"money,omitempty,flow"`
 }
 
-var kindsOfMoney = []string{string(check.Lost), string(check.Doubled), string(check.Misbooked), string(check.Unpaid)}
-
 // moneyIn gives the kinds of wrong money that a result shows.
 func moneyIn(result check.Result) []string {
-	return slices.DeleteFunc(slices.Clone(kindsOfMoney), func(kind string) bool {
-		return !slices.ContainsFunc(result.Evidence, func(e check.Evidence) bool { return string(e.Money) == kind })
-	})
+	kinds := []string{}
+	for _, kind := range check.KindsOfMoney {
+		if slices.ContainsFunc(result.Evidence, func(e check.Evidence) bool { return e.Money == kind }) {
+			kinds = append(kinds, string(kind))
+		}
+	}
+	return kinds
 }
 
 // uncovered gives the kinds of wrong money in a result that the waiver does not allow.
@@ -80,8 +82,8 @@ func (w Waiver) Validate() error {
 		return fmt.Errorf("the expiry %q is not a date written as 2027-01-31", w.Expires)
 	}
 	for _, kind := range *cmp.Or(w.Money, new([]string)) {
-		if !slices.Contains(kindsOfMoney, kind) {
-			return fmt.Errorf("%q under money is not one of %s", kind, strings.Join(kindsOfMoney, ", "))
+		if !slices.Contains(check.KindsOfMoney, check.Money(kind)) {
+			return fmt.Errorf("%q under money is not one of %v", kind, check.KindsOfMoney)
 		}
 	}
 	return nil

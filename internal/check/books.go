@@ -7,11 +7,17 @@ type Money string
 
 // The ways in which money goes wrong.
 const (
-	Lost      Money = "lost"      // acknowledged, and not booked
-	Doubled   Money = "doubled"   // booked more than once
-	Misbooked Money = "misbooked" // booked for another amount, or to another account
-	Unpaid    Money = "unpaid"    // booked, though nothing was paid
+	Lost         Money = "lost"       // acknowledged, and not booked
+	Doubled      Money = "doubled"    // booked more than once
+	Misbooked    Money = "misbooked"  // booked for another amount, or to another account
+	Unpaid       Money = "unpaid"     // booked, though nothing was paid
+	Misdated     Money = "misdated"   // booked with another time
+	WrongEffects Money = "effects"    // booked with too many or too few receipts
+	Unbalanced   Money = "unbalanced" // a balance that its rows do not add up to
 )
+
+// KindsOfMoney lists them, the gravest first.
+var KindsOfMoney = []Money{Lost, Doubled, Misbooked, Unpaid, Unbalanced, WrongEffects, Misdated}
 
 // Books is what the audit counted in a merchant's books.
 type Books struct {

@@ -21,6 +21,11 @@ var budgets = map[string]string{
 	"slow-tail":         "{p99: 5ms, rate: 200}",
 }
 
+const tokenConfig = "headers: {X-Api-Token: plum-river-lantern}"
+
+// credentials are what a check needs in the config to apply.
+var credentials = map[string]string{"security/forgery": tokenConfig}
+
 func (u *user) expectOnly(id string) {
 	u.Helper()
 	args := []string{"run", "--seed", "1"}
@@ -58,7 +63,7 @@ func TestMerchantMatrix(t *testing.T) {
 			}
 			t.Run(f.Name+"/"+dialect, func(t *testing.T) {
 				u := parallelUser(t)
-				u.target(u.newMerchant(merchant.Options{Faults: []string{f.Name}}), dialect, "budget: "+budgets[f.Name])
+				u.target(u.newMerchant(merchant.Options{Faults: []string{f.Name}}), dialect, "budget: "+budgets[f.Name], credentials[f.Check])
 				u.expectOnly(f.Check)
 			})
 		}

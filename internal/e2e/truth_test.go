@@ -67,6 +67,7 @@ func rowsOf(m http.Handler, transID string) string {
 // timingFaults depend on what else is under way, so playing the requests again does not repeat them.
 var timingFaults = []string{
 	"race", "rare-race", "aborts-on-hang-up", "loses-when-busy", "shared-account", "hangs-up-when-busy", "pool-of-ten", "stops-booking",
+	"reads-then-writes",
 }
 
 // drawFaults gives two or three faults that break a MUST, and that leave the merchant up and in time.
@@ -81,7 +82,7 @@ func drawFaults(random *rand.Rand, dialect string) []merchant.Fault {
 		}
 		group, _, _ := strings.Cut(f.Check, "/")
 		return levels[f.Check] != check.Must || f.Dialect != "" && f.Dialect != dialect || f.Name == "dies-on-garbage" ||
-			slices.Contains([]string{"latency", "security", "reply"}, group) && f.Name != "injectable"
+			slices.Contains([]string{"latency", "security", "reply"}, group) && f.Name != "injectable" || f.Name == "time-of-arrival"
 	})
 	random.Shuffle(len(pool), func(i, j int) { pool[i], pool[j] = pool[j], pool[i] })
 	return pool[:2+random.IntN(2)]

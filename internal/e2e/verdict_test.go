@@ -101,7 +101,7 @@ func TestAMerchantThatStopsBookingIsOneFailure(t *testing.T) {
 func TestAProbeThatSeesNothingPassesNothing(t *testing.T) {
 	u := parallelUser(t)
 	u.merchant("daraja", "books-negative")
-	u.editConfig(`trans_id=(.*)\n  count_url.*`, "other=$1")
+	u.editConfig(`trans_id=(.*)(\n  \w+_url.*)*`, "other=$1")
 	u.run("run", "--only", "malformed/negative-amount").expect(1).expectStatus("malformed/negative-amount", check.Skipped)
 }
 

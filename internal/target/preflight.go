@@ -77,7 +77,7 @@ func (t *Target) checkGuard(ctx context.Context) error {
 }
 
 func (t *Target) sendPlain(ctx context.Context) error {
-	p, err := t.Payment()
+	p, err := t.Payable(ctx)
 	if err != nil {
 		return err
 	}
@@ -98,7 +98,7 @@ func (t *Target) detectDialect(ctx context.Context) error {
 	var last *oracle.Judgement
 	bestScore, tied := 0, false
 	for _, t.Dialect = range Dialects {
-		p, err := t.Payment()
+		p, err := t.Payable(ctx)
 		if err == nil {
 			last, err = t.Send(ctx, op, t.Request(p.Message(op), dialect.Plain))
 		}

@@ -53,6 +53,9 @@ type Target struct {
 	// Notices are what the preflight has to tell the user.
 	Notices []string
 
+	// OnOrder, if set, is told of each order before it is paid.
+	OnOrder func(ctx context.Context, number string) error
+
 	ready bool
 }
 
@@ -92,6 +95,15 @@ func (t *Target) Payment() (c2b.Payment, error) {
 	return t.Facts.Payment(id, time.Now()), err
 }
 
+// Payable is Payment with an order made for it, if it needs one.
+func (t *Target) Payable(ctx context.Context) (c2b.Payment, error) {
+	p, err := t.Payment()
+	if err != nil {
+		return p, err
+	}
+	return t.Order(ctx, p)
+}
+
 // Request writes a message for the merchant's URL.
 func (t *Target) Request(m c2b.Message, form dialect.Form) transport.Request {
 	req := t.Dialect.Write(m, form)
@@ -110,7 +122,7 @@ func (t *Target) Send(ctx context.Context, op c2b.Operation, req transport.Reque
 
 // Health sends a fresh plain payment. The finding is nil if it fared as well as it did in the preflight.
 func (t *Target) Health(ctx context.Context, op c2b.Operation) (*oracle.Judgement, *oracle.Finding, error) {
-	p, err := t.Payment()
+	p, err := t.Payable(ctx)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -165,8 +177,14 @@ func (t *Target) Describe(r *check.Report) {
 	}
 	r.Notices = append(append([]string(nil), t.Notices...), r.Notices...)
 	r.TransIDs = t.IDs.Issued()
-	if t.Config.HasMerchant() {
-		r.NotChecked = []string{"balances", "effects such as receipts", "outages", "STK Push", "registration"}
+	if r.NotChecked = nil; t.Config.HasMerchant() {
+		if !t.Probe.HasBalances() {
+			r.NotChecked = append(r.NotChecked, "balances")
+		}
+		if !t.Probe.HasEffects() {
+			r.NotChecked = append(r.NotChecked, "effects such as receipts")
+		}
+		r.NotChecked = append(r.NotChecked, "outages", "STK Push", "registration")
 	}
 }
 

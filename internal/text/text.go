@@ -112,3 +112,11 @@ func Suggest(word string, choices []string) string {
 	}
 	return fmt.Sprintf("; did you mean %q?", best)
 }
+
+// OtherCase gives text in lower case, or in capitals if it has none.
+func OtherCase(s string) string {
+	if lower := strings.ToLower(s); lower != s {
+		return lower
+	}
+	return strings.ToUpper(s)
+}

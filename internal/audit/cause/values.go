@@ -41,15 +41,15 @@ func (s Space) ofAccount() []difference {
 	for _, account := range slices.Concat(f.Accounts.Valid, []string{f.UnknownAccount()}) {
 		longest = max(longest, utf8.RuneCountInString(account))
 	}
-	unknown := func(c Case) bool { return f.Customer(c.Account) == "" }
+	unknown := func(c Case) bool { return f.Listed(c.Account) == "" }
 	holding := func(name, characters string) difference {
 		return difference{name: name, has: func(c Case) bool { return unknown(c) && strings.ContainsAny(c.Account, characters) },
 			remove: func(c *Case) { c.Account = replaceAny(c.Account, isOneOf(characters), 'x') }}
 	}
 	return []difference{
 		{name: "another account", has: func(c Case) bool { return c.Account != usual }, remove: func(c *Case) { c.Account = usual }},
-		{name: "an account in another case or with spaces", has: func(c Case) bool { return !unknown(c) && c.Account != f.Customer(c.Account) },
-			remove: func(c *Case) { c.Account = f.Customer(c.Account) }},
+		{name: "an account in another case or with spaces", has: func(c Case) bool { return !unknown(c) && c.Account != f.Listed(c.Account) },
+			remove: func(c *Case) { c.Account = f.Listed(c.Account) }},
 		{name: "an unknown account", has: unknown, remove: func(c *Case) { c.Account = f.Accounts.Valid[min(1, len(f.Accounts.Valid)-1)] }},
 		{name: "a blank account", has: func(c Case) bool { return c.Account == "" }, remove: func(c *Case) { c.Account = f.UnknownAccount() }},
 		{name: "a long account", has: func(c Case) bool { return unknown(c) && utf8.RuneCountInString(c.Account) > longest },

@@ -3,6 +3,7 @@ package oracle
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -24,6 +25,8 @@ type Facts struct {
 	ShortCodes []string // the merchant's own; the first is the usual one
 	Accounts   config.Accounts
 	Blocked    config.Blocked
+	// Orders is nil unless each payment needs an account of its own.
+	Orders *Orders
 	// Least and Most bound the amounts that must be accepted. Beyond one that is not in Limits, nothing is known.
 	Least, Most c2b.Amount
 	Limits      config.Limits
@@ -37,6 +40,14 @@ func FactsOf(c *config.Config) Facts {
 		ShortCodes: append([]string{cmp.Or(c.ShortCode, guessedShortCode)}, c.OtherShortCodes...),
 		Accounts:   c.Accounts, Blocked: c.Blocked, Limits: c.Amount,
 		Least: usualAmount, Most: usualAmount,
+	}
+	for _, alias := range slices.Sorted(maps.Keys(c.Accounts.Aliases)) {
+		if !slices.Contains(f.Accounts.Valid, alias) {
+			f.Accounts.Valid = append(slices.Clip(f.Accounts.Valid), alias)
+		}
+	}
+	if c.Accounts.Create != nil {
+		f.Accounts.Valid, f.Orders = []string{AnyOrder}, &Orders{known: map[string]*order{}}
 	}
 	if len(f.Accounts.Valid) == 0 {
 		f.Accounts.Valid, f.Guessed = []string{guessedAccount}, append(f.Guessed, "accounts.valid")
@@ -81,10 +92,10 @@ func (f Facts) Payment(transID string, now time.Time) c2b.Payment {
 }
 
 // Payer gives the number that pays a TransID. Each has its own, since a merchant may limit how often one payer
-// pays. TransIDs count up, so a number comes again only after tens of thousands.
+// pays. TransIDs count up, so a number comes again only after millions.
 func (f Facts) Payer(transID string) string {
 	serial, _ := strconv.ParseUint(transID[max(0, len(transID)-8):], 36, 64) // 0 for a payment that has no TransID yet
-	for n := serial%99_999 + 1; ; n = n%99_999 + 1 {
+	for n := serial%9_999_999 + 1; ; n = n%9_999_999 + 1 {
 		if msisdn := fmt.Sprintf("2547%08d", n); !slices.Contains(f.Blocked.MSISDN, msisdn) {
 			return msisdn
 		}
@@ -94,27 +105,6 @@ func (f Facts) Payer(transID string) string {
 // Knows reports whether the config gives a key, so that the plain payment holds no guess for it.
 func (f Facts) Knows(key string) bool { return !slices.Contains(f.Guessed, key) }
 
-// Customer gives the valid account that some text names, in any case and with spaces around it, or "".
-func (f Facts) Customer(typed string) string {
-	if slices.Contains(f.Accounts.Valid, typed) {
-		return typed
-	}
-	for _, account := range f.Accounts.Valid {
-		if strings.EqualFold(strings.TrimSpace(account), strings.TrimSpace(typed)) {
-			return account
-		}
-	}
-	return ""
-}
-
-// UnknownAccount gives an account that the merchant does not have.
-func (f Facts) UnknownAccount() string {
-	if len(f.Accounts.Unknown) > 0 {
-		return f.Accounts.Unknown[0]
-	}
-	return "NONE-0"
-}
-
 // ForeignShortCode gives a short code that the config does not name.
 func (f Facts) ForeignShortCode() string {
 	code := 999001
@@ -122,15 +112,6 @@ func (f Facts) ForeignShortCode() string {
 		code++
 	}
 	return strconv.Itoa(code)
-}
-
-// Tautologies are account numbers that match every row of a look-up into which they are pasted. They change nothing.
-var Tautologies = []string{`x' OR '1'='1`, `x" OR "1"="1`, `x' OR 'a'='a' -- `}
-
-// Stranger reports whether an account number is known to be no customer's. That takes a merchant that tells
-// accounts apart at all, which it does if the config names an unknown one.
-func (f Facts) Stranger(typed string) bool {
-	return slices.Contains(f.Accounts.Unknown, typed) || len(f.Accounts.Unknown) > 0 && slices.Contains(Tautologies, typed)
 }
 
 // Expectation is the decision that a validation is owed. With no causes at all, it must be accepted.
@@ -159,8 +140,8 @@ func (f Facts) Expect(m c2b.Message) (e Expectation) {
 
 	cause(c2b.InvalidMSISDN, slices.Contains(f.Blocked.MSISDN, msisdn), f.hidesBlockedMSISDN(msisdn))
 	cause(c2b.InvalidAccount, slices.Contains(f.Accounts.Unknown, account),
-		!slices.Contains(f.Accounts.Valid, account) || shortCode != f.ShortCodes[0])
-	cause(c2b.InvalidAmount, outside, amount < f.Least || amount > f.Most)
+		!slices.Contains(f.Accounts.Valid, account) && !f.Orders.awaits(account, amount) || shortCode != f.ShortCodes[0])
+	cause(c2b.InvalidAmount, outside, amount < f.Least || amount > f.Most || f.Orders.Number(account) != "" && !f.Orders.awaits(account, amount))
 	cause(c2b.InvalidKYC, named, f.nearBlockedName(m.Fields))
 	cause(c2b.InvalidShortCode, slices.Contains(f.Blocked.ShortCode, shortCode), !slices.Contains(f.ShortCodes, shortCode))
 	return e

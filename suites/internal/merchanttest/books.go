@@ -52,6 +52,10 @@ func (t *T) ExpectBooked(d *Delivery) {
 	}
 }
 
+// RestsOnBooks says that the check is about something that the audit reports under the check's own ID, whichever
+// payment shows it.
+func (t *T) RestsOnBooks() { t.claim().onBooks, t.claim().last = true, time.Now() }
+
 // ExpectNoBlankRow is ExpectBooks for a confirmation that has no TransID to look up.
 func (t *T) ExpectNoBlankRow(d *Delivery) {
 	if t.ExpectBooks(d, ""); t.Probe != nil {
@@ -146,7 +150,7 @@ func (s *Session) settle(ctx context.Context) error {
 	}
 	fromTheStart := control != nil && s.Audit.OpeningFinding != nil && s.Audit.OpeningFinding.Symptom() == control.Symptom
 	for _, f := range o.Findings {
-		if o.Closing != nil && f.Entry == o.Closing.Entry {
+		if o.Closing != nil && f.Entry == o.Closing.Entry && f.OfAmount() {
 			continue
 		}
 		failure := s.failWith(f)
@@ -162,7 +166,7 @@ func (s *Session) settle(ctx context.Context) error {
 func (s *Session) failWith(f audit.Finding) *cause.Failure {
 	p := s.paymentOf(f.Entry)
 	failure := &cause.Failure{Check: *f.Rule, Symptom: f.Symptom(), Broad: true, Unclaimed: true, SentBy: p.by.ID}
-	if p.claimed && (p.only == "" || p.only == f.Money) && (p.by.Level == check.Must || f.Level != check.Must) {
+	if p.claimed && f.OfAmount() && (p.only == "" || p.only == f.Money) && (p.by.Level == check.Must || f.Level != check.Must) {
 		failure.Check, failure.Broad, failure.Unclaimed = p.by, p.broad, false
 		if p.detail != "" {
 			f.Found += " (" + p.detail + ")"

@@ -1,6 +1,7 @@
 package merchanttest
 
 import (
+	"slices"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
@@ -62,8 +63,11 @@ func (t *T) UnknownAccount(p *c2b.Payment) { p.Account = t.Facts.UnknownAccount(
 
 // AnotherAccount sends a payment to a second valid account, or else to an unknown one.
 func (t *T) AnotherAccount(p *c2b.Payment) {
-	if t.UnknownAccount(p); len(t.Facts.Accounts.Valid) > 1 {
-		p.Account = t.Facts.Accounts.Valid[1]
+	t.UnknownAccount(p)
+	for _, account := range slices.Backward(t.Facts.Accounts.Valid) {
+		if t.Facts.Customer(account) != t.Facts.Customer(t.Facts.Accounts.Valid[0]) {
+			p.Account = account
+		}
 	}
 }
 

@@ -103,7 +103,7 @@ func (l *lab) try(cases []cause.Case) ([]cause.Result, error) {
 			observe(&results[i], *f.Rule, f.Symptom(), f.Level, l.Evidence(f.Finding, exchangesOf(l.paymentOf(f.Entry).judgements)...))
 			continue
 		}
-		if f.Entry == nil {
+		if f.Rule == &oracle.NoBlankRows {
 			l.surplus += f.Count
 		}
 		if !slices.Contains(l.known, f.Symptom()) {

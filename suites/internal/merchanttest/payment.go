@@ -68,19 +68,25 @@ func (t *T) NewPayment(changes ...Change) c2b.Payment {
 	for _, change := range changes {
 		change(&p)
 	}
+	p, err = t.Order(t.Context(), p)
+	t.Must(err)
 	return p
 }
 
 // Fresh gives a drawn payment, which has no TransID, as a new one. What it has of the plain payment is made anew.
 func (t *T) Fresh(drawn c2b.Payment, usualTime time.Time) c2b.Payment {
-	own := t.NewPayment()
-	if drawn.TransID = own.TransID; drawn.Time.Equal(usualTime) {
-		drawn.Time = own.Time
-	}
-	if drawn.MSISDN == t.Facts.Payer("") {
-		drawn.MSISDN = own.MSISDN
-	}
-	return drawn
+	return t.NewPayment(func(own *c2b.Payment) {
+		if drawn.TransID = own.TransID; drawn.Time.Equal(usualTime) {
+			drawn.Time = own.Time
+		}
+		switch usual := t.Facts.Payer(""); drawn.MSISDN {
+		case usual:
+			drawn.MSISDN = own.MSISDN
+		case c2b.HashMSISDN(usual):
+			drawn.MSISDN = c2b.HashMSISDN(own.MSISDN)
+		}
+		*own = drawn
+	})
 }
 
 // ordinaryValues is the reverse of Fresh.
@@ -91,7 +97,7 @@ func (s *Session) ordinaryValues(p c2b.Payment) c2b.Payment {
 	if p.MSISDN == s.Facts.Payer(p.TransID) {
 		p.MSISDN = s.Facts.Payer("")
 	}
-	p.TransID = ""
+	p.TransID, p.Account = "", s.AnyOrderIn(p.Account)
 	return p
 }
 
@@ -109,7 +115,7 @@ func (t *T) record(p c2b.Payment, op c2b.Operation, form dialect.Form, damages [
 		if p.ThirdPartyID == r.reference {
 			r.ThirdPartyID = ""
 		}
-	case op == c2b.Confirmation && (p.Amount != r.Amount || p.Account != r.Account):
+	case op == c2b.Confirmation && (p.Amount != r.Amount || t.AnyOrderIn(p.Account) != r.Account):
 		r.Altered = &cause.Alteration{Amount: p.Amount, Account: p.Account}
 	}
 	r.Calls = append(slices.Clip(r.Calls), op)

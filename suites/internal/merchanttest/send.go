@@ -1,6 +1,8 @@
 package merchanttest
 
 import (
+	"cmp"
+	"maps"
 	"net/http"
 	"time"
 
@@ -8,6 +10,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/internal/transport"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
@@ -100,6 +103,18 @@ func (t *T) Abandon(p c2b.Payment, form dialect.Form) {
 	t.note(r, j)
 	r.HangUp, r.Overlap = true, true
 	t.Must(sys.Sleep(t.Context(), noticeHangUp))
+}
+
+// Forge sends a payment's confirmation as a forger would.
+func (t *T) Forge(p c2b.Payment, forgery target.Forgery) *Delivery {
+	r, req := t.record(p, c2b.Confirmation, dialect.Plain, nil), t.Request(p.Message(c2b.Confirmation), dialect.Plain)
+	req.URL = forgery.URL
+	maps.Copy(req.Header, forgery.Header)
+	j, err := t.Judge(c2b.Confirmation, forgery.Client.Do(t.Context(), req))
+	t.Must(cmp.Or(t.Context().Err(), err))
+	t.Audit.NoteForgery(r.Entry, forgery.Name)
+	r.judgements = append(r.judgements, j.Trimmed())
+	return &Delivery{j, r, t.Check()}
 }
 
 // Await lets a queue book a payment before the next request for it is sent.

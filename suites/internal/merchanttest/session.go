@@ -11,6 +11,7 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/cause"
+	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
@@ -151,6 +152,10 @@ func (s *Session) Close() {
 // DescribeRun puts into a report what the checks have to say beyond their results.
 func (s *Session) DescribeRun(report *check.Report) {
 	report.Notices, report.Unproved = append(report.Notices, s.notices...), cmp.Or(report.Unproved, s.Unaccepted)
+	if forgeries, _ := s.Forgeries(); s.Takes(c2b.Confirmation) && forgeries == nil { // security/forgery reports an error
+		report.Notices = append(report.Notices, "The config holds no credential for the confirmation. Anyone who finds its URL can credit an account, "+
+			"unless something in front of it checks who calls.")
+	}
 	s.Audit.Describe(report)
 	if load := s.Load; load != nil {
 		report.Load, report.Books = load.Load, check.AddBooks(report.Books, load.Books)

@@ -1,0 +1,64 @@
+package merchant
+
+import (
+	"strings"
+	"time"
+)
+
+// balanceFaults leave each payment's rows right, or nearly, and something else in the books wrong.
+var balanceFaults = []Fault{
+	{Name: "credits-before-insert", Check: "ledger/balance", About: "credits the balance for a repeat too",
+		booking: when((*call).isBooked, drift(func(c *call) int64 { return c.cents }))},
+	{Name: "balance-on-validation", Check: "ledger/balance", About: "credits the balance on a validation too",
+		decided: drift(func(c *call) int64 { return c.cents })},
+	{Name: "balance-drops-cents", Check: "ledger/balance", About: "credits whole shillings",
+		booking: when(isNew, drift(func(c *call) int64 { return -c.cents % 100 }))},
+	{Name: "balance-as-typed", Check: "ledger/balance", About: "credits the balance only for an account that is typed exactly",
+		booking: when(func(c *call) bool { return isNew(c) && c.account() != c.fields[fieldAccount] }, drift(func(c *call) int64 { return -c.cents }))},
+	{Name: "reads-then-writes", Check: "ledger/balance", About: "reads a balance, and writes it back 2 ms later",
+		booking: func(c *call) {
+			c.insert = func(r row) {
+				var before int64
+				c.books.locked(func(b *books) { before = b.balances[r.Account] })
+				if c.books.insertOnce(r); !c.seen("credited ") {
+					time.Sleep(2 * time.Millisecond)
+					c.books.locked(func(b *books) { b.balances[r.Account] = before + r.cents() })
+				}
+			}
+		}},
+	{Name: "receipt-per-delivery", Check: "idempotency/repeated-effects", About: "sends a receipt for each repeat",
+		booking: when((*call).isBooked, receipts(+1))},
+	{Name: "no-receipt-for-hash", Check: "ledger/effects", About: "sends no receipt when the MSISDN is hashed",
+		booking: when(field(fieldMSISDN, longerThan(20)), receipts(-1))},
+	{Name: "time-as-utc", Check: "ledger/trans-time", About: "takes TransTime for UTC",
+		booking: amend(func(_ *call, r *row) { r.Time = strings.Replace(r.Time, "+03:00", "Z", 1) })},
+	{Name: "time-of-arrival", Check: "ledger/trans-time", About: "stores the time at which the callback came",
+		booking: amend(func(_ *call, r *row) { r.Time = time.Now().UTC().Format(time.DateTime) })},
+	{Name: "guesses-account", Check: "ledger/near-miss", About: "credits the account that the typed number starts with",
+		booking: amend(func(c *call, r *row) {
+			for _, account := range accounts {
+				if strings.HasPrefix(c.fields[fieldAccount], account) {
+					r.Account = account
+				}
+			}
+		})},
+	{Name: "ignores-token", Check: "security/forgery", About: "takes any X-Api-Token, so long as there is one",
+		received: func(c *call) { c.require(c.request.Header.Get(tokenHeader) != "", forbidden) }},
+	{Name: "trusts-forwarded-for", Check: "security/forgery", About: "asks for no X-Api-Token when X-Forwarded-For names Safaricom",
+		received: when(func(c *call) bool { return !strings.HasPrefix(c.request.Header.Get("X-Forwarded-For"), "196.201.") }, requireToken)},
+}
+
+func isNew(c *call) bool { return c.row != nil && !c.seen("confirmed ") }
+
+// drift moves the balance of a payment's account away from its rows.
+func drift(cents func(c *call) int64) hook {
+	return func(c *call) {
+		if account := c.account(); account != "" {
+			c.books.locked(func(b *books) { b.balances[account] += cents(c) })
+		}
+	}
+}
+
+func receipts(more int) hook {
+	return func(c *call) { c.books.locked(func(b *books) { b.moreReceipts[c.fields[fieldTransID]] += more }) }
+}

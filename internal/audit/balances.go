@@ -1,0 +1,254 @@
+package audit
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"unicode"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/books"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/text"
+)
+
+// maxWatched bounds the orders whose balances wait for the books to settle. Those beyond it are not held.
+const maxWatched = 2000
+
+// balances holds each listed account's balance to its rows.
+type balances struct {
+	// doubt says why they can show nothing, or is empty.
+	doubt string
+	// sign is -1 if a balance falls with a payment, as a debt does.
+	sign     c2b.Amount
+	accounts map[string]*balance
+	// explained is set once experiments have looked for what moves a balance wrongly.
+	explained bool
+}
+
+// balance is one account since it was last found right.
+type balance struct {
+	before c2b.Amount
+	// least and most bound what its rows add up to. They differ only where the probe does not say whose a row is.
+	least, most c2b.Amount
+}
+
+// BalanceDoubt says why the balances cannot be held to the rows, or gives "".
+func (a *Audit) BalanceDoubt() string {
+	switch {
+	case !a.Facts.Knows("accounts.valid"):
+		return "set accounts.valid in the config"
+	case a.options.Shared:
+		return "others were paying too"
+	}
+	return a.balances.doubt
+}
+
+func (a *Audit) holdsBalances() bool { return a.balances.accounts != nil && a.BalanceDoubt() == "" }
+
+// openBalances reads the balances once the opening control can no longer move them.
+func (a *Audit) openBalances(ctx context.Context) error {
+	if !a.Probe.HasBalances() || !a.openingShowed || a.BalanceDoubt() != "" {
+		return nil
+	}
+	a.balances.accounts, a.balances.sign = map[string]*balance{}, 1
+	if a.Facts.Orders != nil {
+		a.OnOrder = a.watch
+		return nil
+	}
+	if err := a.awaitSettled(ctx, []*Entry{a.Opening}, nil); err != nil {
+		return err
+	}
+	for _, account := range a.Facts.Accounts.Valid {
+		if err := a.watch(ctx, a.Facts.Customer(account)); err != nil {
+			return err
+		}
+	}
+	a.credit(a.Opening, true)
+	for _, b := range a.balances.accounts {
+		b.least, b.most = -b.least, -b.most // its rows are in the balance already, and are added when it closes
+	}
+	return nil
+}
+
+func (a *Audit) watch(ctx context.Context, account string) error {
+	now, err := a.Probe.Balance(ctx, account)
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.Facts.Orders == nil || len(a.balances.accounts) < maxWatched {
+		a.balances.accounts[account] = &balance{before: now.Amount}
+	}
+	if now.Garbled {
+		a.balances.doubt = fmt.Sprintf("the balance of %q is no number to start with", account)
+	}
+	return err
+}
+
+// learnSign waits for a control to move its account's balance, which shows the way in which payments move it.
+func (a *Audit) learnSign(ctx context.Context, control *Entry) error {
+	b := a.balances.accounts[control.payment.customer]
+	if !a.holdsBalances() || b == nil || len(control.Rows) == 0 {
+		return nil
+	}
+	moved := false
+	lag, err := a.poll(ctx, control.Last, a.grace(), func() (bool, error) {
+		now, err := a.Probe.Balance(ctx, control.payment.customer)
+		if now.Amount < b.before {
+			a.balances.sign = -1
+		}
+		moved = now.Amount != b.before
+		return moved, err
+	})
+	if moved {
+		a.allowFor(lag, "move its balance")
+	}
+	return err
+}
+
+// credit adds an entry's rows to what the balances have to move by.
+func (a *Audit) credit(e *Entry, seen bool) {
+	if a.balances.accounts == nil {
+		return
+	}
+	add := func(account string, amount c2b.Amount, certain bool) {
+		if b := a.balances.accounts[account]; b != nil && certain {
+			b.least, b.most = b.least+amount, b.most+amount
+		} else if b != nil {
+			b.least, b.most = b.least+min(amount, 0), b.most+max(amount, 0)
+		}
+	}
+	sure := e.Owed >= AtMostOnce && !e.payment.doubtful
+	if !seen && e.Owed >= AtMostOnce {
+		add(e.payment.customer, e.payment.amount, sure && e.Owed == Once)
+	}
+	for _, row := range e.Rows {
+		switch {
+		case row.HasAccount:
+			add(a.Facts.Customer(row.Account), row.Amount, true)
+		case e.payment.customer != "":
+			add(e.payment.customer, row.Amount, sure)
+		default:
+			for account := range a.balances.accounts {
+				if a.mayMean(e, account) {
+					add(account, row.Amount, false)
+				}
+			}
+		}
+	}
+}
+
+// mayMean reports whether a merchant could soundly take a payment's account number for a listed account's.
+func (a *Audit) mayMean(e *Entry, account string) bool {
+	typed := e.payment.account
+	bare := func(s string) string {
+		return strings.ToUpper(strings.Join(strings.FieldsFunc(s, func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) }), ""))
+	}
+	if a.Facts.Orders != nil {
+		return a.Facts.Customer(typed) == account
+	}
+	return e.opaque || !a.tellsApart || a.Facts.Customer(typed) == account || !a.Facts.Stranger(typed) && !a.Facts.NearMissOf(typed, account) &&
+		(strings.Contains(bare(typed), bare(account)) || strings.Contains(bare(account), bare(typed)))
+}
+
+// imbalance is how far the balances are from their rows.
+type imbalance struct {
+	accounts int64
+	off      c2b.Amount
+	// expected and found describe the first account that is wrong.
+	expected, found string
+}
+
+// weigh holds the balances to the entries that were closed, and starts afresh from them. While they are wrong it
+// waits, for as long as each wait moves them.
+func (a *Audit) weigh(ctx context.Context) (wrong imbalance, err error) {
+	names := slices.Sorted(maps.Keys(a.balances.accounts))
+	now := make([]books.Booking, len(names))
+	for last := (imbalance{}); ; last = wrong {
+		reads, readCtx := errgroup.WithContext(ctx)
+		reads.SetLimit(books.Parallelism)
+		for i, name := range names {
+			reads.Go(func() (err error) {
+				now[i], err = a.Probe.Balance(readCtx, name)
+				return err
+			})
+		}
+		if err := reads.Wait(); err != nil {
+			return wrong, err
+		}
+		// A balance that keeps moving away from its rows is not catching up.
+		if wrong = a.compare(names, now); wrong.accounts == 0 || last.accounts > 0 && wrong.off >= last.off {
+			break
+		}
+		if err := sys.Sleep(ctx, a.settle); err != nil {
+			return wrong, err
+		}
+	}
+	for i, name := range names {
+		if a.balances.accounts[name] = (&balance{before: now[i].Amount}); now[i].Garbled {
+			a.balances.doubt = fmt.Sprintf("the balance of %q is no longer a number", name)
+		}
+	}
+	if a.Facts.Orders != nil {
+		clear(a.balances.accounts)
+	}
+	return wrong, nil
+}
+
+func (a *Audit) compare(names []string, now []books.Booking) (wrong imbalance) {
+	for i, name := range names {
+		b := a.balances.accounts[name]
+		moved := (now[i].Amount - b.before) * a.balances.sign
+		due := min(max(moved, b.least), b.most)
+		if moved == due && !now[i].Garbled {
+			continue
+		}
+		found := fmt.Sprintf("it moved by KES %s: KES %s too much", moved, moved-due)
+		switch {
+		case now[i].Garbled:
+			found, moved = "it is "+text.Excerpt(now[i].Printed), due
+		case moved == due*100 || moved*100 == due:
+			found = fmt.Sprintf("it moved by KES %s; the balance has to be printed in ledger.unit too", moved)
+		case moved < due:
+			found = fmt.Sprintf("it moved by KES %s: KES %s too little", moved, due-moved)
+		}
+		if wrong.accounts++; wrong.accounts == 1 {
+			wrong.expected, wrong.found = fmt.Sprintf("the balance of %q to move by KES %s, as its rows add up to", name, due), found
+		}
+		wrong.off += max(moved-due, due-moved)
+	}
+	return wrong
+}
+
+// reconcileBalances adds to an outcome what the balances show beyond the rows. Rows that no TransID finds would
+// move them too, so with those it takes an experiment to show a fault of the balances' own.
+func (a *Audit) reconcileBalances(ctx context.Context, o *Outcome, strayRows bool) error {
+	if !a.holdsBalances() {
+		return nil
+	}
+	wrong, err := a.weigh(ctx)
+	if err != nil || wrong.accounts == 0 {
+		return err
+	}
+	f := a.finding(nil, &oracle.Balance, check.Unbalanced, wrong.expected, wrong.found)
+	f.Count, f.AtStake = wrong.accounts, wrong.off
+	var kinds []kind
+	if !a.balances.explained && a.holdsBalances() {
+		kinds, err = a.findWhatMoves(ctx, o)
+		a.balances.explained = len(kinds) > 0 || !strayRows
+		f.Found += describeKinds(kinds)
+	}
+	if len(kinds) > 0 {
+		f.Fix = kinds[0].fix
+	} else if strayRows && err == nil {
+		return nil
+	}
+	a.tally(f)
+	o.Findings = append(o.Findings, *f)
+	return err
+}

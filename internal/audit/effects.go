@@ -1,0 +1,92 @@
+package audit
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/text"
+)
+
+// effects is how many receipts and the like a payment is due, as the control shows.
+type effects struct {
+	// known is set once the control has settled. It had due of them, with rows rows.
+	known     bool
+	due, rows int
+	// inSuspense is the most that money in suspense has had, for one delivery.
+	inSuspense int
+}
+
+// awaitFirstEffect finds out whether effects come later than the config says.
+func (a *Audit) awaitFirstEffect(ctx context.Context) error {
+	lag, err := a.poll(ctx, a.reference.Last, a.grace(), func() (bool, error) {
+		err := a.look(ctx, a.reference)
+		return a.reference.effects > 0, err
+	})
+	if a.reference.effects > 0 {
+		a.allowFor(lag, "have its effect")
+	}
+	return err
+}
+
+// learnEffects takes in what a look has shown of an entry.
+func (a *Audit) learnEffects(e *Entry) {
+	switch {
+	case !a.Probe.HasEffects() || len(e.Rows) == 0:
+	case e == a.reference && time.Since(e.Last) >= a.settle:
+		a.effects.known, a.effects.due, a.effects.rows = true, e.effects, len(e.Rows)
+	case e.confirmations == 1 && a.maybeInSuspense(e):
+		a.effects.inSuspense = max(a.effects.inSuspense, e.effects)
+	}
+}
+
+func (a *Audit) maybeInSuspense(e *Entry) bool {
+	return e.payment.customer == "" || e.payment.doubtful && (!e.Rows[0].HasAccount || a.Facts.Customer(e.Rows[0].Account) != e.payment.customer)
+}
+
+// EffectsDoubt says why the effects probe can show nothing, or gives "".
+func (a *Audit) EffectsDoubt() string {
+	if a.Probe.HasEffects() && a.effects.known && a.effects.due == 0 {
+		return "the effects probe counted none for a plain payment; make it count what a payment sets off, or take it out of the config"
+	}
+	return ""
+}
+
+// dueEffects gives the fewest and the most effects that an entry may have. A merchant that spreads a payment over
+// several rows may have them for each row.
+func (a *Audit) dueEffects(e *Entry) (least, most int) {
+	due, forEachRow := a.effects.due, a.effects.due
+	if due%a.effects.rows == 0 {
+		forEachRow = due / a.effects.rows * len(e.Rows)
+	}
+	if a.maybeInSuspense(e) {
+		return 0, max(due, forEachRow, a.effects.inSuspense)
+	}
+	return min(due, forEachRow), max(due, forEachRow)
+}
+
+// awaitsEffects reports whether a booked entry has fewer effects than it is due, so far.
+func (a *Audit) awaitsEffects(e *Entry) bool {
+	if !a.effects.known || e.Owed != Once || len(e.Rows) == 0 {
+		return false
+	}
+	least, _ := a.dueEffects(e)
+	return e.effects < least
+}
+
+func (a *Audit) judgeEffects(e *Entry) *Finding {
+	if !a.effects.known || a.effects.due == 0 {
+		return nil
+	}
+	least, most := a.dueEffects(e)
+	expected := fmt.Sprintf("%s for %s, as for a plain payment", text.Count(a.effects.due, "effect"), e.TransID)
+	switch {
+	case e.effects > most && e.confirmations > 1:
+		return a.finding(e, &oracle.RepeatedEffects, check.WrongEffects, expected, fmt.Sprintf("%d, after %d deliveries", e.effects, e.confirmations))
+	case e.effects > most || e.effects < least:
+		return a.finding(e, &oracle.Effects, check.WrongEffects, expected, fmt.Sprintf("%d, though it is booked", e.effects))
+	}
+	return nil
+}

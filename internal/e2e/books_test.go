@@ -1,0 +1,169 @@
+package e2e
+
+import (
+	"crypto/tls"
+	"fmt"
+	"io"
+	"log"
+	"maps"
+	"net/http"
+	"net/http/httptest"
+	"regexp"
+	"slices"
+	"testing"
+
+	"github.com/c2bspec/c2bspec/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/check"
+)
+
+// soundDesigns are the reference merchant's styles, each with what its config needs.
+var soundDesigns = map[string]struct {
+	styles     []string
+	edit, with string
+}{
+	"rows that add up, and debts": {styles: []string{"style-split-rows", "style-debts"}},
+	"suspense, a payer limit":     {styles: []string{"style-parks", "style-payer-limit", "style-utc"}},
+	"no limits":                   {[]string{"style-no-limits"}, `amount: .*`, `amount: {min: "1.00", max: "250000.00"}`},
+	"an alias":                    {[]string{"style-alias"}, `accounts: \{`, `accounts: {aliases: {"1001": ACC-1001}, `},
+	"a token":                     {[]string{"style-token"}, `\z`, tokenConfig},
+	"orders":                      {nil, `(?s)(confirmation_url: (\S+)/confirm.*accounts: \{)valid: \[.*?\]`, `${1}create: {url: "$2/orders", body: "amount={amount}"}`},
+}
+
+func TestSoundDesignsPass(t *testing.T) {
+	t.Parallel()
+	for i, name := range slices.Sorted(maps.Keys(soundDesigns)) {
+		for _, dialect := range dialectsOf(i, "") {
+			t.Run(name+"/"+dialect, func(t *testing.T) {
+				u, design := parallelUser(t), soundDesigns[name]
+				if u.merchant(dialect, design.styles...); design.edit != "" {
+					u.editConfig(design.edit, design.with)
+				}
+				u.run("run", "--strict", "--skip", "latency").expect(0, "none lost").expectStatus("ledger/balance", check.Pass).expectStatus("ledger/near-miss", check.Pass)
+				u.fuzz(600, "--strict").expect(0, "none lost")
+				u.run("load", "--operation", "flow", "--rate", "100", "--duration", "600ms").expect(0, "none lost")
+			})
+		}
+	}
+}
+
+func TestAWrongBalanceNamesWhatMovesIt(t *testing.T) {
+	t.Parallel()
+	for fault, kind := range map[string]string{
+		"credits-before-insert": "a repeat (KES 300.00 off)", "balance-on-validation": "a validation alone (KES 150.00 off)",
+		"balance-drops-cents": "an amount with cents (KES 2.41 off)", "balance-as-typed": "an account typed in another case or with a space (KES 300.00 off)",
+		"reads-then-writes": "payments that arrive together",
+	} {
+		t.Run(fault, func(t *testing.T) {
+			u := parallelUser(t)
+			u.merchant("daraja", fault)
+			u.run("run", "--only", "ledger/balance").expect(1, "this makes it wrong: "+kind, "wrong in the balances").expectBroken("ledger/balance")
+		})
+	}
+}
+
+func TestEveryCommandHoldsTheWholeBooks(t *testing.T) {
+	t.Parallel()
+	for fault, rule := range map[string]string{"balance-on-validation": "ledger/balance", "time-as-utc": "ledger/trans-time"} {
+		t.Run(fault, func(t *testing.T) {
+			u := parallelUser(t)
+			u.merchant("daraja", fault)
+			u.fuzz(300).expect(1, "FAIL  "+rule, "1 finding")
+			u.run("load", "--operation", "flow", "--duration", "300ms").expect(1).expectBroken(rule)
+		})
+	}
+}
+
+func TestABalanceIsHeldWithAProbeOfAmountsAlone(t *testing.T) {
+	t.Parallel()
+	for fault, status := range map[string]int{"style-parks": 0, "credits-before-insert": 1} {
+		t.Run(fault, func(t *testing.T) {
+			u := parallelUser(t)
+			m, account := u.newMerchant(merchant.Options{Faults: []string{fault}}), regexp.MustCompile(`,"account":"[^"]*"`)
+			u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				if r.URL.Path == "/ledger" {
+					fmt.Fprint(w, account.ReplaceAllString(rowsOf(m, r.URL.Query().Get("trans_id")), ""))
+				} else {
+					m.ServeHTTP(w, r)
+				}
+			}), "daraja")
+			u.run("run", "--skip", "latency").expect(status)
+		})
+	}
+}
+
+func TestProbesThatShowNothingAreNoPass(t *testing.T) {
+	u := parallelUser(t)
+	u.merchant("daraja")
+	u.editConfig(`effects\?trans_id`, "effects?other")
+	u.run("run", "--only", "ledger/effects,ledger/cents").expect(2, "counted none for a plain payment").expectStatus("ledger/effects", check.Skipped)
+	u.merchant("daraja")
+	u.editConfig(`balance\?account`, "balance?other")
+	u.run("run", "--only", "ledger/balance").expect(1, "a plain payment (KES 150.00 off)", "make the balance probe read")
+}
+
+func TestWhatHasNoProbeIsListedAndNotSkipped(t *testing.T) {
+	u := parallelUser(t)
+	u.merchant("daraja", "credits-before-insert")
+	u.editConfig(`  (balance|effects)_url.*`, "")
+	u.run("run", "--only", "ledger,security/forgery").expect(0, "Not checked: balances, effects", "Anyone who finds its URL")
+	if skipped := withStatus(u.report(), check.Skipped); skipped != nil {
+		t.Error("skipped", skipped)
+	}
+}
+
+func TestEveryKindOfCredentialIsForged(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		edit, with string
+		holds      func(*http.Request) bool
+	}{
+		"basic auth": {`\z`, "basic_auth: {username: shop, password: quince}", func(r *http.Request) bool {
+			_, password, _ := r.BasicAuth()
+			return password == "quince"
+		}},
+		"a bearer":      {`\z`, "headers: {Authorization: Bearer quince}", func(r *http.Request) bool { return r.Header.Get("Authorization") == "Bearer quince" }},
+		"a query value": {`/confirm`, "/confirm?v=2&api_key=quince", func(r *http.Request) bool { return r.FormValue("api_key") == "quince" }},
+	} {
+		t.Run(name, func(t *testing.T) {
+			u := parallelUser(t)
+			for status, checks := range []bool{true, false} {
+				m := u.newMerchant(merchant.Options{})
+				u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+					if r.URL.Path == "/confirm" && checks && !c.holds(r) {
+						w.WriteHeader(http.StatusUnauthorized)
+					} else {
+						m.ServeHTTP(w, r)
+					}
+				}), "daraja")
+				u.editConfig(c.edit, c.with)
+				u.run("run", "--only", "security/forgery").expect(status, "security/forgery")
+			}
+		})
+	}
+}
+
+func TestAClientCertificateIsForged(t *testing.T) {
+	u := parallelUser(t)
+	const files = "tls: {ca: cert.pem, cert: cert.pem, key: key.pem}"
+	u.write("c2bspec.yaml", merchant.Config(u.mutualTLS(u.newMerchant(merchant.Options{})), "soap", quickSettle)+files)
+	u.run("run", "--only", "security/forgery").expect(0, "1 passed")
+
+	pair, err := tls.LoadX509KeyPair(u.path("cert.pem"), u.path("key.pem"))
+	u.check(err)
+	unverified := httptest.NewUnstartedServer(u.newMerchant(merchant.Options{}))
+	unverified.Config.ErrorLog = log.New(io.Discard, "", 0)
+	unverified.TLS = &tls.Config{Certificates: []tls.Certificate{pair}, ClientAuth: tls.RequireAnyClientCert}
+	unverified.StartTLS()
+	defer unverified.Close()
+	u.write("c2bspec.yaml", merchant.Config(unverified.URL, "soap", quickSettle)+files)
+	u.run("run", "--only", "security/forgery").expect(1, "sent with a wrong credential")
+}
+
+func TestABrokenOrderHookIsOurError(t *testing.T) {
+	u := parallelUser(t)
+	for hook, says := range map[string]string{`[echo, ORD-1]`: "twice", `[sh, -c, "echo no such table >&2; exit 1"]`: "no such table", `["true"]`: `printed ""`} {
+		u.merchant("daraja")
+		u.editConfig(`accounts: \{`, "accounts: {create: {command: "+hook+"}, ")
+		u.run("run", "--only", "ledger/cents").expect(2, "accounts.create is broken", says)
+	}
+}
