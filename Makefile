@@ -31,7 +31,7 @@ test:
 # The whole catalogue against every seeded fault, where `test` runs only the check that names it.
 matrix:
 	@scripts/need build
-	go test -count=1 -timeout 40m ./internal/e2e -run 'Matrix|NoFalseAlarm' -full
+	go test -count=1 -timeout 40m ./internal/e2e -run 'Matrix|NoFalseAlarm|NoWrongMoney' -full
 
 interop:
 	@scripts/need interop
