@@ -54,9 +54,13 @@ func open(c *config.Config, list io.Writer, cleanup func()) (*Target, error) {
 		cleanup()
 		return nil, err
 	}
-	t.Cleanup = cleanup
+	closeProbe := t.Cleanup
+	t.Cleanup = func() {
+		closeProbe()
+		cleanup()
+	}
 	return (*Target)(t.Handle()), nil
 }
 
-// Close stops the server that Serve started, or closes the list of TransIDs.
+// Close stops the server that Serve started, or closes the list of TransIDs. It closes the probe's database too.
 func (t *Target) Close() { (*target.Handle)(t).Target().Cleanup() }

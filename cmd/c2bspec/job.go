@@ -64,6 +64,7 @@ func (j job) test(ctx context.Context) (*check.Report, error) {
 	if err != nil {
 		return nil, err
 	}
+	defer t.Cleanup()
 	if t.Console, t.Strict = j.console, j.strict; j.wait > 0 {
 		t.Await(ctx, j.wait)
 	}

@@ -1,4 +1,4 @@
-// Package books looks into a merchant's books, through a URL or a command that the user configured.
+// Package books looks into a merchant's books, through a query, a URL or a command that the user configured.
 package books
 
 import (
@@ -15,6 +15,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/c2bspec/c2bspec/internal/books/database"
 	"github.com/c2bspec/c2bspec/internal/config"
 	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/text"
@@ -33,6 +34,9 @@ type Probe struct {
 	config  config.Ledger
 	client  transport.Client
 	secrets *redact.Redactor
+	// db is nil without ledger.database, and noDB then says why.
+	db   *database.DB
+	noDB error
 	// padding is learnt before the probe is shared.
 	padding padding
 	// thirdColumn is set if its lines end with the trans_time.
@@ -42,13 +46,22 @@ type Probe struct {
 }
 
 // New gives the configured probe, or nil if there is none. It shares the guard and the certificates of client,
-// but not its headers.
+// but not its headers. Close it after use.
 func New(c config.Ledger, client transport.Client, secrets *redact.Redactor) *Probe {
 	if !c.Rows().IsSet() {
 		return nil
 	}
 	client.Header, client.Deadline, client.MaxReply = config.Header(c.Headers), c.Timeout, 0
-	return &Probe{config: c, client: client, secrets: secrets, padding: anyPadding}
+	p := &Probe{config: c, client: client, secrets: secrets, padding: anyPadding}
+	p.db, p.noDB = database.Open(c.Database, database.Options{Guard: client.Guard, Timeout: c.Timeout, Folder: c.Folder})
+	return p
+}
+
+// Close closes the connections to the database, if there are any.
+func (p *Probe) Close() {
+	if p != nil && p.db != nil {
+		p.db.Close()
+	}
 }
 
 // Settle is how long a booking may take to show.
@@ -73,6 +86,10 @@ func (p *Probe) Prove(ctx context.Context, unsent string) error {
 	}
 	if err == nil && p.CanCount() {
 		_, err = p.Count(ctx)
+	}
+	if err == nil && p.config.BalanceQuery != "" {
+		// A query that cannot run fails for any account, so it is found out before anything is paid.
+		_, err = p.ask(ctx, p.client.Do, p.config.Balance(), unsent)
 	}
 	if err != nil || !p.HasEffects() {
 		return err
@@ -173,20 +190,33 @@ func (p *Probe) Balance(ctx context.Context, account string) (Booking, error) {
 	return balance, nil
 }
 
+// slowError marks a command or a URL that passed the time-out.
+type slowError struct{ error }
+
 // ask tries again for a second or two, since a database may be locked by the merchant's own write or by another
-// probe. A probe that hangs is not tried again.
+// probe. A probe that is too slow gets one more try, and a query that the database refuses gets none.
 func (p *Probe) ask(ctx context.Context, get getter, question config.Probe, value string) ([]byte, error) {
 	const lastPause = 640 * time.Millisecond
-	start := time.Now()
+	start, wasSlow := time.Now(), false
 	for pause := 5 * time.Millisecond; ; pause *= 2 {
 		output, err := p.askOnce(ctx, get, question, value)
+		_, slow := errors.AsType[slowError](err)
+		slow = slow || errors.Is(err, database.ErrSlow)
 		switch {
 		case err == nil:
 			return output, nil
 		case ctx.Err() != nil:
 			return nil, context.Cause(ctx)
+		case slow && wasSlow:
+			return nil, p.broken("%v", "It was tried twice. Make it faster, or raise ledger.timeout", err)
+		case slow:
+			start, wasSlow = time.Now(), true
+		case question.Query != "" && !errors.Is(err, database.ErrBusy):
+			return nil, p.broken("%v", "Check ledger.database and the query, which may only read", err)
 		case pause <= lastPause && time.Since(start) < p.config.Timeout:
 			_ = sys.Sleep(ctx, pause/2+rand.N(pause)) // the next try reports a cancellation
+		case question.Query != "":
+			return nil, p.broken("%v", "It was tried again; a lock is waited for as long as ledger.timeout", err)
 		case strings.Contains(err.Error(), "is locked"):
 			return nil, p.broken("%v", `Let it wait for the lock, as in [sqlite3, -cmd, ".timeout 5000", …]`, err)
 		default:
@@ -197,11 +227,22 @@ func (p *Probe) ask(ctx context.Context, get getter, question config.Probe, valu
 
 func (p *Probe) askOnce(ctx context.Context, get getter, question config.Probe, value string) ([]byte, error) {
 	values := map[string]string{question.Placeholder: value}
+	if question.Query != "" {
+		return p.query(ctx, question, values)
+	}
 	if question.Command != nil {
-		return sys.Run(ctx, config.FillCommand(question.Command, values), p.config.Env, p.config.Timeout)
+		start := time.Now()
+		output, err := sys.Run(ctx, config.FillCommand(question.Command, values), p.config.Env, p.config.Timeout)
+		if err != nil && time.Since(start) >= p.config.Timeout {
+			err = slowError{err}
+		}
+		return output, err
 	}
 	url := config.FillURL(question.URL, values)
 	ex := get(ctx, transport.Request{Method: http.MethodGet, URL: url})
+	if ex.Failure == transport.Timeout {
+		return nil, slowError{fmt.Errorf("%s: %w", p.secrets.URL(url), ex.Err)}
+	}
 	if !ex.Answered() {
 		return nil, fmt.Errorf("%s: %w", p.secrets.URL(url), ex.Err)
 	}

@@ -5,6 +5,7 @@ import (
 	"reflect"
 	"strings"
 
+	"github.com/c2bspec/c2bspec/internal/books/dburl"
 	"github.com/c2bspec/c2bspec/internal/text/redact"
 )
 
@@ -34,6 +35,11 @@ func describe(settings map[string]string, key string, v reflect.Value, secrets *
 		}
 	case strings.HasSuffix(key, "command"):
 		settings[key] = fmt.Sprintf("[%s, %s]", secrets.Text(v.Index(0).String()), redact.Mask)
+	case key == "ledger.database":
+		settings[key] = redact.Mask
+		if u, err := dburl.Parse(v.String()); err == nil {
+			settings[key] = secrets.Text(u.Replace(func(_, _ string) string { return redact.Mask }))
+		}
 	case strings.HasSuffix(key, "url"):
 		settings[key] = secrets.URL(v.String())
 	case secretKey.MatchString(key) || strings.HasPrefix(key, "basic_auth"):

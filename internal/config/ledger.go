@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/c2bspec/c2bspec/internal/books/dburl"
 	"github.com/c2bspec/c2bspec/internal/config/yamlfile"
 )
 
@@ -19,6 +20,8 @@ const (
 type Ledger struct {
 	// Database is the URL of the database that the queries read.
 	Database string `yaml:"database"`
+	// Folder is the config's, where an SQLite file is looked for after the current folder.
+	Folder string
 
 	URL     string              `yaml:"url"`
 	Command []yamlfile.Verbatim `yaml:"command"`
@@ -100,6 +103,10 @@ func (l Ledger) validate(k *checker) {
 			k.command(p.Key+"command", p.Command)
 		}
 		queries = queries || p.Query != ""
+	}
+	if l.Database != "" {
+		_, err := dburl.Parse(l.Database)
+		k.require(err == nil, "ledger.database", "%v", err)
 	}
 	k.require(l.Database == "" || queries, "ledger.database", "no query reads it: add ledger.query, or let `c2bspec init --database` write one")
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/c2bspec/c2bspec/internal/books/dburl"
 	"github.com/c2bspec/c2bspec/internal/config/yamlfile"
 	"github.com/c2bspec/c2bspec/internal/text/redact"
 )
@@ -22,6 +23,9 @@ func (c *Config) Redactor() *redact.Redactor {
 	var secrets []string
 	for _, p := range c.Ledger.probes() {
 		urls, commands = append(urls, p.URL), append(commands, p.Command)
+	}
+	if u, err := dburl.Parse(c.Ledger.Database); err == nil {
+		secrets = u.Secrets()
 	}
 	if h := c.Accounts.Create; h != nil {
 		urls, tables, commands = append(urls, h.URL), append(tables, h.Headers), append(commands, h.Command)

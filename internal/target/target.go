@@ -4,6 +4,7 @@ package target
 import (
 	"context"
 	"io"
+	"path/filepath"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
@@ -66,12 +67,14 @@ func Open(c *config.Config, list io.Writer) (*Target, error) {
 		return nil, err
 	}
 	own := *c // the preflight may drop a URL
+	own.Ledger.Folder = filepath.Dir(c.Path)
 	secrets := c.Redactor()
+	probe := books.New(own.Ledger, *client, secrets)
 	return &Target{
 		Oracle: &oracle.Oracle{Dialect: DialectNamed(c.Dialect), Facts: oracle.FactsOf(c), Secrets: secrets, Prefix: c.TransIDPrefix},
-		Config: &own, Console: Silent{}, Cleanup: func() {},
+		Config: &own, Console: Silent{}, Cleanup: probe.Close,
 		Client: client,
-		Probe:  books.New(c.Ledger, *client, secrets),
+		Probe:  probe,
 		IDs:    NewIssuer(c.TransIDPrefix, list),
 	}, nil
 }
