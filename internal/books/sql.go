@@ -55,6 +55,10 @@ func asBookings(result *database.Result) ([]map[string]string, error) {
 		for name, place := range places {
 			rows[i][name] = row[place].String
 		}
+		// A row with neither is money in suspense, from a table that need not keep the time.
+		if account, ok := places["account"]; ok && !row[account].Valid && rows[i]["trans_time"] == "" {
+			delete(rows[i], "trans_time")
+		}
 	}
 	return rows, nil
 }

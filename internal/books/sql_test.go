@@ -45,7 +45,7 @@ func TestQueriesGiveRowsAndFigures(t *testing.T) {
 		t.Fatal(err)
 	}
 	found, err := p.LookUp(t.Context(), Query{TransID: "ZT00000001", Effects: true})
-	if got := fmt.Sprint(found, err); got != `[{[{1999 19.99 false A|"B true 2026-01-02 03:04:05 true} { 0.00 false  true  true}] 1}] <nil>` {
+	if got := fmt.Sprint(found, err); got != `[{[{1999 19.99 false A|"B true 2026-01-02 03:04:05 true} { 0.00 false  true  false}] 1}] <nil>` {
 		t.Error(got)
 	}
 	if n, err := p.Count(t.Context()); n != 2 || err != nil {

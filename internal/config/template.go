@@ -4,7 +4,7 @@ import (
 	_ "embed"
 	"strconv"
 	"strings"
-	"text/template"
+	texttemplate "text/template"
 
 	"go.yaml.in/yaml/v3"
 
@@ -17,7 +17,7 @@ var templateText string
 // Template gives a commented config with c's URLs, dialect, short code, accounts, hosts and queries. The notes
 // become comments on the queries. A ${NAME} in a value stays one.
 func Template(c *Config, notes []string) (string, error) {
-	t, err := template.New("").Funcs(template.FuncMap{"quote": strconv.Quote, "list": list, "scalar": scalar, "comment": comment}).Parse(templateText)
+	t, err := texttemplate.New("").Funcs(texttemplate.FuncMap{"quote": strconv.Quote, "list": list, "scalar": scalar, "comment": comment}).Parse(templateText)
 	if err != nil {
 		return "", err
 	}

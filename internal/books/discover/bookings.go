@@ -81,6 +81,9 @@ func (f *finder) bookings() (found []*booking) {
 			if len(b.of(f.stranger)) == 0 {
 				b.suspense = f.findSuspense(b)
 			}
+			if b.suspense != nil && b.account == nil && !b.suspenseHasTime() {
+				b.time = nil // nothing would mark the rows that have none as suspense
+			}
 			b.score += weigh(covers, 30) + weigh(b.suspense != nil, 28)
 			found = append(found, b)
 		}
@@ -177,6 +180,11 @@ func (f *finder) findSuspense(main *booking) (best *booking) {
 	return best
 }
 
+// suspenseHasTime reports whether the suspense rows have a time that a union can put in the same column.
+func (b *booking) suspenseHasTime() bool {
+	return b.suspense != nil && b.time != nil && b.suspense.time != nil && b.suspense.time.typeName == b.time.typeName
+}
+
 func (b *booking) from() string {
 	return fmt.Sprintf("from %s where %s", b.table.sql, strings.TrimSuffix(b.where+" and "+b.filter.sql, " and "))
 }
@@ -196,8 +204,8 @@ func (f *finder) rowsQuery(b *booking) string {
 	}
 	if b.time != nil {
 		own += ", " + b.time.sql + " as trans_time"
-		if s := b.suspense; s != nil && s.time != nil && s.time.typeName == b.time.typeName {
-			suspense += ", " + s.time.sql
+		if b.suspenseHasTime() {
+			suspense += ", " + b.suspense.time.sql
 		} else {
 			suspense += ", null"
 		}

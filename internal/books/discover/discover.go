@@ -196,6 +196,7 @@ func (f *finder) tryOtherKinds(ctx context.Context) (err error) {
 	f.trace(ctx, f.paid[0].TransID) // for what came late
 	f.findAccount(ctx)
 	for _, s := range f.sources {
+		f.linkByValue(ctx, s)
 		f.addLookUps(ctx, s, f.paid[0].TransID)
 	}
 	for _, p := range slices.Concat(f.paid, f.unpaid, []*payment{f.stranger}) {

@@ -101,6 +101,12 @@ var shops = map[string]shop{
 		count:   `select count(*) from payments`, effects: `select count(*) from receipts where trans_id = {trans_id}`,
 		unit: "shillings", note: "Not found: a balance",
 	},
+	"a foreign key that only its value shows": {
+		schema:  wallets + `create table takings (code text unique, till integer, kes real, owner integer)`,
+		confirm: `insert or ignore into takings values (:id, 1, :amount, (select id from wallets where number = :account))`,
+		query:   `select kes as amount, (select t1.number from wallets t1 where t1.id = takings.owner) as account from takings where code = {trans_id}`,
+		count:   `select count(*) from takings`, unit: "shillings",
+	},
 	"a count that does not hold is not written": {
 		schema:  `create table payments (trans_id text, amount numeric)`,
 		confirm: `insert into payments values (:id, :amount), ('fee', 1)`,
