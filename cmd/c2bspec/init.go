@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"al.essio.dev/pkg/shellescape"
 	"github.com/spf13/cobra"
@@ -26,6 +27,7 @@ import (
 type initFlags struct {
 	path, out, dialect, database, shortCode string
 	urls, accounts, allowHosts              []string
+	wait                                    time.Duration
 }
 
 func initCommand() *cobra.Command {
@@ -70,6 +72,7 @@ and writes the queries that it has proved. It only reads the database. On a term
 	flags.StringVar(&f.shortCode, "short-code", "", "the merchant's own short `code`")
 	flags.StringArrayVar(&f.allowHosts, "allow-host", nil, "a `host` other than loopback that may be sent test payments, or that has the database")
 	flags.StringVarP(&f.out, "out", "o", "c2bspec-out", "the `folder` for the list of TransIDs")
+	flags.DurationVar(&f.wait, "wait", 0, "how long to wait for a service that is still starting")
 	return cmd
 }
 
@@ -165,7 +168,9 @@ func (f *initFlags) findBooks(ctx context.Context, c *config.Config, out io.Writ
 		return err
 	}
 	defer t.Cleanup()
-	t.Console = plainConsole{out: out}
+	if t.Console = (plainConsole{out: out}); f.wait > 0 {
+		t.Await(ctx, f.wait)
+	}
 	found, err := discover.Find(ctx, t, f.database)
 	if t.IDs.Issued() > 0 {
 		defer fmt.Fprintf(out, "The TransIDs to clean up are in %s\n", list.Name())
