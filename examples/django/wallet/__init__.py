@@ -1,0 +1,1 @@
+"""A correct Daraja merchant on Django, with its wallets in MariaDB."""
