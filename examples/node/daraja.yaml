@@ -6,6 +6,7 @@ accounts: {valid: [ACC-1001, ACC-1002], unknown: [NOPE-0000]}
 amount: {min: "10.00", max: "70000.00"}
 blocked: {msisdn: ["254700000999"], name: [Blocked], short_code: []}
 ledger:
-  command: [psql, -XAtc, "select amount, account from payments where trans_id = '{trans_id}'"]
-  count_command: [psql, -XAtc, "select count(*) from payments"]
+  database: postgres://${PGUSER}@${PGHOST}:${PGPORT}/${PGDATABASE}
+  query: select amount, account from payments where trans_id = {trans_id}
+  count_query: select count(*) from payments
   settle: 200ms

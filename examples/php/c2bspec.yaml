@@ -6,7 +6,8 @@ accounts: {valid: [ACC-1001, ACC-1002], unknown: [NOPE-0000]}
 amount: {min: "10.00", max: "70000.00"}
 blocked: {msisdn: ["254700000999"], name: [Blocked], short_code: []}
 ledger:
-  command: [sqlite3, -cmd, ".timeout 5000", "${SHOP_DB}", "select cents, account from payments where trans_id = '{trans_id}'"]
-  count_command: [sqlite3, -cmd, ".timeout 5000", "${SHOP_DB}", "select count(*) from payments"]
+  database: sqlite:${SHOP_DB}
+  query: select cents as amount, account from payments where trans_id = {trans_id}
+  count_query: select count(*) from payments
   unit: cents
   settle: 200ms
