@@ -70,21 +70,13 @@ func (u *user) expand(text string) string {
 	return os.Expand(text, func(name string) string { return env[name] })
 }
 
-func (u *user) expectPassed(ids ...string) {
-	u.Helper()
-	passed := withStatus(u.report(), check.Pass)
-	for _, id := range ids {
-		if !slices.Contains(passed, id) {
-			u.Errorf("%s is not among the checks that passed", id)
-		}
-	}
-}
-
 func TestInteropDjango(t *testing.T) {
 	u := newUser(t)
 	u.djangoMerchant(u.checkout("examples/django"))
-	u.expectSound("examples/django/c2bspec.yaml")
-	u.expectPassed("ledger/balance", "ledger/effects", "idempotency/repeated-effects", "ledger/trans-time", "ledger/near-miss")
+	run := u.expectSound("examples/django/c2bspec.yaml")
+	for _, id := range []string{"ledger/balance", "ledger/effects", "idempotency/repeated-effects", "ledger/trans-time", "ledger/near-miss"} {
+		run.expectStatus(id, check.Pass)
+	}
 }
 
 func TestInteropDjangoWithoutItsRowLock(t *testing.T) {
@@ -131,11 +123,13 @@ func TestInteropInitFindsTheBooks(t *testing.T) {
 				}
 			}
 
-			u.run("run").expect(0)
+			run := u.run("run").expect(0)
 			if !u.report().BookingsVerified {
 				t.Errorf("bookings were not verified with:\n%s", written)
 			}
-			u.expectPassed(c.passed...)
+			for _, id := range c.passed {
+				run.expectStatus(id, check.Pass)
+			}
 		})
 	}
 }

@@ -88,9 +88,9 @@ func (u *user) postgres() {
 	u.tool("psql", "-Xf", u.checkout("examples/node/schema.sql"))
 }
 
-func (u *user) expectSound(config string) {
+func (u *user) expectSound(config string) outcome {
 	u.Helper()
-	u.run("run", "--config", u.checkout(config)).expect(0)
+	run := u.run("run", "--config", u.checkout(config)).expect(0)
 	r := u.report()
 	if !r.BookingsVerified || slices.ContainsFunc(r.Checks, func(c check.Result) bool {
 		return c.Level == check.Must && c.Status != check.Pass && c.Group() != "latency"
@@ -98,6 +98,7 @@ func (u *user) expectSound(config string) {
 		u.Fatal("not every MUST was tested; skipped:", withStatus(r, check.Skipped))
 	}
 	u.Logf("%d passed in %.1f s; warned: %v", r.Count(check.Pass), r.DurationMS/1000, withStatus(r, check.Warn))
+	return run
 }
 
 func TestInteropPHP(t *testing.T) {
