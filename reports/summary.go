@@ -129,6 +129,8 @@ func headline(r *Report) string {
 		return "Nothing failed but what is waived."
 	case r.Books != nil && len(r.Books.Wrong) > 0:
 		return "No MUST failed, but money went wrong in requests that M-Pesa is not known to send."
+	case r.Books != nil && r.Books.Unacknowledged > 0:
+		return "No MUST failed, but some valid confirmations were not acknowledged."
 	case r.BookingsVerified && r.Books != nil:
 		return fmt.Sprintf("No money was lost, doubled or misbooked in the %s checked, of %d.", text.Count(int(r.Books.Checked), "payment"), r.Books.Payments)
 	case r.BookingsVerified:
@@ -140,7 +142,7 @@ func headline(r *Report) string {
 }
 
 var moneyWords = map[check.Money]string{
-	check.Unpaid: "booked without a payment", check.Misdated: "with a wrong time",
+	check.Misdirected: "booked to a wrong account", check.Unpaid: "booked without a payment", check.Misdated: "with a wrong time",
 	check.WrongEffects: "with too many or too few effects", check.Unbalanced: "wrong in the balances",
 }
 
@@ -160,7 +162,10 @@ func counted(r *Report) (lines []string) {
 		if b.Checked > 0 || wrong != nil {
 			line += ": " + cmp.Or(strings.Join(wrong, ", "), "none lost, doubled or misbooked")
 		}
-		lines = append(lines, line+".")
+		if lines = append(lines, line+"."); b.Unacknowledged > 0 {
+			lines = append(lines, fmt.Sprintf("Besides those: %s neither acknowledged nor seen booked. That money is lost unless M-Pesa sends it again.",
+				text.Count(int(b.Unacknowledged), "valid confirmation")))
+		}
 	}
 	if len(r.NotChecked) > 0 && (len(r.Checks) > 0 || r.Fuzz != nil) {
 		lines = append(lines, "Not checked: "+strings.Join(r.NotChecked, ", ")+".")

@@ -143,8 +143,9 @@ func idempotencyChecks() []merchanttest.Check {
 		}, Run: func(t *merchanttest.T) {
 			t.NeedsBooks()
 			richer, moved := t.Booked(), t.Booked()
-			t.Await(richer)
-			t.Await(moved)
+			if (!t.Await(richer) || !t.Await(moved)) && t.Audit.SeenBooking() {
+				t.Untested("the first delivery was not seen booked in time, and a queue could have let the replay overtake it")
+			}
 			richer.Amount += 7_00
 			t.AnotherAccount(&moved)
 			t.Confirm(richer)

@@ -39,8 +39,9 @@ func (c *campaign) settleBooks(ctx context.Context) error {
 // closeBooks makes the last audit, and one more of what was sent to study its findings.
 func (c *campaign) closeBooks(ctx context.Context) error {
 	sent := c.requests.Load()
-	err := c.settleBooks(ctx)
-	if err == nil && c.requests.Load() > sent {
+	c.status("waiting for the books")
+	settled, err := c.audit.Close(ctx)
+	if err = errors.Join(err, c.reportMoney(ctx, settled)); err == nil && c.requests.Load() > sent {
 		c.end = time.Time{} // nothing more is studied
 		err = c.settleBooks(ctx)
 	}
@@ -165,6 +166,9 @@ func (c *campaign) examineCount(ctx context.Context, counted *trial, s symptom) 
 	if f := c.known(counted, symptom{s.name + byChance, s.Finding}); f != nil {
 		f.Hits++
 		return nil
+	}
+	if s.Rule != &oracle.NoBlankRows { // a booking that changed later
+		return c.recordOnce(counted, symptom{s.name + byChance, s.Finding})
 	}
 	var later []audit.Finding
 	for _, in := range untraceable {

@@ -55,7 +55,9 @@ type Audit struct {
 	seenBooking bool
 	// settle is the config's, or longer if the control took longer. cost is how long one look-up takes.
 	settle, cost time.Duration
-	restarted    time.Time
+	// queued is set once a booking has come after its acknowledgement.
+	queued    bool
+	restarted time.Time
 
 	// reference is the control that shows how balances move, and how many effects are due.
 	reference *Entry
@@ -65,6 +67,7 @@ type Audit struct {
 	zone        *time.Location
 	printsTimes bool
 
+	past     past
 	count    count
 	balances balances
 	effects  effects
@@ -177,6 +180,12 @@ func (a *Audit) Describe(r *check.Report) {
 		}
 	}
 	r.Books, r.BookingsVerified, r.Unproved = &totals, a.seenBooking && totals.Checked > 0, cmp.Or(r.Unproved, a.Unseen(), a.EffectsDoubt())
+	if !a.seenBooking { // whatever is waived
+		r.Unproved = cmp.Or(r.Unproved, "the probe never saw a booking")
+	}
+	if a.Probe.CanCount() && a.count.doubt != "" {
+		r.Notices = append(r.Notices, "Rows under other TransIDs were not looked for to the end: "+a.count.doubt+".")
+	}
 	if doubt := a.BalanceDoubt(); a.Probe.HasBalances() && doubt != "" {
 		r.Notices = append(r.Notices, "Balances were not checked to the end: "+doubt+".")
 	}

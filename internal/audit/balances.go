@@ -6,7 +6,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"unicode"
 
 	"golang.org/x/sync/errgroup"
 
@@ -146,14 +145,13 @@ func (a *Audit) credit(e *Entry, seen bool) {
 // mayMean reports whether a merchant could soundly take a payment's account number for a listed account's.
 func (a *Audit) mayMean(e *Entry, account string) bool {
 	typed := e.payment.account
-	bare := func(s string) string {
-		return strings.ToUpper(strings.Join(strings.FieldsFunc(s, func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) }), ""))
-	}
+
 	if a.Facts.Orders != nil {
 		return a.Facts.Customer(typed) == account
 	}
-	return e.opaque || !a.tellsApart || a.Facts.Customer(typed) == account || !a.Facts.Stranger(typed) && !a.Facts.NearMissOf(typed, account) &&
-		(strings.Contains(bare(typed), bare(account)) || strings.Contains(bare(account), bare(typed)))
+	return e.opaque || !a.tellsApart || a.Facts.Customer(typed) == account ||
+		!a.Facts.Stranger(typed) && (e.Owed == Anything || !a.namesNobody(typed)) && !a.Facts.NearMissOf(typed, account) &&
+			(strings.Contains(bare(typed), bare(account)) || strings.Contains(bare(account), bare(typed)))
 }
 
 // imbalance is how far the balances are from their rows.

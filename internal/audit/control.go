@@ -65,14 +65,29 @@ func (a *Audit) Await(ctx context.Context, e *Entry) error {
 	return err
 }
 
+// AwaitBooked reports whether a payment shows in the books, behind whatever is queued before it.
+func (a *Audit) AwaitBooked(ctx context.Context, e *Entry) (bool, error) {
+	if a.Probe == nil || !a.seenBooking {
+		return false, nil
+	}
+	patience := a.settle
+	if a.queued {
+		patience = 3 * a.grace()
+	}
+	_, err := a.await(ctx, e, patience)
+	return len(e.Rows) > 0, err
+}
+
 // await polls until an entry has rows. It gives the longest time after its delivery at which it had none.
 func (a *Audit) await(ctx context.Context, e *Entry, patience time.Duration) (lag time.Duration, err error) {
-	return a.poll(ctx, e.Last, patience, func() (bool, error) {
+	lag, err = a.poll(ctx, e.Last, patience, func() (bool, error) {
 		start := time.Now()
 		err := a.look(ctx, e)
 		a.cost = time.Since(start)
 		return len(e.Rows) > 0, err
 	})
+	a.queued = a.queued || lag > 0 && len(e.Rows) > 0
+	return lag, err
 }
 
 // poll asks until the answer is yes, or patience has run out since some time. It gives the last age at which it was no.

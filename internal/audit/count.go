@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/books"
@@ -22,6 +23,8 @@ type count struct {
 	before, now int64
 	// seen counts the rows of closed entries. spare counts those that may be there under a TransID that was cut.
 	seen, spare int64
+	// plain counts the closed entries that are booked to a listed account, which any count must take in.
+	plain int64
 	// unseenDue and unseenOptional count the entries that were never looked up, and must or may have rows.
 	unseenDue, unseenOptional int64
 	// mostRows is the most rows over which a sound booking was spread.
@@ -32,7 +35,9 @@ func (c *count) unusable(doubt string) { c.doubt = cmp.Or(c.doubt, doubt) }
 
 func (c *count) add(e *Entry, right bool) {
 	if c.seen += int64(len(e.Rows)); right && e.Owed == Once {
-		c.mostRows = max(c.mostRows, int64(len(e.Rows)))
+		if c.mostRows = max(c.mostRows, int64(len(e.Rows))); e.payment.customer != "" && !e.payment.doubtful {
+			c.plain++
+		}
 	}
 	if e.missing() && len(e.TransID) > target.TransIDLength {
 		c.spare++
@@ -73,53 +78,79 @@ func (a *Audit) openCount(ctx context.Context) (*Entry, error) {
 	return e, err
 }
 
-// proveCount finds out whether a validation adds a row that the probe leaves out. A queue has added it by the time
-// that it has booked a later payment.
+// proveCount finds out whether the count moves with no confirmation, as it does if it takes in the pending row of a
+// validation. A queue has added that by the time that it has booked a later payment. Rows too many that come with
+// confirmations alone are the merchant's fault, and are left for the audit to find.
 func (a *Audit) proveCount(ctx context.Context) error {
-	if err := a.look(ctx, a.pending...); err != nil {
+	if surplus, err := a.surplus(ctx); surplus <= 0 || err != nil {
 		return err
+	}
+	var surplus [2]int64
+	for i := range surplus {
+		_, _, err := a.validated(ctx, func(*c2b.Payment) {})
+		if err == nil {
+			err = sys.Sleep(ctx, a.settle)
+		}
+		if err == nil {
+			surplus[i], err = a.surplus(ctx)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if surplus[1] > surplus[0] {
+		a.count.unusable("the count moved with no confirmation: leave pending rows out of it, as out of the probe, and let nobody else pay")
+	}
+	return nil
+}
+
+// surplus gives the number of new rows that no TransID finds, before any entry has been closed.
+func (a *Audit) surplus(ctx context.Context) (int64, error) {
+	if err := a.look(ctx, a.pending...); err != nil {
+		return 0, err
 	}
 	found := a.count.before
 	for _, e := range a.pending {
 		found += int64(len(e.Rows))
 	}
 	now, err := a.Probe.Count(ctx)
-	if int64(now) > found {
-		a.count.unusable("the count moved with no confirmation: leave pending rows out of it, as out of the probe, and let nobody else pay")
-	}
-	return err
+	return int64(now) - found, err
 }
 
-// takeCount counts the rows once the pending entries have been looked up. If there are too many, a booking may have
-// come in between, so it looks at all of them again.
-func (a *Audit) takeCount(ctx context.Context) error {
+// takeCount counts the rows once the pending entries have been looked up. If the number is wrong, a booking may have
+// come or gone in between, so it lets the count come to rest and looks at all of them again, and at the older ones.
+func (a *Audit) takeCount(ctx context.Context) (changed []Finding, err error) {
 	if !a.Probe.CanCount() {
-		return nil
+		return nil, nil
 	}
-	for again := false; ; again = true {
-		now, err := a.Probe.Count(ctx)
-		if a.count.now = int64(now); err != nil || again || a.count.doubt != "" {
-			return err
-		}
-		trial := a.count
-		for _, e := range a.pending {
-			trial.add(e, a.Judge(e) == nil)
-		}
-		if least, most := trial.bounds(); trial.now >= least && (trial.now <= most || a.options.Shared) {
-			return nil
-		}
-		if err := a.awaitCount(ctx); err != nil {
-			return err
-		}
-		if err := a.look(ctx, a.pending...); err != nil {
-			return err
-		}
+	now, err := a.Probe.Count(ctx)
+	if a.count.now = int64(now); err != nil || a.count.doubt != "" {
+		return nil, err
 	}
+	trial := a.count
+	for _, e := range a.pending {
+		trial.add(e, a.Judge(e) == nil)
+	}
+	if least, most := trial.bounds(); trial.now >= least && (trial.now <= most || a.options.Shared) {
+		return nil, nil
+	}
+	if err = a.awaitCount(ctx); err == nil {
+		err = a.look(ctx, a.pending...)
+	}
+	if err == nil {
+		changed, err = a.lookAtNewest(ctx)
+	}
+	if err == nil {
+		now, err = a.Probe.Count(ctx)
+		a.count.now = int64(now)
+	}
+	return changed, err
 }
 
-// awaitCount waits for as long as a queue of payments that are not looked up is still being booked.
+// awaitCount waits for as long as a queue is still booking. Others may be paying, so that is bounded by the payments
+// that were not looked up, and by the grace.
 func (a *Audit) awaitCount(ctx context.Context) error {
-	for due := a.count.unseenDue; due > 0; {
+	for due, start := a.count.unseenDue, time.Now(); due > 0 || time.Since(start) < a.grace(); {
 		if err := sys.Sleep(ctx, a.settle); err != nil {
 			return err
 		}
@@ -158,7 +189,10 @@ func (a *Audit) reconcileCount() (*Finding, error) {
 			books.ErrProbe, c.now, text.Count(int(c.seen), "new booking"))
 	case c.now < least && c.unseenDue >= least-c.now:
 		return finding(&oracle.BookedOnce, check.Lost, least-c.now, least, "lost, among the payments that were not looked up"), nil
+	case c.now < least && c.now < c.before+c.plain && a.past.partial:
+		return finding(&oracle.BookedOnce, check.Lost, least-c.now, least, "gone, of those that were seen booked earlier"), nil
 	case c.now < least:
+
 		a.count.unusable(fmt.Sprintf("the count grew by %d while the probe found %s: both must read the same rows", c.now-c.before, text.Count(int(c.seen), "new row")))
 	case c.now <= most || a.options.Shared:
 	case c.unseenDue > 0:

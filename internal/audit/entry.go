@@ -2,6 +2,8 @@ package audit
 
 import (
 	"cmp"
+	"regexp"
+	"strings"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
@@ -80,9 +82,24 @@ func (a *Audit) Note(e *Entry, j *oracle.Judgement) {
 	case request.Class > c2b.Unusual || request.Op == c2b.Validation:
 		e.Owed, e.payment.account = max(e.Owed, Anything), cmp.Or(e.payment.account, request.Get(c2b.BillRefNumber))
 		e.opaque = e.opaque || request.Opaque
+		e.payment.amount = cmp.Or(e.payment.amount, groupedAmount(request))
 	default:
 		a.confirm(e, j)
 	}
+}
+
+var thousands = regexp.MustCompile(`^[1-9]\d{0,2}(,\d{3})+\.\d\d$`)
+
+// groupedAmount reads an amount such as 1,500.00, which a merchant may refuse but which has one meaning. It gives 0
+// for any other.
+func groupedAmount(request oracle.Request) c2b.Amount {
+	written := request.Get(c2b.TransAmount)
+	if request.Op != c2b.Confirmation || request.Opaque || !thousands.MatchString(written) ||
+		len(request.Without(c2b.TransAmount).Fields) != len(request.Fields)-1 {
+		return 0
+	}
+	amount, _ := c2b.ParseAmount(strings.ReplaceAll(written, ",", "")) // 0 if it is too large
+	return amount
 }
 
 // NoteForgery adds a confirmation that was sent without the merchant's credentials, and so paid nothing.

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/books"
@@ -46,6 +47,10 @@ func (a *Audit) Judge(e *Entry) *Finding {
 		return nil // a merchant is right not to book a short code that is not its own
 	case e.missing():
 		return finding(&oracle.BookedOnce, check.Lost, due, "")
+	case e.Owed == Anything && due != 0 && total != 0 && total != due:
+		f := finding(&oracle.BookedOnce, check.Misbooked, total-due, "")
+		f.Level, f.Expected, f.Fix = check.Should, "no booking, or "+expected, "Parse the whole amount, and refuse to guess at one that you cannot. parseFloat and a cast stop at a comma."
+		return f
 	case len(e.Rows) == 0 || e.Owed == Anything:
 		return nil
 	case e.Owed == Nothing:
@@ -62,11 +67,19 @@ func (a *Audit) Judge(e *Entry) *Finding {
 	case total != due:
 		return finding(&oracle.BookedOnce, check.Misbooked, total-due, "")
 	}
-	if rule, whose := a.rightAccount(e); rule != nil {
-		expected += ", to " + whose
-		return finding(rule, check.Misbooked, due, "")
+	return a.judgeAccount(e)
+}
+
+func (a *Audit) judgeAccount(e *Entry) *Finding {
+	rule, whose := a.rightAccount(e)
+	if rule == nil {
+		return nil
 	}
-	return nil
+	f := a.finding(e, rule, check.Misdirected, fmt.Sprintf("1 booking of KES %s for %s, to %s", e.payment.amount, e.TransID, whose), describeRows(e))
+	if f.AtStake = e.payment.amount; e.unusual {
+		f.Level = check.Should
+	}
+	return f
 }
 
 // hasEmptyRow finds a second row that has no amount, which adding up would hide.
@@ -83,12 +96,14 @@ func (a *Audit) rightAccount(e *Entry) (broken *check.Check, whose string) {
 	typed, named := e.payment.account, e.payment.customer
 	for _, row := range e.Rows {
 		switch credited := a.Facts.Customer(row.Account); {
-		case !row.HasAccount || credited == named:
+		case !row.HasAccount || credited == named || e.reversed(row.Account):
 		case named != "" && (credited != "" || !e.payment.doubtful):
 			return &oracle.BookedToAccount, fmt.Sprintf("account %q", named)
 		case named != "" || !a.tellsApart:
 		case a.Facts.Stranger(typed):
 			return &oracle.BookedToAccount, fmt.Sprintf("no customer's account, as %q is unknown", typed)
+		case a.namesNobody(typed):
+			return &oracle.BookedToAccount, fmt.Sprintf("no customer's account, as %q names none (leave a till's own account out of accounts.valid)", typed)
 		case a.Facts.NearMissOf(typed, credited):
 			return &oracle.NearMiss, fmt.Sprintf("any account but %q, as the payer typed %q", credited, typed)
 		}
@@ -96,10 +111,36 @@ func (a *Audit) rightAccount(e *Entry) (broken *check.Check, whose string) {
 	return nil, ""
 }
 
+// namesNobody reports whether an account number is blank or mere punctuation, at a merchant of several customers.
+// One with a single account may keep its till's money there, and one with orders may match them by amount.
+func (a *Audit) namesNobody(typed string) bool {
+	return bare(typed) == "" && a.Facts.Orders == nil &&
+		slices.ContainsFunc(a.Facts.Accounts.Valid, func(valid string) bool { return a.Facts.Customer(valid) != a.Facts.Customer(a.Facts.Accounts.Valid[0]) })
+}
+
+// bare gives the letters and digits of an account number, in upper case.
+func bare(account string) string {
+	return strings.ToUpper(strings.Join(strings.FieldsFunc(account, func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) }), ""))
+}
+
+// reversed reports whether an account's rows cancel out, as when money is moved on from suspense.
+func (e *Entry) reversed(account string) bool {
+	var rows, net = 0, c2b.Amount(0)
+	for _, row := range e.Rows {
+		if row.Account == account {
+			rows, net = rows+1, net+row.Amount
+		}
+	}
+	return rows > 1 && net == 0
+}
+
 // Findings gives all that is wrong with an entry: with its money, its time and its effects.
 func (a *Audit) Findings(e *Entry) (all []Finding) {
 	money := a.Judge(e)
 	others := []*Finding{money}
+	if money != nil && e.Owed >= AtMostOnce && (money.Money == check.Misbooked || money.Money == check.Doubled) {
+		others = append(others, a.judgeAccount(e))
+	}
 	if e.Owed == Once && len(e.Rows) > 0 && !e.unusual {
 		if others = append(others, a.judgeTime(e)); money == nil { // a second booking accounts for a second receipt
 			others = append(others, a.judgeEffects(e))

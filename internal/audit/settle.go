@@ -28,7 +28,12 @@ type Outcome struct {
 
 // Settle sends a control, waits for the books, and holds them to every entry so far, which it then forgets.
 // Nothing else may be sent meanwhile.
-func (a *Audit) Settle(ctx context.Context) (o Outcome, err error) {
+func (a *Audit) Settle(ctx context.Context) (Outcome, error) { return a.settleAll(ctx, false) }
+
+// Close is Settle for the end of a campaign: it also looks again at a sample of the entries that are closed.
+func (a *Audit) Close(ctx context.Context) (Outcome, error) { return a.settleAll(ctx, true) }
+
+func (a *Audit) settleAll(ctx context.Context, lookBack bool) (o Outcome, err error) {
 	if a.Probe == nil {
 		return o, nil
 	}
@@ -45,14 +50,19 @@ func (a *Audit) Settle(ctx context.Context) (o Outcome, err error) {
 	if err == nil {
 		err = a.recheckOpening(ctx, &o)
 	}
+	var changed, sought []Finding
+	if err == nil && lookBack {
+		changed, err = a.lookAtSome(ctx)
+	}
 	if err == nil {
-		err = a.takeCount(ctx)
+		sought, err = a.takeCount(ctx)
 	}
 	if err != nil {
 		return Outcome{}, err
 	}
 	o.Findings = append(o.Findings, a.closeAll(&o)...)
 	o.findClosing(closing)
+	o.Findings = slices.Concat(o.Findings, changed, sought)
 	strayRows := a.count.spare > 0
 	f, err := a.reconcileCount()
 	if f != nil {
@@ -100,7 +110,7 @@ func (o *Outcome) findClosing(closing *Entry) {
 
 // awaitSettled looks at some entries once the settle time has passed since the last of them, which is when a second
 // booking would have shown too. A queue may be behind, because we filled it. So while a booking is missing it waits
-// again, for as long as each wait brings another or the control is within its grace, and then looks at all once more.
+// again, for as long as each wait brings another or its patience lasts, and then looks at all once more.
 func (a *Audit) awaitSettled(ctx context.Context, entries []*Entry, control *Entry) error {
 	var last time.Time
 	for _, e := range entries {
@@ -120,7 +130,7 @@ func (a *Audit) awaitSettled(ctx context.Context, entries []*Entry, control *Ent
 		before := len(missing)
 		if missing, err = lookAfter(a.settle, missing); len(missing) < before {
 			behind, moved = true, time.Now()
-		} else if control == nil || !control.missing() || !a.openingShowed || time.Since(moved) > a.grace() {
+		} else if time.Since(moved) > a.patience(control, behind) {
 			break
 		}
 	}
@@ -128,6 +138,20 @@ func (a *Audit) awaitSettled(ctx context.Context, entries []*Entry, control *Ent
 		_, err = lookAfter(a.settle, entries)
 	}
 	return err
+}
+
+// patience is how long a queue may bring none of the missing bookings. One that keeps no order may be busy with
+// repeats meanwhile, though the control has shown.
+func (a *Audit) patience(control *Entry, behind bool) time.Duration {
+	switch {
+	case !a.openingShowed:
+		return 0
+	case behind || control != nil && control.missing():
+		return a.grace()
+	case a.queued:
+		return 3 * a.settle
+	}
+	return 0
 }
 
 func (a *Audit) look(ctx context.Context, entries ...*Entry) error {
@@ -171,6 +195,7 @@ func (a *Audit) recheckOpening(ctx context.Context, o *Outcome) error {
 		}
 		return nil
 	}
+	a.past.entries = nil
 	a.unproved = "a restart emptied the merchant's books, so the payments before it could not be checked; test on books that are kept on disk"
 	a.pending = slices.DeleteFunc(a.pending, func(e *Entry) bool {
 		gone := e.First.Before(a.restarted) && len(e.Rows) == 0
@@ -195,7 +220,11 @@ func (a *Audit) close(e *Entry) []Finding {
 		}
 		a.totals.Checked++
 	}
-	a.count.add(e, a.Judge(e) == nil)
+	right := a.Judge(e) == nil
+	if a.count.add(e, right); right {
+		a.remember(e)
+	}
+	a.countUnacknowledged(e)
 	a.credit(e, true)
 	findings := a.Findings(e)
 	for i := range findings {
@@ -208,8 +237,15 @@ func (a *Audit) forgetUnseen(e *Entry) {
 	if e.Owed == Once {
 		a.totals.Payments++
 	}
+	a.countUnacknowledged(e)
 	a.count.addUnseen(e)
 	a.credit(e, false)
+}
+
+func (a *Audit) countUnacknowledged(e *Entry) {
+	if e.Owed == AtMostOnce && len(e.Rows) == 0 && !e.unusual {
+		a.totals.Unacknowledged++
+	}
 }
 
 func (a *Audit) tally(f *Finding) {
@@ -221,7 +257,7 @@ func (a *Audit) tally(f *Finding) {
 // to settle, waits for the oldest if there are too many, and forgets those that are right. It reports whether any
 // seems wrong, which only Settle can decide.
 func (a *Audit) Sweep(ctx context.Context) (suspicious bool, err error) {
-	if len(a.pending) == 0 {
+	if a.past.sweeps = true; len(a.pending) == 0 {
 		return false, nil
 	}
 	if len(a.pending) >= a.Capacity(a.settle+time.Second) {

@@ -15,6 +15,7 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/config/yamlfile"
+	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/text"
 )
 
@@ -22,8 +23,10 @@ const formatVersion = 1
 
 // File is a baseline.
 type File struct {
-	FormatVersion int      `yaml:"format_version"`
-	Waivers       []Waiver `yaml:"waivers"`
+	FormatVersion int `yaml:"format_version"`
+	// CasesBy is the release that named the waivers' cases. Another may have more, so it does not go by them.
+	CasesBy string   `yaml:"cases_by,omitempty"`
+	Waivers []Waiver `yaml:"waivers"`
 }
 
 // Waiver lets one check fail.
@@ -34,6 +37,17 @@ type Waiver struct {
 	Expires string `yaml:"expires,omitempty"`
 	// Money, if it is given, lists the ways in which the check may leave the books wrong. Any other is a new fault.
 	Money *[]string `yaml:"money,omitempty,flow"`
+	// Cases, if any are given, are the failing cases that the check may account for. Any other is a new fault.
+	Cases []string `yaml:"cases,omitempty"`
+}
+
+// newCases gives the cases of a result that no waiver lists, if its own lists any. Which of two waived checks
+// accounts for a case may differ between runs.
+func (f *File) newCases(w Waiver, result check.Result) []string {
+	return slices.DeleteFunc(slices.Clone(result.Cases), func(c string) bool {
+		return w.Cases == nil || f.CasesBy != sys.Version() ||
+			slices.ContainsFunc(f.Waivers, func(other Waiver) bool { return slices.Contains(other.Cases, c) })
+	})
 }
 
 // moneyIn gives the kinds of wrong money that a result shows.
@@ -92,6 +106,9 @@ func (w Waiver) Validate() error {
 // Apply marks the waived results, and notes each waiver that is stale, expired or matches nothing. The catalogue is
 // every check's ID, and selected tells those that the run was meant to have.
 func (f *File) Apply(r *check.Report, catalogue []string, selected func(id string) bool, now time.Time) {
+	if f.CasesBy != "" && f.CasesBy != sys.Version() {
+		r.Notices = append(r.Notices, "The baseline's cases are another release's, so each waiver covers its whole check. Write it again with `c2bspec baseline`.")
+	}
 	for _, w := range f.Waivers {
 		gate := func(format string, args ...any) {
 			r.GateErrors = append(r.GateErrors, "The waiver for "+w.Check+" "+fmt.Sprintf(format, args...))
@@ -108,7 +125,11 @@ func (f *File) Apply(r *check.Report, catalogue []string, selected func(id strin
 		case r.Checks[i].Broken() && len(w.uncovered(r.Checks[i])) > 0:
 			r.Notices = append(r.Notices, fmt.Sprintf("The waiver for %s does not cover money that is %s, which is new.",
 				w.Check, strings.Join(w.uncovered(r.Checks[i]), " or ")))
+		case r.Checks[i].Broken() && len(f.newCases(w, r.Checks[i])) > 0:
+			fresh := f.newCases(w, r.Checks[i])
+			r.Notices = append(r.Notices, fmt.Sprintf("The waiver for %s does not cover %s, such as %s.", w.Check, text.Count(len(fresh), "new case"), fresh[0]))
 		case r.Checks[i].Broken():
+
 			r.Checks[i].Status, r.Checks[i].Reason = check.Waived, w.Reason
 		case r.Checks[i].Status == check.Pass && r.Checks[i].Group() == "property":
 			// It draws its payments by chance, so one pass does not show that the fault is gone.
@@ -119,9 +140,10 @@ func (f *File) Apply(r *check.Report, catalogue []string, selected func(id strin
 	}
 }
 
-// Update waives every check that a report has as broken, keeps the waivers that it has already, and drops those of
-// checks that pass. It gives the numbers added and dropped.
+// Update waives every check that a report has as broken, widens the waivers that it has already to what the report
+// shows, and drops those of checks that pass. It gives the numbers added or widened, and dropped.
 func (f *File) Update(r *check.Report, reason, expires string) (added, dropped int) {
+	defer f.takeCases(r)
 	for _, result := range r.Checks {
 		i := slices.IndexFunc(f.Waivers, func(w Waiver) bool { return w.Check == result.ID })
 		switch {
@@ -133,11 +155,31 @@ func (f *File) Update(r *check.Report, reason, expires string) (added, dropped i
 			f.Waivers, added = append(f.Waivers, w), added+1
 		case i >= 0 && result.Broken() && len(f.Waivers[i].uncovered(result)) > 0:
 			*f.Waivers[i].Money, added = append(*f.Waivers[i].Money, f.Waivers[i].uncovered(result)...), added+1
+		case i >= 0 && result.Broken() && len(f.newCases(f.Waivers[i], result)) > 0:
+			added++
 		case i >= 0 && result.Status == check.Pass:
 			f.Waivers, dropped = slices.Delete(f.Waivers, i, i+1), dropped+1
 		}
 	}
 	return added, dropped
+}
+
+// takeCases adds a report's failing cases to the waivers. Those of another release give way to them.
+func (f *File) takeCases(r *check.Report) {
+	release, known := f.CasesBy, false
+	for i := range f.Waivers {
+		w := &f.Waivers[i]
+		if release != r.ToolVersion {
+			w.Cases = nil
+		}
+		if j := slices.IndexFunc(r.Checks, func(result check.Result) bool { return result.ID == w.Check }); j >= 0 {
+			w.Cases = slices.Compact(slices.Sorted(slices.Values(slices.Concat(w.Cases, r.Checks[j].Cases))))
+		}
+		known = known || w.Cases != nil
+	}
+	if f.CasesBy = ""; known {
+		f.CasesBy = r.ToolVersion
+	}
 }
 
 // Save writes the baseline whole, or not at all.

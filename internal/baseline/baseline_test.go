@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/sys"
 )
 
 func result(id string, status check.Status, money ...check.Money) check.Result {
@@ -53,11 +54,35 @@ func TestUpdateSurvivesSaving(t *testing.T) {
 		result("a/lost", check.Fail, check.Lost), result("a/refused", check.Fail),
 	}}, "costs ${MONEY}", "")
 	want := []Waiver{
-		{Check: "a/kept", Reason: "old"}, {"a/lost", "costs ${MONEY}", "", &[]string{"lost"}}, {"a/refused", "costs ${MONEY}", "", &[]string{}},
+		{Check: "a/kept", Reason: "old"}, {"a/lost", "costs ${MONEY}", "", &[]string{"lost"}, nil}, {"a/refused", "costs ${MONEY}", "", &[]string{}, nil},
 	}
 	path := filepath.Join(t.TempDir(), "baseline.yaml")
 	err := f.Save(path)
 	if again, failed := Load(path); added != 2 || dropped != 1 || err != nil || failed != nil || !reflect.DeepEqual(again.Waivers, want) {
 		t.Error(added, dropped, again, err, failed)
+	}
+}
+
+func TestAWaiverCoversTheCasesThatItWasWrittenFor(t *testing.T) {
+	report := func(cases ...string) *check.Report {
+		failed := result("a/b", check.Fail)
+		failed.Cases = cases
+		return &check.Report{ToolVersion: sys.Version(), Checks: []check.Result{failed}}
+	}
+	f := new(File)
+	status := func(cases ...string) check.Status {
+		r := report(cases...)
+		f.Apply(r, []string{"a/b"}, func(string) bool { return true }, time.Now())
+		return r.Checks[0].Status
+	}
+	f.Update(report("one", "two"), "known", "")
+	if fewer, more := status("two"), status("one", "three"); fewer != check.Waived || more != check.Fail {
+		t.Errorf("with fewer cases %s, with a new one %s", fewer, more)
+	}
+	if widened, _ := f.Update(report("three"), "known", ""); widened != 1 || status("one", "three") != check.Waived {
+		t.Errorf("after an update: %+v", f)
+	}
+	if f.CasesBy = "another release"; status("of a check that it did not have") != check.Waived {
+		t.Error("an upgrade failed an unchanged merchant")
 	}
 }

@@ -7,17 +7,18 @@ type Money string
 
 // The ways in which money goes wrong.
 const (
-	Lost         Money = "lost"       // acknowledged, and not booked
-	Doubled      Money = "doubled"    // booked more than once
-	Misbooked    Money = "misbooked"  // booked for another amount, or to another account
-	Unpaid       Money = "unpaid"     // booked, though nothing was paid
-	Misdated     Money = "misdated"   // booked with another time
-	WrongEffects Money = "effects"    // booked with too many or too few receipts
-	Unbalanced   Money = "unbalanced" // a balance that its rows do not add up to
+	Lost         Money = "lost"        // acknowledged, and not booked
+	Doubled      Money = "doubled"     // booked more than once
+	Misbooked    Money = "misbooked"   // booked for another amount
+	Misdirected  Money = "misdirected" // booked to another account
+	Unpaid       Money = "unpaid"      // booked, though nothing was paid
+	Misdated     Money = "misdated"    // booked with another time
+	WrongEffects Money = "effects"     // booked with too many or too few receipts
+	Unbalanced   Money = "unbalanced"  // a balance that its rows do not add up to
 )
 
 // KindsOfMoney lists them, the gravest first.
-var KindsOfMoney = []Money{Lost, Doubled, Misbooked, Unpaid, Unbalanced, WrongEffects, Misdated}
+var KindsOfMoney = []Money{Lost, Doubled, Misbooked, Misdirected, Unpaid, Unbalanced, WrongEffects, Misdated}
 
 // Books is what the audit counted in a merchant's books.
 type Books struct {
@@ -25,6 +26,8 @@ type Books struct {
 	// Checked counts those that were looked up.
 	Payments int64 `json:"payments"`
 	Checked  int64 `json:"checked"`
+	// Unacknowledged counts the valid confirmations that were not acknowledged, and not seen booked.
+	Unacknowledged int64 `json:"unacknowledged,omitempty"`
 	// Wrong has the totals of each way in which the books were wrong.
 	Wrong map[Money]Sum `json:"wrong,omitempty"`
 }
@@ -40,7 +43,7 @@ func AddBooks(b, more *Books) *Books {
 	if b == nil || more == nil {
 		return cmp.Or(b, more)
 	}
-	sum := &Books{b.Payments + more.Payments, b.Checked + more.Checked, map[Money]Sum{}}
+	sum := &Books{b.Payments + more.Payments, b.Checked + more.Checked, b.Unacknowledged + more.Unacknowledged, map[Money]Sum{}}
 	for _, wrong := range []map[Money]Sum{b.Wrong, more.Wrong} {
 		for money, s := range wrong {
 			sum.Wrong[money] = Sum{sum.Wrong[money].Count + s.Count, sum.Wrong[money].Cents + s.Cents}

@@ -101,6 +101,8 @@ type Result struct {
 	// Unverified is the part of a check that could not be tested, though the rest was.
 	Unverified string     `json:"unverified,omitempty"`
 	Evidence   []Evidence `json:"evidence,omitempty"`
+	// Cases names the failing cases that a broken check accounts for, its own and other checks', alike in every run.
+	Cases []string `json:"cases,omitempty"`
 	// TookDown is set when a request of the check took the service down.
 	TookDown bool `json:"took_down,omitempty"`
 	// Again is the command that repeats a failure.

@@ -17,7 +17,7 @@ const (
 	// patience is the least that Together waits for one more connection. A server that takes one connection at a
 	// time fills its backlog while it waits for a last byte, and must not be starved. One alone is no race, so for
 	// the second it waits longer.
-	patience, patienceForSecond = 100 * time.Millisecond, 1500 * time.Millisecond
+	patience, patienceForAnother = 100 * time.Millisecond, 1500 * time.Millisecond
 	// headStart lets the target hand each connection to a worker, and read what has been sent so far.
 	headStart = 5 * time.Millisecond
 )
@@ -38,7 +38,7 @@ func (c *Client) Together(ctx context.Context, reqs []Request, usual time.Durati
 	for i, req := range reqs {
 		// The wait at the gate, and behind the others, is our doing.
 		own, dialled := *c, make(chan struct{})
-		own.Deadline = cmp.Or(c.Deadline, DefaultDeadline) + patienceForSecond + time.Duration(len(reqs))*usual
+		own.Deadline = cmp.Or(c.Deadline, DefaultDeadline) + patienceForAnother + time.Duration(len(reqs))*usual
 		own.Guard.dialled = sync.OnceFunc(func() { close(dialled) })
 		wg.Go(func() {
 			s, connected := Session{client: &own, once: true}, false
@@ -84,7 +84,7 @@ func awaitPrimed(primed <-chan bool, n int, usual time.Duration) {
 	for ready := 0; n > 0; n-- {
 		var giveUp <-chan time.Time // the first has its deadline
 		if ready == 1 {
-			giveUp = time.After(patienceForSecond + 3*usual)
+			giveUp = time.After(patienceForAnother + 3*usual)
 		} else if ready > 1 {
 			giveUp = time.After(patience + 3*usual)
 		}

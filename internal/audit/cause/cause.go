@@ -29,6 +29,10 @@ type Failure struct {
 	Unclaimed bool
 	SentBy    string
 
+	// Label names the case as it was first sent, and how it went wrong, alike in every run. It is empty for a case
+	// that is drawn by chance or depends on timing.
+	Label string
+
 	// Control is the failure of a plain payment that went wrong in the same way while this case was sent.
 	Control *Failure
 

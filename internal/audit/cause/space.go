@@ -1,7 +1,9 @@
 package cause
 
 import (
+	"cmp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
@@ -75,4 +77,9 @@ func (s Space) only(c Case, wanted difference) Case {
 		}
 	}
 	return c
+}
+
+// Describe lists the ways in which a case differs from the plain payment.
+func (s Space) Describe(c Case) string {
+	return cmp.Or(strings.Join(names(s.differences(c)), ", "), "a plain payment")
 }

@@ -1,8 +1,11 @@
 package merchanttest
 
 import (
+	"cmp"
 	"context"
+	"math"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
@@ -150,12 +153,14 @@ func (s *Session) settle(ctx context.Context) error {
 	}
 	fromTheStart := control != nil && s.Audit.OpeningFinding != nil && s.Audit.OpeningFinding.Symptom() == control.Symptom
 	for _, f := range o.Findings {
-		if o.Closing != nil && f.Entry == o.Closing.Entry && f.OfAmount() {
+		if o.Closing != nil && f.Entry == o.Closing.Entry && f.Symptom() == o.Closing.Symptom() {
 			continue
 		}
 		failure := s.failWith(f)
 		if control != nil && f.Entry != nil && failure.Symptom == control.Symptom && (fromTheStart || f.Entry.First.After(o.LastRight)) {
-			failure.Control = control
+			if failure.Control = control; !fromTheStart {
+				failure.Label = "" // when a merchant stops booking is a matter of timing
+			}
 		}
 	}
 	return err
@@ -179,7 +184,9 @@ func (s *Session) failWith(f audit.Finding) *cause.Failure {
 		failure.Check.Level = f.Level
 	}
 	failure.Evidence = s.Evidence(f.Finding, exchangesOf(p.judgements)...)
-	s.addFailure(p, failure)
+	if s.addFailure(p, failure); failure.Label != "" && f.Money == check.Misbooked {
+		failure.Label += " by under KES " + (10 * c2b.Amount(math.Pow10(len(strconv.Itoa(int(f.AtStake)))-1))).String()
+	}
 	return failure
 }
 
@@ -209,6 +216,7 @@ func (s *Session) report(run *spec.Run, chosen func(*cause.Failure) bool) {
 		case !f.Unclaimed:
 			run.PutDown(f.Check, f.Evidence, f.Root.Check.ID)
 		}
+		run.NoteCase(cmp.Or(f.Root, f).Check.ID, f.Label)
 		return true
 	})
 }

@@ -1,6 +1,8 @@
 package merchanttest
 
 import (
+	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -75,6 +77,9 @@ func (s *Session) addFailure(p *payment, f *cause.Failure) {
 	f.Case, s.transIDs[f] = p.Case, p.Query.TransID
 	if f.Evidence.Money != "" && len(f.Case.Damages) > 1 {
 		f.Case.Damages = f.Case.Damages[len(f.Case.Damages)-1:] // each kind of wrong money stands for itself
+	}
+	if p.by.ID != "" && !slices.Contains([]string{"property", "latency"}, p.by.Group()) && p.Crowd == 0 && !p.Overlap && !p.HangUp {
+		f.Label = fmt.Sprintf("%s: %s (%s)", p.by.ID, s.space().Describe(p.Case), cmp.Or(string(f.Evidence.Money), "the reply"))
 	}
 	s.failures = append(s.failures, f)
 }

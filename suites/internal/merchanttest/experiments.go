@@ -29,6 +29,10 @@ type lab struct {
 	surplus int64
 }
 
+func (s *Session) space() cause.Space {
+	return cause.Space{Facts: s.Facts, Forms: s.Dialect.Forms(), Validates: s.validates(), Refers: s.PlainPayment.ThirdPartyID != ""}
+}
+
 // explain finds out which of the failures are one fault.
 func (t *T) explain() {
 	l := &lab{T: t, giveUp: time.Now().Add(experimentTime)}
@@ -37,12 +41,12 @@ func (t *T) explain() {
 			l.known = append(l.known, f.Symptom())
 		}
 	}
-	space := cause.Space{Facts: t.Facts, Forms: t.Dialect.Forms(), Validates: t.validates(), Refers: t.PlainPayment.ThirdPartyID != ""}
+
 	slices.SortStableFunc(t.failures, func(a, b *cause.Failure) int {
 		return slices.Index(t.ran, a.Check.ID) - slices.Index(t.ran, b.Check.ID)
 	})
 	var err error
-	if t.failures, err = space.Explain(t.failures, l.try); err == nil {
+	if t.failures, err = t.space().Explain(t.failures, l.try); err == nil {
 		err = l.explainSurplus()
 	}
 	for _, f := range l.stray {

@@ -117,8 +117,12 @@ func (t *T) Forge(p c2b.Payment, forgery target.Forgery) *Delivery {
 	return &Delivery{j, r, t.Check()}
 }
 
-// Await lets a queue book a payment before the next request for it is sent.
-func (t *T) Await(p c2b.Payment) { t.Must(t.Audit.Await(t.Context(), t.payments[p.TransID].Entry)) }
+// Await lets a queue book a payment before the next request for it is sent, and reports whether it has.
+func (t *T) Await(p c2b.Payment) (booked bool) {
+	booked, err := t.Audit.AwaitBooked(t.Context(), t.payments[p.TransID].Entry)
+	t.Must(err)
+	return booked
+}
 
 // ConfirmTogether sends confirmations so that they arrive at the same instant, and gives how many of them did.
 // The payments may be copies of one.

@@ -93,7 +93,7 @@ func Open(ctx context.Context, t *target.Target, seed uint64, acknowledges check
 		payments: map[string]*payment{}, claims: map[string]*claim{}, transIDs: map[*cause.Failure]string{}, shared: map[string]any{},
 	}
 	plain := &payment{Entry: cmp.Or(a.Opening, new(audit.Entry)), Case: cause.Case{Payment: s.ordinaryValues(t.PlainPayment)}}
-	plain.Case.Time, plain.Case.ThirdPartyID, plain.Sender, plain.Calls = time.Time{}, "", plain, t.Operations()
+	plain.Time, plain.ThirdPartyID, plain.Sender, plain.Calls = time.Time{}, "", plain, t.Operations()
 	for _, op := range t.Operations() {
 		plain.judgements = append(plain.judgements, t.Plain[op])
 	}

@@ -31,6 +31,8 @@ type Run struct {
 	halted  string
 	steps   []Step
 	done    int
+	// cases are the labels of the failures that each check accounts for.
+	cases map[string][]string
 }
 
 // entry gathers what becomes of one check.
@@ -50,7 +52,7 @@ type entry struct {
 
 // NewRun prepares a run of those specs that the filter selects.
 func NewRun(specs []Spec, options Options) *Run {
-	r := &Run{options: options}
+	r := &Run{options: options, cases: map[string][]string{}}
 	for _, s := range specs {
 		r.entries = append(r.entries, &entry{Spec: s, selected: options.Filter.Selects(s.ID)})
 	}
@@ -107,6 +109,13 @@ func (r *Run) PutDown(c check.Check, evidence check.Evidence, root string) {
 	}
 }
 
+// NoteCase notes a failing case that a check accounts for, unless it has no label.
+func (r *Run) NoteCase(id, label string) {
+	if label != "" && !slices.Contains(r.cases[id], label) {
+		r.cases[id] = append(r.cases[id], label)
+	}
+}
+
 // FirstBroken gives the first check that has failed so far and that one of the globs matches, or "".
 // A SHOULD counts only where it is named in full.
 func (r *Run) FirstBroken(globs ...string) string {
@@ -145,7 +154,7 @@ func (r *Run) result(e *entry) check.Result {
 	case e.err != "":
 		result.Status, result.Reason = check.Error, e.err
 	case len(e.Evidence) > 0:
-		result.Status, result.Evidence = e.Level.Broken(), e.Evidence
+		result.Status, result.Evidence, result.Cases = e.Level.Broken(), e.Evidence, r.cases[e.ID]
 		if e.tookDown {
 			result.Status, result.TookDown = check.Fail, true
 		}

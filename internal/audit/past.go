@@ -1,0 +1,101 @@
+package audit
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/books"
+	"github.com/c2bspec/c2bspec/internal/check"
+)
+
+// maxPast bounds the closed entries that a campaign remembers. A new one takes the place of one drawn by chance.
+const maxPast = 10_000
+
+// How long the probe gets for a second look: at the end of a campaign, and when the count is wrong.
+const lastLookTime, searchTime = 2 * time.Second, 10 * time.Second
+
+// past is what a campaign remembers of entries that were right when it closed them, since a booking may be deleted
+// or made again later.
+type past struct {
+	entries []*Entry
+	// sweeps is set for a run that closes entries as it goes. Any other looks at all of them at its end.
+	sweeps bool
+	// partial is set once a second look has had to leave some out.
+	partial bool
+}
+
+func (a *Audit) remember(e *Entry) {
+	if !a.past.sweeps || e == a.Opening {
+		return
+	}
+	kept := *e
+	kept.Sender = nil
+	if len(a.past.entries) < maxPast {
+		a.past.entries = append(a.past.entries, &kept)
+	} else {
+		a.past.entries[a.random.IntN(maxPast)], a.past.partial = &kept, true
+	}
+}
+
+// lookAtSome looks again at a sample of the past.
+func (a *Audit) lookAtSome(ctx context.Context) ([]Finding, error) {
+	entries := a.past.entries
+	a.random.Shuffle(len(entries), func(i, j int) { entries[i], entries[j] = entries[j], entries[i] })
+	return a.lookAgain(ctx, a.affordable(lastLookTime))
+}
+
+// lookAtNewest looks in the past for what has made the count wrong.
+func (a *Audit) lookAtNewest(ctx context.Context) ([]Finding, error) {
+	slices.SortFunc(a.past.entries, func(a, b *Entry) int { return b.Last.Compare(a.Last) })
+	n := a.affordable(searchTime)
+	a.past.partial = a.past.partial || n < len(a.past.entries)
+	return a.lookAgain(ctx, n)
+}
+
+func (a *Audit) affordable(d time.Duration) int {
+	return min(max(int(d*books.Parallelism/max(a.cost, time.Microsecond)), 50), len(a.past.entries))
+}
+
+// lookAgain judges the first n entries of the past afresh, and gives one finding for each way in which they have
+// gone wrong. It carries any change in their rows over to the count and the balances.
+func (a *Audit) lookAgain(ctx context.Context, n int) (findings []Finding, err error) {
+	entries := a.past.entries[:n]
+	before := make([][]books.Booking, n)
+	for i, e := range entries {
+		before[i] = e.Rows
+	}
+	if err := a.look(ctx, entries...); err != nil {
+		return nil, err
+	}
+	for i, e := range entries {
+		if slices.Equal(before[i], e.Rows) {
+			continue
+		}
+		change := *e
+		change.Rows = slices.Clone(e.Rows)
+		for _, row := range before[i] {
+			row.Amount = -row.Amount
+			change.Rows = append(change.Rows, row)
+		}
+		a.credit(&change, true)
+		a.count.seen += int64(len(e.Rows) - len(before[i]))
+		f := a.Judge(e)
+		if f == nil {
+			continue
+		}
+		a.tally(f)
+		if entries[i] = nil; f.Money == check.Lost {
+			a.count.plain--
+		}
+		if j := slices.IndexFunc(findings, func(seen Finding) bool { return seen.Symptom() == f.Symptom() }); j >= 0 {
+			findings[j].Count++
+			continue
+		}
+		f.Entry, f.Found = nil, f.Found+"; it was right when it was first looked up"
+		f.Fix = "Look for what deletes, rolls back or books again after the reply: a clean-up job, a capped table, or a queue that delivers twice."
+		findings = append(findings, *f)
+	}
+	a.past.entries = slices.DeleteFunc(a.past.entries, func(e *Entry) bool { return e == nil })
+	return findings, nil
+}
