@@ -69,8 +69,16 @@ func payNearMisses(t *merchanttest.T) {
 	paid := false
 	for _, account := range merchanttest.Few(t.Facts.Accounts.Valid) {
 		// An order has to be there for a number to be near it.
-		for _, typed := range t.Facts.NearMisses(t.NewPayment(merchanttest.ToAccount(account)).Account) {
-			t.ExpectBooked(t.Confirm(t.Validated(merchanttest.ToAccount(typed))))
+		original := t.NewPayment(merchanttest.ToAccount(account))
+		for i, typed := range t.Facts.NearMisses(original.Account) {
+			changes := []merchanttest.Change{merchanttest.ToAccount(typed)}
+			if i == 0 && t.Facts.Orders == nil { // a customer pays for a neighbour, from a phone that the merchant knows
+				known := t.Validated(merchanttest.ToAccount(account))
+				t.Confirm(known)
+				t.Await(known)
+				changes = append(changes, func(p *c2b.Payment) { p.MSISDN = known.MSISDN })
+			}
+			t.ExpectBooked(t.Confirm(t.Validated(changes...)))
 			paid = true
 		}
 	}

@@ -44,6 +44,9 @@ func securityChecks() []merchanttest.Check {
 			for _, forgery := range forgeries {
 				t.ExpectBooks(t.Forge(t.Validated(), forgery), "")
 			}
+			genuine := t.Validated()
+			t.Forge(genuine, forgeries[0])
+			t.ExpectBooks(t.Confirm(genuine), "a forgery with its TransID came first")
 		}},
 		{Check: oracle.NoLeak, Order: closing, Run: func(t *merchanttest.T) {
 			provoke(t)

@@ -40,11 +40,11 @@ func (b *books) update(transID string, change func([]row) []row) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	for _, r := range b.rows[transID] {
-		b.balances[r.Account] -= r.cents()
+		b.balances[wallet(r.Account)] -= r.cents()
 	}
 	b.rows[transID] = change(b.rows[transID])
 	for _, r := range b.rows[transID] {
-		b.balances[r.Account] += r.cents()
+		b.balances[wallet(r.Account)] += r.cents()
 	}
 }
 
@@ -111,3 +111,6 @@ func (b *books) serveReceipts(w http.ResponseWriter, r *http.Request) {
 		fmt.Fprintln(w, max(0, n+b.moreReceipts[transID]))
 	})
 }
+
+// wallet gives the account whose balance a row belongs to, however the row has it written.
+func wallet(account string) string { return strings.ToUpper(strings.TrimSpace(account)) }

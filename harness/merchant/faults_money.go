@@ -162,7 +162,7 @@ var ledgerFaults = []Fault{
 		read: when(func(c *call) bool { return confirmation(c) && c.has(unparsable) }, func(c *call) { c.insertBlindly(row{}) })},
 	{Name: "books-no-trans-id", Check: "ledger/no-blank-rows", About: "books a confirmation that has no TransID",
 		read: when(func(c *call) bool { return confirmation(c) && len(c.problems) == 1 && c.has(noTransID) }, func(c *call) { c.insertBlindly(*c.newRow()) })},
-	{Name: "stores-account-as-typed", Check: "ledger/account-as-typed", About: `stores "ACC-1001 ", and credits nobody`,
+	{Name: "stores-account-as-typed", Check: "ledger/account-as-typed", About: `stores "ACC-1001 " in the row, as it was typed`,
 		booking: amend(func(c *call, r *row) { r.Account = c.fields[fieldAccount] })},
 	{Name: "books-foreign-short-code", Check: "ledger/foreign-short-code", About: "books a payment to any short code",
 		booking: func(c *call) { c.row = c.newRow() }},

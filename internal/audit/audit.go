@@ -164,6 +164,20 @@ func (a *Audit) Unseen() string {
 	return ""
 }
 
+// blindSpots gives what the config's probes cannot show, beyond balances and effects.
+func (a *Audit) blindSpots() (unseen []string) {
+	if !a.Probe.CanCount() {
+		unseen = append(unseen, "rows under other TransIDs")
+	}
+	if a.seenBooking && !a.printsTimes {
+		unseen = append(unseen, "stored times")
+	}
+	if a.Facts.Orders == nil && !a.hasCustomers() {
+		unseen = append(unseen, "money moved to another customer (list two accounts)")
+	}
+	return unseen
+}
+
 // Describe puts into a report what was counted, and what could not be proved.
 func (a *Audit) Describe(r *check.Report) {
 	r.Notices, r.Unproved = append(r.Notices, a.notices...), cmp.Or(r.Unproved, a.unproved, a.unprovedClosing)
@@ -180,7 +194,7 @@ func (a *Audit) Describe(r *check.Report) {
 		}
 	}
 	r.Books, r.BookingsVerified, r.Unproved = &totals, a.seenBooking && totals.Checked > 0, cmp.Or(r.Unproved, a.Unseen(), a.EffectsDoubt())
-	if !a.seenBooking { // whatever is waived
+	if r.NotChecked = a.blindSpots(); !a.seenBooking { // whatever is waived
 		r.Unproved = cmp.Or(r.Unproved, "the probe never saw a booking")
 	}
 	if a.Probe.CanCount() && a.count.doubt != "" {

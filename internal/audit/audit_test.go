@@ -88,15 +88,21 @@ func TestWhatIsOwedFollowsFromTheDeliveries(t *testing.T) {
 		"an unruled amount":          {with(c2b.TransAmount, "1e3"), rows{row(1_00, "A-10")}, ""},
 		"below M-Pesa's limit":       {with(c2b.TransAmount, "0.29"), nil, ""},
 		"a foreign short code":       {with(c2b.BusinessShortCode, "999001"), rows{right}, "ledger/foreign-short-code unpaid"},
-		"to another customer":        {sent{confirmation}, rows{row(150_00, "A-20")}, "ledger/account misbooked"},
-		"a good one in suspense":     {sent{confirmation}, rows{row(150_00, "SUSPENSE")}, "ledger/account misbooked"},
+		"to another customer":        {sent{confirmation}, rows{row(150_00, "A-20")}, "ledger/account misdirected"},
+		"a good one in suspense":     {sent{confirmation}, rows{row(150_00, "SUSPENSE")}, "ledger/account misdirected"},
 		"too large, in suspense":     {with(c2b.TransAmount, "70001.00"), rows{row(70001_00, "SUSPENSE")}, ""},
-		"too large, to another":      {with(c2b.TransAmount, "70001.00"), rows{row(70001_00, "A-20")}, "ledger/account misbooked"},
+		"too large, to another":      {with(c2b.TransAmount, "70001.00"), rows{row(70001_00, "A-20")}, "ledger/account misdirected"},
+		"a till's, to a customer":    {to(""), rows{right}, "ledger/account misdirected"},
+		"a till's, to its own":       {to(""), rows{row(150_00, "TILL")}, ""},
+		"a wildcard":                 {to("%"), rows{right}, "ledger/account misdirected"},
+		"moved on from suspense":     {sent{confirmation}, rows{row(150_00, "SUSPENSE"), row(-150_00, "SUSPENSE"), right}, ""},
+		"cut at the comma":           {with(c2b.TransAmount, "1,500.00"), rows{row(1_00, "A-10")}, "ledger/booked-once misbooked"},
+		"read past the comma":        {with(c2b.TransAmount, "1,500.00"), rows{row(1500_00, "A-10")}, ""},
 		"by an alias":                {to("10"), rows{right}, ""},
-		"unknown, to a customer":     {to("NOPE"), rows{right}, "ledger/account misbooked"},
-		"a tautology":                {to(oracle.Tautologies[0]), rows{right}, "ledger/account misbooked"},
-		"a digit too many":           {to("A-107"), rows{right}, "ledger/near-miss misbooked"},
-		"a digit from the alias":     {to("17"), rows{right}, "ledger/near-miss misbooked"},
+		"unknown, to a customer":     {to("NOPE"), rows{right}, "ledger/account misdirected"},
+		"a tautology":                {to(oracle.Tautologies[0]), rows{right}, "ledger/account misdirected"},
+		"a digit too many":           {to("A-107"), rows{right}, "ledger/near-miss misdirected"},
+		"a digit from the alias":     {to("17"), rows{right}, "ledger/near-miss misdirected"},
 		"a leading zero":             {to("A-010"), rows{right}, ""},
 		"without its dash":           {to("A10"), rows{right}, ""},
 	} {
@@ -161,5 +167,14 @@ func TestASampleIsBoundedAndUniform(t *testing.T) {
 	}
 	if len(a.pending) != limit || a.count.unseenDue != offered-limit || late < 35 || late > 65 {
 		t.Errorf("%d kept, %d of them late; %d counted", len(a.pending), late, a.count.unseenDue)
+	}
+}
+
+func TestAWrongAmountHidesNoWrongAccount(t *testing.T) {
+	a := offline()
+	e := a.entryAfter(delivery{op: c2b.Confirmation, status: 200})
+	e.Rows = []books.Booking{row(149_00, "A-20")}
+	if all := a.Findings(e); len(all) != 2 || all[0].AtStake != 1_00 || all[1].AtStake != 150_00 {
+		t.Errorf("%+v", all)
 	}
 }

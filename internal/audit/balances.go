@@ -107,6 +107,9 @@ func (a *Audit) learnSign(ctx context.Context, control *Entry) error {
 	if moved {
 		a.allowFor(lag, "move its balance")
 	}
+	if a.balances.sign < 0 {
+		a.notice("A balance falls with a payment, so it is taken for a debt.")
+	}
 	return err
 }
 
@@ -203,6 +206,10 @@ func (a *Audit) compare(names []string, now []books.Booking) (wrong imbalance) {
 		b := a.balances.accounts[name]
 		moved := (now[i].Amount - b.before) * a.balances.sign
 		due := min(max(moved, b.least), b.most)
+		if a.balances.sign < 0 && now[i].Amount == 0 && !now[i].Garbled && moved < due {
+			a.balances.doubt = fmt.Sprintf("the debt of %q was paid off, and stops at zero; start it at KES 100,000,000", name)
+			continue
+		}
 		if moved == due && !now[i].Garbled {
 			continue
 		}

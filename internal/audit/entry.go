@@ -104,7 +104,7 @@ func groupedAmount(request oracle.Request) c2b.Amount {
 
 // NoteForgery adds a confirmation that was sent without the merchant's credentials, and so paid nothing.
 func (a *Audit) NoteForgery(e *Entry, how string) {
-	e.Last, e.forbids, e.why = time.Now(), &oracle.Forgery, "sent with "+how
+	e.Last, e.forbids, e.why, e.Forged = time.Now(), &oracle.Forgery, "sent with "+how, true
 	if e.First.IsZero() {
 		e.First = e.Last
 	}

@@ -114,8 +114,13 @@ func (a *Audit) rightAccount(e *Entry) (broken *check.Check, whose string) {
 // namesNobody reports whether an account number is blank or mere punctuation, at a merchant of several customers.
 // One with a single account may keep its till's money there, and one with orders may match them by amount.
 func (a *Audit) namesNobody(typed string) bool {
-	return bare(typed) == "" && a.Facts.Orders == nil &&
-		slices.ContainsFunc(a.Facts.Accounts.Valid, func(valid string) bool { return a.Facts.Customer(valid) != a.Facts.Customer(a.Facts.Accounts.Valid[0]) })
+	return bare(typed) == "" && a.Facts.Orders == nil && a.hasCustomers()
+}
+
+// hasCustomers reports whether the config lists more than one.
+func (a *Audit) hasCustomers() bool {
+	valid := a.Facts.Accounts.Valid
+	return slices.ContainsFunc(valid, func(account string) bool { return a.Facts.Customer(account) != a.Facts.Customer(valid[0]) })
 }
 
 // bare gives the letters and digits of an account number, in upper case.
@@ -140,6 +145,10 @@ func (a *Audit) Findings(e *Entry) (all []Finding) {
 	others := []*Finding{money}
 	if money != nil && e.Owed >= AtMostOnce && (money.Money == check.Misbooked || money.Money == check.Doubled) {
 		others = append(others, a.judgeAccount(e))
+	}
+	if money == nil && e.Owed == Nothing && e.effects > 0 {
+		others = append(others, a.finding(e, &oracle.Forgery, check.WrongEffects, "no effect for "+e.TransID,
+			fmt.Sprintf("%s, though it is not booked (%s)", text.Count(e.effects, "effect"), e.why)))
 	}
 	if e.Owed == Once && len(e.Rows) > 0 && !e.unusual {
 		if others = append(others, a.judgeTime(e)); money == nil { // a second booking accounts for a second receipt

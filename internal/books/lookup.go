@@ -28,6 +28,8 @@ type Query struct {
 	OddText bool
 	// Effects asks for their number too, if there is a probe for that and the TransID has rows.
 	Effects bool
+	// Forged asks for it even if the TransID has none.
+	Forged bool
 }
 
 // Found is what the books hold for a TransID.
@@ -51,7 +53,7 @@ func (p *Probe) LookUp(ctx context.Context, queries ...Query) ([]Found, error) {
 			get := p.keepAlive(session)
 			for i := next.Add(1) - 1; i < int64(len(queries)) && err == nil; i = next.Add(1) - 1 {
 				q := queries[i]
-				if found[i].Rows, err = p.bookings(ctx, get, q); err == nil && q.Effects && p.HasEffects() && len(found[i].Rows) > 0 {
+				if found[i].Rows, err = p.bookings(ctx, get, q); err == nil && p.HasEffects() && (q.Forged || q.Effects && len(found[i].Rows) > 0) {
 					found[i].Effects, err = p.effects(ctx, get, q.TransID)
 				}
 			}

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"crypto/tls"
+	"encoding/json"
 	"fmt"
 	"io"
 	"log"
@@ -10,6 +11,9 @@ import (
 	"net/http/httptest"
 	"regexp"
 	"slices"
+	"strconv"
+	"strings"
+	"sync"
 	"testing"
 
 	"github.com/c2bspec/c2bspec/harness/merchant"
@@ -166,4 +170,60 @@ func TestABrokenOrderHookIsOurError(t *testing.T) {
 		u.editConfig(`accounts: \{`, "accounts: {create: {command: "+hook+"}, ")
 		u.run("run", "--only", "ledger/cents").expect(2, "accounts.create is broken", says)
 	}
+}
+
+func TestANearMissIsNotCreditedByThePayersPhone(t *testing.T) {
+	u := parallelUser(t)
+	m := u.newMerchant(merchant.Options{})
+	var lastPaid sync.Map
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var p struct{ MSISDN, BillRefNumber string }
+		if body := peek(r); r.URL.Path == "/confirm" && json.Unmarshal([]byte(body), &p) == nil {
+			if account, known := lastPaid.LoadOrStore(p.MSISDN, p.BillRefNumber); known {
+				r.Body = io.NopCloser(strings.NewReader(strings.Replace(body, `"`+p.BillRefNumber+`"`, `"`+account.(string)+`"`, 1)))
+			}
+		}
+		m.ServeHTTP(w, r)
+	}), "daraja")
+	u.run("run", "--only", "ledger/near-miss").expect(1).expectBroken("ledger/near-miss")
+}
+
+func TestAForgeryLeavesNoTrace(t *testing.T) {
+	u := parallelUser(t)
+	for trace, says := range map[string]string{"a receipt": "though it is not booked", "a mark": "a forgery with its TransID came first"} {
+		m := u.newMerchant(merchant.Options{})
+		var forged sync.Map
+		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			p := struct{ TransID string }{r.URL.Query().Get("trans_id")}
+			_ = json.Unmarshal([]byte(peek(r)), &p) // a probe has no body
+			switch _, marked := forged.Load(p.TransID); {
+			case r.URL.Path == "/confirm" && r.Header.Get("X-Token") != "right-0123456789":
+				forged.Store(p.TransID, true)
+				w.WriteHeader(http.StatusUnauthorized)
+			case marked && trace == "a receipt" && r.URL.Path == "/ledger/effects":
+				_, _ = io.WriteString(w, "1")
+			case marked && trace == "a mark" && r.URL.Path == "/confirm":
+				acknowledge(w)
+			default:
+				m.ServeHTTP(w, r)
+			}
+		}), "daraja", "headers: {X-Token: right-0123456789}")
+		u.run("run", "--only", "security/forgery").expect(1, says)
+	}
+}
+
+func TestADebtThatStopsAtZeroIsNeitherFaultNorPass(t *testing.T) {
+	u := parallelUser(t)
+	m := u.newMerchant(merchant.Options{})
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path != "/ledger/balance" {
+			m.ServeHTTP(w, r)
+			return
+		}
+		paid := httptest.NewRecorder()
+		m.ServeHTTP(paid, r)
+		shillings, _ := strconv.ParseFloat(strings.TrimSpace(paid.Body.String()), 64)
+		_, _ = fmt.Fprintf(w, "%.2f", max(1000-shillings, 0))
+	}), "daraja")
+	u.run("run", "--only", "ledger/balance,ledger/booked-once").expect(0, "stops at zero").expectStatus("ledger/balance", check.Skipped)
 }

@@ -96,7 +96,7 @@ func TestCertificateOutcomesAndTampering(t *testing.T) {
 
 	u.run("verify", "bundle", "--key", "signer.pub").expect(0, "conformant", "Example Audit", "Billing 4.2", "not Safaricom's approval")
 	for bundle, statuses := range map[string][2]int{"bundle": {0, 0}, "partial": {1, 0}, "failed": {1, 1}} {
-		u.run("verify", bundle, "--key", "signer.pub", "--require", "conformant").expect(statuses[0], " passed, ", "unchecked  balances")
+		u.run("verify", bundle, "--key", "signer.pub", "--require", "conformant").expect(statuses[0], " passed, ", "unchecked  outages")
 		u.run("verify", bundle, "--key", "signer.pub", "--require", "partial").expect(statuses[1])
 	}
 	u.run("verify", "bundle", "--key", "signer.pub", "--require", "").expect(2, "takes conformant or partial")

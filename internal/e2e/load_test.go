@@ -37,7 +37,7 @@ func TestLoadShowsAFreezeOnOneConnection(t *testing.T) {
 	m := u.newMerchant(merchant.Options{})
 	var served atomic.Int64
 	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if served.Add(1) == 30 {
+		if r.URL.Path == "/validate" && served.Add(1) == 30 {
 			time.Sleep(2 * time.Second)
 		}
 		m.ServeHTTP(w, r)

@@ -204,10 +204,7 @@ func TestLoadHoldsTheCountBothWays(t *testing.T) {
 	m, extra := u.newMerchant(merchant.Options{}), atomic.Int64{}
 	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/confirm" && extra.Add(1) == 30 {
-			body := regexp.MustCompile(`"TransID":"..`).ReplaceAllString(peek(r), `"TransID":"QQ`)
-			other := httptest.NewRequest(http.MethodPost, "/confirm", strings.NewReader(body))
-			other.Header = r.Header
-			m.ServeHTTP(httptest.NewRecorder(), other)
+			confirmUnderAnotherID(m, r)
 		}
 		m.ServeHTTP(w, r)
 	}), "daraja")

@@ -5,6 +5,7 @@ import (
 	"context"
 	"io"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
@@ -180,6 +181,7 @@ func (t *Target) Describe(r *check.Report) {
 	}
 	r.Notices = append(append([]string(nil), t.Notices...), r.Notices...)
 	r.TransIDs = t.IDs.Issued()
+	byTheAudit := r.NotChecked
 	if r.NotChecked = nil; t.Config.HasMerchant() {
 		if !t.Probe.HasBalances() {
 			r.NotChecked = append(r.NotChecked, "balances")
@@ -187,7 +189,7 @@ func (t *Target) Describe(r *check.Report) {
 		if !t.Probe.HasEffects() {
 			r.NotChecked = append(r.NotChecked, "effects such as receipts")
 		}
-		r.NotChecked = append(r.NotChecked, "outages", "STK Push", "registration")
+		r.NotChecked = slices.Concat(r.NotChecked, byTheAudit, []string{"outages", "STK Push", "registration"})
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/big"
 	"slices"
+	"strings"
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/config"
@@ -16,7 +17,8 @@ type balance struct {
 	query  func(figure string) string
 	column *column
 	scale  scale
-	// times is how often it moved by a payment's amount: twice if the validation moves it too.
+	// times is how often it moved by a payment's amount: twice if the validation moves it too. It is 0 for one that
+	// is called a balance and moved by some other sum, which only a run can judge.
 	times c2b.Amount
 	what  string
 	score int
@@ -90,8 +92,13 @@ func (f *finder) findBalance(ctx context.Context, sources []*source, before map[
 			if b.scale, b.times = scaleOf(moved, paid), 1; !b.scale.isSet() && c.is(balanceWords) {
 				b.scale, b.times = scaleOf(moved, 2*paid), 2
 			}
+			if named := strings.EqualFold(c.name, "balance") && len(was) == 1 && len(is) == 1 && !f.isTraced(s.table) && !b.scale.isSet(); named && moved.Sign() != 0 && now.Sign() != 0 {
+				b.times, b.score = 0, -100
+			} else if named {
+				f.unmoved = fmt.Sprintf(" If %s should have, that is a fault, and this balance_query shows it: %s.", c, b.query(c.sql))
+			}
 			b.score += weigh(c.is(balanceWords), 20) - weigh(c.is(totalWords), 10) - s.hops
-			if b.scale.isSet() && (best == nil || b.score > best.score) {
+			if (b.scale.isSet() || b.times == 0) && (best == nil || b.score > best.score) {
 				best = b
 			}
 		}

@@ -43,6 +43,9 @@ type Books struct {
 }
 
 type finder struct {
+	// unmoved is a remark on a column that is called a balance, and did not follow the payments.
+	unmoved string
+
 	pace
 	target  *target.Target
 	account string
@@ -144,6 +147,8 @@ func (f *finder) search(ctx context.Context) (*Books, error) {
 	b := ways[0]
 	if bal == nil {
 		bal = f.sumOfEntries(b, ways)
+	} else if bal.times == 0 {
+		bal.scale = scale{sign: 1, cents: b.scale.cents}
 	}
 	e := f.findEffects(b)
 	r, err := f.prove(ctx, b, bal, e)
@@ -174,7 +179,7 @@ func (f *finder) payAndCompare(ctx context.Context) (bal *balance, err error) {
 	f.watched = true
 	// With no table of accounts there is no balance to wait for.
 	limit := f.lag() * time.Duration(weigh(slices.ContainsFunc(sources, func(s *source) bool { return !f.isTraced(s.table) }), 1))
-	until(ctx, limit, func() bool { bal = f.findBalance(ctx, sources, before, total); return bal != nil })
+	until(ctx, limit, func() bool { bal = f.findBalance(ctx, sources, before, total); return bal != nil && bal.times > 0 })
 	return bal, nil
 }
 

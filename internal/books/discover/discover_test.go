@@ -61,6 +61,13 @@ var shops = map[string]shop{
 		effects: `select count(*) from shop_outbox where payment_id in (select id from shop_payment where ref = {trans_id})`,
 		unit:    "shillings", note: "Left out mpesa_events",
 	},
+	"a balance that is overwritten": {
+		schema:  wallets + `create table payments (trans_id text primary key, amount numeric, account text)`,
+		confirm: `insert or ignore into payments values (:id, :amount, :account); update wallets set balance = :amount where number = :account`,
+		query:   `select amount as amount, account as account from payments where trans_id = {trans_id}`,
+		count:   `select count(*) from payments`, balance: `select balance from wallets where number = {account}`,
+		unit: "shillings", note: "It moved by another sum than was paid",
+	},
 	"pending rows, debts and odd names": {
 		schema: `create table "Member" (id text primary key, "accountNo" text); insert into "Member" values ('m1', 'ACC-1');
 			create table "Loan" (id integer primary key, "memberId" text, owed real); insert into "Loan" values (7, 'm1', 90000.1);

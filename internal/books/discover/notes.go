@@ -42,14 +42,19 @@ func (f *finder) conclude(r *proof, b *booking, bal *balance, e effects) config.
 		return err == nil
 	}
 	proved(&l.CountQuery, r.count, "a count of the rows", "", "a row with no TransID")
-	if proved(&l.BalanceQuery, r.balance, "a balance", "No figure of the account's moved by what was paid.", "a wrong balance") {
+	if proved(&l.BalanceQuery, r.balance, "a balance", "No figure of the account's moved by what was paid."+f.unmoved, "a wrong balance") {
 		f.note("The balance is %s, in %s. It %s with a payment.", bal.what, bal.scale.unit(), map[int64]string{1: "rises", -1: "falls"}[bal.scale.sign])
 		if bal.times > 1 {
 			f.note("It moved by twice what was paid, which a run will report.")
+		} else if bal.times == 0 {
+			f.note("It moved by another sum than was paid, which a run will report. If it is no customer's balance, take balance_query out.")
 		}
 	}
 	if proved(&l.EffectsQuery, r.effects, "effects, such as receipts", "No row of that kind holds the TransID or points at the payment.", "a receipt that is lost or sent twice") {
 		f.note("Each payment had %s in %s, which count as its effects.", text.Count(e.due, "row"), strings.Join(e.tables, " and "))
+	}
+	if len(f.target.Config.Accounts.Valid) < 2 {
+		f.note("Add a second account to accounts.valid. Without it, money that reaches another customer is not seen.")
 	}
 	// A queue is slower under a run's traffic than it was for one payment.
 	delay := max(r.delay, f.slowest)

@@ -75,7 +75,7 @@ func (f *finder) prove(ctx context.Context, b *booking, bal *balance, e effects)
 	if r.rows = shows(p, b.times); r.rows != nil {
 		return r, nil
 	}
-	if r.balance == nil {
+	if r.balance == nil && bal.times > 0 {
 		r.balance = wait(p, f.lag(), func() error {
 			now, err := probe.Balance(ctx, f.account)
 			return cmp.Or(err, differs("it moved by", now.Amount-opening.Amount, p.Amount*bal.times*c2b.Amount(bal.scale.sign)))
