@@ -93,7 +93,7 @@ func (s *sender) blindSpot(saved *corpusfile.Finding) error {
 	case s.Broken(op) != nil:
 		return untested("even the plain " + string(op) + " fails")
 	case onlyInBooks && s.Probe == nil:
-		return untested("it shows only in the books; set ledger.url or ledger.command in the config")
+		return untested("it shows only in the books; set ledger.query, ledger.url or ledger.command in the config")
 	case onlyInBooks && !s.audit.SeenBooking():
 		return untested(cmp.Or(s.audit.Unseen(), "the probe never saw a booking"))
 	case strings.HasPrefix(saved.Symptom, oracle.NoBlankRows.ID) && s.audit.CountDoubt() != "":

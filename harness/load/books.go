@@ -39,7 +39,7 @@ func (e *engine) reconcile(ctx context.Context, o *outcome) error {
 	settled, err := e.audit.Settle(ctx)
 	switch {
 	case e.Probe == nil:
-		result.Reason = "bookings were not verified: set ledger.url or ledger.command in the config"
+		result.Reason = "bookings were not verified: set ledger.query, ledger.url or ledger.command in the config"
 	case errors.Is(err, books.ErrProbe) && e.tally.endedSilent():
 		result.Reason, o.Incomplete = "the service was down at the end, and so was the probe", true
 	case err != nil:

@@ -58,7 +58,7 @@ func (c *count) addUnseen(e *Entry) {
 func (a *Audit) CountDoubt() string {
 	switch {
 	case !a.Probe.CanCount():
-		return "set ledger.count_url or ledger.count_command in the config"
+		return "set ledger.count_query, ledger.count_url or ledger.count_command in the config"
 	case a.options.Shared:
 		return "others were paying too, so the count cannot show a row too many"
 	}

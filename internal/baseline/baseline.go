@@ -157,7 +157,7 @@ func (f *File) Update(r *check.Report, reason, expires string) (added, dropped i
 			*f.Waivers[i].Money, added = append(*f.Waivers[i].Money, f.Waivers[i].uncovered(result)...), added+1
 		case i >= 0 && result.Broken() && len(f.newCases(f.Waivers[i], result)) > 0:
 			added++
-		case i >= 0 && result.Status == check.Pass:
+		case i >= 0 && result.Status == check.Pass && result.Group() != "property":
 			f.Waivers, dropped = slices.Delete(f.Waivers, i, i+1), dropped+1
 		}
 	}

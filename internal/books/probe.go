@@ -26,7 +26,7 @@ import (
 // ErrProbe marks a probe that failed, hung or printed something else. It is never the merchant's failure.
 var ErrProbe = errors.New("the ledger probe is broken")
 
-const formatHint = "Print a line for each booking, `amount` or `amount|account`, with no header and no thousands " +
+const formatHint = "Print a line for each booking, `amount`, `amount|account` or `amount|account|trans_time`, with no header and no thousands " +
 	`separators; or a JSON array of {"amount", "account"}; or nothing`
 
 // Probe asks the merchant's books. It is safe for concurrent use.

@@ -7,7 +7,7 @@ import (
 )
 
 // ProbeMissing is the advice when the books cannot be seen.
-const ProbeMissing = "set ledger.url or ledger.command in the config"
+const ProbeMissing = "set ledger.query, ledger.url or ledger.command in the config"
 
 // Works reports whether a callback can be tested. If the plain payment showed it broken, that is said once.
 func (t *T) Works(op c2b.Operation) bool {
