@@ -19,7 +19,6 @@ func baselineCommand() *cobra.Command {
 		Short: "Waive the failures of a saved report",
 		Long: `Add a waiver for each failure in a report, and drop the waivers of checks that pass. The others are
 widened to the money and the cases that the report shows.
-
 The file is written anew, so put remarks in a waiver's reason and not in comments.`,
 		Example: `  c2bspec baseline c2bspec-out --reason "PAY-212: no unique index yet" --expires 2027-03-31
   c2bspec run --baseline baseline.yaml`,
