@@ -143,7 +143,7 @@ func (e *Entry) reversed(account string) bool {
 func (a *Audit) Findings(e *Entry) (all []Finding) {
 	money := a.Judge(e)
 	others := []*Finding{money}
-	if money != nil && e.Owed >= AtMostOnce && (money.Money == check.Misbooked || money.Money == check.Doubled) {
+	if money != nil && e.Owed >= AtMostOnce && (money.Money == check.Misbooked || money.Money == check.Doubled && e.confirmations == 1) {
 		others = append(others, a.judgeAccount(e))
 	}
 	if money == nil && e.Owed == Nothing && e.effects > 0 {

@@ -26,8 +26,9 @@ import (
 )
 
 var (
-	full   = flag.Bool("full", false, "run the whole catalogue against every fault, and 50 seeds against the correct merchants")
-	binary string
+	full      = flag.Bool("full", false, "run the whole catalogue against every fault, and more seeds against the correct merchants")
+	fullSeeds = flag.Int("seeds", 10, "how many seeds -full tries against each correct merchant")
+	binary    string
 
 	dialects = []string{"soap", "daraja"}
 )

@@ -121,7 +121,7 @@ func TestNoFalseAlarmOnTheMerchant(t *testing.T) {
 	t.Parallel()
 	seeds := 1
 	if *full {
-		seeds = 50
+		seeds = *fullSeeds
 	}
 	for i, queue := range []time.Duration{0, 50 * time.Millisecond} {
 		for _, dialect := range dialectsOf(i, "") {

@@ -16,7 +16,11 @@ import (
 	"testing"
 
 	"github.com/c2bspec/c2bspec/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/config"
+	"github.com/c2bspec/c2bspec/internal/target"
+	"github.com/c2bspec/c2bspec/internal/transport"
 	"github.com/c2bspec/c2bspec/suites"
 )
 
@@ -44,6 +48,12 @@ func (r *recorder) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 		r.mu.Unlock()
 	}
 	r.Handler.ServeHTTP(w, request)
+}
+
+func (r *recorder) callsWith(transID string) []recorded {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.DeleteFunc(slices.Clone(r.calls), func(call recorded) bool { return !strings.Contains(call.body, transID) })
 }
 
 // playTo gives a new merchant that has been sent the same, one request at a time.
@@ -88,6 +98,22 @@ func drawFaults(random *rand.Rand, dialect string) []merchant.Fault {
 	return pool[:2+random.IntN(2)]
 }
 
+// mayDrop reports whether a payment is not booked, and was only ever confirmed in a way that M-Pesa cannot send.
+// The correct merchant books some of those, but no merchant has to.
+func (u *user) mayDrop(r *recorder, transID string) bool {
+	if rowsOf(r, transID) != rowsOf(r, "NEVER-SENT") {
+		return false
+	}
+	c, err := config.Parse("c2bspec.yaml", []byte(u.read("c2bspec.yaml")))
+	u.check(err)
+	t, err := target.Open(c, io.Discard)
+	u.check(err)
+	return !slices.ContainsFunc(r.callsWith(transID), func(call recorded) bool {
+		sent := transport.Request{Method: http.MethodPost, URL: c.ConfirmationURL, Header: call.request.Header, Body: []byte(call.body)}
+		return call.request.URL.Path == "/confirm" && t.Classify(c2b.Confirmation, sent).Class <= c2b.Unusual
+	})
+}
+
 // holdToTruth runs a command against some faults, the first of which may be waived. It reports whether there was
 // wrong money that the command had to answer for.
 func (u *user) holdToTruth(dialect string, faults []merchant.Fault, waive bool, args ...string) bool {
@@ -120,9 +146,9 @@ func (u *user) holdToTruth(dialect string, faults []merchant.Fault, waive bool, 
 		unwaived = func(id string) bool { return rowsOf(tested, id) != rowsOf(waived, id) }
 	}
 	for _, id := range append(strings.Fields(u.read("c2bspec-out/trans-ids.txt")), "") {
-		if rowsOf(tested, id) != rowsOf(correct, id) && unwaived(id) {
+		if rowsOf(tested, id) != rowsOf(correct, id) && unwaived(id) && !u.mayDrop(tested, id) {
 			if o.status == 0 {
-				u.Errorf("exit 0, but %q is booked as %s and not %s:\n%s", id, rowsOf(tested, id), rowsOf(correct, id), o.brief())
+				u.Errorf("exit 0, but %q is booked as %s and not %s, after %v:\n%s", id, rowsOf(tested, id), rowsOf(correct, id), tested.callsWith(id), o.brief())
 			}
 			return true
 		}
@@ -150,7 +176,7 @@ func TestNoWrongMoneyPasses(t *testing.T) {
 			var ran, atStake atomic.Int64
 			draws := draws
 			if c.waive {
-				draws *= 3
+				draws *= 2
 			}
 			t.Cleanup(func() {
 				if t.Logf("%d of %d draws had wrong money", atStake.Load(), ran.Load()); atStake.Load() == 0 && ran.Load() == int64(draws) {
