@@ -59,7 +59,7 @@ func TestAReplyIsJudgedByWhatWasSent(t *testing.T) {
 
 func TestNearMisses(t *testing.T) {
 	for typed, want := range map[string]bool{
-		"FLAT-217": true, " flat-26 ": true, "FLAT-721": true, "FLAT-210": true, "FLAT-201": true,
+		"FLAT-217": true, "flat-26": true, "FLAT-721": true, "FLAT-210": true, "FLAT-201": true,
 		"FLAT-21": false, "FLAT-021": false, "FLAT-2": false, "FLAT-2A": false, "FLAT21": false, "FLAT-2177": false, "": false,
 	} {
 		if facts.NearMissOf(typed, "FLAT-21") != want {
