@@ -83,7 +83,7 @@ func TestInteropPageInChromium(t *testing.T) {
 		all := count(".check")
 		page.MustElement(`input[value=pass]`).MustClick()
 		unpassed := count(".check")
-		page.MustElement("#search").MustInput("unique index")
+		page.MustElement("#search").MustInput("concurrent-confirmation")
 		if found := count(".check"); all < 100 || unpassed > 20 || found == 0 || found >= unpassed {
 			t.Errorf("the filters show %d, then %d, then %d checks", all, unpassed, found)
 		}
