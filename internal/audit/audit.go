@@ -169,6 +169,9 @@ func (a *Audit) blindSpots() (unseen []string) {
 	if !a.Probe.CanCount() {
 		unseen = append(unseen, "rows under other TransIDs")
 	}
+	if !a.Probe.CanCount() && a.past.partial {
+		unseen = append(unseen, "late changes to bookings beyond a sample")
+	}
 	if a.seenBooking && !a.printsTimes {
 		unseen = append(unseen, "stored times")
 	}

@@ -42,7 +42,12 @@ func (a *Audit) remember(e *Entry) {
 func (a *Audit) lookAtSome(ctx context.Context) ([]Finding, error) {
 	entries := a.past.entries
 	a.random.Shuffle(len(entries), func(i, j int) { entries[i], entries[j] = entries[j], entries[i] })
-	return a.lookAgain(ctx, a.affordable(lastLookTime))
+	n := a.affordable(lastLookTime)
+	if !a.Probe.CanCount() { // nothing else would show a change
+		n = a.affordable(searchTime)
+		a.past.partial = a.past.partial || n < len(entries)
+	}
+	return a.lookAgain(ctx, n)
 }
 
 // lookAtNewest looks in the past for what has made the count wrong.
