@@ -136,7 +136,7 @@ func TestFuzzReportsWhatItFindsAfterItsEnd(t *testing.T) {
 		m.ServeHTTP(w, r)
 	}), "daraja")
 	u.editConfig("settle: .*", "settle: 500ms")
-	u.run("fuzz", "--duration", "1s", "--requests", "200").expect(1, "ledger/booked-once", "misbooked")
+	u.run("fuzz", "--seed", "1", "--requests", "300").expect(1, "ledger/booked-once", "misbooked")
 }
 
 func TestAThrottledCampaignHasNoVerdict(t *testing.T) {
