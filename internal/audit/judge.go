@@ -20,9 +20,8 @@ type Finding struct {
 	oracle.Finding
 	// Entry is nil for what only the count shows.
 	Entry *Entry
-	// Count is the number of bookings that are wrong, and AtStake the money in them, if that is known.
-	Count   int64
-	AtStake c2b.Amount
+	// Count is the number of bookings that are wrong.
+	Count int64
 }
 
 // OfAmount reports whether the finding is about what was booked and for whom, and not its time or its effects.

@@ -85,6 +85,12 @@ type Evidence struct {
 	Fix string `json:"fix,omitempty"`
 	// Money is set when what was found is wrong money in the books.
 	Money Money `json:"money,omitempty"`
+	// Cents is the money at stake in it, as far as that is known.
+	Cents int64 `json:"cents,omitempty"`
+	// Cause is what experiments found to set it off, as a sentence. Sequence is the shortest series of requests that
+	// shows it, if one payment alone does not.
+	Cause    string   `json:"cause,omitempty"`
+	Sequence []string `json:"sequence,omitempty"`
 	// Line is the offending line in the last exchange's response body; 0 if there is none.
 	Line      int                `json:"line,omitempty"`
 	Exchanges []transport.Record `json:"exchanges,omitempty"`

@@ -34,6 +34,8 @@ type Finding struct {
 	// Money is set when the finding is of wrong money in the books, and Fix when it has a cure other than the rule's.
 	Money check.Money
 	Fix   string
+	// AtStake is the money in it, if that is known.
+	AtStake c2b.Amount
 }
 
 // Request is what the bytes of a request say, and what they are owed.
@@ -177,7 +179,7 @@ func (j *Judgement) judgeFormat() {
 
 // Evidence gives a finding with the exchanges that show it.
 func (o *Oracle) Evidence(f Finding, exchanges ...*transport.Exchange) check.Evidence {
-	e := check.Evidence{Expected: f.Expected, Found: f.Found, Fix: f.Fix, Money: f.Money, Line: f.Line}
+	e := check.Evidence{Expected: f.Expected, Found: f.Found, Fix: f.Fix, Money: f.Money, Cents: int64(f.AtStake), Line: f.Line}
 	for _, ex := range exchanges {
 		e.Exchanges = append(e.Exchanges, ex.Record(o.Secrets))
 	}
