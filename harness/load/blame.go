@@ -17,6 +17,8 @@ const (
 	noise = 10 * time.Millisecond
 	// minGrowth is how much longer the wait gets each second at a merchant that takes 95% of the rate.
 	minGrowth = 50 * time.Millisecond
+	// partsOfRun is how many parts a run is cut into, to see whether a backlog grows from one to the next.
+	partsOfRun = 6
 )
 
 // blame tells the merchant's slowness from the generator's. Its times have our pauses taken out.
@@ -26,20 +28,26 @@ type blame struct {
 	latency, service *hdrhistogram.Histogram
 	// late counts the validations that missed the deadline, and timeouts those of them that got no reply.
 	late, timeouts int64
-	seconds        []second
+	// parts are those of the run, each of this length.
+	parts      []part
+	partLength time.Duration
 	// turns is how long each arrival kept its connection busy. light has those that met a nearly idle merchant.
 	turns *hdrhistogram.Histogram
 	light []time.Duration
 }
 
-// second is the arrivals that were due in one second.
-type second struct {
+// part is the arrivals that were due in one part of the run.
+type part struct {
 	arrivals       int
 	fastest, total time.Duration
 }
 
-func newBlame() *blame {
-	return &blame{latency: newHistogram(), service: newHistogram(), turns: newHistogram()}
+func newBlame(plan Plan) *blame {
+	b := &blame{latency: newHistogram(), service: newHistogram(), turns: newHistogram(), partLength: plan.Duration/partsOfRun + 1}
+	if rate := max(plan.Rate, plan.From); rate > 0 {
+		b.partLength = max(b.partLength, time.Duration(minSamples/rate*float64(time.Second)))
+	}
+	return b
 }
 
 func (b *blame) note(s sample) {
@@ -59,11 +67,11 @@ func (b *blame) note(s sample) {
 		b.late++
 	}
 	if s.arrival {
-		n := int(s.offset / time.Second)
-		for len(b.seconds) <= n {
-			b.seconds = append(b.seconds, second{fastest: time.Hour})
+		n := int(s.offset / b.partLength)
+		for len(b.parts) <= n {
+			b.parts = append(b.parts, part{fastest: time.Hour})
 		}
-		b.seconds[n] = second{b.seconds[n].arrivals + 1, min(b.seconds[n].fastest, latency), b.seconds[n].total + latency}
+		b.parts[n] = part{b.parts[n].arrivals + 1, min(b.parts[n].fastest, latency), b.parts[n].total + latency}
 	}
 }
 
@@ -108,10 +116,10 @@ func (b *blame) slowed(l *check.Load) bool {
 	return float64(quick) > share*float64(len(b.light)) && tail(int64(quick), int64(len(b.light)), share, +1) <= falseFail
 }
 
-// growing reports whether a backlog grew for the whole second half of the run. It goes by each second's fastest
+// growing reports whether a backlog grew for the whole second half of the run. It goes by each part's fastest
 // reply, which neither a slow few nor one freeze can raise twice running.
 func (b *blame) growing() bool {
-	s := b.seconds
+	s := b.parts
 	for len(s) > 0 && s[len(s)-1].arrivals < minSamples {
 		s = s[:len(s)-1]
 	}
@@ -119,7 +127,7 @@ func (b *blame) growing() bool {
 		return false
 	}
 	for i := min(len(s)/2, len(s)-2); i < len(s); i++ {
-		if s[i].fastest-s[i-1].fastest < minGrowth {
+		if s[i].fastest-s[i-1].fastest < max(time.Duration(float64(minGrowth)*b.partLength.Seconds()), 2*noise) {
 			return false
 		}
 	}

@@ -68,7 +68,7 @@ func (c scene) play() *outcome {
 	plan := Plan{Operation: cmp.Or(c.operation, "validation"), Rate: c.rate, Duration: c.seconds * time.Second, Connections: cmp.Or(c.connections, connectionsAtRate)}
 	e := &engine{
 		Target: &target.Target{Config: &config.Config{Budget: config.Budget{Deadline: deadline, P99: c.p99}}},
-		plan:   plan, start: time.Unix(0, 0), tally: newTally(), blame: newBlame(),
+		plan:   plan, start: time.Unix(0, 0), tally: newTally(), blame: newBlame(plan),
 	}
 	awake := func(t time.Duration) time.Duration {
 		if t >= c.pause[0] && t < c.pause[1] {
@@ -124,6 +124,8 @@ func TestSlownessIsBlamedOnlyWhereItBelongs(t *testing.T) {
 		"overloaded":                 {scene{merchant: pool(1, 10*ms), rate: 200, seconds: 25}, "deadline", check.Fail, ""},
 		"overloaded, with a budget":  {scene{merchant: pool(1, 10*ms), rate: 200, seconds: 25, p99: 6 * s}, "p99", check.Fail, ""},
 		"overloaded briefly":         {scene{merchant: pool(1, 10*ms), rate: 200, seconds: 3}, "deadline", check.Fail, ""},
+		"overloaded for a second":    {scene{merchant: pool(1, 10*ms), rate: 200, seconds: 1}, "deadline", check.Fail, ""},
+		"overloaded at a low rate":   {scene{merchant: pool(1, 400*ms), rate: 4, seconds: 10}, "deadline", check.Fail, ""},
 		"overloaded slightly":        {scene{merchant: pool(1, 10*ms), rate: 110, seconds: 10}, "deadline", check.Fail, ""},
 		"overloaded far":             {scene{merchant: pool(1, 10*ms), rate: 5000, seconds: 2}, "deadline", check.Fail, ""},
 		"an overloaded pool":         {scene{merchant: pool(100, s), rate: 200, seconds: 20}, "deadline", check.Fail, ""},

@@ -171,7 +171,7 @@ func run(ctx context.Context, a *audit.Audit, plan Plan) (*outcome, error) {
 		plan.Connections = cmp.Or(plan.Connections, connectionsAtMax)
 	}
 	plan.Connections = cmp.Or(plan.Connections, connectionsAtRate)
-	e := &engine{Target: a.Target, audit: a, plan: plan, tally: newTally(), blame: newBlame()}
+	e := &engine{Target: a.Target, audit: a, plan: plan, tally: newTally(), blame: newBlame(plan)}
 	templates, err := e.templates(ctx)
 	if err == nil {
 		err = e.makeOrders(ctx, templates[0].payment.Amount)

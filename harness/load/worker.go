@@ -19,6 +19,8 @@ import (
 const (
 	// unlikeAmounts is how many amounts take turns, so that a mix-up between payments shows in the books.
 	unlikeAmounts = 7
+	// amountStep lies between them. It gives them cents that a float or a whole number gets wrong.
+	amountStep = 1_07
 	// maxReserved is how many TransIDs a worker lists ahead, at most.
 	maxReserved = 512
 )
@@ -53,7 +55,7 @@ func (e *engine) templates(ctx context.Context) ([]template, error) {
 			}
 			templates[i].requests = append(templates[i].requests, request)
 		}
-		p.Amount = min(p.Amount+1_00, e.Facts.Most)
+		p.Amount = min(p.Amount+amountStep, e.Facts.Most)
 	}
 	return templates, nil
 }

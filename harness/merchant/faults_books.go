@@ -44,6 +44,13 @@ var balanceFaults = []Fault{
 		})},
 	{Name: "ignores-token", Check: "security/forgery", About: "takes any X-Api-Token, so long as there is one",
 		received: func(c *call) { c.require(c.request.Header.Get(tokenHeader) != "", forbidden) }},
+	{Name: "compares-token-start", Check: "security/forgery", About: "compares the first 8 characters of X-Api-Token",
+		received: func(c *call) { c.require(strings.HasPrefix(c.request.Header.Get(tokenHeader), token[:8]), forbidden) }},
+	{Name: "takes-part-of-token", Check: "security/forgery", About: "takes any start of its token for the whole",
+		received: func(c *call) {
+			given := c.request.Header.Get(tokenHeader)
+			c.require(given != "" && strings.HasPrefix(token, given), forbidden)
+		}},
 	{Name: "trusts-forwarded-for", Check: "security/forgery", About: "asks for no X-Api-Token when X-Forwarded-For names Safaricom",
 		received: when(func(c *call) bool { return !strings.HasPrefix(c.request.Header.Get("X-Forwarded-For"), "196.201.") }, requireToken)},
 }

@@ -127,7 +127,11 @@ func (a *Audit) Sample(e Entry, limit int) {
 
 // Capacity gives about as many entries as the probe can look up in some time.
 func (a *Audit) Capacity(d time.Duration) int {
-	return min(max(int(d*books.Parallelism/max(a.cost, time.Microsecond)), minPending), maxPending)
+	return min(max(a.lookUpsIn(d), minPending), maxPending)
+}
+
+func (a *Audit) lookUpsIn(d time.Duration) int {
+	return int(d * books.Parallelism / max(a.cost, time.Microsecond))
 }
 
 // Pending reports whether any entry has not been judged for good.

@@ -59,7 +59,7 @@ func (a *Audit) lookAtNewest(ctx context.Context) ([]Finding, error) {
 }
 
 func (a *Audit) affordable(d time.Duration) int {
-	return min(max(int(d*books.Parallelism/max(a.cost, time.Microsecond)), 50), len(a.past.entries))
+	return min(max(a.lookUpsIn(d), 50), len(a.past.entries))
 }
 
 // lookAgain judges the first n entries of the past afresh, and gives one finding for each way in which they have

@@ -45,7 +45,7 @@ type Waiver struct {
 // accounts for a case may differ between runs.
 func (f *File) newCases(w Waiver, result check.Result) []string {
 	return slices.DeleteFunc(slices.Clone(result.Cases), func(c string) bool {
-		return w.Cases == nil || f.CasesBy != sys.Version() ||
+		return !f.goesByCases(w) ||
 			slices.ContainsFunc(f.Waivers, func(other Waiver) bool { return slices.Contains(other.Cases, c) })
 	})
 }
@@ -106,9 +106,7 @@ func (w Waiver) Validate() error {
 // Apply marks the waived results, and notes each waiver that is stale, expired or matches nothing. The catalogue is
 // every check's ID, and selected tells those that the run was meant to have.
 func (f *File) Apply(r *check.Report, catalogue []string, selected func(id string) bool, now time.Time) {
-	if f.CasesBy != "" && f.CasesBy != sys.Version() {
-		r.Notices = append(r.Notices, "The baseline's cases are another release's, so each waiver covers its whole check. Write it again with `c2bspec baseline`.")
-	}
+	var whole []string
 	for _, w := range f.Waivers {
 		gate := func(format string, args ...any) {
 			r.GateErrors = append(r.GateErrors, "The waiver for "+w.Check+" "+fmt.Sprintf(format, args...))
@@ -122,23 +120,43 @@ func (f *File) Apply(r *check.Report, catalogue []string, selected func(id strin
 		case i < 0 && selected(w.Check) && len(r.Checks) > 0:
 			gate("matches no check that applies to this target. Remove it.")
 		case i < 0:
-		case r.Checks[i].Broken() && len(w.uncovered(r.Checks[i])) > 0:
-			r.Notices = append(r.Notices, fmt.Sprintf("The waiver for %s does not cover money that is %s, which is new.",
-				w.Check, strings.Join(w.uncovered(r.Checks[i]), " or ")))
-		case r.Checks[i].Broken() && len(f.newCases(w, r.Checks[i])) > 0:
-			fresh := f.newCases(w, r.Checks[i])
-			r.Notices = append(r.Notices, fmt.Sprintf("The waiver for %s does not cover %s, such as %s.", w.Check, text.Count(len(fresh), "new case"), fresh[0]))
 		case r.Checks[i].Broken():
-
-			r.Checks[i].Status, r.Checks[i].Reason = check.Waived, w.Reason
-		case r.Checks[i].Status == check.Pass && r.Checks[i].Group() == "property":
-			// It draws its payments by chance, so one pass does not show that the fault is gone.
-			r.Notices = append(r.Notices, "The waived check "+w.Check+" passed this time. If its fault is fixed, remove the waiver.")
-		case r.Checks[i].Status == check.Pass:
+			if fresh := f.whatIsNew(w, r.Checks[i]); fresh != "" {
+				r.Notices = append(r.Notices, fmt.Sprintf("The waiver for %s does not cover %s.", w.Check, fresh))
+				continue
+			}
+			if r.Checks[i].Status, r.Checks[i].Reason = check.Waived, w.Reason; r.Checks[i].Cases != nil && !f.goesByCases(w) {
+				whole = append(whole, w.Check)
+			}
+		case isFixed(r.Checks[i]):
 			gate("is stale: the check passes now. Remove it.")
+		case r.Checks[i].Status == check.Pass:
+			r.Notices = append(r.Notices, "The waived check "+w.Check+" passed this time. If its fault is fixed, remove the waiver.")
 		}
 	}
+	if whole != nil {
+		r.Notices = append(r.Notices, "No cases of this release are listed for "+strings.Join(whole, ", ")+", so a second fault under the same "+
+			"check would be waived too. Run `c2bspec baseline` on this report to list them.")
+	}
 }
+
+// isFixed reports whether a result shows a fault gone. A property draws its payments by chance, so its pass does not.
+func isFixed(result check.Result) bool {
+	return result.Status == check.Pass && result.Group() != "property"
+}
+
+// whatIsNew says what a broken result has that its waiver does not cover, or gives "".
+func (f *File) whatIsNew(w Waiver, result check.Result) string {
+	if money := w.uncovered(result); len(money) > 0 {
+		return "money that is " + strings.Join(money, " or ") + ", which is new"
+	}
+	if fresh := f.newCases(w, result); len(fresh) > 0 {
+		return text.Count(len(fresh), "new case") + ", such as " + fresh[0]
+	}
+	return ""
+}
+
+func (f *File) goesByCases(w Waiver) bool { return w.Cases != nil && f.CasesBy == sys.Version() }
 
 // Update waives every check that a report has as broken, widens the waivers that it has already to what the report
 // shows, and drops those of checks that pass. It gives the numbers added or widened, and dropped.
@@ -157,7 +175,7 @@ func (f *File) Update(r *check.Report, reason, expires string) (added, dropped i
 			*f.Waivers[i].Money, added = append(*f.Waivers[i].Money, f.Waivers[i].uncovered(result)...), added+1
 		case i >= 0 && result.Broken() && len(f.newCases(f.Waivers[i], result)) > 0:
 			added++
-		case i >= 0 && result.Status == check.Pass && result.Group() != "property":
+		case i >= 0 && isFixed(result):
 			f.Waivers, dropped = slices.Delete(f.Waivers, i, i+1), dropped+1
 		}
 	}

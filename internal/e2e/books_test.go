@@ -227,3 +227,21 @@ func TestADebtThatStopsAtZeroIsNeitherFaultNorPass(t *testing.T) {
 	}), "daraja")
 	u.run("run", "--only", "ledger/balance,ledger/booked-once").expect(0, "stops at zero").expectStatus("ledger/balance", check.Skipped)
 }
+
+func TestANearlyRightCredentialIsAsSecretAsTheRealOne(t *testing.T) {
+	u := parallelUser(t)
+	m := u.newMerchant(merchant.Options{})
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		given := r.Header.Get("X-Api-Token")
+		if r.URL.Path == "/confirm" && !strings.HasPrefix(given, "plum-riv") {
+			w.WriteHeader(http.StatusForbidden)
+			return
+		}
+		w.Header().Set("X-Echo", given)
+		m.ServeHTTP(w, r)
+	}), "daraja", tokenConfig)
+	u.run("run", "--only", "security/forgery").expect(1, "last characters")
+	if report := u.read("c2bspec-out/report.json"); strings.Contains(report, "plum") || !strings.Contains(report, "X-Echo: REDACTED") {
+		t.Error(report)
+	}
+}

@@ -1,6 +1,7 @@
 package target
 
 import (
+	"cmp"
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
@@ -42,8 +43,12 @@ func (t *Target) Forgeries() ([]Forgery, error) {
 	if !found {
 		return nil, nil
 	}
-	wrong, _ := t.forge("a wrong credential", func(length int) string { return strings.Repeat(rand.Text(), 1+length/16)[:max(length, 8)] })
-	empty, _ := t.forge("an empty credential", func(int) string { return "" })
+	wrong, _ := t.forge("a wrong credential", func(genuine string) string {
+		return strings.Repeat(rand.Text(), 1+len(genuine)/16)[:max(len(genuine), 8)]
+	})
+	near, _ := t.forge("a credential that is wrong in one of its last characters", nearMiss)
+	start, _ := t.forge("only the first character of the credential", firstCharacter)
+	empty, _ := t.forge("an empty credential", func(string) string { return "" })
 	if t.hasCertificate() {
 		own, _ := t.Client.TLS.GetClientCertificate(nil) // the config's gives the one that it has loaded
 		forged, err := selfSigned(own.Leaf)
@@ -55,16 +60,49 @@ func (t *Target) Forgeries() ([]Forgery, error) {
 	forwarded := without
 	forwarded.Name = "no credential, and an X-Forwarded-For that names Safaricom"
 	forwarded.Header = http.Header{"X-Forwarded-For": {safaricom}, "X-Real-Ip": {safaricom}, "Forwarded": {"for=" + safaricom}}
-	return []Forgery{without, wrong, empty, forwarded}, nil
+	return []Forgery{without, wrong, near, start, empty, forwarded}, nil
+}
+
+// bcryptLimit is how much of a password a sound merchant that uses bcrypt looks at.
+const bcryptLimit = 72
+
+// nearMiss changes a late letter or digit to another of its kind. It spares the last, which base64 uses only in part.
+func nearMiss(genuine string) string {
+	near := []byte(genuine)
+	end := min(len(strings.TrimRight(genuine, "=")), bcryptLimit-1)
+	for i := end - 2; i >= 0; i-- {
+		for _, kind := range []string{"0123456789", "abcdef", "ABCDEF", "ghijklmnopqrstuvwxyz", "GHIJKLMNOPQRSTUVWXYZ"} {
+			if at := strings.IndexByte(kind, near[i]); at >= 0 {
+				near[i] = kind[(at+1)%len(kind)]
+				return string(near)
+			}
+		}
+	}
+	return "x" + genuine
+}
+
+func firstCharacter(genuine string) string {
+	if first := []rune(genuine); len(first) > 1 {
+		return string(first[:1])
+	}
+	return ""
+}
+
+// nearMisses gives the forged credentials that give the real ones away, and so are as secret.
+func (t *Target) nearMisses() (all []string) {
+	t.forge("", func(genuine string) string {
+		all = append(all, nearMiss(genuine))
+		return ""
+	})
+	return all
 }
 
 func (t *Target) hasCertificate() bool {
 	return t.Config.TLS.Cert != "" && strings.HasPrefix(strings.ToLower(t.Config.ConfirmationURL), "https:")
 }
 
-// forge replaces each credential with a made-up one of a given length, or takes it away if madeUp is nil. A made-up
-// one owes nothing else to the real one, since a target may echo it.
-func (t *Target) forge(name string, madeUp func(length int) string) (f Forgery, found bool) {
+// forge replaces each credential with what madeUp makes of it, or takes it away if madeUp is nil.
+func (t *Target) forge(name string, madeUp func(genuine string) string) (f Forgery, found bool) {
 	client := *t.Client
 	client.Header, client.TLS = client.Header.Clone(), client.TLS.Clone()
 	if found = t.hasCertificate(); found {
@@ -84,7 +122,7 @@ func (t *Target) forge(name string, madeUp func(length int) string) (f Forgery, 
 	if user := u.User; user != nil {
 		password, _ := user.Password()
 		if u.User, found = nil, true; madeUp != nil {
-			u.User = url.UserPassword(user.Username(), madeUp(len(password)))
+			u.User = url.UserPassword(user.Username(), madeUp(password))
 		}
 	}
 	var query []string
@@ -92,7 +130,8 @@ func (t *Target) forge(name string, madeUp func(length int) string) (f Forgery, 
 		if key, value, named := strings.Cut(pair, "="); !named || !isCredential(key) {
 			query = append(query, pair)
 		} else if found = true; madeUp != nil {
-			query = append(query, key+"="+madeUp(len(value)))
+			decoded, _ := url.QueryUnescape(value) // "" for a bad escape
+			query = append(query, key+"="+url.QueryEscape(madeUp(cmp.Or(decoded, value))))
 		}
 	}
 	u.RawQuery = strings.Join(query, "&")
@@ -100,14 +139,14 @@ func (t *Target) forge(name string, madeUp func(length int) string) (f Forgery, 
 }
 
 // forgeHeader keeps a scheme such as Bearer, and the user's name in basic credentials.
-func forgeHeader(value string, madeUp func(int) string) string {
+func forgeHeader(value string, madeUp func(string) string) string {
 	request := http.Request{Header: http.Header{"Authorization": {value}}}
 	if user, password, basic := request.BasicAuth(); basic {
-		request.SetBasicAuth(user, madeUp(len(password)))
+		request.SetBasicAuth(user, madeUp(password))
 		return request.Header.Get("Authorization")
 	}
 	scheme := strings.Index(value, " ") + 1
-	return strings.TrimSpace(value[:scheme] + madeUp(len(value)-scheme))
+	return strings.TrimSpace(value[:scheme] + madeUp(value[scheme:]))
 }
 
 // selfSigned gives a certificate with the names of a real one, that no authority has signed.

@@ -69,7 +69,7 @@ func Open(c *config.Config, list io.Writer) (*Target, error) {
 	}
 	own := *c // the preflight may drop a URL
 	own.Ledger.Folder = filepath.Dir(c.Path)
-	secrets := c.Redactor()
+	secrets := c.Redactor().With((&Target{Config: c, Client: client}).nearMisses()...)
 	probe := books.New(own.Ledger, *client, secrets)
 	return &Target{
 		Oracle: &oracle.Oracle{Dialect: DialectNamed(c.Dialect), Facts: oracle.FactsOf(c), Secrets: secrets, Prefix: c.TransIDPrefix},
