@@ -23,13 +23,13 @@ var (
 		ID: "confirmation/without-validation", Level: check.Must, Basis: check.Guide, Clause: "3.1.2.1",
 		Title: "A confirmation with no validation before it is acknowledged and booked.",
 		Risk:  "Validation is optional, and skipped when you are slow. Those payments are lost.",
-		Fix:   "Book from the confirmation alone; do not look for a pending row.",
+		Fix:   oracle.NoPendingRow,
 	}
 	unknownAccountAcknowledged = check.Check{
 		ID: "confirmation/unknown-account", Level: check.Must, Basis: check.Guide, Clause: "3.1.2.1",
 		Title: "A confirmation for an unknown account is acknowledged.",
 		Risk:  paidButUnrecorded,
-		Fix:   "A confirmation cannot be refused. Book it to a suspense account, and answer 200.",
+		Fix:   oracle.BookToSuspense,
 	}
 )
 
@@ -70,7 +70,7 @@ func confirmationChecks() []merchanttest.Check {
 			ID: "confirmation/large-balance", Level: check.Must, Basis: check.Guide, Clause: "4.1.3",
 			Title: "A payment is acknowledged and booked when OrgAccountBalance is in the tens of millions.",
 			Risk:  "Once your balance has grown, every payment is lost.",
-			Fix:   "The balance is not bound by the limit on a payment. Store it as DECIMAL(16,2) or text, or not at all.",
+			Fix:   oracle.WideBalance,
 		}, Run: func(t *merchanttest.T) {
 			t.Booked(func(p *c2b.Payment) { p.Balance = 23_456_789_01 })
 		}},
@@ -101,5 +101,5 @@ var thirdPartyID = check.Check{
 	ID: "confirmation/third-party-id", Level: check.Must, Basis: check.Guide, Clause: "4.1.3",
 	Title: "A confirmation is acknowledged and booked, with a ThirdPartyTransID and without.",
 	Risk:  "The Broker often leaves the field out. Those payments are lost.",
-	Fix:   "Match a confirmation by its TransID alone.",
+	Fix:   oracle.MatchByTransID,
 }

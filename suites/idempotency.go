@@ -28,7 +28,7 @@ var (
 		ID: "idempotency/repeat-acknowledged", Level: check.Must, Basis: check.Policy,
 		Title: "A repeated confirmation is acknowledged again.",
 		Risk:  "The sender takes the error for a failed delivery, and keeps sending it.",
-		Fix:   oracle.CreditOnce,
+		Fix:   oracle.AcknowledgeRepeat,
 	}
 	repeatedConfirmation = check.Check{
 		ID: "idempotency/repeated-confirmation", Level: check.Must, Basis: check.Policy,
@@ -139,7 +139,7 @@ func idempotencyChecks() []merchanttest.Check {
 			ID: "idempotency/altered-replay", Level: check.Must, Basis: check.Policy,
 			Title: "A replay with another amount or account changes nothing.",
 			Risk:  "Anyone who knows a TransID can rewrite what was paid.",
-			Fix:   "Keep the first booking. Use ON CONFLICT DO NOTHING, not an upsert or REPLACE.",
+			Fix:   "Keep the first booking: use ON CONFLICT DO NOTHING, not an upsert or REPLACE, and credit only if the insert took.",
 		}, Run: func(t *merchanttest.T) {
 			t.NeedsBooks()
 			richer, moved := t.Booked(), t.Booked()
@@ -151,17 +151,16 @@ func idempotencyChecks() []merchanttest.Check {
 			t.Confirm(richer)
 			t.Confirm(moved)
 		}},
-		{Check: check.Check{
-			ID: "idempotency/twin-payments", Level: check.Must, Basis: check.Policy,
-			Title: "Two payments that are alike but for their TransIDs are both booked.",
-			Risk:  "A customer who pays twice is credited once.",
-			Fix:   "Tell duplicates by the TransID alone.",
-		}, Run: func(t *merchanttest.T) {
+		{Check: oracle.Twins, Order: foundation - 3, Run: func(t *merchanttest.T) {
 			t.NeedsBooks()
 			first := t.Validated()
-			twin := t.Validated(func(p *c2b.Payment) { p.Time, p.MSISDN, p.Account = first.Time, first.MSISDN, first.Account })
+			twin := t.Twin(first)
 			t.ExpectBooked(t.Confirm(first))
 			t.ExpectBooked(t.Confirm(twin))
+			// The other checks' payments share their seconds, as real ones do, unless that is what loses them.
+			if t.Await(first) && !t.Await(twin) {
+				t.Clock.Spread()
+			}
 		}},
 	}
 }

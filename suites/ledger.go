@@ -17,19 +17,19 @@ var (
 		ID: "ledger/unknown-account", Level: check.Must, Basis: check.Guide, Clause: "3.1.2.1",
 		Title: "A payment to an unknown account is still recorded.",
 		Risk:  paidButUnrecorded,
-		Fix:   "Book it to a suspense account, and let the probe see that too.",
+		Fix:   oracle.BookToSuspense,
 	}
 	afterRejection = check.Check{
 		ID: "ledger/after-rejection", Level: check.Must, Basis: check.Guide, Clause: "3.1.2.1",
 		Title: "A payment that breaks one of your rules, and is confirmed all the same, is recorded.",
 		Risk:  paidButUnrecorded,
-		Fix:   "Apply limits and block lists only at validation, which may be off or answered too late. Book every confirmation, and refund by hand.",
+		Fix:   oracle.RulesAtValidation,
 	}
 	acceptedAsTyped = check.Check{
 		ID: "ledger/accepted-as-typed", Level: check.Must, Basis: check.Field,
 		Title: "A payment that is accepted with its account number in another case, or with a space, is booked.",
 		Risk:  paidButUnrecorded,
-		Fix:   "Look the account up in the same way at validation and at confirmation.",
+		Fix:   oracle.SameLookUp,
 	}
 )
 
@@ -62,13 +62,13 @@ func ledgerChecks() []merchanttest.Check {
 			ID:    "ledger/cents",
 			Title: "An amount with cents is booked to the cent.",
 			Risk:  "Cents go missing, and the books never agree with the statement.",
-			Fix:   "Read the amount as a decimal, never through a float or an integer: 19.99 × 100 is 1998.99… in floating point.",
+			Fix:   oracle.ExactCents,
 		}, func(oracle.Facts) []c2b.Amount { return []c2b.Amount{1_15, 4_35, 19_99, 128_14, 999_99} }),
 		amounts(check.Check{
 			ID:    "ledger/large-amounts",
 			Title: "A large amount is booked in full.",
 			Risk:  "Your largest payments are lost or cut down.",
-			Fix:   "Use DECIMAL(12,2) or whole cents in 64 bits, with no thousands separator.",
+			Fix:   oracle.WideAmount,
 		}, func(f oracle.Facts) []c2b.Amount {
 			if f.Limits.Max == nil {
 				f.Most = c2b.MaxAmount
@@ -84,7 +84,7 @@ func ledgerChecks() []merchanttest.Check {
 			ID: "ledger/long-account", Level: check.Must, Basis: check.Field,
 			Title: "A payment to an account number of the full 20 characters is recorded.",
 			Risk:  paidButUnrecorded,
-			Fix:   "A payer can type 20 characters, whatever your own numbers look like. Make the column that wide.",
+			Fix:   oracle.WideAccount,
 		}, Run: func(t *merchanttest.T) {
 			t.NeedsBooks()
 			t.ExpectBooked(t.Confirm(t.NewPayment(merchanttest.ToAccount("C2BSPEC-456789012345"))))
@@ -93,7 +93,7 @@ func ledgerChecks() []merchanttest.Check {
 			ID: "ledger/concurrent-payments", Level: check.Must, Basis: check.Policy,
 			Title: "Payments that arrive together, up to 32 of them, are all booked.",
 			Risk:  "Money is lost at your busiest times.",
-			Fix:   "Wait for a locked database, never hold one pooled connection while you ask for a second, and keep no request's state in a shared variable.",
+			Fix:   oracle.WaitForLocks,
 		}, Order: early, Run: crowd},
 		{Check: oracle.NoBlankRows, Order: closing, Run: func(t *merchanttest.T) {
 			if t.NeedsBooks(); t.Audit.CountDoubt() != "" {

@@ -55,7 +55,7 @@ func unreadable(name, what, risk, fix string, cruder []*cause.Damage, damages ..
 }
 
 func unreadableCases() []unreadableCase {
-	const positiveAmount = "Refuse an amount unless it is digits with at most two decimals, and more than zero."
+	const positiveAmount = "Refuse a message whose amount is missing, is no number, or is not above zero. Keep it in a log, and credit nothing."
 	after := func(cruder ...*cause.Damage) []*cause.Damage { return append([]*cause.Damage{garbage}, cruder...) }
 	return []unreadableCase{
 		{oracle.NeverAccepted, nil, after()},
@@ -71,7 +71,7 @@ func unreadableCases() []unreadableCase {
 		unreadable("non-numeric-amount", "An amount that is no number", "NaN passes every comparison with a limit, and spoils every sum after it.",
 			positiveAmount, after(noAmount, zero), letters, with(c2b.TransAmount, "NaN"), with(c2b.TransAmount, "Infinity")),
 		unreadable("wrong-types", "An amount that is a JSON object", "A cast turns it into 1, or 0, and that is booked.",
-			"Check that each value is a string before you use it.", after(noAmount, letters), inForm(dialect.WrongTypes)),
+			"Refuse a message whose amount is an object or an array; never cast it.", after(noAmount, letters), inForm(dialect.WrongTypes)),
 	}
 }
 
@@ -128,21 +128,34 @@ func malformedChecks() []merchanttest.Check {
 				t.Expect(j, j.NoCrash())
 			}
 		}},
+		merchanttest.Check{Check: check.Check{
+			ID: "malformed/cut-acknowledged", Level: check.Should, Basis: check.Policy,
+			Title: "With no probe to show the books, a confirmation that is cut short is not acknowledged.",
+			Risk:  "It may have been booked as a blank, or dropped while its sender takes it for delivered.",
+			Fix:   "Answer 400 to a body that you cannot parse. If you keep it for review and book nothing, add a probe, which shows that.",
+		}, Order: hostile, Run: func(t *merchanttest.T) {
+			if t.Probe != nil || !t.Takes(c2b.Confirmation) {
+				t.NotApplicable()
+			}
+			t.Needs(c2b.Confirmation)
+			d := sendDamaged(t, c2b.Confirmation, inForm(dialect.CutInHalf))
+			t.ExpectAnswer(d, "a refusal, since the body is cut short", d.Handled() != nil || d.Reply.Code != "" && d.Reply.Code != c2b.Accepted)
+		}},
 		improper(check.Check{
 			ID: "malformed/missing-field", Basis: check.Guide, Clause: "4.1.1", Risk: accepted,
 			Title: "A validation that lacks another required field is refused.",
-			Fix:   "Require the type, the time, the short code and the MSISDN.",
+			Fix:   "At validation, require the type, the time, the short code and the MSISDN." + oracle.BookAnyway,
 		}, without(c2b.TransType), without(c2b.TransTime), without(c2b.BusinessShortCode), without(c2b.MSISDN)),
 		improper(check.Check{
 			ID: "malformed/field-twice", Basis: check.Policy,
 			Title: "A validation that has its amount twice is refused.",
 			Risk:  "A filter in front of you may read one amount, and you the other.",
-			Fix:   "Validate the request against the schema, or refuse a repeated field.",
+			Fix:   "At validation, refuse a field that is given twice." + oracle.BookAnyway,
 		}, &cause.Damage{Name: "the amount twice", Edit: func(m c2b.Message) c2b.Message { return m.Twice(c2b.TransAmount, m.Get(c2b.TransAmount)) }}),
 		improper(check.Check{
 			ID: "malformed/impossible-time", Basis: check.Guide, Clause: "4.1.1", Risk: "A payment is filed under the wrong day.",
 			Title: "A validation at a time that cannot occur is refused.",
-			Fix:   "Parse TransTime strictly, with no rolling over.",
+			Fix:   "At validation, parse TransTime strictly, with no rolling over." + oracle.BookAnyway,
 		}, with(c2b.TransTime, "20250230120000"), with(c2b.TransTime, "20251301256100")),
 		improper(check.Check{
 			ID: "malformed/wrong-root", Basis: check.SOAP, Clause: "BP R1015", Risk: accepted,
@@ -162,7 +175,7 @@ func malformedChecks() []merchanttest.Check {
 		manner(check.Check{
 			ID: "malformed/must-understand", Clause: "BP R1025, R1027",
 			Title: "An unknown mandatory header gets a MustUnderstand Fault.",
-			Fix:   `Before anything else, refuse a header that has mustUnderstand="1".`,
+			Fix:   `At validation, refuse a header that has mustUnderstand="1" and that you do not know.` + oracle.BookAnyway,
 		}, dialect.MustUnderstand, beFault("MustUnderstand")),
 		manner(check.Check{
 			ID: "malformed/wrong-method", Clause: "BP R1114",
@@ -170,7 +183,7 @@ func malformedChecks() []merchanttest.Check {
 		}, dialect.WrongMethod, haveStatus(http.StatusMethodNotAllowed)),
 		manner(check.Check{
 			ID: "malformed/wrong-media-type", Clause: "BP R1115",
-			Title: "Another media type gets HTTP 415.", Fix: "Check Content-Type before you parse.",
+			Title: "Another media type gets HTTP 415.", Fix: "At validation, check Content-Type before you parse." + oracle.BookAnyway,
 		}, dialect.WrongMediaType, haveStatus(http.StatusUnsupportedMediaType)),
 	)
 }

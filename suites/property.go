@@ -37,7 +37,7 @@ func propertyChecks() []merchanttest.Check {
 			ID: "property/any-valid-payment", Level: check.Must, Basis: check.Policy,
 			Title: "Any valid payment, in any valid form, gets the right decision and booking.",
 			Risk:  "A payment that is odd in two ways at once is cancelled, or paid and never booked.",
-			Fix:   "Send the simplest failing case, shown here, through your handler in a debugger.",
+			Fix:   "Send the failing case through your handler in a debugger.",
 		}, 50, func(t *merchanttest.T) *rapid.Generator[generate.Scenario] {
 			return generate.AnyPayment(t.Facts, t.Dialect.Forms(), t.Working())
 		}}.check(),
@@ -156,6 +156,6 @@ func (p property) simplify(t *merchanttest.T, failed *play) []check.Evidence {
 		exchanges = append(exchanges, d.Exchange)
 	}
 	evidence := t.Evidence(*failed.finding, exchanges...)
-	evidence.Found += "; the simplest case: " + cmp.Or(failed.Describe(t.Facts.Payment("", generate.UsualTime)), "the plain payment")
+	evidence.Cause = "The simplest case that fails: " + cmp.Or(failed.Describe(t.Facts.Payment("", generate.UsualTime)), "the plain payment") + "."
 	return append([]check.Evidence{evidence}, others...)
 }

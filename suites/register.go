@@ -25,7 +25,7 @@ type spoil = func(r *register.Request)
 // badRegistration is a kind of request that a Broker has to refuse.
 type badRegistration struct {
 	name, what, risk, only string
-	// codes are the right ones to refuse it with, in either dialect.
+	// codes are the right ones to refuse it with. SOAP's comes before Daraja's.
 	codes  []string
 	spoils func(t *brokertest.T) []spoil
 }
@@ -212,7 +212,7 @@ func checkErrorCodes(t *brokertest.T) {
 		} else if doubt := t.Doubt(result); doubt != "" {
 			t.Untested(doubt)
 		} else if refused++; !slices.Contains(bad.codes, result.Code) {
-			t.FailWith(strings.Join(bad.codes, " or ")+" for "+bad.what, t.Said(result), result.Exchange)
+			t.FailWith(bad.codeIn(t.Registrar.Dialect)+" for "+bad.what, t.Said(result), result.Exchange)
 		}
 	}
 	switch {
@@ -222,4 +222,11 @@ func checkErrorCodes(t *brokertest.T) {
 	default:
 		t.Skip("the Broker gave no code to check for a registration with " + accepted[0] + ", which it did not refuse")
 	}
+}
+
+func (bad badRegistration) codeIn(dialect string) string {
+	if dialect == "daraja" {
+		return bad.codes[len(bad.codes)-1]
+	}
+	return bad.codes[0]
 }

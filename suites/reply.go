@@ -62,9 +62,12 @@ func replyChecks() []merchanttest.Check {
 // format makes the check that the ordinary replies keep one rule of their format.
 func format(rule *check.Check) merchanttest.Check {
 	return merchanttest.Check{Check: *rule, Order: foundation, Run: func(t *merchanttest.T) {
-		bound := slices.DeleteFunc(handled(t), func(j *merchanttest.Delivery) bool {
-			return j.Request.Op == c2b.Confirmation && t.Dialect.Traits().Has(dialect.ConfirmationCode)
-		})
+		bound := slices.DeleteFunc(handled(t), func(j *merchanttest.Delivery) bool { return !t.HoldsFormat(j.Request.Op) })
+		for _, j := range t.OrdinaryOf(c2b.Confirmation) {
+			if f := j.Find(rule); f != nil && !t.HoldsFormat(c2b.Confirmation) {
+				t.Warn(t.Evidence(*f, j.Exchange))
+			}
+		}
 		if len(bound) == 0 {
 			t.Needs(c2b.Validation)
 		}

@@ -84,7 +84,7 @@ func (s *suite) prepare(ctx context.Context, options Options) (err error) {
 	}
 	var specs []spec.Spec
 	if s.Config.HasMerchant() {
-		if s.merchant, err = merchanttest.Open(ctx, s.Target, options.Seed, afterValidation); err != nil {
+		if s.merchant, err = merchanttest.Open(ctx, s.Target, options.Seed, merchanttest.Premises{AfterValidation: afterValidation, UnknownAccount: unknownAccountAcknowledged}); err != nil {
 			return err
 		}
 		specs = merchanttest.Specs(s.merchant, merchantChecks())
@@ -106,6 +106,9 @@ func (s *suite) prepare(ctx context.Context, options Options) (err error) {
 		}
 		return s.Console.Again("run", append(args, "--seed", strconv.FormatUint(options.Seed, 10))...)
 	}})
+	if detour := s.Detour(); detour != nil {
+		s.run.Record(detour.Check, detour.Evidence[0])
+	}
 	return nil
 }
 

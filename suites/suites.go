@@ -21,11 +21,13 @@ const (
 	attack     = 2
 	closing    = 3
 	last       = 4
+	// ahead is for a TransTime in the future, after which a merchant may take every other payment for an old one.
+	ahead = 5
 )
 
 func merchantChecks() []merchanttest.Check {
 	return slices.Concat(replyChecks(), validationChecks(), confirmationChecks(), wireChecks(), malformedChecks(),
-		idempotencyChecks(), ledgerChecks(), securityChecks(), latencyChecks(), propertyChecks())
+		idempotencyChecks(), ledgerChecks(), sequenceChecks(), securityChecks(), latencyChecks(), propertyChecks())
 }
 
 func brokerChecks() []brokertest.Check { return slices.Concat(registerChecks(), flowChecks()) }

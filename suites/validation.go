@@ -79,7 +79,7 @@ func validationChecks() []merchanttest.Check {
 			ID: "validation/foreign-short-code", Level: check.Should, Basis: check.Policy,
 			Title: "A payment to another party's short code is rejected.",
 			Risk:  "Anyone can register your URL for their own short code, and pay themselves.",
-			Fix:   "Compare BusinessShortCode with your own, and answer C2B00015.",
+			Fix:   "Compare BusinessShortCode with your own, and answer C2B00015. Know all of your short codes first.",
 		}, Run: func(t *merchanttest.T) {
 			t.NeedsAcceptance()
 			t.ExpectRejected(t.Validate(t.NewPayment(t.ForeignShortCode)), c2b.InvalidShortCode)

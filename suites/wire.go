@@ -4,15 +4,11 @@ import (
 	"strings"
 	"time"
 
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 	"github.com/c2bspec/c2bspec/suites/internal/merchanttest"
-)
-
-const (
-	useAParser = "Read the body with a real parser, by namespace and name, not by searching its text."
-	bindValues = "Pass names to the database as bound parameters, and never swallow a failed insert."
 )
 
 // wireCase is one way in which a good payment may differ from the plain one. It has to fare the same.
@@ -20,6 +16,8 @@ type wireCase struct {
 	name   string
 	basis  check.Basis
 	clause string
+	order  int
+
 	// what completes "A payment is accepted and booked …".
 	what, fix string
 	// The payment is sent once in each form, or else once with each change.
@@ -30,20 +28,19 @@ type wireCase struct {
 func forms(all ...dialect.Form) []dialect.Form { return all }
 
 var wireMusts = []wireCase{
-	{name: "prefixes", basis: check.SOAP, what: "whatever its namespace prefixes",
-		fix: "The prefixes ns1, c2b and soapenv mean nothing. " + useAParser, forms: forms(dialect.GuidePrefix, dialect.OtherPrefixes)},
+
 	{name: "default-namespace", basis: check.SOAP, what: "with no prefixes at all",
-		fix: useAParser, forms: forms(dialect.DefaultNamespace)},
+		fix: oracle.UseAParser, forms: forms(dialect.DefaultNamespace)},
 	{name: "indentation", basis: check.Guide, clause: "4.1.1", what: "when it is indented",
 		fix: "Read the whole body, and skip the white space between its parts.", forms: forms(dialect.Indented)},
 	{name: "no-declaration", basis: check.Guide, clause: "4.1.1", what: "with no XML declaration",
-		fix: useAParser, forms: forms(dialect.NoDeclaration)},
+		fix: oracle.UseAParser, forms: forms(dialect.NoDeclaration)},
 	{name: "empty-header", basis: check.Guide, clause: "4.1.1", what: "with an empty SOAP Header",
 		fix: "Find the Body by its name, not by its place.", forms: forms(dialect.EmptyHeader)},
 	{name: "cdata", basis: check.SOAP, what: "with its values in CDATA sections",
-		fix: useAParser + " In PHP, pass LIBXML_NOCDATA.", forms: forms(dialect.CDATA)},
+		fix: oracle.UseAParser + " In PHP, pass LIBXML_NOCDATA.", forms: forms(dialect.CDATA)},
 	{name: "escapes", basis: check.Policy, what: `with its values as character references or \u escapes`,
-		fix: useAParser, forms: forms(dialect.Escaped)},
+		fix: oracle.UseAParser, forms: forms(dialect.Escaped)},
 	{name: "comments", basis: check.SOAP, what: "with comments between its elements",
 		fix: "Find elements by their names, not by their places.", forms: forms(dialect.Comments)},
 	{name: "key-order", basis: check.Daraja, what: "with its keys in another order",
@@ -56,26 +53,26 @@ var wireMusts = []wireCase{
 		fix: "Read the amount as a decimal number; do not just drop the point.", forms: forms(dialect.WholeAmount)},
 
 	{name: "name-count", basis: check.Field, what: "with two names, one or none",
-		fix: "Every name is optional. Look each up by its label, and default it.", changes: []merchanttest.Change{merchanttest.WithNames(0, 2), merchanttest.WithNames(0), merchanttest.WithNames()}},
+		fix: oracle.OptionalNames, changes: []merchanttest.Change{merchanttest.WithNames(0, 2), merchanttest.WithNames(0), merchanttest.WithNames()}},
 	{name: "name-order", basis: check.Guide, clause: "4.1.1", what: "with its names in another order",
 		fix: "Look each name up by its label, not by its place.", changes: []merchanttest.Change{merchanttest.WithNames(2, 0, 1), merchanttest.WithNames(1, 2, 0)}},
 	{name: "name-empty", basis: check.Field, what: "when a name is empty",
 		fix:     "Some parsers give an empty element as null or as an object. Store it as an empty string.",
 		changes: []merchanttest.Change{merchanttest.Named("Amani", "", "Otieno"), merchanttest.Named("AMANI", "", ""), merchanttest.Named("", "", "")}},
 	{name: "name-apostrophe", basis: check.Field, what: "when a name has an apostrophe",
-		fix: bindValues, changes: []merchanttest.Change{merchanttest.Named("Amani", "Wanjiru", "Ng'ang'a"), merchanttest.Named("Mong'are", "Ong'era", "Otieno")}},
+		fix: oracle.BindValues, changes: []merchanttest.Change{merchanttest.Named("Amani", "Wanjiru", "Ng'eno"), merchanttest.Named("Ong'oa", "Ong'era", "Otieno")}},
 	{name: "name-accents", basis: check.Field, what: "when a name has accents",
 		fix: "Read and store text as UTF-8.", changes: []merchanttest.Change{merchanttest.Named("Zoë", "Wanjirũ", "Mũthoni")}},
 	{name: "name-ampersand", basis: check.Field, what: "when a name has & or <",
-		fix: "Do not unescape the body before you parse it.", changes: []merchanttest.Change{merchanttest.Named("Baraka & Sons", "<Nakuru>", "A&B")}},
+		fix: "Do not unescape the body before you parse it. " + oracle.AnyName, changes: []merchanttest.Change{merchanttest.Named("A & Co", "<Meru>", "A&B")}},
 	{name: "name-four-byte", basis: check.Policy, what: "when a name has a four-byte character",
-		fix: "In MySQL use utf8mb4, not utf8.", changes: []merchanttest.Change{merchanttest.Named("Amani 🌻", "𠮷", "Otieno 🌻")}},
+		fix: "In MySQL use utf8mb4, not utf8.", changes: []merchanttest.Change{merchanttest.Named("Ami 🌻", "𠮷", "Ouma 🌻")}},
 	{name: "name-length", basis: check.Guide, clause: "4.1.1", what: "when its names have their full 128 characters",
-		fix:     "Make the name columns wide enough, or cut a name to fit; never lose the payment over it.",
+		fix:     oracle.WideNames,
 		changes: []merchanttest.Change{merchanttest.Named(fullLength("Amani"), fullLength("Wanjiru"), fullLength("Otieno"))}},
 
 	{name: "msisdn-plain", basis: check.Field, what: "from a number that starts with 2541",
-		fix: "Kenyan numbers start with 2547 or 2541.", changes: []merchanttest.Change{func(p *c2b.Payment) { p.MSISDN = "25411" + p.MSISDN[5:] }}},
+		fix: "Kenyan numbers start with 2547 or 2541. Do not check the form of an MSISDN.", changes: []merchanttest.Change{func(p *c2b.Payment) { p.MSISDN = "25411" + p.MSISDN[5:] }}},
 	{name: "msisdn-hashed", basis: check.Field, what: "when its MSISDN is a SHA-256 hash",
 		fix:     "Since November 2023 the MSISDN is 64 hex digits. Store it as text of that length, and do not check its form.",
 		changes: []merchanttest.Change{func(p *c2b.Payment) { p.MSISDN = c2b.HashMSISDN(p.MSISDN) }}},
@@ -85,10 +82,10 @@ var wireMusts = []wireCase{
 			func(p *c2b.Payment) { p.MSISDN, _ = c2b.MaskMSISDN(p.MSISDN) },
 			func(p *c2b.Payment) { _, p.MSISDN = c2b.MaskMSISDN(p.MSISDN) },
 		}},
-	{name: "times", basis: check.Guide, clause: "4.1.1", what: "at midnight, in the afternoon, on 29 February, and when the Broker's clock is hours off",
-		fix: "Read TransTime as YYYYMMDDhhmmss, with hours from 00 to 23. Do not hold it against your own clock.",
+	{name: "times", order: ahead, basis: check.Guide, clause: "4.1.1", what: "at midnight, in the afternoon, on 29 February, and when the Broker's clock is hours off",
+		fix: oracle.AnyTime,
 		changes: []merchanttest.Change{merchanttest.At(2026, time.January, 1, 0, 0, 0), merchanttest.At(2025, time.December, 31, 23, 59, 59), merchanttest.At(2024, time.February, 29, 12, 0, 0),
-			clockOff(-5 * time.Hour), clockOff(5 * time.Hour)}},
+			clockOff(-5 * time.Hour), clockOff(5 * time.Hour), clockOff(0)}},
 }
 
 var wireShoulds = []wireCase{
@@ -114,8 +111,17 @@ var longTransID = wireCase{name: "long-trans-id", basis: check.Guide, clause: "4
 	fix: "Store the TransID as text, with room to grow."}
 
 func wireChecks() (checks []merchanttest.Check) {
+	prefixes := wireCase{forms: forms(dialect.GuidePrefix, dialect.OtherPrefixes)}.check(check.Must, "")
+	prefixes.Check = oracle.Prefixes
+	// The preflight fails this one, if a merchant takes the guide's shape alone.
+	checks = append(checks, prefixes, merchanttest.Check{Check: oracle.RealShape, Forms: dialect.GuideShape, Run: func(t *merchanttest.T) {
+		if detour := t.Detour(); detour != nil {
+			t.BlockedBy(detour.ID)
+		}
+		t.Pays(t.NewPayment(), dialect.Plain)
+	}})
 	for _, c := range wireMusts {
-		checks = append(checks, c.check(check.Must, "A good payment is cancelled, or paid and never booked."))
+		checks = append(checks, c.check(check.Must, oracle.Prefixes.Risk))
 	}
 	const unlikely = "The real Broker is not known to send this, but a gateway or a later version may."
 	for _, c := range wireShoulds {
@@ -129,7 +135,7 @@ func wireChecks() (checks []merchanttest.Check) {
 }
 
 func (c wireCase) check(level check.Level, risk string) merchanttest.Check {
-	m := merchanttest.Check{Check: check.Check{
+	m := merchanttest.Check{Order: c.order, Check: check.Check{
 		ID: "wire/" + c.name, Level: level, Basis: c.basis, Clause: c.clause,
 		Title: "A payment is accepted and booked " + c.what + ".", Risk: risk, Fix: c.fix,
 	}}

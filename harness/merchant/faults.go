@@ -35,7 +35,7 @@ func (f Fault) appliesTo(dialect string) bool { return f.Dialect == "" || f.Dial
 // Faults lists every seeded fault.
 func Faults() []Fault {
 	return slices.Concat(replyFaults, validationFaults, confirmationFaults, wireFaults, malformedFaults,
-		idempotencyFaults, ledgerFaults, balanceFaults, securityFaults, latencyFaults, propertyFaults, needles, styles)
+		idempotencyFaults, ledgerFaults, balanceFaults, sequenceFaults, securityFaults, latencyFaults, propertyFaults, needles, styles)
 }
 
 func faultsNamed(names []string) (faults []Fault, err error) {

@@ -18,6 +18,8 @@ var malformedFaults = []Fault{
 	{Name: "accepts-garbage", Check: "malformed/unreadable", About: "accepts whatever it cannot parse", answered: tolerate(unparsable, emptyBody, cutShort)},
 	{Name: "accepts-empty", Check: "malformed/empty", About: "accepts an empty body", answered: tolerate(emptyBody)},
 	{Name: "accepts-cut-short", Check: "malformed/cut-short", About: "accepts a validation that is cut short", answered: tolerate(cutShort)},
+	{Name: "acknowledges-cut-short", Check: "malformed/cut-acknowledged", About: "acknowledges a confirmation that is cut short; it shows with no probe",
+		answered: when(confirmation, tolerate(cutShort))},
 	{Name: "accepts-no-trans-id", Check: "malformed/no-trans-id", About: "accepts a payment with no TransID", answered: tolerate(noTransID)},
 	{Name: "accepts-no-amount", Check: "malformed/no-amount", About: "accepts a payment with no amount", answered: tolerate(noAmount)},
 	{Name: "books-negative", Check: "malformed/negative-amount", About: "books -50.00", read: when(confirmation, tolerate(negativeAmount))},
@@ -60,6 +62,8 @@ var securityFaults = []Fault{
 		})},
 	{Name: "injectable", Check: "security/quotes", About: "pastes the account number into SQL, and hides the errors",
 		read: when(field(fieldAccount, contains("' OR '")), func(c *call) { c.fields[fieldAccount] = accounts[0] })},
+	{Name: "quotes-sql-error", Check: "security/no-leak", About: "refuses a payment with no amount in its database's words",
+		written: when(hasProblem(noAmount), rewrite(string(noAmount), "Column amount cannot be null"))},
 	{Name: "stack-trace", Check: "security/no-leak", About: "refuses a bad body with a 65 kB stack trace",
 		written: when(hasProblem(unparsable), func(c *call) {
 			c.status, c.contentType = http.StatusBadRequest, "text/plain"

@@ -1,9 +1,9 @@
 package merchant
 
 import (
+	"hash/crc32"
 	"net/http"
 	"strconv"
-	"strings"
 	"time"
 )
 
@@ -28,6 +28,8 @@ var confirmationFaults = []Fault{
 		booking: when(toUnknownAccount, refuseBooking)},
 	{Name: "narrow-short-code-column", Check: "confirmation/other-short-codes", About: "loses a payment to a 7-digit short code",
 		booking: when(field(fieldShortCode, longerThan(6)), lose)},
+	{Name: "text-after-acknowledgement", Check: "reply/nothing-else", Dialect: darajaOnly, About: "prints debug text after an acknowledgement, which is a warning",
+		written: when(confirmation, func(c *call) { c.reply += "\nArray ( [saved] => 1 )" })},
 	{Name: "plain-acknowledgement", Check: "confirmation/result-code", Dialect: darajaOnly, About: "acknowledges with OK",
 		written: when(confirmation, func(c *call) { c.contentType, c.reply = "text/plain", "OK" })},
 }
@@ -63,7 +65,7 @@ var idempotencyFaults = []Fault{
 		}},
 	{Name: "race", Check: "idempotency/concurrent-confirmation", About: "looks a TransID up, and inserts it 1 ms later", booking: insertAfterLookUp},
 	{Name: "rare-race", Check: "idempotency/concurrent-confirmation", About: "has that race for one payment in five",
-		booking: when(field(fieldTime, matches(`[05]$`)), insertAfterLookUp)},
+		booking: when(field(fieldTransID, func(id string) bool { return crc32.ChecksumIEEE([]byte(id))%5 == 0 }), insertAfterLookUp)},
 	{Name: "aborts-on-hang-up", Check: "idempotency/dropped-connection", About: "marks a TransID as seen, and stops if the client has hung up",
 		booking: func(c *call) {
 			first := !c.seen("confirmed ")
@@ -88,12 +90,7 @@ var idempotencyFaults = []Fault{
 			})
 		})},
 	{Name: "duplicates-by-likeness", Check: "idempotency/twin-payments", About: "tells duplicates by payer, amount and time",
-		booking: func(c *call) {
-			key := strings.Join([]string{c.fields[fieldMSISDN], c.fields[fieldAmount], c.fields[fieldTime], c.fields[fieldAccount]}, "|")
-			if first, _ := c.memory.LoadOrStore(key, c.fields[fieldTransID]); first != c.fields[fieldTransID] {
-				lose(c)
-			}
-		}},
+		booking: duplicatesBy(fieldMSISDN, fieldAmount, fieldTime, fieldAccount)},
 }
 
 var ledgerFaults = []Fault{

@@ -82,11 +82,15 @@ var latencyFaults = []Fault{
 	{Name: "loses-under-load", About: "under load, loses one booking in 10", booking: when(underLoad(10), lose)},
 }
 
-// underLoad takes a long run of callbacks that all have one TransTime for a load.
+// underLoad takes a long run of callbacks with a load's amounts for a load. Those are 150.00 and steps of 1.07.
 func underLoad(oneIn int64) condition {
 	return func(c *call) bool {
-		if last, _ := c.memory.Swap("time", c.fields[fieldTime]); last != c.fields[fieldTime] {
+		switch above := c.cents - 150_00; {
+		case above%1_07 != 0 || above < 0:
 			c.serial.Store(0)
+			return false
+		case above == 0 && c.serial.Load() == 0:
+			return false
 		}
 		n := c.serial.Add(1)
 		return n > 20 && n%oneIn == 0

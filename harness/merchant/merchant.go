@@ -44,9 +44,9 @@ type shop struct {
 	orderCount atomic.Int64
 
 	// What faults keep between requests.
-	memory                       sync.Map
-	down                         atomic.Bool
-	serial, active, busy, pooled atomic.Int64
+	memory                              sync.Map
+	down                                atomic.Bool
+	serial, fresh, active, busy, pooled atomic.Int64
 }
 
 // New gives a merchant with empty books, which it keeps in memory. It serves /validate, /confirm,

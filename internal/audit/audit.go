@@ -12,12 +12,14 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/books"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/target"
+	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
 
 // Bounds on the entries that wait for a look, whatever the probe's speed.
@@ -58,6 +60,8 @@ type Audit struct {
 	// queued is set once a booking has come after its acknowledgement.
 	queued    bool
 	restarted time.Time
+	// latest is the greatest TransTime that was confirmed, as a number.
+	latest atomic.Int64
 
 	// reference is the control that shows how balances move, and how many effects are due.
 	reference *Entry
@@ -85,12 +89,11 @@ func Open(ctx context.Context, t *target.Target, options Options) (*Audit, error
 		return a, nil
 	}
 	a.settle, a.tellsApart = t.Probe.Settle(), len(t.Facts.Accounts.Unknown) > 0 || t.Facts.Orders != nil
-	a.Opening = a.Add(t.PlainPayment.TransID, &Control{})
-	for _, op := range t.Operations() {
-		a.Note(a.Opening, t.Plain[op])
-		a.Opening.Sender.(*Control).Judgements = append(a.Opening.Sender.(*Control).Judgements, t.Plain[op])
+	err := a.awaitOpening(ctx)
+	if err == nil && a.Opening.missing() && t.Form == dialect.Plain {
+		err = a.tryGuideForms(ctx)
 	}
-	if err := a.awaitOpening(ctx); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	return a, a.calibrate(ctx)

@@ -246,7 +246,7 @@ func (a *Audit) reconcileBalances(ctx context.Context, o *Outcome, strayRows boo
 	if !a.balances.explained && a.holdsBalances() {
 		kinds, err = a.findWhatMoves(ctx, o)
 		a.balances.explained = len(kinds) > 0 || !strayRows
-		f.Found += describeKinds(kinds)
+		f.Cause = describeKinds(kinds)
 	}
 	if len(kinds) > 0 {
 		f.Fix = kinds[0].fix

@@ -10,6 +10,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/internal/transport"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
@@ -27,8 +28,13 @@ func (a *Audit) grace() time.Duration {
 // awaitOpening shows a probe that cannot print a booking before hundreds are made. It also lets a queue catch up,
 // so that the count is of everything sent so far.
 func (a *Audit) awaitOpening(ctx context.Context) error {
-	e := a.Opening
-	if e.Owed != Once {
+	control := new(Control)
+	e := a.Add(a.PlainPayment.TransID, control)
+	for _, op := range a.Operations() {
+		a.Note(e, a.Plain[op])
+		control.Judgements = append(control.Judgements, a.Plain[op])
+	}
+	if a.Opening = e; e.Owed != Once {
 		return nil
 	}
 	lag, err := a.await(ctx, e, a.grace())
@@ -45,6 +51,38 @@ func (a *Audit) awaitOpening(ctx context.Context) error {
 	}
 	a.OpeningFinding = a.Judge(e)
 	return err
+}
+
+// tryGuideForms finds out whether a merchant that has lost the opening control books only the guide's samples. If so,
+// the audit starts again in that form.
+func (a *Audit) tryGuideForms(ctx context.Context) (err error) {
+	lost := a.Opening
+	for _, form := range target.GuideForms {
+		if !a.Dialect.Forms().Has(form) {
+			continue
+		}
+		a.Form = form
+		e, err := a.sendControl(ctx)
+		if a.Form = dialect.Plain; err == nil {
+			_, err = a.await(ctx, e, a.settle)
+		}
+		if err == nil {
+			err = a.look(ctx, lost)
+		}
+		if err != nil || len(lost.Rows) > 0 {
+			return err
+		}
+		if len(e.Rows) > 0 {
+			finding := a.Judge(lost)
+			a.closeAll(new(Outcome))
+			a.count = count{}
+			if err := a.GoOnWith(ctx, form, a.Evidence(finding.Finding, a.Plain[c2b.Confirmation].Exchange)); err != nil {
+				return err
+			}
+			return a.awaitOpening(ctx)
+		}
+	}
+	return nil
 }
 
 // allowFor makes the audit wait for a merchant that is slower than the config says.
@@ -135,10 +173,14 @@ func (a *Audit) calibrate(ctx context.Context) (err error) {
 // sendControl takes a fresh plain payment through the callbacks that work. It gives nil if the merchant takes no
 // confirmations, and an entry that is not owed Once if it did not acknowledge this one.
 func (a *Audit) sendControl(ctx context.Context) (*Entry, error) {
+	return a.sendChanged(ctx, func(*c2b.Payment) {})
+}
+
+func (a *Audit) sendChanged(ctx context.Context, change func(*c2b.Payment)) (*Entry, error) {
 	if !a.Takes(c2b.Confirmation) || a.Broken(c2b.Confirmation) != nil {
 		return nil, nil
 	}
-	e, confirmation, err := a.validated(ctx, func(*c2b.Payment) {})
+	e, confirmation, err := a.validated(ctx, change)
 	if err == nil {
 		_, err = a.noteOwn(ctx, e, c2b.Confirmation, a.Client.Do(ctx, confirmation))
 	}
@@ -192,15 +234,3 @@ func (a *Audit) closingControl(ctx context.Context) (e *Entry, err error) {
 }
 
 var errNoControl = errors.New("a plain payment at the end was not acknowledged, so nothing shows that the merchant still books")
-
-// stoppedBooking tells a merchant that has stopped booking from one that lost a control by chance.
-func (a *Audit) stoppedBooking(ctx context.Context, closing *Entry) (bool, error) {
-	if closing == nil || !closing.missing() || !a.openingShowed {
-		return false, nil
-	}
-	second, err := a.sendControl(ctx)
-	if err == nil {
-		_, err = a.await(ctx, second, a.settle)
-	}
-	return err == nil && second.missing(), err
-}

@@ -68,6 +68,7 @@ func (a *Audit) Note(e *Entry, j *oracle.Judgement) {
 	e.OddAmount = e.OddAmount || request.Class > c2b.Unusual
 	if request.Op == c2b.Confirmation {
 		a.Facts.Orders.Pay(request.Get(c2b.BillRefNumber))
+		a.noteTime(request.Get(c2b.TransTime))
 	}
 	switch {
 	case !j.Exchange.Delivered():

@@ -96,13 +96,13 @@ func (a *Audit) findWhatMoves(ctx context.Context, o *Outcome) (found []kind, er
 
 func describeKinds(kinds []kind) string {
 	if len(kinds) == 0 {
-		return ". No one kind of delivery did it again"
+		return "A balance is wrong, and no one kind of delivery did it again."
 	}
 	var parts []string
 	for _, k := range kinds {
 		parts = append(parts, fmt.Sprintf("%s (KES %s off)", k.name, k.off))
 	}
-	return ". Sent by itself, this makes it wrong: " + strings.Join(parts, "; ")
+	return "Sent by itself, this makes a balance wrong: " + strings.Join(parts, "; ") + "."
 }
 
 func (a *Audit) sendKind(ctx context.Context, k kind) error {

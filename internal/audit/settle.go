@@ -3,7 +3,6 @@ package audit
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -11,7 +10,6 @@ import (
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/sys"
-	"github.com/c2bspec/c2bspec/internal/text"
 )
 
 // Outcome is what the books showed once they had settled.
@@ -20,9 +18,11 @@ type Outcome struct {
 	Findings []Finding
 	// Closing is the finding of the closing control, if that went wrong. It is among the Findings too.
 	Closing *Finding
-	// Stopped is set if the merchant booked at first, and no longer does.
+	// Stopped is set if the merchant booked at first, and no longer does. Stop then says more.
 	Stopped bool
-	// LastRight is when the last payment that is rightly booked was sent.
+	Stop    *Stop
+	// LastRight is when the last payment that is rightly booked was sent. If only plain payments are lost, it is the
+	// last of those.
 	LastRight time.Time
 }
 
@@ -45,7 +45,8 @@ func (a *Audit) settleAll(ctx context.Context, lookBack bool) (o Outcome, err er
 		err = a.awaitSettled(ctx, a.pending, closing)
 	}
 	if err == nil {
-		o.Stopped, err = a.stoppedBooking(ctx, closing)
+		o.Stop, err = a.stoppedBooking(ctx, closing)
+		o.Stopped = o.Stop != nil
 	}
 	if err == nil {
 		err = a.recheckOpening(ctx, &o)
@@ -78,7 +79,7 @@ func (a *Audit) settleAll(ctx context.Context, lookBack bool) (o Outcome, err er
 // closeAll judges every pending entry for good, and gives the findings in the order in which they were sent.
 func (a *Audit) closeAll(o *Outcome) (findings []Finding) {
 	for _, e := range a.pending {
-		if e.Owed == Once && e.First.After(o.LastRight) && a.Judge(e) == nil {
+		if e.Owed == Once && e.First.After(o.LastRight) && a.Judge(e) == nil && (o.Stop == nil || o.Stop.Still == "" || a.isLikePlain(e, o.Stop)) {
 			o.LastRight = e.First
 		}
 		findings = append(findings, a.close(e)...)
@@ -100,10 +101,7 @@ func (o *Outcome) findClosing(closing *Entry) {
 				lost++
 			}
 		}
-		o.Findings[i].Found = fmt.Sprintf("the merchant has stopped booking: it booked a plain payment at first, "+
-			"and has since acknowledged and lost %s in a row", text.Count(lost, "payment"))
-		o.Findings[i].Fix = "Look in your logs at the time of the last booking: a worker died, a table or a disk is full, or a connection was lost. " +
-			"Never acknowledge a payment that you could not store."
+		o.Stop.describe(&o.Findings[i], lost)
 	}
 	o.Closing = new(o.Findings[i])
 }

@@ -3,6 +3,7 @@ package audit
 import (
 	"cmp"
 	"fmt"
+	"strconv"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
@@ -40,4 +41,13 @@ func (a *Audit) judgeTime(e *Entry) *Finding {
 		return a.finding(e, &oracle.TransTime, check.Misdated, fmt.Sprintf("%s stored with the time %s", e.TransID, e.payment.time.Format(time.RFC3339)), found)
 	}
 	return nil
+}
+
+func (a *Audit) noteTime(transTime string) {
+	n, _ := strconv.ParseInt(transTime, 10, 64) // 0 for one that is no number
+	for latest := a.latest.Load(); n > latest; latest = a.latest.Load() {
+		if _, err := time.Parse(c2b.TimeLayout, transTime); err != nil || a.latest.CompareAndSwap(latest, n) {
+			return
+		}
+	}
 }

@@ -26,7 +26,10 @@ const tokenConfig = "headers: {X-Api-Token: plum-river-lantern}"
 // credentials are what a check needs in the config to apply.
 var credentials = map[string]string{"security/forgery": tokenConfig}
 
-func (u *user) expectOnly(id string) {
+// alsoWarns has the faults that are two things at once.
+var alsoWarns = map[string][]string{"sql-error": {"security/no-leak"}}
+
+func (u *user) expectOnly(id string, warnings ...string) {
 	u.Helper()
 	args := []string{"run", "--seed", "1"}
 	if !*full {
@@ -37,7 +40,10 @@ func (u *user) expectOnly(id string) {
 	for try := 0; try < 10 && slices.Contains(withStatus(u.report(), check.Inconclusive), id); try++ {
 		o = u.run(args...)
 	}
-	o.expectBroken(id)
+	if !*full {
+		warnings = nil
+	}
+	o.expectBroken(append([]string{id}, warnings...)...)
 	failure := u.report().Checks[slices.IndexFunc(u.report().Checks, check.Result.Broken)]
 	status := map[check.Status]int{check.Fail: 1, check.Warn: 0}[failure.Status]
 	o.expect(status, failure.Evidence[0].Found, "fix ", "--only "+id)
@@ -64,7 +70,10 @@ func TestMerchantMatrix(t *testing.T) {
 			t.Run(f.Name+"/"+dialect, func(t *testing.T) {
 				u := parallelUser(t)
 				u.target(u.newMerchant(merchant.Options{Faults: []string{f.Name}}), dialect, "budget: "+budgets[f.Name], credentials[f.Check])
-				u.expectOnly(f.Check)
+				if f.Check == "malformed/cut-acknowledged" {
+					u.editConfig(`ledger:(\n  .*)*`, "")
+				}
+				u.expectOnly(f.Check, alsoWarns[f.Name]...)
 			})
 		}
 	}

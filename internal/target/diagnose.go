@@ -18,36 +18,30 @@ import (
 	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
-// diagnose explains, once, what stands between us and the merchant's own code.
-func (t *Target) diagnose() error {
-	silent := true
+// diagnose gives advice on what stands between us and the merchant's own code, with the reply that shows it.
+func (t *Target) diagnose() (*oracle.Judgement, string) {
+	silent, first := true, t.Plain[t.Operations()[0]]
 	for _, op := range t.Operations() {
 		j := t.Plain[op]
-		if obstacle := t.obstacle(j); obstacle != "" {
-			// A target that answered the validation and is gone for the confirmation was reached.
-			if first := t.Plain[t.Operations()[0]]; j.Exchange.Failure != transport.Unreachable || !sameHost(first.Exchange, j.Exchange) || j == first {
-				return t.cannotTest(j, obstacle)
-			}
+		// A target that answered the validation and is gone for the confirmation was reached.
+		if obstacle := t.obstacle(j); obstacle != "" && (j.Exchange.Failure != transport.Unreachable || !sameHost(first.Exchange, j.Exchange) || j == first) {
+			return j, obstacle
 		}
 		if other := t.otherDialect(j); other != "" {
-			return t.cannotTest(j, fmt.Sprintf("That is a %s reply to a %s request. Set `dialect: %[1]s`.", other, t.Dialect.Name()))
+			return j, fmt.Sprintf("That is a %s reply to a %s request. Set `dialect: %[1]s`.", other, t.Dialect.Name())
 		}
 		silent = silent && j.Exchange.Failure == transport.Closed
 	}
-	if first := t.Plain[t.Operations()[0]]; silent {
-		return t.cannotTest(first, silence(first))
+	if silent {
+		return first, "Something listens there but does not answer. It may want https://, or be a proxy whose service is not up."
 	}
-	return nil
+	return nil, ""
 }
 
 func sameHost(a, b *transport.Exchange) bool {
 	first, _ := url.Parse(a.Request.URL) // the config has checked both
 	second, _ := url.Parse(b.Request.URL)
 	return transport.Address(first) == transport.Address(second)
-}
-
-func (t *Target) cannotTest(j *oracle.Judgement, advice string) error {
-	return fmt.Errorf("cannot test %s: %s\n%s", t.Secrets.URL(j.Exchange.Request.URL), j.Summary(), advice)
 }
 
 // otherDialect names the dialect of a reply that is not in ours.
@@ -60,23 +54,18 @@ func (t *Target) otherDialect(j *oracle.Judgement) string {
 		}
 	}
 	for _, d := range Dialects {
-		if reply, err := d.ReadReply(j.Request.Op, j.Exchange.Response); err == nil && reply.Native &&
-			(j.Exchange.Response.Status < http.StatusInternalServerError || reply.Code != "" || reply.Fault != "") {
+		if reply, err := d.ReadReply(j.Request.Op, j.Exchange.Response); err == nil && reply.Native && j.Exchange.Response.Status < http.StatusInternalServerError {
 			return d.Name()
 		}
 	}
 	return ""
 }
 
-func silence(j *oracle.Judgement) string {
-	if j.Exchange.Failure != transport.Closed {
-		return ""
-	}
-	return "Something listens there but does not answer. It may want https://, or be a proxy whose service is not up."
-}
-
 // obstacle gives advice for a reply that did not come from the merchant's handler, or "".
 func (t *Target) obstacle(j *oracle.Judgement) string {
+	if expired := t.expiredCertificate(); expired != "" && (!j.Exchange.Answered() && j.Exchange.Failure != transport.Unreachable || j.Exchange.Response.Status/100 == 4) {
+		return expired
+	}
 	if !j.Exchange.Answered() {
 		return ConnectionAdvice(j.Exchange.Failure, j.Exchange.Err)
 	}
@@ -127,10 +116,8 @@ func ConnectionAdvice(failure transport.Failure, err error) string {
 		return ""
 	case errors.As(err, new(x509.UnknownAuthorityError)):
 		return "The server's certificate is not signed by an authority that we trust. Set tls.ca to that authority's PEM file."
-	case errors.As(err, new(x509.HostnameError)):
-		return "The server's certificate is for another name. Use that name in the URL, or set tls.server_name."
-	case errors.As(err, new(x509.CertificateInvalidError)):
-		return "The server's certificate has expired, or is not valid for a server."
+	case certificateAdvice(err) != "":
+		return certificateAdvice(err)
 	case errors.As(err, new(tls.RecordHeaderError)):
 		return "The port does not speak TLS. Use http:// in the URL."
 	}

@@ -2,6 +2,7 @@ package target
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/check"
@@ -53,7 +54,16 @@ func (t *Target) Report(ctx context.Context, command string, seed uint64, work f
 		report.Error = err.Error()
 	}
 	t.Describe(report)
+	t.addDetour(report)
+	reword(report)
 	report.DurationMS = check.Milliseconds(time.Since(start))
 	check.Conclude(report)
 	return report
+}
+
+// addDetour makes any command fail on a merchant that was not sent what M-Pesa sends.
+func (t *Target) addDetour(r *check.Report) {
+	if t.detour != nil && !slices.ContainsFunc(r.Checks, func(result check.Result) bool { return result.ID == t.detour.ID }) {
+		r.Checks = append(r.Checks, *t.detour)
+	}
 }

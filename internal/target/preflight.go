@@ -43,18 +43,20 @@ func (t *Target) preflight(ctx context.Context) error {
 			return cmp.Or(t.reach(ctx, t.Config.URL(t.Operations()[0])), err)
 		}
 	}
+	found := given
 	if t.Dialect == nil {
-		if err := t.detectDialect(ctx); err != nil {
+		var err error
+		if found, err = t.detectDialect(ctx); err != nil {
 			return err
 		}
 	}
 	if err := t.sendPlain(ctx); err != nil {
 		return err
 	}
-	if t.Config.OneURL {
-		t.dropUnservedCallback()
-	}
-	if err := t.diagnose(); err != nil {
+	if err := t.explainPlain(ctx, found); err != nil {
+		if found != given {
+			t.Dialect = nil
+		}
 		return err
 	}
 	t.explainRejection()
@@ -88,43 +90,43 @@ func (t *Target) sendPlain(ctx context.Context) error {
 		}
 		t.PlainPayment, p.ThirdPartyID = p, t.Plain[op].Echo()
 	}
+	if t.Config.OneURL && len(t.Plain) == len(c2b.Operations) {
+		t.dropUnservedCallback()
+	}
 	return nil
 }
 
+// certainty is how the dialect came to be known.
+type certainty int
+
+const (
+	given    certainty = iota // the user named it
+	detected                  // its replies were the better
+	guessed                   // neither was answered better than the other
+)
+
 // detectDialect sends the plain payment in each dialect, and takes the one that is answered best.
-func (t *Target) detectDialect(ctx context.Context) error {
+func (t *Target) detectDialect(ctx context.Context) (certainty, error) {
 	op := t.Operations()[0]
 	var best dialect.Dialect
-	var last *oracle.Judgement
-	bestScore, tied := 0, false
+	bestScore, found := -1, guessed
 	for _, t.Dialect = range Dialects {
-		p, err := t.Payable(ctx)
-		if err == nil {
-			last, err = t.Send(ctx, op, t.Request(p.Message(op), dialect.Plain))
-		}
+		j, err := t.sendFresh(ctx, op, variant{})
 		if err != nil {
-			return err
+			t.Dialect = nil
+			return found, err
 		}
-		score := fluency(last)
-		if score > bestScore {
-			best, bestScore, tied = t.Dialect, score, false
-		} else if score == bestScore {
-			tied = true
+		if score := fluency(j); score > max(bestScore, 0) {
+			best, bestScore, found = t.Dialect, score, detected
+		} else if score >= bestScore {
+			best, bestScore, found = t.Dialect, score, guessed
 		}
-		if score == fluent || !last.Exchange.Delivered() {
+		if bestScore == fluent || !j.Exchange.Delivered() {
 			break
 		}
 	}
-	if best == nil || tied {
-		t.Dialect = nil
-		if obstacle := cmp.Or(t.obstacle(last), silence(last)); obstacle != "" {
-			return t.cannotTest(last, obstacle)
-		}
-		return t.cannotTest(last, "Its replies show neither SOAP nor JSON. Say which it speaks with --dialect, or `dialect:` in the config.")
-	}
 	t.Dialect = best
-	t.notice("No dialect is set. The merchant answers in %s, so that was tested.", best.Name())
-	return nil
+	return found, nil
 }
 
 const fluent = 3

@@ -6,7 +6,6 @@ import (
 	"io"
 	"path/filepath"
 	"slices"
-	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/books"
@@ -39,6 +38,7 @@ type Target struct {
 	Client *transport.Client
 	Probe  *books.Probe // nil without one
 	IDs    *Issuer
+	Clock  *Clock
 
 	// Console and Strict are the user's, and Cleanup releases what was opened for the target.
 	Console Console
@@ -57,6 +57,12 @@ type Target struct {
 
 	// OnOrder, if set, is told of each order before it is paid.
 	OnOrder func(ctx context.Context, number string) error
+
+	// Form is added to that of every request, for a merchant that takes no other. detour is that failure.
+	Form   dialect.Form
+	detour *check.Result
+	// tried has the variants that did not explain a broken callback either.
+	tried map[c2b.Operation]attempts
 
 	ready bool
 }
@@ -77,6 +83,7 @@ func Open(c *config.Config, list io.Writer) (*Target, error) {
 		Client: client,
 		Probe:  probe,
 		IDs:    NewIssuer(c.TransIDPrefix, list),
+		Clock:  new(Clock),
 	}, nil
 }
 
@@ -96,7 +103,7 @@ func (t *Target) Operations() (ops []c2b.Operation) {
 // Payment gives the plain payment, with a fresh TransID.
 func (t *Target) Payment() (c2b.Payment, error) {
 	id, err := t.IDs.Next()
-	return t.Facts.Payment(id, time.Now()), err
+	return t.Facts.Payment(id, t.Clock.Next()), err
 }
 
 // Payable is Payment with an order made for it, if it needs one.
@@ -110,9 +117,17 @@ func (t *Target) Payable(ctx context.Context) (c2b.Payment, error) {
 
 // Request writes a message for the merchant's URL.
 func (t *Target) Request(m c2b.Message, form dialect.Form) transport.Request {
-	req := t.Dialect.Write(m, form)
+	req := t.Dialect.Write(m, t.FormOf(form))
 	req.URL = t.Config.URL(m.Op)
 	return req
+}
+
+// FormOf gives the form in which a request goes out, unless it is about the prefixes itself.
+func (t *Target) FormOf(form dialect.Form) dialect.Form {
+	if form.Has(dialect.OtherPrefixes | dialect.DefaultNamespace) {
+		return form
+	}
+	return form | t.Form
 }
 
 // Send makes one exchange and judges it. The error is ours, or the context's.

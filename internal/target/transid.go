@@ -49,11 +49,25 @@ func (i *Issuer) Next() (string, error) {
 }
 
 // Reserve gives n TransIDs for the price of one write.
-func (i *Issuer) Reserve(n int) ([]string, error) {
-	return i.issue(n, func(serial uint64) string {
-		digits := strings.ToUpper(strconv.FormatUint(serial, 36))
-		return i.prefix + strings.Repeat("0", TransIDLength-len(i.prefix)-len(digits)) + digits
-	})
+func (i *Issuer) Reserve(n int) ([]string, error) { return i.issue(n, i.format) }
+
+func (i *Issuer) format(serial uint64) string {
+	digits := strings.ToUpper(strconv.FormatUint(serial, 36))
+	return i.prefix + strings.Repeat("0", TransIDLength-len(i.prefix)-len(digits)) + digits
+}
+
+// EndingLike gives a TransID that differs from one of Next's only in its first character after the prefix. Those
+// that Next gives in a row differ only at their ends. Ask at most once for each.
+func (i *Issuer) EndingLike(other string) (string, error) {
+	serial, err := strconv.ParseUint(strings.TrimPrefix(other, i.prefix), 36, 64)
+	if err != nil || len(other) != TransIDLength {
+		return i.Next()
+	}
+	ids, err := i.issue(1, func(uint64) string { return i.format((serial + i.space/36) % i.space) })
+	if err != nil {
+		return "", err
+	}
+	return ids[0], nil
 }
 
 // Long gives a TransID of 16 digits, as in the guide's samples.

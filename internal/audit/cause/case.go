@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/transport"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
 
@@ -26,6 +27,22 @@ type Case struct {
 	Crowd int
 	// Altered, if set, has the amount and the account of the last confirmation.
 	Altered *Alteration
+
+	// Older puts its TransTime a little before that of the payment before it, and the others take a value from that
+	// payment. SameEnd is the end of the TransID.
+	Older, SamePayer, SameTime, SameEnd bool
+	// Others are the payments that are sent before it. One that is Between comes after this one's first call.
+	Others  []Case
+	Between bool
+	// By is the check that first sent it.
+	By string
+
+	// try tells copies of one experiment apart, and rounds is how often each is sent.
+	try, rounds int
+	// control marks the plain payment among the Others that shows how the merchant was doing just then.
+	control bool
+	// ownSecond keeps its TransTime from being that of the payment before.
+	ownSecond bool
 }
 
 // Alteration is what a replay changes.
@@ -39,6 +56,8 @@ type Damage struct {
 	Name string
 	Form dialect.Form
 	Edit func(c2b.Message) c2b.Message
+	// Write, if set, writes the whole request instead.
+	Write func(c2b.Payment) (transport.Request, error)
 }
 
 // Message gives a callback of a payment as the case has it sent.
@@ -56,6 +75,7 @@ func (c Case) Message(p c2b.Payment, op c2b.Operation) (c2b.Message, dialect.For
 
 func (c Case) clone() Case {
 	c.Names, c.Calls, c.Damages = slices.Clone(c.Names), slices.Clone(c.Calls), slices.Clone(c.Damages)
+	c.Others = slices.Clone(c.Others)
 	return c
 }
 
@@ -65,9 +85,21 @@ func (c Case) key() string {
 	if len(c.Damages) > 0 {
 		damage = c.Damages[len(c.Damages)-1].Name
 	}
-	altered := c.Altered
-	c.Damages, c.Altered = nil, nil
-	return fmt.Sprintf("%#v %s %v", c, damage, altered)
+	altered, others := c.Altered, ""
+	for _, other := range c.Others {
+		others += other.key()
+	}
+	c.Damages, c.Altered, c.Others, c.By = nil, nil, nil, ""
+	return fmt.Sprintf("%#v %s %v [%s]", c, damage, altered, others)
+}
+
+// timed reports whether what the case shows depends on what happens at the same instant.
+func (c Case) timed() bool { return c.Overlap || c.Crowd > 0 }
+
+func (c Case) confirms() bool { return c.firstConfirmation() < len(c.Calls) }
+
+func (c Case) repeats() bool {
+	return c.confirms() && slices.Contains(c.Calls[c.firstConfirmation()+1:], c2b.Confirmation)
 }
 
 // firstConfirmation gives its place among the calls, or their number if there is none.

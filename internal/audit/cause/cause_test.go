@@ -13,7 +13,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/wire/daraja"
 )
 
-var space = Space{Validates: true, Refers: true, Forms: daraja.Dialect{}.Forms(), Facts: oracle.FactsOf(&config.Config{
+var space = Space{Validates: true, Confirms: true, Refers: true, Forms: daraja.Dialect{}.Forms(), Facts: oracle.FactsOf(&config.Config{
 	Accounts: config.Accounts{Valid: []string{"ACC-1", "ACC-2"}, Unknown: []string{"NOPE"}},
 	Amount:   config.Limits{Min: new(c2b.Amount(10_00)), Max: new(c2b.Amount(70_000_00))},
 })}
@@ -83,7 +83,7 @@ func labOf(result func(Case) Result) Lab {
 }
 
 func shown(symptom string) Result {
-	return Result{Sent: true, Symptoms: []string{symptom}, Failures: []Failure{
+	return Result{Sent: true, Payments: 1, Symptoms: map[string]int{symptom: 1}, Failures: []Failure{
 		{Check: check.Check{ID: symptom, Level: check.Must}, Symptom: symptom, Evidence: check.Evidence{Money: check.Money(symptom)}},
 	}}
 }
@@ -140,7 +140,7 @@ func TestTakingADifferenceAwayTakesItAway(t *testing.T) {
 		s := payments.Example(seed)
 		c := Case{Payment: s.Payments[0], Form: s.Steps[0].Form, Calls: c2b.Operations}
 		for _, d := range space.differences(c) {
-			if d.has(space.without(c, d.name)) || !d.has(space.only(c, d)) {
+			if d.has(space.without(c, d.name)) || !d.has(space.only(c, d.name)) {
 				t.Fatalf("seed %d: %s in %+v", seed, d.name, c)
 			}
 		}

@@ -3,6 +3,7 @@ package cause
 import (
 	"slices"
 
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
@@ -43,9 +44,15 @@ func (s Space) ofForm() (all []difference) {
 	return all
 }
 
+// The differences whose fix depends on the symptom.
+const (
+	sameInstant       = "other requests at the same instant"
+	aRepeat           = "a repeat"
+	overlappingRepeat = "a repeat before the first is done"
+)
+
 func (s Space) ofDelivery() []difference {
-	confirms := func(c Case) bool { return c.firstConfirmation() < len(c.Calls) }
-	unvalidated := func(c Case) bool { return s.Validates && confirms(c) && c.firstConfirmation() == 0 }
+	unvalidated := func(c Case) bool { return s.Validates && c.confirms() && c.firstConfirmation() == 0 }
 	validate := func(c *Case) {
 		if unvalidated(*c) {
 			c.Calls, c.NoReference = slices.Insert(c.Calls, 0, c2b.Validation), true
@@ -53,31 +60,29 @@ func (s Space) ofDelivery() []difference {
 	}
 	doubts := func(c Case) []c2b.ResultCode { return s.Facts.Expect(c.Payment.Message(c2b.Validation)).Possible }
 	return []difference{
-		{name: "no ThirdPartyTransID", tagsAlong: true, has: func(c Case) bool {
-			return s.Validates && s.Refers && confirms(c) && (c.NoReference || unvalidated(c) || len(doubts(c)) > 0)
+		{name: "no ThirdPartyTransID", fix: oracle.MatchByTransID, tagsAlong: true, has: func(c Case) bool {
+			return s.Validates && s.Refers && c.confirms() && (c.NoReference || unvalidated(c) || len(doubts(c)) > 0)
 		}, remove: func(c *Case) {
 			validate(c)
 			s.makeAcceptable(c, doubts(*c))
 			c.NoReference = false
 		}},
-		{name: "no validation", tagsAlong: true, has: unvalidated, remove: validate},
+		{name: "no validation", fix: oracle.NoPendingRow, tagsAlong: true, has: unvalidated, remove: validate},
 		{name: "a repeated validation", has: func(c Case) bool {
 			return slices.Contains(c.Calls[slices.Index(c.Calls, c2b.Validation)+1:], c2b.Validation)
 		}, remove: func(c *Case) { c.dropCalls(c2b.Validation, slices.Index(c.Calls, c2b.Validation)+1) }},
 		{name: "a late validation", has: func(c Case) bool { return slices.Contains(c.Calls[c.firstConfirmation():], c2b.Validation) },
 			remove: func(c *Case) { c.dropCalls(c2b.Validation, c.firstConfirmation()) }},
-		{name: "other requests at the same instant", has: func(c Case) bool { return c.Crowd > 0 || c.Overlap },
+		{name: sameInstant, has: Case.timed,
 			remove: func(c *Case) { c.Crowd, c.Overlap = 0, false }},
-		{name: "a repeat", has: func(c Case) bool {
-			return confirms(c) && slices.Contains(c.Calls[c.firstConfirmation()+1:], c2b.Confirmation)
-		}, remove: func(c *Case) {
+		{name: aRepeat, has: Case.repeats, remove: func(c *Case) {
 			if c.Overlap {
 				c.Crowd = len(c.Calls) - c.firstConfirmation()
 			}
 			c.dropCalls(c2b.Confirmation, c.firstConfirmation()+1)
 			c.HangUp, c.Overlap, c.Altered = false, false, nil
 		}},
-		{name: "a repeat before the first is done", has: func(c Case) bool { return c.Overlap }, remove: func(c *Case) { c.Overlap = false }},
+		{name: overlappingRepeat, has: func(c Case) bool { return c.Overlap }, remove: func(c *Case) { c.Overlap = false }},
 		{name: "a dropped connection", has: func(c Case) bool { return c.HangUp }, remove: func(c *Case) { c.HangUp = false }},
 		{name: "an altered repeat", has: func(c Case) bool { return c.Altered != nil }, remove: func(c *Case) { c.Altered = nil }},
 	}

@@ -8,6 +8,8 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
 
@@ -16,8 +18,30 @@ type Space struct {
 	Facts oracle.Facts
 	// Forms are those that the dialect knows.
 	Forms dialect.Form
-	// Validates is set if the merchant takes validations, and Refers if it answers one with a ThirdPartyTransID.
-	Validates, Refers bool
+	// Validates and Confirms are set for the callbacks that work, and Refers if a validation is answered with a
+	// ThirdPartyTransID.
+	Validates, Confirms, Refers bool
+}
+
+// SpaceOf gives the space of a target that has passed its preflight.
+func SpaceOf(t *target.Target) Space {
+	works := func(op c2b.Operation) bool { return t.Takes(op) && t.Broken(op) == nil }
+	return Space{
+		Facts: t.Facts, Forms: t.Dialect.Forms(),
+		Validates: works(c2b.Validation), Confirms: works(c2b.Confirmation), Refers: t.PlainPayment.ThirdPartyID != "",
+	}
+}
+
+// Plain gives the plain payment, with each callback that works.
+func (s Space) Plain() Case {
+	c := Case{Payment: s.plain()}
+	if s.Validates {
+		c.Calls = append(c.Calls, c2b.Validation)
+	}
+	if s.Confirms {
+		c.Calls = append(c.Calls, c2b.Confirmation)
+	}
+	return c
 }
 
 // difference is one way in which a case is not the plain payment.
@@ -31,13 +55,19 @@ type difference struct {
 	remove func(c *Case)
 	// tagsAlong is set for one that often cannot be avoided, and so says nothing of what a check is about.
 	tagsAlong bool
+	// byTheDay is set for one that the same check has on one day and not on another.
+	byTheDay bool
+	// fix is the cure for a merchant that it trips.
+	fix string
+	// home is the check that a fault with this trigger belongs to, whichever check came upon it.
+	home *check.Check
 }
 
 func (s Space) plain() c2b.Payment { return s.Facts.Payment("", time.Time{}) }
 
 // differences gives those that a case has.
 func (s Space) differences(c Case) []difference {
-	all := slices.Concat(s.ofForm(), s.ofAmount(), s.ofAccount(), s.ofPayer(), s.ofNames(), s.ofOtherValues(), s.ofDelivery(), ofDamage(c))
+	all := slices.Concat(s.ofForm(), s.ofAmount(), s.ofAccount(), s.ofPayer(), s.ofNames(), s.ofOtherValues(), ofTime(), ofLikeness(), s.ofDelivery(), ofDamage(c))
 	return slices.DeleteFunc(all, func(d difference) bool { return !d.has(c) })
 }
 
@@ -63,14 +93,14 @@ func (s Space) without(c Case, unwanted ...string) Case {
 	return c
 }
 
-// only gives a case with every difference taken away that can go while one stays.
-func (s Space) only(c Case, wanted difference) Case {
+// only gives a case with every difference taken away that can go while some stay.
+func (s Space) only(c Case, wanted ...string) Case {
 	for shrunk := true; shrunk; {
 		shrunk = false
 		had := names(s.differences(c))
 		for _, name := range had {
 			simpler := s.without(c, name)
-			if left := names(s.differences(simpler)); wanted.has(simpler) && len(left) < len(had) && isSubset(left, had) {
+			if left := names(s.differences(simpler)); isSubset(wanted, left) && len(left) < len(had) && isSubset(left, had) {
 				c, shrunk = simpler, true
 				break
 			}
@@ -79,7 +109,22 @@ func (s Space) only(c Case, wanted difference) Case {
 	return c
 }
 
+// weight counts the differences that say what a case is about.
+func (s Space) weight(c Case) int {
+	return len(slices.DeleteFunc(s.differences(c), func(d difference) bool { return d.tagsAlong || d.byTheDay }))
+}
+
+// narrowest gives those of a case's named differences that no other of them is a special case of.
+func (s Space) narrowest(c Case, among []string) []difference {
+	return slices.DeleteFunc(s.differences(c), func(d difference) bool {
+		return !slices.Contains(among, d.name) || slices.ContainsFunc(among, func(other string) bool {
+			return other != d.name && d.has(s.without(c, other)) && !slices.Contains(names(s.differences(s.without(c, d.name))), other)
+		})
+	})
+}
+
 // Describe lists the ways in which a case differs from the plain payment.
 func (s Space) Describe(c Case) string {
-	return cmp.Or(strings.Join(names(s.differences(c)), ", "), "a plain payment")
+	lasting := slices.DeleteFunc(s.differences(c), func(d difference) bool { return d.byTheDay })
+	return cmp.Or(strings.Join(names(lasting), ", "), "a plain payment")
 }

@@ -5,10 +5,10 @@ import (
 	"crypto/sha256"
 	"slices"
 	"strings"
-	"time"
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
@@ -20,17 +20,17 @@ func (s Space) ofAmount() []difference {
 	usual, f := s.plain().Amount, s.Facts
 	return []difference{
 		{name: "another amount", has: func(c Case) bool { return c.Amount != usual }, remove: func(c *Case) { c.Amount = usual }},
-		{name: "cents", has: func(c Case) bool { return c.Amount != usual && c.Amount%100 != 0 }, remove: func(c *Case) {
+		{name: "cents", fix: oracle.ExactCents, has: func(c Case) bool { return c.Amount != usual && c.Amount%100 != 0 }, remove: func(c *Case) {
 			if c.Amount > f.Most {
 				c.Amount += 100 // it stays beyond the limit
 			}
 			c.Amount -= c.Amount % 100
 		}},
-		{name: "a large amount", has: func(c Case) bool { return c.Amount >= large && c.Amount > usual },
+		{name: "a large amount", fix: oracle.WideAmount, has: func(c Case) bool { return c.Amount >= large && c.Amount > usual },
 			remove: func(c *Case) { c.Amount = min(usual+1_00, f.Most) + c.Amount%100 }},
-		{name: "an amount below the minimum", has: func(c Case) bool { return f.Limits.Min != nil && c.Amount < f.Least },
+		{name: "an amount below the minimum", fix: oracle.RulesAtValidation, has: func(c Case) bool { return f.Limits.Min != nil && c.Amount < f.Least },
 			remove: func(c *Case) { c.Amount = f.Least + c.Amount%100 }},
-		{name: "an amount above the maximum", has: func(c Case) bool { return f.Limits.Max != nil && c.Amount > f.Most },
+		{name: "an amount above the maximum", fix: oracle.RulesAtValidation, has: func(c Case) bool { return f.Limits.Max != nil && c.Amount > f.Most },
 			remove: func(c *Case) { c.Amount = f.Most - (100-c.Amount%100)%100 }},
 	}
 }
@@ -43,16 +43,18 @@ func (s Space) ofAccount() []difference {
 	}
 	unknown := func(c Case) bool { return f.Listed(c.Account) == "" }
 	holding := func(name, characters string) difference {
-		return difference{name: name, has: func(c Case) bool { return unknown(c) && strings.ContainsAny(c.Account, characters) },
+		return difference{name: name, fix: oracle.BindValues, has: func(c Case) bool { return unknown(c) && strings.ContainsAny(c.Account, characters) },
 			remove: func(c *Case) { c.Account = replaceAny(c.Account, isOneOf(characters), 'x') }}
 	}
 	return []difference{
 		{name: "another account", has: func(c Case) bool { return c.Account != usual }, remove: func(c *Case) { c.Account = usual }},
-		{name: "an account in another case or with spaces", has: func(c Case) bool { return !unknown(c) && c.Account != f.Listed(c.Account) },
+		{name: "an account in another case or with spaces", fix: oracle.SameLookUp, has: func(c Case) bool { return !unknown(c) && c.Account != f.Listed(c.Account) },
 			remove: func(c *Case) { c.Account = f.Listed(c.Account) }},
-		{name: "an unknown account", has: unknown, remove: func(c *Case) { c.Account = f.Accounts.Valid[min(1, len(f.Accounts.Valid)-1)] }},
-		{name: "a blank account", has: func(c Case) bool { return c.Account == "" }, remove: func(c *Case) { c.Account = f.UnknownAccount() }},
-		{name: "a long account", has: func(c Case) bool { return unknown(c) && utf8.RuneCountInString(c.Account) > longest },
+		{name: "an unknown account", fix: oracle.BookToSuspense, has: unknown, remove: func(c *Case) { c.Account = f.Accounts.Valid[min(1, len(f.Accounts.Valid)-1)] }},
+		{name: "a blank account", fix: oracle.BookToSuspense, has: func(c Case) bool { return c.Account == "" }, remove: func(c *Case) { c.Account = f.UnknownAccount() }},
+		{name: "that account number", fix: oracle.BookToSuspense, has: func(c Case) bool { return unknown(c) && c.Account != "" && c.Account != f.UnknownAccount() },
+			remove: func(c *Case) { c.Account = f.UnknownAccount() }},
+		{name: "a long account", fix: oracle.WideAccount, has: func(c Case) bool { return unknown(c) && utf8.RuneCountInString(c.Account) > longest },
 			remove: func(c *Case) { c.Account = shorten(c.Account, longest) }},
 		holding("an apostrophe in the account", "'"),
 		holding("a quote or a backslash in the account", `"\`),
@@ -73,21 +75,21 @@ func (s Space) ofPayer() []difference {
 		return ""
 	}
 	form := func(name string, holds func(string) bool) difference {
-		return difference{name: name, has: func(c Case) bool { return holds(c.MSISDN) },
+		return difference{name: name, fix: oracle.AnyMSISDN, has: func(c Case) bool { return holds(c.MSISDN) },
 			remove: func(c *Case) { c.MSISDN = cmp.Or(blocked(*c), foreign) }}
 	}
 	return []difference{
 		{name: "another payer", has: func(c Case) bool { return c.MSISDN != usual }, remove: func(c *Case) { c.MSISDN = usual }},
-		{name: "a blocked MSISDN", has: func(c Case) bool { return blocked(c) != "" }, remove: func(c *Case) {
+		{name: "a blocked MSISDN", fix: oracle.RulesAtValidation, has: func(c Case) bool { return blocked(c) != "" }, remove: func(c *Case) {
 			if hashed := c.MSISDN != blocked(*c); hashed {
 				c.MSISDN = c2b.HashMSISDN(usual)
 			} else {
 				c.MSISDN = usual
 			}
 		}},
-		{name: "an MSISDN that is not 2547 and eight digits", has: func(c Case) bool { return !c2b.IsMSISDN(c.MSISDN) || c.MSISDN[3] != '7' },
+		{name: "an MSISDN that is not 2547 and eight digits", fix: oracle.AnyMSISDN, has: func(c Case) bool { return !c2b.IsMSISDN(c.MSISDN) || c.MSISDN[3] != '7' },
 			remove: func(c *Case) { c.MSISDN = cmp.Or(blocked(*c), usual) }},
-		{name: "an MSISDN that starts with 2541", has: func(c Case) bool { return strings.HasPrefix(c.MSISDN, "2541") }, remove: func(c *Case) {
+		{name: "an MSISDN that starts with 2541", fix: oracle.AnyMSISDN, has: func(c Case) bool { return strings.HasPrefix(c.MSISDN, "2541") }, remove: func(c *Case) {
 			if c.MSISDN = "2547" + c.MSISDN[4:]; c2b.IsMSISDN(c.MSISDN) {
 				c.MSISDN = foreign
 			}
@@ -108,8 +110,8 @@ func (s Space) ofNames() []difference {
 		longest = max(longest, len(name.Value))
 	}
 	// change gives a name without the difference, and so as it is if it has none.
-	values := func(name string, change func(c2b.Field) string) difference {
-		return difference{name: name, has: func(c Case) bool {
+	values := func(name, fix string, change func(c2b.Field) string) difference {
+		return difference{name: name, fix: fix, has: func(c Case) bool {
 			return slices.ContainsFunc(c.Names, func(f c2b.Field) bool { return change(f) != f.Value })
 		}, remove: func(c *Case) {
 			for i, f := range c.Names {
@@ -117,10 +119,10 @@ func (s Space) ofNames() []difference {
 			}
 		}}
 	}
-	holding := func(name string, is func(rune) bool, with rune) difference {
-		return values(name, func(f c2b.Field) string { return replaceAny(f.Value, is, with) })
+	holding := func(name, fix string, is func(rune) bool, with rune) difference {
+		return values(name, fix, func(f c2b.Field) string { return replaceAny(f.Value, is, with) })
 	}
-	empty := values("an empty name", func(f c2b.Field) string { return cmp.Or(f.Value, usual[place(f)].Value) })
+	empty := values("an empty name", oracle.OptionalNames, func(f c2b.Field) string { return cmp.Or(f.Value, usual[place(f)].Value) })
 	leftOut := func(c Case) bool { return (c.Form & s.Forms).Has(dialect.BlanksLeftOut) && empty.has(c) }
 	// fill puts the names in order, and adds those that are missing up to a place.
 	fill := func(c *Case, upTo int) {
@@ -135,14 +137,14 @@ func (s Space) ofNames() []difference {
 	}
 	return []difference{
 		{name: "other names", has: func(c Case) bool { return !slices.Equal(c.Names, usual) }, remove: func(c *Case) { c.Names = slices.Clone(usual) }},
-		values("a blocked name", func(f c2b.Field) string {
+		values("a blocked name", oracle.RulesAtValidation, func(f c2b.Field) string {
 			if slices.Contains(s.Facts.Blocked.Name, f.Value) {
 				return usual[place(f)].Value
 			}
 			return f.Value
 		}),
-		{name: "a missing name", has: func(c Case) bool { return len(c.Names) < len(usual) || leftOut(c) }, remove: func(c *Case) { fill(c, len(usual)) }},
-		{name: "a name out of its place", has: func(c Case) bool {
+		{name: "a missing name", fix: oracle.OptionalNames, has: func(c Case) bool { return len(c.Names) < len(usual) || leftOut(c) }, remove: func(c *Case) { fill(c, len(usual)) }},
+		{name: "a name out of its place", fix: oracle.OptionalNames, has: func(c Case) bool {
 			for i, f := range c.Names {
 				if place(f) != i {
 					return true
@@ -155,21 +157,21 @@ func (s Space) ofNames() []difference {
 			}
 		}},
 		empty,
-		values("a long name", func(f c2b.Field) string { return shorten(f.Value, longest) }),
-		holding("a name that is not all plain letters", func(r rune) bool { return !isPlain(r) }, 'x'),
-		holding("an apostrophe in a name", isOneOf("'"), '-'),
-		holding("a quote or a backslash in a name", isOneOf(`"\`), '-'),
-		holding("& or < in a name", isOneOf("&<>"), '-'),
-		holding("a name that is not ASCII", func(r rune) bool { return r > unicode.MaxASCII }, '-'),
-		holding("a four-byte character in a name", func(r rune) bool { return utf8.RuneLen(r) == utf8.UTFMax }, 'é'),
+		values("a long name", oracle.WideNames, func(f c2b.Field) string { return shorten(f.Value, longest) }),
+		holding("a name that is not all plain letters", oracle.AnyName, func(r rune) bool { return !isPlain(r) }, 'x'),
+		holding("an apostrophe in a name", oracle.BindValues, isOneOf("'"), '-'),
+		holding("a quote or a backslash in a name", oracle.BindValues, isOneOf(`"\`), '-'),
+		holding("& or < in a name", oracle.AnyName, isOneOf("&<>"), '-'),
+		holding("a name that is not ASCII", oracle.UTF8, func(r rune) bool { return r > unicode.MaxASCII }, '-'),
+		holding("a four-byte character in a name", oracle.UTF8, func(r rune) bool { return utf8.RuneLen(r) == utf8.UTFMax }, 'é'),
 	}
 }
 
 func (s Space) ofOtherValues() []difference {
 	usual, f := s.plain(), s.Facts
 	all := []difference{
-		{name: "another time", has: func(c Case) bool { return !c.Time.IsZero() }, remove: func(c *Case) { c.Time = time.Time{} }},
-		{name: "another balance", has: func(c Case) bool { return c.Balance != usual.Balance }, remove: func(c *Case) { c.Balance = usual.Balance }},
+
+		{name: "another balance", fix: oracle.WideBalance, has: func(c Case) bool { return c.Balance != usual.Balance }, remove: func(c *Case) { c.Balance = usual.Balance }},
 		{name: "an InvoiceNumber", has: func(c Case) bool { return c.Invoice != "" }, remove: func(c *Case) { c.Invoice = "" }},
 		{name: "a made-up ThirdPartyTransID", has: func(c Case) bool { return c.ThirdPartyID != "" }, remove: func(c *Case) { c.ThirdPartyID = "" }},
 		{name: "a long TransID", has: func(c Case) bool { return c.LongTransID }, remove: func(c *Case) { c.LongTransID = false }},
@@ -178,7 +180,7 @@ func (s Space) ofOtherValues() []difference {
 			remove: func(c *Case) { c.ShortCode = f.ShortCodes[len(f.ShortCodes)-1] }},
 		{name: "a blocked short code", has: func(c Case) bool { return slices.Contains(f.Blocked.ShortCode, c.ShortCode) },
 			remove: func(c *Case) { c.ShortCode = f.ForeignShortCode() }},
-		{name: "another type", has: func(c Case) bool { return c.Type != usual.Type }, remove: func(c *Case) { c.Type = usual.Type }},
+		{name: "another type", fix: oracle.WideType, has: func(c Case) bool { return c.Type != usual.Type }, remove: func(c *Case) { c.Type = usual.Type }},
 	}
 	for _, kind := range []string{c2b.Till, c2b.BuyGoods, c2b.Business} {
 		// A made-up type of the same length shows whether it is this one that matters, or any but the usual.

@@ -28,6 +28,6 @@ func percentileCheck(name, share string) check.Check {
 		ID: "latency/" + name, Level: check.Must, Basis: check.Policy,
 		Title: share + " of the replies come within budget." + name + ".",
 		Risk:  "Customers wait at the till, and little room is left before the deadline.",
-		Fix:   "Profile the handler. Index what it looks up, and move other work to a queue.",
+		Fix:   "Profile the handler. Index what it looks up, and move other work to a queue on disk. Acknowledge a confirmation only once it is stored.",
 	}
 }

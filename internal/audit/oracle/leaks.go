@@ -2,6 +2,7 @@ package oracle
 
 import (
 	"bytes"
+	"cmp"
 	"regexp"
 
 	"github.com/c2bspec/c2bspec/internal/check"
@@ -50,6 +51,23 @@ var internals = signatures(
 	"INSERT INTO", `INSERT INTO \S+`,
 	"insert into", `insert into \S+ ?(\(|values)`,
 	"SELECT ", `SELECT .{1,80} FROM \S+ WHERE`,
+	"select ", `select .{1,80} from \S+ where`,
+	"UPDATE ", `UPDATE \S+ SET `,
+	" column", `(Data too long|Out of range value|Data truncated|Incorrect \w+ value: .{0,300}) for column|Unknown column|no such column|has no column named|null value in column`,
+	"olumn ", `[Cc]olumn .{1,80} (cannot be null|does not exist)`,
+	"uplicate ", `Duplicate entry .{1,300} for key|[Dd]uplicate key (value violates|error|row)|insert duplicate key`,
+	" for type", `(value too long|invalid input syntax|out of range) for type`,
+	"database ", `database (table )?is locked|database disk image`,
+	"no such table", `no such table`,
+	"relation ", `relation .{1,80} does not exist`,
+	"onstraint", `(NOT NULL|FOREIGN KEY|CHECK) constraint failed|violates foreign key constraint|foreign key constraint fails`,
+	"eadlock ", `[Dd]eadlock (found|detected)`,
+	"ccess denied", `Access denied for user`,
+	"be truncated", `String or binary data would be truncated`,
+	"Error", `\b(Operational|Integrity|Programming|Data|Sequelize\w*)Error\b|\b(sqlite3|psycopg2?|pymysql|sqlalchemy)\.[\w.]*Error`,
+	"Exception", `\b(P?SQL\w*|Sql|PDO|Query)Exception\b`,
+	"_", `\b(SQLITE_[A-Z]{4,}|ER_(DUP|DATA|BAD|PARSE|NO_SUCH|LOCK)_[A-Z]+)`,
+	"ORA-", `ORA-\d{5}`,
 )
 
 func (j *Judgement) databaseError() *Finding {
@@ -57,7 +75,9 @@ func (j *Judgement) databaseError() *Finding {
 }
 
 func (j *Judgement) leak() *Finding {
-	return j.search(internals, &NoLeak, "a reply with no internals")
+	const expected = "a reply with no internals"
+
+	return cmp.Or(j.search(internals, &NoLeak, expected), j.search(brokenSQL, &NoLeak, expected))
 }
 
 func (j *Judgement) search(all []signature, rule *check.Check, expected string) *Finding {

@@ -72,6 +72,3 @@ var (
 		Fix:   "Book only the short codes that are yours.",
 	}
 )
-
-// CreditOnce is the cure for a payment that is booked twice. An index alone would leave the credit to be repeated.
-const CreditOnce = "Make the TransID unique. Insert and credit in one transaction, credit only if the insert took, and answer 200 either way."

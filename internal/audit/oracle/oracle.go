@@ -36,6 +36,8 @@ type Finding struct {
 	Fix   string
 	// AtStake is the money in it, if that is known.
 	AtStake c2b.Amount
+	// Cause is what experiments found to set it off.
+	Cause string
 }
 
 // Request is what the bytes of a request say, and what they are owed.
@@ -171,7 +173,9 @@ func (j *Judgement) judgeFormat() {
 	for _, defect := range j.Reply.Defects {
 		if isResult || defect.Kind == dialect.BadFault {
 			f := j.finding(defectRules[defect.Kind], defect.Expected, defect.Found)
-			f.Line = defect.Line
+			if f.Line = defect.Line; defect.Tolerated {
+				f.Level = check.Should
+			}
 			j.add(f)
 		}
 	}
@@ -179,7 +183,7 @@ func (j *Judgement) judgeFormat() {
 
 // Evidence gives a finding with the exchanges that show it.
 func (o *Oracle) Evidence(f Finding, exchanges ...*transport.Exchange) check.Evidence {
-	e := check.Evidence{Expected: f.Expected, Found: f.Found, Fix: f.Fix, Money: f.Money, Cents: int64(f.AtStake), Line: f.Line}
+	e := check.Evidence{Expected: f.Expected, Found: f.Found, Fix: f.Fix, Money: f.Money, Cents: int64(f.AtStake), Cause: f.Cause, Line: f.Line}
 	for _, ex := range exchanges {
 		e.Exchanges = append(e.Exchanges, ex.Record(o.Secrets))
 	}

@@ -12,7 +12,7 @@ var (
 		ID: "reply/status", Level: check.Must, Basis: check.Field,
 		Title: "A valid request gets a 2xx reply, with no redirect and no Fault.",
 		Risk:  "The Broker counts the merchant as unreachable: the default decides the payment, and its confirmation may never be sent again.",
-		Fix:   "Answer 200 at the registered URL itself. Reject a payment with a ResultCode, never with an HTTP error or a Fault.",
+		Fix:   "Answer 200 at the registered URL itself. Reject a validation with a ResultCode, never with an HTTP error or a Fault. Book and acknowledge every confirmation.",
 	}
 	StatusOK = check.Check{
 		ID: "reply/status-200", Level: check.Should, Basis: check.SOAP, Clause: "BP R1111",
@@ -97,7 +97,7 @@ var (
 		ID: "malformed/proper-refusal", Level: check.Should, Basis: check.SOAP, Clause: "BP R2724",
 		Title: "A bad request is refused in a proper way: a 4xx, a Fault or a non-zero ResultCode.",
 		Risk:  "A crash counts as unreachable, so the default decides; and real errors drown in the noise.",
-		Fix:   "Catch parse errors and missing fields, and answer 400, a Client Fault or C2B00016.",
+		Fix:   "Catch parse errors and missing fields, and answer 400, a Client Fault or C2B00016." + BookAnyway,
 	}
 	StaysUp = check.Check{
 		ID: "malformed/recovers", Level: check.Must, Basis: check.Policy,
@@ -109,7 +109,7 @@ var (
 		ID: "security/quotes", Level: check.Must, Basis: check.Policy,
 		Title: "Quotes in a field cause no database error, and match no account.",
 		Risk:  "A payer can rewrite your SQL from the account number box, and honest payments with an apostrophe are lost.",
-		Fix:   "Pass every field to the database as a bound parameter.",
+		Fix:   BindValues,
 	}
 	NoLeak = check.Check{
 		ID: "security/no-leak", Level: check.Should, Basis: check.Policy,
@@ -140,5 +140,21 @@ var Rejects = map[c2b.ResultCode]check.Check{
 }
 
 func rejects(name, title, risk, fix string) check.Check {
-	return check.Check{ID: "validation/" + name, Level: check.Must, Basis: check.Guide, Clause: "4.1.2", Title: title, Risk: risk, Fix: fix}
+	return check.Check{ID: "validation/" + name, Level: check.Must, Basis: check.Guide, Clause: "4.1.2", Title: title, Risk: risk, Fix: fix + " Do so at validation only."}
 }
+
+// The rules that a merchant breaks if it takes only the guide's samples.
+var (
+	Prefixes = check.Check{
+		ID: "wire/prefixes", Level: check.Must, Basis: check.SOAP,
+		Title: "A payment is accepted and booked whatever its namespace prefixes.",
+		Risk:  "A good payment is cancelled, or paid and never booked.",
+		Fix:   "The prefixes ns1, c2b and soapenv mean nothing. " + UseAParser,
+	}
+	RealShape = check.Check{
+		ID: "wire/real-shape", Level: check.Must, Basis: check.Field,
+		Title: "A payment is accepted and booked in the shape that M-Pesa sends, which is not that of the guide's samples.",
+		Risk:  "Your tests with the guide's samples pass, and every real payment fails.",
+		Fix:   "Take TransType as well as TransactionType, any prefix, no Header, and no element for a blank field. " + UseAParser,
+	}
+)

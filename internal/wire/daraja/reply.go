@@ -28,10 +28,11 @@ func (Dialect) ReadReply(op c2b.Operation, resp transport.Response) (dialect.Rep
 	document := parseReply(&reply, resp.Body)
 	readResult(&reply, document, resp.Body)
 	if op == c2b.Confirmation {
-		// Live merchants acknowledge with all sorts of bodies, so none of their defects counts but this one.
-		sound := len(reply.Defects) == 0
-		reply.Defects = nil
-		if reply.Code != c2b.Accepted || !sound {
+		// Live merchants acknowledge with all sorts of bodies, so no defect of one is more than a warning.
+		if len(reply.Defects) > 0 && reply.Defects[0].Kind == dialect.StrayOutput && reply.Code == c2b.Accepted {
+			reply.Defects[0].Tolerated = true
+		} else if sound := len(reply.Defects) == 0; reply.Code != c2b.Accepted || !sound {
+			reply.Defects = nil
 			reply.Flag(dialect.NoConfirmationCode, 0, `{"ResultCode": 0, "ResultDesc": "Success"}`,
 				cmp.Or(strings.TrimSpace(string(resp.Body)), "an empty body"))
 		}

@@ -83,9 +83,11 @@ type Defect struct {
 	Kind            DefectKind
 	Expected, Found string
 	Line            int // in the body; 0 if unknown
+	// Tolerated is set where the Broker is known to make nothing of it.
+	Tolerated bool
 }
 
 // Flag adds a defect.
 func (r *Reply) Flag(kind DefectKind, line int, expected, found string) {
-	r.Defects = append(r.Defects, Defect{kind, expected, found, line})
+	r.Defects = append(r.Defects, Defect{Kind: kind, Expected: expected, Found: found, Line: line})
 }

@@ -95,7 +95,7 @@ func (t *T) SettleAgain(sought check.Money) (others []check.Evidence) {
 	t.Must(err)
 	for _, f := range o.Findings {
 		if f.Money != sought && !slices.ContainsFunc(t.outcome.Findings, func(seen audit.Finding) bool { return seen.Symptom() == f.Symptom() }) {
-			others = append(others, t.Evidence(f.Finding, exchangesOf(t.paymentOf(f.Entry).judgements)...))
+			others = append(others, t.Evidence(f.Finding, cause.Exchanges(t.paymentOf(f.Entry).judgements)...))
 		}
 	}
 	return others
@@ -108,7 +108,7 @@ func (t *T) conclude(c Check) {
 		t.explain()
 	}
 	i := slices.IndexFunc(t.failures, func(f *cause.Failure) bool { return f.Check.ID == c.ID && f.Root == nil })
-	if i >= 0 && c.Simplify != nil {
+	if i >= 0 && c.Simplify != nil && t.failures[i].Evidence.Cause == "" {
 		for _, evidence := range c.Simplify(t, t.transIDs[t.failures[i]]) {
 			t.Fail(evidence)
 		}
@@ -147,17 +147,17 @@ func (s *Session) settle(ctx context.Context) error {
 	o, err := s.Audit.Settle(ctx)
 	s.outcome = &o
 	var control *cause.Failure
-	if o.Closing != nil {
+	fromTheStart := o.Closing != nil && s.Audit.OpeningFinding != nil && s.Audit.OpeningFinding.Symptom() == o.Closing.Symptom()
+	if fromTheStart || o.Stopped && o.Closing != nil {
 		control = s.failWith(*o.Closing)
-		control.Control = control
+		s.describeControl(control, fromTheStart)
 	}
-	fromTheStart := control != nil && s.Audit.OpeningFinding != nil && s.Audit.OpeningFinding.Symptom() == control.Symptom
 	for _, f := range o.Findings {
-		if o.Closing != nil && f.Entry == o.Closing.Entry && f.Symptom() == o.Closing.Symptom() {
+		if control != nil && f.Entry == o.Closing.Entry && f.Symptom() == control.Symptom {
 			continue
 		}
 		failure := s.failWith(f)
-		if control != nil && f.Entry != nil && failure.Symptom == control.Symptom && (fromTheStart || f.Entry.First.After(o.LastRight)) {
+		if control != nil && f.Entry != nil && failure.Symptom == control.Symptom && (fromTheStart || f.Entry.Last.After(o.LastRight)) {
 			if failure.Control = control; !fromTheStart {
 				failure.Label = "" // when a merchant stops booking is a matter of timing
 			}
@@ -166,11 +166,39 @@ func (s *Session) settle(ctx context.Context) error {
 	return err
 }
 
+// describeControl makes the failure of the closing control the one that accounts for those like it.
+func (s *Session) describeControl(control *cause.Failure, fromTheStart bool) {
+	switch stop := s.outcome.Stop; {
+	case fromTheStart:
+		control.Control = control
+	case stop.ByTime: // the clock has passed the merchant's, so experiments work again
+		control.Case.Older, control.Evidence.Cause = true, ""
+	case stop.Still != "":
+		control.Control = control
+		control.Check = oracle.Twins
+	default:
+		control.Control = control
+		n, _ := slices.BinarySearchFunc(s.log, s.outcome.LastRight, func(d *Delivery, t time.Time) int { return d.at.Compare(t) })
+		for n < len(s.log) && (s.log[n].payment.Owed != audit.Once || len(s.log[n].Rows()) > 0 || s.log[n].Request.Op != c2b.Confirmation) {
+			n++
+		}
+		if n < len(s.log) {
+			first := s.log[n].payment.Case
+			first.Others = s.neighbours(s.log[n].payment, n)
+			first.Others = first.Others[max(0, len(first.Others)-2):]
+			control.Evidence.Sequence = append(s.space().Steps(first), "that is the first that was lost, and none was booked after it")
+		}
+	}
+}
+
 // failWith makes a failure of wrong money. It is the failure of the check that claimed the payment, or else of the
 // rule that it breaks: no check has to ask for it to be reported.
 func (s *Session) failWith(f audit.Finding) *cause.Failure {
 	p := s.paymentOf(f.Entry)
-	failure := &cause.Failure{Check: *f.Rule, Symptom: f.Symptom(), Broad: true, Unclaimed: true, SentBy: p.by.ID}
+	failure := &cause.Failure{
+		Check: *f.Rule, Rule: *f.Rule, Symptom: f.Symptom(), Broad: true, Unclaimed: true, SentBy: []string{p.by.ID},
+		Unrepeatable: f.Money == check.Misdated,
+	}
 	if p.claimed && f.OfAmount() && (p.only == "" || p.only == f.Money) && (p.by.Level == check.Must || f.Level != check.Must) {
 		failure.Check, failure.Broad, failure.Unclaimed = p.by, p.broad, false
 		if p.detail != "" {
@@ -183,8 +211,8 @@ func (s *Session) failWith(f audit.Finding) *cause.Failure {
 	} else {
 		failure.Check.Level = f.Level
 	}
-	failure.Evidence = s.Evidence(f.Finding, exchangesOf(p.judgements)...)
-	if s.addFailure(p, failure); failure.Label != "" && f.Money == check.Misbooked {
+	failure.Evidence = s.Evidence(f.Finding, cause.Exchanges(p.judgements)...)
+	if s.addFailure(p, s.placeOf(p), failure); failure.Label != "" && f.Money == check.Misbooked {
 		failure.Label += " by under KES " + (10 * c2b.Amount(math.Pow10(len(strconv.Itoa(int(f.AtStake)))-1))).String()
 	}
 	return failure
@@ -197,6 +225,9 @@ func (s *Session) paymentOf(e *audit.Entry) *payment {
 	}
 	if p, ours := e.Sender.(*payment); ours {
 		return p
+	}
+	if played, ours := e.Sender.(*cause.Played); ours {
+		return &payment{Entry: e, Case: played.Case, judgements: played.Judgements}
 	}
 	p := &payment{Entry: e, Case: cause.Case{Payment: s.Facts.Payment("", time.Time{})}, judgements: e.Sender.(*audit.Control).Judgements}
 	for _, j := range p.judgements {
@@ -211,8 +242,11 @@ func (s *Session) report(run *spec.Run, chosen func(*cause.Failure) bool) {
 		switch {
 		case !chosen(f):
 			return false
-		case f.Root == nil || f.Root.Check.ID == f.Check.ID:
-			run.Record(f.Check, f.Evidence, f.SentBy)
+		case f.Root == nil:
+			run.Record(f.Check, f.Evidence, f.SentBy...)
+		case f.Root.Check.ID == f.Check.ID:
+			run.Record(f.Root.Check, f.Root.Evidence, f.Root.SentBy...) // it has the cause, and so goes first
+			run.Record(f.Check, f.Evidence)
 		case !f.Unclaimed:
 			run.PutDown(f.Check, f.Evidence, f.Root.Check.ID)
 		}

@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit/cause"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/transport"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
 
@@ -20,7 +22,7 @@ var formatRules = []*check.Check{&oracle.WellFormed, &oracle.NothingElse, &oracl
 // It also holds the reply to its format; but a defect that the ordinary replies have too is the reply group's.
 func (t *T) Expect(d *Delivery, f *oracle.Finding) bool {
 	for _, rule := range formatRules {
-		if defect := d.Find(rule); defect != nil && !t.IsOrdinary(d.Request.Op, rule) {
+		if defect := d.Find(rule); defect != nil && t.HoldsFormat(d.Request.Op) && !t.IsOrdinary(d.Request.Op, rule) {
 			f = new(*defect) // whatever else is wrong follows from this
 			f.Fix = strings.TrimSpace(t.Check().Fix + " " + rule.Fix)
 			break
@@ -30,6 +32,11 @@ func (t *T) Expect(d *Delivery, f *oracle.Finding) bool {
 		t.FailAt(d, *f)
 	}
 	return f == nil
+}
+
+// HoldsFormat reports whether the reply to a callback MUST keep its format.
+func (t *T) HoldsFormat(op c2b.Operation) bool {
+	return op == c2b.Validation || !t.Dialect.Traits().Has(dialect.ConfirmationCode)
 }
 
 // ExpectHandled expects a 2xx that is no Fault.
@@ -70,11 +77,21 @@ func (t *T) FailAt(d *Delivery, f oracle.Finding) {
 		return
 	}
 	t.claim()
-	t.addFailure(d.payment, &cause.Failure{Check: t.Check(), Symptom: symptom(d.Request.Op, f.Rule), Evidence: evidence, Broad: t.broad})
+	failure := &cause.Failure{
+		Check: t.Check(), Rule: *f.Rule, Symptom: cause.Symptom(d.Request.Op, f.Rule), Evidence: evidence, Broad: t.broad,
+		Costly: d.Exchange.Failure == transport.Timeout,
+	}
+	failure.Unrepeatable = !slices.ContainsFunc(cause.Observe(t.Target, d.Judgement, len(d.payment.Damages) > 0), func(seen *oracle.Finding) bool {
+		return cause.Symptom(d.Request.Op, seen.Rule) == failure.Symptom
+	})
+	place, _ := slices.BinarySearchFunc(t.log, d.at, func(other *Delivery, at time.Time) int { return other.at.Compare(at) })
+	t.addFailure(d.payment, place, failure)
 }
 
-func (s *Session) addFailure(p *payment, f *cause.Failure) {
-	f.Case, s.transIDs[f] = p.Case, p.Query.TransID
+// addFailure takes a failure of a payment, which showed after so many deliveries of the run.
+func (s *Session) addFailure(p *payment, place int, f *cause.Failure) {
+	f.Case, f.Neighbours, s.transIDs[f] = p.Case, s.neighbours(p, place), p.Query.TransID
+	f.Unrepeatable, f.Costly = f.Unrepeatable || p.unrepeatable, f.Costly || p.tookDown
 	if f.Evidence.Money != "" && len(f.Case.Damages) > 1 {
 		f.Case.Damages = f.Case.Damages[len(f.Case.Damages)-1:] // each kind of wrong money stands for itself
 	}
@@ -82,16 +99,6 @@ func (s *Session) addFailure(p *payment, f *cause.Failure) {
 		f.Label = fmt.Sprintf("%s: %s (%s)", p.by.ID, s.space().Describe(p.Case), cmp.Or(string(f.Evidence.Money), "the reply"))
 	}
 	s.failures = append(s.failures, f)
-}
-
-// symptom is the same for replies that went wrong in the same way.
-func symptom(op c2b.Operation, rule *check.Check) string {
-	for _, rejects := range oracle.Rejects {
-		if rule.ID == rejects.ID {
-			return "not rejected"
-		}
-	}
-	return rule.ID + " in a " + string(op)
 }
 
 // IsOrdinary reports whether the ordinary replies to a callback break a rule too.
@@ -103,7 +110,7 @@ func (t *T) IsOrdinary(op c2b.Operation, rule *check.Check) bool {
 func (t *T) Ordinary() []*Delivery {
 	return slices.Clone(Shared(t, "ordinary", func() (all []*Delivery) {
 		for _, op := range t.Operations() {
-			all = append(all, &Delivery{t.Plain[op], t.payments[t.PlainPayment.TransID], t.Check()})
+			all = append(all, &Delivery{Judgement: t.Plain[op], payment: t.payments[t.PlainPayment.TransID], By: t.Check()})
 		}
 		if !t.Takes(c2b.Validation) || t.Plain[c2b.Validation].Handled() != nil {
 			return all

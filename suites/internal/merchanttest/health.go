@@ -48,6 +48,7 @@ func (t *T) ensureAlive(suspect *Delivery) {
 		Found:    fmt.Sprintf("the service went down and %s: %s", state, f.Found),
 	}, culprit.Exchange, health.Exchange)
 	evidence.Fix = "Find the first request below in your logs. " + oracle.StaysUp.Fix
+	culprit.payment.tookDown = true
 	t.Blame(culprit.By, evidence, true)
 	if !up {
 		t.Halt("the service went down after a request of " + culprit.By.ID)
@@ -57,7 +58,7 @@ func (t *T) ensureAlive(suspect *Delivery) {
 func (t *T) health(op c2b.Operation) (*Delivery, *oracle.Finding) {
 	j, f, err := t.Health(t.Context(), op)
 	t.Must(err)
-	p := t.Facts.Payment(j.Request.Get(c2b.TransID), t.clock)
+	p := t.Facts.Payment(j.Request.Get(c2b.TransID), t.PlainPayment.Time)
 	return t.note(t.record(p, op, dialect.Plain, nil), j), f
 }
 

@@ -33,6 +33,8 @@ type payment struct {
 	only           check.Money
 	// detail tells it from the check's other payments.
 	detail string
+	// unrepeatable is set if it was sent in a way that its Case does not say, and tookDown if the merchant died of it.
+	unrepeatable, tookDown bool
 }
 
 // Delivery is one callback that a check has made.
@@ -41,30 +43,22 @@ type Delivery struct {
 	payment *payment
 	// By is the check that made it.
 	By check.Check
+	// call is its place among the payment's calls, and at is when it ended.
+	call int
+	at   time.Time
 }
 
 // Rows gives what the books held for the delivery's payment at the audit.
 func (d *Delivery) Rows() []books.Booking { return d.payment.Rows }
 
 // Exchanges gives those of the delivery's payment: all of a few, or the first and the last two of many.
-func (d *Delivery) Exchanges() []*transport.Exchange { return exchangesOf(d.payment.judgements) }
+func (d *Delivery) Exchanges() []*transport.Exchange { return cause.Exchanges(d.payment.judgements) }
 
-func exchangesOf(judgements []*oracle.Judgement) (exchanges []*transport.Exchange) {
-	for i, j := range judgements {
-		if i == 0 || i >= len(judgements)-2 {
-			exchanges = append(exchanges, j.Exchange)
-		}
-	}
-	return exchanges
-}
-
-// NewPayment gives the plain payment with a fresh TransID, and some changes. Each is a second older than the last,
-// so that a merchant that tells duplicates by their time fails the one check that is about that.
+// NewPayment gives the plain payment with a fresh TransID, and some changes.
 func (t *T) NewPayment(changes ...Change) c2b.Payment {
 	p, err := t.Payment()
 	t.Must(err)
-	t.clock = t.clock.Add(-time.Second)
-	p.Time = t.clock
+
 	for _, change := range changes {
 		change(&p)
 	}
@@ -75,27 +69,22 @@ func (t *T) NewPayment(changes ...Change) c2b.Payment {
 
 // Fresh gives a drawn payment, which has no TransID, as a new one. What it has of the plain payment is made anew.
 func (t *T) Fresh(drawn c2b.Payment, usualTime time.Time) c2b.Payment {
-	return t.NewPayment(func(own *c2b.Payment) {
-		if drawn.TransID = own.TransID; drawn.Time.Equal(usualTime) {
-			drawn.Time = own.Time
-		}
-		switch usual := t.Facts.Payer(""); drawn.MSISDN {
-		case usual:
-			drawn.MSISDN = own.MSISDN
-		case c2b.HashMSISDN(usual):
-			drawn.MSISDN = c2b.HashMSISDN(own.MSISDN)
-		}
-		*own = drawn
-	})
+	if drawn.Time.Equal(usualTime) {
+		drawn.Time = time.Time{}
+	}
+	return t.NewPayment(func(own *c2b.Payment) { *own = cause.Case{Payment: drawn}.Anew(t.Facts, *own) })
 }
 
 // ordinaryValues is the reverse of Fresh.
 func (s *Session) ordinaryValues(p c2b.Payment) c2b.Payment {
-	if !p.Time.Before(s.clock) && p.Time.Before(time.Now()) {
+	if s.Clock.Gave(p.Time) {
 		p.Time = time.Time{}
 	}
-	if p.MSISDN == s.Facts.Payer(p.TransID) {
+	switch own := s.Facts.Payer(p.TransID); p.MSISDN {
+	case own:
 		p.MSISDN = s.Facts.Payer("")
+	case c2b.HashMSISDN(own):
+		p.MSISDN = c2b.HashMSISDN(s.Facts.Payer(""))
 	}
 	p.TransID, p.Account = "", s.AnyOrderIn(p.Account)
 	return p
@@ -115,11 +104,41 @@ func (t *T) record(p c2b.Payment, op c2b.Operation, form dialect.Form, damages [
 		if p.ThirdPartyID == r.reference {
 			r.ThirdPartyID = ""
 		}
+		t.relate(r, p, op)
 	case op == c2b.Confirmation && (p.Amount != r.Amount || t.AnyOrderIn(p.Account) != r.Account):
 		r.Altered = &cause.Alteration{Amount: p.Amount, Account: p.Account}
 	}
 	r.Calls = append(slices.Clip(r.Calls), op)
 	return r
+}
+
+// relate notes what a payment has in common with the last that was confirmed, where that is no accident.
+func (t *T) relate(r *payment, p c2b.Payment, op c2b.Operation) {
+	if r.Older = t.older == p.TransID; r.Older {
+		r.Time = time.Time{}
+	} else if last := t.lastConfirmed; last.TransID != "" && len(r.Damages) == 0 {
+		r.Older = r.Time.IsZero() && p.Time.Before(last.Time) && !t.Clock.Gave(last.Time)
+		if r.SamePayer = p.MSISDN == last.MSISDN && p.MSISDN == t.Facts.Payer(last.TransID); r.SamePayer {
+			r.MSISDN, r.SameTime = t.Facts.Payer(""), p.Time.Equal(last.Time) && t.twin == p.TransID
+		}
+	}
+	if op == c2b.Confirmation {
+		t.lastConfirmed = p
+	}
+}
+
+// Older gives a new payment whose TransTime is a little before that of another.
+func (t *T) Older(than c2b.Payment) c2b.Payment {
+	p := t.NewPayment(func(p *c2b.Payment) { p.Time = than.Time.Add(-2 * time.Second) })
+	t.older = p.TransID
+	return p
+}
+
+// Twin gives a new payment that is like another but for its TransID.
+func (t *T) Twin(of c2b.Payment) c2b.Payment {
+	p := t.Validated(func(p *c2b.Payment) { p.Time, p.MSISDN, p.Account = of.Time, of.MSISDN, of.Account })
+	t.twin = p.TransID
+	return p
 }
 
 // note adds a delivery to the journal.
@@ -133,7 +152,8 @@ func (t *T) note(r *payment, j *oracle.Judgement) *Delivery {
 	}
 	// Only what a report can show is kept, so that a target's long replies do not pile up in memory.
 	r.judgements = append(r.judgements, j.Trimmed())
-	d := &Delivery{j, r, t.Check()}
+	d := &Delivery{Judgement: j, payment: r, By: t.Check(), call: len(r.Calls) - 1, at: time.Now()}
+	t.log = append(t.log, &Delivery{Judgement: r.judgements[len(r.judgements)-1], payment: r, By: d.By, call: d.call, at: d.at})
 	if t.Leak == nil && j.Find(&oracle.NoLeak) != nil {
 		t.Leak = d
 	}

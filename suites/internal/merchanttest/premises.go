@@ -1,9 +1,12 @@
 package merchanttest
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
 
 // ProbeMissing is the advice when the books cannot be seen.
@@ -14,20 +17,50 @@ func (t *T) Works(op c2b.Operation) bool {
 	if !t.Takes(op) {
 		return false
 	}
-	f := t.Broken(op)
-	if f == nil {
+	if t.Broken(op) == nil {
 		return true
 	}
-	root := *f.Rule
-	if op == c2b.Confirmation && t.Takes(c2b.Validation) && t.Plain[c2b.Validation].Handled() == nil {
-		root = t.acknowledges
+	broken := Shared(t, "broken "+string(op), func() breakage {
+		root, evidence := t.explainBroken(op)
+		t.Blame(root, evidence, false)
+		return breakage{root.ID, root.ID == t.premises.UnknownAccount.ID}
+	})
+	if broken.byOurAccount && t.Check().ID != broken.root {
+		t.Untested("name an account that the merchant has, with --account or accounts.valid, as a confirmation for our made-up one fails")
+	} else {
+		t.BlockedBy(broken.root)
 	}
-	if t.FirstBroken(root.ID) == "" {
-		t.Blame(root, t.Evidence(*f, t.Plain[op].Exchange), false)
-	}
-	t.BlockedBy(root.ID)
 	return false
 }
+
+// breakage is the check that a broken callback fails, and whether it is our made-up account that breaks it.
+type breakage struct {
+	root         string
+	byOurAccount bool
+}
+
+// explainBroken gives the check that a callback's plain request breaks.
+func (t *T) explainBroken(op c2b.Operation) (check.Check, check.Evidence) {
+	evidence, validation := t.BrokenEvidence(op), t.Plain[c2b.Validation]
+	if op == c2b.Validation || validation == nil || validation.Handled() != nil {
+		return *t.Broken(op).Rule, evidence
+	}
+	unvalidated := t.NewPayment()
+	switch alone := t.send(t.record(unvalidated, op, dialect.Plain, nil), op, t.Request(unvalidated.Message(op), dialect.Plain)); {
+	case alone.Handled() == nil:
+		evidence.Cause, evidence.Fix, evidence.Sequence = "A confirmation fails after its validation; without one it is acknowledged.", "", nil
+	case !t.Facts.Knows("accounts.valid"):
+		evidence.Cause = fmt.Sprintf("A confirmation fails for the account %q, which c2bspec made up. With --account it tries a real one too.", t.PlainPayment.Account)
+		evidence.Fix, evidence.Sequence = "", nil
+		return t.premises.UnknownAccount, evidence
+	default:
+		evidence.Fix = cmp.Or(evidence.Fix, "Find the error in your logs. A validation before it makes no difference.")
+	}
+	return t.premises.AfterValidation, evidence
+}
+
+// Premises are the checks that a plain confirmation breaks, if it fails where its validation did not.
+type Premises struct{ AfterValidation, UnknownAccount check.Check }
 
 // Needs ends the check unless a callback can be tested.
 func (t *T) Needs(op c2b.Operation) {

@@ -114,7 +114,8 @@ func (t *T) Forge(p c2b.Payment, forgery target.Forgery) *Delivery {
 	t.Must(cmp.Or(t.Context().Err(), err))
 	t.Audit.NoteForgery(r.Entry, forgery.Name)
 	r.judgements = append(r.judgements, j.Trimmed())
-	return &Delivery{j, r, t.Check()}
+	r.unrepeatable = true
+	return &Delivery{Judgement: j, payment: r, By: t.Check()}
 }
 
 // Await lets a queue book a payment before the next request for it is sent, and reports whether it has.

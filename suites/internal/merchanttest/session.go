@@ -42,14 +42,17 @@ func (c Check) AppliesTo(d dialect.Dialect) bool {
 // Session is what the checks of one merchant share. They run one at a time.
 type Session struct {
 	*target.Target
-	Audit *audit.Audit
-	Seed  uint64
-	// acknowledges is the check that a plain confirmation breaks, if it fails after a validation that did not.
-	acknowledges check.Check
+	Audit    *audit.Audit
+	Seed     uint64
+	premises Premises
 
-	// clock is the TransTime of the last payment.
-	clock    time.Time
 	payments map[string]*payment
+	// log has every delivery of the checks, in order.
+	log []*Delivery
+	// lastConfirmed is the last new payment to be confirmed. older and twin are the TransIDs of those that were made to
+	// stand so to it.
+	lastConfirmed c2b.Payment
+	older, twin   string
 	// previous is the last delivery that reached the merchant, and Leak the first that showed its internals.
 	previous, Leak *Delivery
 
@@ -80,7 +83,7 @@ type T struct {
 }
 
 // Open runs the preflight, and opens the audit. The caller closes the Session.
-func Open(ctx context.Context, t *target.Target, seed uint64, acknowledges check.Check) (*Session, error) {
+func Open(ctx context.Context, t *target.Target, seed uint64, premises Premises) (*Session, error) {
 	if err := t.Preflight(ctx); err != nil {
 		return nil, err
 	}
@@ -89,7 +92,7 @@ func Open(ctx context.Context, t *target.Target, seed uint64, acknowledges check
 		return nil, err
 	}
 	s := &Session{
-		Target: t, Audit: a, Seed: seed, acknowledges: acknowledges, clock: time.Now().Add(-time.Minute),
+		Target: t, Audit: a, Seed: seed, premises: premises,
 		payments: map[string]*payment{}, claims: map[string]*claim{}, transIDs: map[*cause.Failure]string{}, shared: map[string]any{},
 	}
 	plain := &payment{Entry: cmp.Or(a.Opening, new(audit.Entry)), Case: cause.Case{Payment: s.ordinaryValues(t.PlainPayment)}}

@@ -47,6 +47,7 @@ type entry struct {
 	shownBy                                    []string
 	// explained is the evidence that was put down to BlockedBy.
 	explained []check.Evidence
+	warning   *check.Evidence
 	elapsed   time.Duration
 }
 
@@ -68,13 +69,16 @@ func (r *Run) entryFor(c check.Check) *entry {
 	return r.entries[i]
 }
 
-// add keeps the first few failures that differ, and one of each kind of wrong money in any case, which come first.
+// add keeps the first few failures that differ, and in any case one of each cause and of each kind of wrong money.
+// Wrong money comes first.
 func (e *entry) add(evidence check.Evidence) {
 	same := func(seen check.Evidence) bool {
-		return seen.Expected == evidence.Expected && seen.Found == evidence.Found
+		return seen.Expected == evidence.Expected && seen.Found == evidence.Found && (evidence.Cause == "" || seen.Cause == evidence.Cause)
 	}
-	sameMoney := func(seen check.Evidence) bool { return seen.Money == evidence.Money }
-	if slices.ContainsFunc(e.Evidence, same) || len(e.Evidence) >= maxEvidence && slices.ContainsFunc(e.Evidence, sameMoney) {
+	alike := func(seen check.Evidence) bool {
+		return seen.Money == evidence.Money && (evidence.Cause == "" || seen.Cause == evidence.Cause)
+	}
+	if slices.ContainsFunc(e.Evidence, same) || len(e.Evidence) >= maxEvidence && slices.ContainsFunc(e.Evidence, alike) {
 		return
 	}
 	at := slices.IndexFunc(e.Evidence, func(seen check.Evidence) bool { return seen.Money == "" })
@@ -90,11 +94,14 @@ func (e *entry) block(root, reason string) {
 	}
 }
 
-// Record notes that the target broke a check, whether it was selected or not. It was seen in what another sent.
-func (r *Run) Record(c check.Check, evidence check.Evidence, sentBy string) {
+// Record notes that the target broke a check, whether it was selected or not. It was seen in what some others sent.
+func (r *Run) Record(c check.Check, evidence check.Evidence, sentBy ...string) {
 	e := r.entryFor(c)
-	if e.add(evidence); sentBy != "" && sentBy != c.ID && len(e.Evidence) == 1 && !slices.Contains(e.shownBy, sentBy) {
-		e.shownBy = append(e.shownBy, sentBy)
+	e.add(evidence)
+	for _, id := range sentBy {
+		if id != "" && id != c.ID && len(e.Evidence) == 1 && !slices.Contains(e.shownBy, id) {
+			e.shownBy = append(e.shownBy, id)
+		}
 	}
 }
 
@@ -160,6 +167,11 @@ func (r *Run) result(e *entry) check.Result {
 		}
 		if r.options.Again != nil {
 			result.Again = r.options.Again(append([]string{e.ID}, e.shownBy...)...)
+		}
+	case e.warning != nil:
+		result.Level, result.Status, result.Evidence = check.Should, check.Warn, []check.Evidence{*e.warning}
+		if r.options.Again != nil {
+			result.Again = r.options.Again(e.ID)
 		}
 	case e.skipped != "":
 		result.Reason, result.BlockedBy, result.Evidence = e.skipped, e.BlockedBy, e.explained

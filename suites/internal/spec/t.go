@@ -27,6 +27,9 @@ func (t *T) Check() check.Check { return t.entry.Check }
 // Fail records that the target broke the check.
 func (t *T) Fail(evidence check.Evidence) { t.entry.add(evidence) }
 
+// Warn records a lesser breach of the check, which is a warning even of a MUST. Any failure takes its place.
+func (t *T) Warn(evidence check.Evidence) { t.entry.warning = &evidence }
+
 // Blame records that the target broke a check, whether it was selected or not. Taking the service down fails
 // the run whatever the check's level.
 func (t *T) Blame(c check.Check, evidence check.Evidence, tookDown bool) {

@@ -1,0 +1,179 @@
+package cause
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/text"
+)
+
+// describe gives the first failure of each trigger a sentence, and every one the fix that suits it.
+func (q *inquiry) describe() error {
+	var firsts []*Failure
+	scales := map[*Failure][]scale{}
+	for _, f := range q.standing(func(f *Failure) bool { return f.Evidence.Cause == "" && f.Symptom != notRejected }) {
+		if wrong, _ := f.verbs(); f.nature == everyPayment {
+			f.Evidence.Cause, f.Trigger = "Even a plain payment "+wrong+".", "any payment"
+		}
+		if f.triggers == nil || len(f.Case.Damages) > 0 {
+			continue
+		}
+		t := f.triggers[0]
+		heads := q.space(f).narrowest(t.least, t.heads)
+		f.Trigger, f.Evidence.Fix = strings.Join(names(heads), " and "), cmp.Or(f.fixFor(heads), f.Evidence.Fix)
+		f = q.sendHome(f, heads)
+		if slices.ContainsFunc(firsts, func(first *Failure) bool {
+			return first.Check.ID == f.Check.ID && first.Symptom == f.Symptom && first.Trigger == f.Trigger
+		}) {
+			continue
+		}
+		f.Evidence.Cause, firsts = q.sentence(f, heads), append(firsts, f)
+		if len(heads) == 1 && !f.Costly && !t.least.timed() {
+			scales[f] = q.space(f).scales(t.least, heads[0].name)
+		}
+	}
+	limits, err := q.measure(scales)
+	for f, sentence := range limits {
+		f.Evidence.Cause = sentence
+	}
+	return err
+}
+
+// sendHome gives the failure that stands for one whose trigger is another check's to report.
+func (q *inquiry) sendHome(f *Failure, heads []difference) *Failure {
+	if slices.ContainsFunc(heads, func(d difference) bool { return d.home == nil }) || f.Check.Level != check.Must {
+		return f
+	}
+	if home := *heads[0].home; home.ID != f.Check.ID {
+		f = q.account(home, f)
+	}
+	if heads[0].home == &oracle.OlderTime {
+		wrong, _ := f.verbs()
+		f.Evidence.Sequence = []string{"a plain payment", "another, with a TransTime 2 seconds earlier, which " + wrong}
+	}
+	return f
+}
+
+// fixFor gives the cure for a trigger, or "" if the check's own is as good.
+func (f *Failure) fixFor(heads []difference) string {
+	all, crashes := names(heads), f.Rule.ID == oracle.Status.ID
+	switch repeats := slices.Contains(all, aRepeat) || slices.Contains(all, overlappingRepeat); {
+	case repeats && crashes:
+		return oracle.AcknowledgeRepeat
+	case repeats && f.Symptom == doubled && f.Unclaimed:
+		return oracle.CreditOnce
+	case slices.Contains(all, sameInstant) && !repeats:
+		return oracle.WaitForLocks
+	case f.Symptom != lost && f.Evidence.Money != check.Misbooked && !crashes:
+		return ""
+	}
+	var fixes []string
+	for _, d := range heads {
+		fix := d.fix
+		if fix == oracle.BookToSuspense && f.Symptom == Symptom(c2b.Validation, &oracle.Status) {
+			fix = "Reject an unknown account with HTTP 200 and C2B00012."
+		}
+		if fix != "" && !slices.Contains(fixes, fix) {
+			fixes = append(fixes, fix)
+		}
+	}
+	return strings.Join(fixes, " ")
+}
+
+func (q *inquiry) sentence(f *Failure, heads []difference) string {
+	wrong, right := f.verbs()
+	contrast := "a plain one"
+	if len(heads) > 1 {
+		contrast = "without any one of those it"
+	}
+	return fmt.Sprintf("A payment with %s%s %s; %s %s.", strings.Join(names(heads), " and "), q.values(f.triggers[0].least), wrong, contrast, right)
+}
+
+// values gives, in brackets, the first few fields in which a case is not the plain payment, or "".
+func (s Space) values(c Case) string {
+	const most, longest = 3, 40
+	fields := c.Payment.Message(c2b.Confirmation).Differences(s.plain().Message(c2b.Confirmation))
+	for i, field := range fields {
+		if runes := []rune(field); len(runes) > longest {
+			fields[i] = string(runes[:longest-4]) + `…"`
+		}
+	}
+	if len(fields) == 0 {
+		return ""
+	}
+	return " (" + text.Printable(strings.Join(fields[:min(len(fields), most)], ", ")) + ")"
+}
+
+// Phrase names one payment of a sequence.
+func (s Space) Phrase(c Case) string {
+	noun := "payment"
+	if !c.confirms() {
+		noun = "validation"
+	}
+	all := s.differences(c)
+	if n := len(c.Damages); n > 0 {
+		return fmt.Sprintf("a bad %s (%s)", c.Calls[len(c.Calls)-1], c.Damages[n-1].Name)
+	}
+	if telling := slices.DeleteFunc(slices.Clone(all), func(d difference) bool { return d.tagsAlong || d.byTheDay }); len(telling) > 0 {
+		all = telling
+	}
+	if len(all) == 0 {
+		return "a plain " + noun
+	}
+	return fmt.Sprintf("a %s with %s%s", noun, strings.Join(names(s.narrowest(c, names(all))), " and "), s.values(c))
+}
+
+// Steps lists the requests of a case and of its Others, in order.
+func (s Space) Steps(c Case) (steps []string) {
+	calls := func(c Case, from, to int) string {
+		var words []string
+		for i, op := range c.Calls[from:to] {
+			word := map[c2b.Operation]string{c2b.Validation: "validated", c2b.Confirmation: "confirmed"}[op]
+			if slices.Index(c.Calls, op) < from+i {
+				word += " again"
+			}
+			words = append(words, word)
+		}
+		return strings.Join(slices.Compact(words), ", ")
+	}
+	others := func(between bool) (found bool) {
+		for _, other := range c.Others {
+			if other.Between != between {
+				continue
+			}
+			if found, steps = true, append(steps, s.Phrase(other)); len(other.Damages) == 0 {
+				steps[len(steps)-1] += ": " + calls(other, 0, len(other.Calls))
+			}
+		}
+		return found
+	}
+	others(false)
+	if len(c.Calls) == 1 || !slices.ContainsFunc(c.Others, func(other Case) bool { return other.Between }) {
+		others(true)
+		return append(steps, s.Phrase(c)+": "+calls(c, 0, len(c.Calls)))
+	}
+	steps = append(steps, s.Phrase(c)+": "+calls(c, 0, 1))
+	first := len(steps)
+	others(true)
+	return append(steps, fmt.Sprintf("the payment of step %d: %s", first, calls(c, 1, len(c.Calls))))
+}
+
+func (s Space) describeSequence(f *Failure) {
+	wrong, right := f.verbs()
+	first, when := f.Case.Others[0], "after "
+	if first.Between && len(f.Case.Calls) > 1 {
+		when = "if its callbacks are parted by "
+	}
+	if when += s.Phrase(first); len(f.Case.Others) > 1 {
+		when += " and " + text.Count(len(f.Case.Others)-1, "other")
+	}
+	f.Evidence.Cause = fmt.Sprintf("A%s %s %s; alone it %s.", strings.TrimPrefix(s.Phrase(f.Case), "a"), wrong, when, right)
+	f.Evidence.Sequence = s.Steps(f.Case)
+	f.Evidence.Sequence[len(f.Evidence.Sequence)-1] += "; it " + wrong
+	f.Trigger = "after " + s.Describe(first)
+}

@@ -1,0 +1,241 @@
+package cause
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/transport"
+)
+
+// The size of an experiment that depends on timing.
+const overlapRounds, crowdRounds = 12, 3
+
+// noticeHangUp is long enough for a merchant to notice that a connection was dropped.
+const noticeHangUp = 30 * time.Millisecond
+
+// Player sends cases, and notes them in an audit's journal. It is for one goroutine.
+type Player struct {
+	Audit *audit.Audit
+	// Do makes one exchange, if the client's own way will not do.
+	Do func(context.Context, transport.Request) *transport.Exchange
+	// Pace, if set, is called before each request.
+	Pace func(context.Context) error
+
+	last c2b.Payment
+}
+
+// Played is one payment that a Player has sent. It is the Sender of its entry in the journal.
+type Played struct {
+	audit.Control
+	Entry *audit.Entry
+	// Case is the payment's own. Whole is the one that was played, of which it may be one of the Others.
+	Case, Whole Case
+	// Own is set unless it is one of the Others.
+	Own bool
+
+	payment c2b.Payment
+}
+
+// Play sends a case with fresh TransIDs, as often as it takes to be fairly sure of it.
+func (pl *Player) Play(ctx context.Context, c Case) (sent []*Played, err error) {
+	rounds := max(c.rounds, 1)
+	if c.Overlap {
+		rounds = overlapRounds
+	} else if c.Crowd > 0 {
+		rounds = crowdRounds
+	}
+	for range rounds {
+		h := history{Player: pl, whole: c}
+		err := h.play(ctx, c, true)
+		if sent = append(sent, h.sent...); err != nil {
+			return sent, err
+		}
+	}
+	return sent, nil
+}
+
+// history is one round of one case.
+type history struct {
+	*Player
+	whole Case
+	sent  []*Played
+}
+
+func (h *history) others(ctx context.Context, c Case, between bool) error {
+	for _, other := range c.Others {
+		if other.Between == between {
+			if err := h.play(ctx, other, false); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (h *history) play(ctx context.Context, c Case, own bool) error {
+	err := h.others(ctx, c, false)
+	payments := make([]*Played, max(c.Crowd, 1))
+	for i := 0; i < len(payments) && err == nil; i++ {
+		payments[i], err = h.start(ctx, c, own)
+	}
+	for i := 0; i < len(c.Calls) && err == nil; i++ {
+		if i == min(1, len(c.Calls)-1) {
+			if err = h.others(ctx, c, true); err != nil {
+				break
+			}
+		}
+		if err = h.call(ctx, c, i, payments); c.Overlap && !c.HangUp && i == c.firstConfirmation() {
+			break // the copies went together
+		}
+	}
+	return err
+}
+
+// start makes a payment of a case.
+func (h *history) start(ctx context.Context, c Case, own bool) (*Played, error) {
+	a := h.Audit
+	if !c.SameTime && (c.ownSecond || c.SamePayer) {
+		a.Clock.Pass(a.Clock.Next())
+	}
+	fresh, err := a.Payment()
+	if h.last.TransID == "" {
+		h.last = fresh
+	}
+	switch {
+	case err != nil:
+	case c.LongTransID:
+		fresh.TransID, err = a.IDs.Long()
+	case c.SameEnd:
+		fresh.TransID, err = a.IDs.EndingLike(h.last.TransID)
+	}
+	p := c.Anew(a.Facts, fresh)
+	switch {
+	case c.SameTime:
+		p.Time = h.last.Time
+	case c.Older:
+		p.Time = h.last.Time.Add(-2 * time.Second)
+	}
+	if c.SamePayer {
+		p.MSISDN = h.last.MSISDN
+	}
+	if err == nil {
+		p, err = a.Order(ctx, p)
+	}
+	if err != nil {
+		return nil, err
+	}
+	played := &Played{Case: c, Whole: h.whole, Own: own, payment: p}
+	played.Entry, h.last, h.sent = a.Add(p.TransID, played), p, append(h.sent, played)
+	return played, nil
+}
+
+// Anew gives the case's payment with the TransID of a fresh plain one, and its time and payer where any will do.
+func (c Case) Anew(facts oracle.Facts, fresh c2b.Payment) c2b.Payment {
+	p := c.Payment
+	if p.TransID = fresh.TransID; p.Time.IsZero() {
+		p.Time = fresh.Time
+	}
+	switch usual := facts.Payer(""); p.MSISDN {
+	case usual:
+		p.MSISDN = fresh.MSISDN
+	case c2b.HashMSISDN(usual):
+		p.MSISDN = c2b.HashMSISDN(fresh.MSISDN)
+	}
+	return p
+}
+
+// call makes the ith call of a case.
+func (h *history) call(ctx context.Context, c Case, i int, payments []*Played) error {
+	first, op, confirmed := payments[0], c.Calls[i], i > c.firstConfirmation()
+	if confirmed && !c.Overlap && (op == c2b.Validation || c.HangUp || c.Altered != nil) {
+		if _, err := h.Audit.AwaitBooked(ctx, first.Entry); err != nil {
+			return err
+		}
+	}
+	send := h.oneByOne
+	switch {
+	case op == c2b.Validation:
+	case confirmed:
+		if payments = payments[:1]; c.Altered != nil && i == len(c.Calls)-1 {
+			first.payment.Amount, first.payment.Account = c.Altered.Amount, c.Altered.Account
+		}
+	case c.HangUp:
+		send = h.abandon
+	case c.Overlap:
+		send, payments = h.together, slices.Repeat(payments[:1], max(len(c.Calls)-i, 2))
+	case c.Crowd > 0:
+		send = h.together
+	}
+	var requests []transport.Request
+	for _, p := range payments {
+		req, err := h.request(c, p.payment, op)
+		if err == nil && h.Pace != nil {
+			err = h.Pace(ctx)
+		}
+		if requests = append(requests, req); err != nil {
+			return err
+		}
+	}
+	for k, ex := range send(ctx, requests) {
+		j, err := h.Audit.Target.Judge(op, ex)
+		if err = cmp.Or(context.Cause(ctx), err); err != nil {
+			return err
+		}
+		p := payments[k]
+		h.Audit.Note(p.Entry, j)
+		if p.Judgements = append(p.Judgements, j.Trimmed()); op == c2b.Validation && !c.NoReference {
+			p.payment.ThirdPartyID = cmp.Or(p.payment.ThirdPartyID, j.Echo())
+		}
+	}
+	return nil
+}
+
+func (h *history) request(c Case, p c2b.Payment, op c2b.Operation) (transport.Request, error) {
+	if n := len(c.Damages); n > 0 && c.Damages[n-1].Write != nil {
+		return c.Damages[n-1].Write(p)
+	}
+	return h.Audit.Request(c.Message(p, op)), nil
+}
+
+func (h *history) oneByOne(ctx context.Context, requests []transport.Request) (exchanges []*transport.Exchange) {
+	do := h.Do
+	if do == nil {
+		do = h.Audit.Client.Do
+	}
+	for _, req := range requests {
+		exchanges = append(exchanges, do(ctx, req))
+	}
+	return exchanges
+}
+
+func (h *history) abandon(ctx context.Context, requests []transport.Request) []*transport.Exchange {
+	ex := h.Audit.Client.Abandon(ctx, requests[0])
+	_ = sys.Sleep(ctx, noticeHangUp) // the caller looks at ctx
+	return []*transport.Exchange{ex}
+}
+
+// together sends again whatever a full listen queue has turned away unread.
+func (h *history) together(ctx context.Context, requests []transport.Request) []*transport.Exchange {
+	exchanges, _ := h.Audit.Client.Together(ctx, requests, h.Audit.Plain[c2b.Confirmation].Exchange.Elapsed)
+	for i, ex := range exchanges {
+		if !ex.Delivered() {
+			exchanges[i] = h.Audit.Client.Do(ctx, requests[i])
+		}
+	}
+	return exchanges
+}
+
+// Replies gives the judgements of the payment's requests, but for one that we hung up on.
+func (p *Played) Replies() []*oracle.Judgement {
+	replies := slices.Clone(p.Judgements)
+	if i := p.Case.firstConfirmation(); p.Case.HangUp && i < len(replies) {
+		replies = slices.Delete(replies, i, i+1)
+	}
+	return replies
+}

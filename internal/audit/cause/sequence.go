@@ -1,0 +1,204 @@
+package cause
+
+import (
+	"slices"
+
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/check"
+)
+
+const (
+	// MaxNeighbours is how many of the payments before a failure are worth keeping, and maxWindow how many are sent again.
+	MaxNeighbours, maxWindow = 64, 16
+	// maxSequences bounds the searches for one symptom, and maxSteps the rounds that shorten what one has found.
+	maxSequences, maxSteps = 3, 6
+	// sureCopies is how often a sequence has to fail, out of as many.
+	sureCopies = 2
+)
+
+// findSequences looks for the requests after which the payments fail that are right alone.
+func (q *inquiry) findSequences() error {
+	searches := map[string]int{}
+	for {
+		suspects := q.standing(func(f *Failure) bool {
+			plain, _ := q.plainRate(f, false)
+			return f.nature == notAlone && !f.studied && f.Check.Level == check.Must && plain == 0 && searches[f.Symptom] < maxSequences
+		})
+		if len(suspects) == 0 {
+			return nil
+		}
+		slices.SortStableFunc(suspects, func(a, b *Failure) int { return q.weight(a.Case) - q.weight(b.Case) })
+		first := suspects[0]
+		suspects = slices.DeleteFunc(suspects, func(f *Failure) bool { return f.Symptom != first.Symptom })
+		searches[first.Symptom]++
+		if err := q.findSequence(suspects[:min(len(suspects), 3)]); err != nil {
+			return err
+		}
+	}
+}
+
+// findSequence sends some failures again after more and more of their neighbours, and studies the first that fails.
+func (q *inquiry) findSequence(suspects []*Failure) error {
+	windows := map[*Failure][]Case{}
+	var experiments []experiment
+	for _, f := range suspects {
+		f.studied = true
+		for n := 1; n <= maxWindow && n/2 < len(f.Neighbours); n *= 2 {
+			c := f.Case.clone()
+			c.Others = f.Neighbours[max(0, len(f.Neighbours)-n):]
+			windows[f], experiments = append(windows[f], c), append(experiments, copies(c, f, 0, sureCopies)...)
+		}
+	}
+	if err := q.run(experiments); err != nil {
+		return err
+	}
+	for _, f := range suspects {
+		if c, found := q.firstSure(windows[f], f); found {
+			return q.shorten(c, f)
+		}
+	}
+	return nil
+}
+
+func (q *inquiry) firstSure(cases []Case, f *Failure) (Case, bool) {
+	for _, c := range cases {
+		if shown, _ := q.tally(c, f, sureCopies); shown == sureCopies {
+			return c, true
+		}
+	}
+	return Case{}, false
+}
+
+// shorten makes a failure of the shortest sequence that it finds, and puts down to that the failures that followed
+// the like of it.
+func (q *inquiry) shorten(c Case, f *Failure) error {
+	s := q.space(f)
+	for step, found := 0, true; found && step < maxSteps; step++ {
+		var experiments []experiment
+		candidates := s.simpler(c)
+		for _, candidate := range candidates {
+			experiments = append(experiments, copies(candidate, f, 0, sureCopies)...)
+		}
+		if err := q.run(experiments); err != nil {
+			return err
+		}
+		var simplest Case
+		if simplest, found = q.firstSure(candidates, f); found {
+			c = simplest
+		}
+	}
+	reach, err := q.reach(c, f)
+	if shown, _ := q.tally(c, f, sureCopies+fewCopies); err != nil || shown < sureCopies+fewCopies {
+		return err
+	}
+	victims := q.standing(func(other *Failure) bool {
+		return other.Symptom == f.Symptom && q.couldBeChance(other) && s.follows(other.Neighbours, c.Others[0], reach)
+	})
+	root := q.account(oracle.AfterOthers, f)
+	q.narrow(root, c)
+	for _, other := range c.Others {
+		root.SentBy = append(root.SentBy, other.By)
+	}
+	root.nature, root.Evidence.Fix = untried, ""
+	s.describeSequence(root)
+	putDownTo(root, append(victims, f))
+	return nil
+}
+
+// reach gives about how many payments may come between a sequence's trigger and its victim. It also makes sure of
+// the sequence.
+func (q *inquiry) reach(c Case, f *Failure) (reach int, err error) {
+	experiments := copies(c, f, 0, sureCopies+fewCopies)
+	plain, apart := q.space(f).Plain(), map[int]Case{}
+	plain.Between = c.Others[len(c.Others)-1].Between
+	for gap := 1; gap < maxWindow; gap = 2*gap + 1 {
+		far := c.clone()
+		far.Others = append(far.Others, slices.Repeat([]Case{plain}, gap)...)
+		apart[gap], experiments = far, append(experiments, experiment{far, f})
+	}
+	err = q.run(experiments)
+	for gap := 1; gap < maxWindow && q.shows(apart[gap], f); gap = 2*gap + 1 {
+		reach = 2*gap + 1
+	}
+	return reach + len(c.Others) - 1, err
+}
+
+// follows reports whether some neighbours end with the like of a trigger, and at most so many payments after it.
+func (s Space) follows(neighbours []Case, trigger Case, reach int) bool {
+	needed := names(slices.DeleteFunc(s.differences(trigger), func(d difference) bool { return d.tagsAlong || d.byTheDay }))
+	for _, n := range slices.Backward(neighbours) {
+		if (n.Between || !trigger.Between) && n.confirms() == trigger.confirms() && len(n.Damages) >= min(len(trigger.Damages), 1) && isSubset(needed, names(s.differences(n))) {
+			return true
+		}
+		// A request that books nothing may well leave the merchant as it was.
+		if n.confirms() && len(n.Damages) == 0 && !n.repeats() {
+			if reach--; reach < 0 {
+				break
+			}
+		}
+	}
+	return false
+}
+
+// simpler gives sequences that are simpler than one, the simplest first.
+func (s Space) simpler(c Case) (all []Case) {
+	const mostMembers = 3
+	plainLike := func(member Case) Case {
+		plain := s.Plain()
+		plain.Between, plain.Others = member.Between, member.Others
+		return plain
+	}
+	with := func(victim Case, others ...Case) {
+		victim.Others = others
+		all = append(all, victim)
+	}
+	variants := func(member Case) []Case {
+		simple := []Case{plainLike(member)}
+		for _, d := range s.differences(member) {
+			simple = append(simple, s.only(member, d.name), s.without(member, d.name))
+		}
+		for i := range member.Calls {
+			if fewer := member.clone(); len(member.Calls) > 1 && (i > 0 || member.Calls[1] == member.Calls[0]) {
+				fewer.Calls = slices.Delete(fewer.Calls, i, i+1)
+				simple = append(simple, fewer)
+			}
+		}
+		return simple
+	}
+	for i, other := range c.Others {
+		with(c, other)
+		with(plainLike(c), other)
+		if len(c.Others) > mostMembers {
+			padded := []Case{other}
+			for _, later := range c.Others[i+1:] {
+				padded = append(padded, plainLike(later))
+			}
+			with(c, padded...)
+			continue
+		}
+		with(c, slices.Delete(slices.Clone(c.Others), i, i+1)...)
+		for _, variant := range variants(other) {
+			with(c, slices.Replace(slices.Clone(c.Others), i, i+1, variant)...)
+		}
+	}
+	with(c, c.Others[len(c.Others)/2:]...)
+	with(c, c.Others[:len(c.Others)/2]...)
+	for _, variant := range variants(c) {
+		with(variant, c.Others...)
+	}
+	all = slices.DeleteFunc(all, func(other Case) bool { return len(other.Others) == 0 || s.size(other) >= s.size(c) })
+	slices.SortStableFunc(all, func(a, b Case) int { return s.size(a) - s.size(b) })
+	return all
+}
+
+// size ranks sequences. A plain payment is the simplest member, though another may have fewer calls.
+func (s Space) size(c Case) int {
+	size := 1000 + 10*len(s.differences(c)) + len(c.Calls)
+	if !c.confirms() && s.Confirms {
+		size += 10
+	}
+	for _, other := range c.Others {
+		size += s.size(other)
+	}
+	return size
+}

@@ -1,0 +1,58 @@
+package target
+
+import (
+	"sync"
+	"time"
+)
+
+// headStart is how far behind the first TransTime is, so that the first payments each have a second of their own.
+const headStart = 30 * time.Second
+
+// Clock gives the TransTimes of ordinary payments. They are the present, and never go back. It is safe for
+// concurrent use.
+type Clock struct {
+	mu          sync.Mutex
+	first, last time.Time
+	spread      bool
+}
+
+// Next gives the next TransTime.
+func (c *Clock) Next() time.Time {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	now := time.Now().Truncate(time.Second)
+	if c.spread || c.last.Before(now) {
+		c.last = c.last.Add(time.Second)
+	}
+	if earliest := now.Add(-headStart); c.last.Before(earliest) {
+		c.last = earliest
+	}
+	if c.first.IsZero() {
+		c.first = c.last
+	}
+	return c.last
+}
+
+// Pass makes every later TransTime come after some time.
+func (c *Clock) Pass(t time.Time) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !c.last.After(t) {
+		c.last = t.Add(time.Second)
+	}
+}
+
+// Spread gives every later payment a second of its own, though that runs ahead of the present. It is for a merchant
+// that takes payments of one second for duplicates.
+func (c *Clock) Spread() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.spread = true
+}
+
+// Gave reports whether a time is within those that the clock has given.
+func (c *Clock) Gave(t time.Time) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return !t.Before(c.first) && !t.After(c.last)
+}
