@@ -19,7 +19,7 @@ func corpusCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "corpus",
 		Short:   "Look after the fuzzer's corpus",
-		Example: "  c2bspec corpus stats\n  c2bspec corpus merge corpus-0 corpus-1 --corpus c2bspec-corpus",
+		Example: "  c2bspec corpus stats\n  c2bspec corpus import callbacks.log\n  c2bspec corpus merge corpus-0 corpus-1 --corpus c2bspec-corpus",
 		Args:    cobra.NoArgs,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
@@ -46,6 +46,7 @@ func corpusCommand() *cobra.Command {
 		cobra.MinimumNArgs(1), corpusfile.Create, corpusMerge)
 	add("minimize [FOLDER]", "Keep only the smallest input of each behaviour, and every finding", "minimize", cobra.MaximumNArgs(1), corpusfile.Open, corpusMinimize)
 	add("export FOLDER", "Write the corpus in Go's fuzz format, for c2bspec.Fuzz", "export testdata/fuzz/FuzzCallbacks", cobra.ExactArgs(1), corpusfile.Open, corpusExport)
+	cmd.AddCommand(corpusImportCommand(&dir))
 	return cmd
 }
 
