@@ -19,6 +19,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/config"
 	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/text"
+	"github.com/c2bspec/c2bspec/internal/text/errorpage"
 	"github.com/c2bspec/c2bspec/internal/text/redact"
 	"github.com/c2bspec/c2bspec/internal/transport"
 )
@@ -247,7 +248,8 @@ func (p *Probe) askOnce(ctx context.Context, get getter, question config.Probe, 
 		return nil, fmt.Errorf("%s: %w", p.secrets.URL(url), ex.Err)
 	}
 	if !ex.Response.OK() {
-		return nil, fmt.Errorf("%s answered HTTP %d, not 200: %s", p.secrets.URL(url), ex.Response.Status, ex.Response.Body)
+		return nil, fmt.Errorf("%s answered HTTP %d, not 200: %s", p.secrets.URL(url), ex.Response.Status,
+			errorpage.Reduce(p.secrets.Text(string(ex.Response.Body))))
 	}
 	return ex.Response.Body, nil
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/text/errorpage"
 	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
@@ -126,9 +127,14 @@ func (j *Judgement) Outcome() string {
 	case len(resp.Body) == 0:
 		return fmt.Sprintf("HTTP %d with an empty body", resp.Status)
 	case resp.OK() && j.Request.Op == c2b.Validation:
-		return fmt.Sprintf("HTTP %d with no ResultCode: %s", resp.Status, resp.Body)
+		return fmt.Sprintf("HTTP %d with no ResultCode: %s", resp.Status, j.body())
 	}
-	return fmt.Sprintf("HTTP %d: %s", resp.Status, resp.Body)
+	return fmt.Sprintf("HTTP %d: %s", resp.Status, j.body())
+}
+
+// body gives the reply's body without its secrets, and of an error page only the title and the exception.
+func (j *Judgement) body() string {
+	return errorpage.Reduce(j.oracle.Secrets.Text(string(j.Exchange.Response.Body)))
 }
 
 // Summary is Outcome, printable and without secrets.
