@@ -28,6 +28,18 @@ func ParseAmount(s string) (Amount, error) {
 	return Amount(n), err
 }
 
+var typedAmount = regexp.MustCompile(`(?i)^(?:(?:kes|k?shs?)\.?\pZ*)?([0-9]+|[1-9][0-9]{0,2}(?:[,\pZ][0-9]{3})+)(\.[0-9]{1,2})?\pZ*(?:/[=-]|kes|k?shs?)?$`)
+
+// ParseTypedAmount reads shillings as a person writes them, such as "KES 70,000" or "70,000/=". It refuses "70,00"
+// and "70.000", which could each mean two things. It is not for what comes over the wire.
+func ParseTypedAmount(s string) (Amount, error) {
+	m := typedAmount.FindStringSubmatch(strings.TrimSpace(s))
+	if m == nil {
+		return 0, fmt.Errorf("%q is not an amount: write shillings with at most two decimals, as in 70000 or KES 70,000.50", s)
+	}
+	return ParseAmount(strings.Join(strings.FieldsFunc(m[1], func(r rune) bool { return r < '0' || r > '9' }), "") + m[2])
+}
+
 // String gives the amount as the Broker writes it, with two decimals.
 func (a Amount) String() string {
 	sign := ""

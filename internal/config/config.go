@@ -168,13 +168,17 @@ func ParseAt(base, name string, data []byte) (*Config, error) {
 	if c.source, err = yamlfile.Parse(name, data, c); err != nil {
 		return nil, err
 	}
-	for _, url := range []*string{&c.ValidationURL, &c.ConfirmationURL, &c.Ledger.URL, &c.Ledger.CountURL, &c.Ledger.BalanceURL, &c.Ledger.EffectsURL,
-		&cmp.Or(c.Accounts.Create, new(Hook)).URL} {
+	for _, url := range c.merchantURLs() {
 		if strings.HasPrefix(*url, "/") {
 			*url = base + *url
 		}
 	}
 	return c, c.Complete()
+}
+
+func (c *Config) merchantURLs() []*string {
+	return []*string{&c.ValidationURL, &c.ConfirmationURL, &c.Ledger.URL, &c.Ledger.CountURL, &c.Ledger.BalanceURL, &c.Ledger.EffectsURL,
+		&cmp.Or(c.Accounts.Create, new(Hook)).URL}
 }
 
 // ForURLs gives the config of a user who knows only the URL, or the validation URL and then the confirmation URL.
@@ -189,6 +193,7 @@ func ForURLs(urls ...string) (*Config, error) {
 
 // Complete fills in the defaults, and checks the values.
 func (c *Config) Complete() error {
+	c.readAsTyped()
 	c.Dialect = strings.ToLower(c.Dialect)
 	c.TransIDPrefix = cmp.Or(c.TransIDPrefix, "ZT")
 	c.MaxReplyBytes = cmp.Or(c.MaxReplyBytes, transport.DefaultMaxReply)

@@ -4,7 +4,6 @@ import (
 	"maps"
 	"net/http"
 	"net/url"
-	"os"
 	"regexp"
 	"slices"
 	"strings"
@@ -14,11 +13,11 @@ import (
 	"github.com/c2bspec/c2bspec/internal/text/redact"
 )
 
-// Redactor knows the config's secrets: header values, passwords, URL user info and query values, the arguments
-// and environment of commands, and what ${NAME} put into any of those or into a URL's path.
+// Redactor knows the config's secrets: header values, passwords, URL user info and query values, whatever may be
+// one in a command or its environment, and what ${NAME} put into any of those, a probe, a login or a URL's path.
 func (c *Config) Redactor() *redact.Redactor {
 	urls := []string{c.ValidationURL, c.ConfirmationURL}
-	tables := []map[string]string{c.Headers, c.Ledger.Headers, c.Ledger.Env}
+	tables := []map[string]string{c.Headers, c.Ledger.Headers}
 	var commands [][]yamlfile.Verbatim
 	var secrets []string
 	for _, p := range c.Ledger.probes() {
@@ -39,13 +38,17 @@ func (c *Config) Redactor() *redact.Redactor {
 	}
 	for _, table := range tables {
 		for value := range maps.Values(table) {
-
 			secrets = append(secrets, inHeader(value)...)
 		}
 	}
-	for _, command := range commands {
-		secrets = append(secrets, inCommand(Argv(command))...)
+	var words arguments
+	for name, value := range c.Ledger.Env {
+		words.variable(name, value)
 	}
+	for _, command := range commands {
+		words.command(Argv(command))
+	}
+	secrets = append(secrets, words.secrets()...)
 	for _, raw := range urls {
 		secrets = append(secrets, redact.InURL(raw)...)
 		if u, err := url.Parse(raw); err == nil && u.User != nil {
@@ -58,8 +61,9 @@ func (c *Config) Redactor() *redact.Redactor {
 }
 
 var (
-	secretKey  = regexp.MustCompile(`headers\.|env\.|command\[|password$|secret$|body`)
-	assignment = regexp.MustCompile(`(?i)(?:^-p|(?:password|passwd|pwd|token|secret|key)=)'?([^\s';&]+)`)
+	secretKey = regexp.MustCompile(`headers\.|env\.|command\[|password$|secret$|body`)
+	// accessKey is for how the books and the Broker are reached. The facts about payments are sent, and so are shown.
+	accessKey = regexp.MustCompile(`^ledger\.(?:database|\w*query)$|command$|^basic_auth\.|^broker\.id$`)
 )
 
 func (c *Config) secretsFromEnv(urls []string) (secrets []string) {
@@ -72,26 +76,9 @@ func (c *Config) secretsFromEnv(urls []string) (secrets []string) {
 				u, err := url.Parse(raw)
 				return err == nil && strings.Contains(u.Path, value)
 			})
-			if secretKey.MatchString(key) || strings.HasSuffix(key, "url") && inPath {
+			if secretKey.MatchString(key) || accessKey.MatchString(key) || strings.HasSuffix(key, "url") && inPath {
 				secrets = append(secrets, value)
 			}
-		}
-	}
-	return secrets
-}
-
-// inCommand takes every argument for a secret, but for the program and the names of files, which errors need.
-func inCommand(argv []string) (secrets []string) {
-	for _, arg := range argv[min(1, len(argv)):] {
-		if _, err := os.Stat(arg); err == nil {
-			continue
-		}
-		secrets = append(secrets, arg)
-		if strings.Contains(arg, "://") {
-			secrets = append(secrets, redact.InURL(arg)...)
-		}
-		for _, match := range assignment.FindAllStringSubmatch(arg, -1) {
-			secrets = append(secrets, match[1])
 		}
 	}
 	return secrets

@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"golang.org/x/net/http/httpguts"
 
@@ -97,6 +98,7 @@ func (c *Config) validate() error {
 	})
 	k.listener("canary", c.Canary)
 	c.validateFacts(k)
+	c.Budget.validate(k)
 	c.Ledger.validate(k)
 	k.hook("accounts.create", c.Accounts.Create)
 	if c.Broker != nil {
@@ -115,7 +117,7 @@ func (c *Config) validateFacts(k *checker) {
 		k.require(code != c.ShortCode && !slices.Contains(c.OtherShortCodes, code), key, "%s is also the merchant's own", code)
 	})
 	each("blocked.msisdn", c.Blocked.MSISDN, func(key, msisdn string) {
-		k.require(c2b.IsMSISDN(msisdn), key, "%q is not written as the Broker sends it: 12 digits, as in 254700000999", msisdn)
+		k.require(c2b.IsMSISDN(msisdn), key, "%q is not a Kenyan mobile number: write it as in 0700000999 or 254700000999", msisdn)
 	})
 	typed := func(limit int) func(key, value string) {
 		return func(key, value string) {
@@ -142,6 +144,15 @@ func (c *Config) validateFacts(k *checker) {
 	k.require(least == nil || most == nil || *least <= *most, "amount.min", "%v is more than amount.max, %v", least, most)
 	k.require(least == nil || *least <= c2b.MaxAmount, "amount.min", "%v is more than M-Pesa's limit of %v", least, c2b.MaxAmount)
 	k.require(most == nil || *most > 0, "amount.max", "it must be more than zero")
+}
+
+// validate catches milliseconds that were written with no unit, which would make a budget that nothing can miss.
+func (b Budget) validate(k *checker) {
+	for i, budget := range []time.Duration{b.P50, b.P95, b.P99} {
+		key := "budget." + []string{"p50", "p95", "p99"}[i]
+		k.require(budget <= b.Deadline || !k.source.InSeconds(key), key,
+			"a bare number is seconds, and %[1]g is beyond the deadline of %[2]v; for milliseconds, write %[1]gms", budget.Seconds(), b.Deadline)
+	}
 }
 
 func (k *checker) hook(key string, h *Hook) {

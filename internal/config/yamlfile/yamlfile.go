@@ -11,12 +11,14 @@ import (
 	"os"
 	"reflect"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/text"
 )
 
@@ -27,7 +29,12 @@ type Source struct {
 	lines map[string]int
 	// FromEnv holds, by key, the values that ${NAME} brought in.
 	FromEnv map[string][]string
+	// bare has the keys of the lengths of time that were written with no unit.
+	bare []string
 }
+
+// InSeconds reports whether a key has a length of time that was written as a bare number.
+func (s *Source) InSeconds(key string) bool { return s != nil && slices.Contains(s.bare, key) }
 
 // Errorf describes a mistake at a key, written as "ledger.settle" or "accounts.valid[0]".
 func (s *Source) Errorf(key, format string, args ...any) error {
@@ -89,6 +96,8 @@ func syntaxError(name string, data []byte, err error) error {
 		}
 	}
 	switch {
+	case isBadEscape(problem):
+		problem += "; " + backslashAdvice
 	case bytes.Contains(data, []byte("\n\t")):
 		problem += "; YAML is indented with spaces, not tabs"
 	case bytes.Contains(data, []byte("\u00a0")):
@@ -124,6 +133,10 @@ func (s *Source) decode(node *yaml.Node, key string, v reflect.Value) error {
 		return s.Errorf(key, "expected one value, not a list or a mapping")
 	}
 	value, err := s.expand(node, key)
+	// Going by the name takes in the types that stand for a time.Duration, and read their own text.
+	if withUnit := text.WithUnit(value); v.Type().Name() == "Duration" && withUnit != strings.TrimSpace(value) {
+		value, s.bare = withUnit, append(s.bare, key)
+	}
 	if err == nil {
 		err = setScalar(v, value)
 	}
@@ -135,6 +148,9 @@ func (s *Source) decode(node *yaml.Node, key string, v reflect.Value) error {
 
 // decodeList takes a lone value for a list of one. An empty list stays distinct from an absent one.
 func (s *Source) decodeList(node *yaml.Node, key string, v reflect.Value) error {
+	if lacksBrackets(node, v.Type()) {
+		return s.Errorf(key, bracketAdvice)
+	}
 	items := node.Content
 	if node.Kind != yaml.SequenceNode {
 		items = []*yaml.Node{node}
@@ -156,6 +172,8 @@ func (s *Source) decodeMapping(node *yaml.Node, parent string, v reflect.Value) 
 	}
 	if v.Kind() == reflect.Map {
 		v.Set(reflect.MakeMap(v.Type()))
+	} else {
+		joinThousands(node)
 	}
 	for i := 0; i < len(node.Content); i += 2 {
 		name, value := node.Content[i].Value, node.Content[i+1]
@@ -173,6 +191,11 @@ func (s *Source) decodeMapping(node *yaml.Node, parent string, v reflect.Value) 
 			continue
 		}
 		field, known := fieldByTag(v, name)
+		if !field.IsValid() && isStray(node, i) {
+			if before, _ := fieldByTag(v, node.Content[i-2].Value); before.Kind() == reflect.Slice {
+				return s.Errorf(strings.TrimPrefix(parent+"."+node.Content[i-2].Value, "."), bracketAdvice)
+			}
+		}
 		if !field.IsValid() {
 			return s.Errorf(key, "%s", unknownKey(name, known))
 		}
@@ -200,7 +223,7 @@ func fieldByTag(v reflect.Value, name string) (field reflect.Value, known []stri
 
 func unknownKey(name string, known []string) string {
 	if _, err := strconv.ParseFloat(name, 64); err == nil {
-		return "this is a number, not a key: inside { } a comma ends a value, so write amounts without separators, as in 70000.00"
+		return "this is a number, not a key: inside { } a comma ends a value, so put a value that has one in quotes"
 	}
 	if near := text.Suggest(name, known); near != "" {
 		return "unknown key" + near
@@ -215,6 +238,9 @@ func (s *Source) expand(node *yaml.Node, key string) (string, error) {
 	var err error
 	if node.Style == 0 && strings.ContainsAny(firstRune(node.Value), "“”‘’") {
 		return "", errors.New(`the value starts with a curly quote; use " or '`)
+	}
+	if isGarbledPath(node) {
+		return "", errors.New(backslashAdvice)
 	}
 	value := variable.ReplaceAllStringFunc(node.Value, func(reference string) string {
 		if strings.HasPrefix(reference, "$$") {
@@ -245,6 +271,10 @@ type Verbatim string
 func setScalar(v reflect.Value, raw string) error {
 	value := strings.TrimSpace(raw)
 	switch target := v.Addr().Interface().(type) {
+	case *c2b.Amount:
+		amount, err := c2b.ParseTypedAmount(value)
+		*target = amount
+		return err
 	case encoding.TextUnmarshaler:
 		return target.UnmarshalText([]byte(value))
 	case *Verbatim:
@@ -254,7 +284,7 @@ func setScalar(v reflect.Value, raw string) error {
 	case *time.Duration:
 		d, err := time.ParseDuration(strings.ReplaceAll(value, " ", ""))
 		if err != nil || d <= 0 {
-			return fmt.Errorf("%q is not a length of time: write a positive number and its unit, as in 500ms or 8s", value)
+			return fmt.Errorf("%q is not a length of time: write a positive number of seconds, or one with its unit, as in 500ms or 2m", value)
 		}
 		*target = d
 	case *int:

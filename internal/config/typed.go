@@ -1,0 +1,52 @@
+package config
+
+import (
+	"net/netip"
+	"net/url"
+	"regexp"
+	"strings"
+)
+
+// This file reads values as people type them.
+
+// WithScheme puts http:// before a URL on loopback that has no scheme. Any other host may expect HTTPS, and a guess
+// would send it credentials in the clear.
+func WithScheme(raw string) string {
+	raw = strings.TrimSpace(raw)
+	u, err := url.Parse("http://" + raw)
+	if err != nil {
+		return raw
+	}
+	host := strings.ToLower(u.Hostname())
+	if address, _ := netip.ParseAddr(host); address.IsLoopback() || host == "localhost" || strings.HasSuffix(host, ".localhost") {
+		return "http://" + raw
+	}
+	return raw
+}
+
+var (
+	phonePunctuation = regexp.MustCompile(`[\pZ\p{Pd}().]`)
+	kenyanMobile     = regexp.MustCompile(`^(?:(?:\+|00)?254)?0?([17]\d{8})$`)
+)
+
+// asMSISDN gives a Kenyan mobile number as M-Pesa sends it, and anything else as it is.
+func asMSISDN(typed string) string {
+	if m := kenyanMobile.FindStringSubmatch(phonePunctuation.ReplaceAllString(typed, "")); m != nil {
+		return "254" + m[1]
+	}
+	return typed
+}
+
+// readAsTyped puts such values into their one form.
+func (c *Config) readAsTyped() {
+	urls := append(c.merchantURLs(), &c.Canary.URL)
+	if b := c.Broker; b != nil {
+		urls = append(urls, &b.URL, &b.Pay.URL, &b.Callbacks.URL)
+	}
+	for _, raw := range urls {
+		*raw = WithScheme(*raw)
+	}
+	for i, typed := range c.Blocked.MSISDN {
+		c.Blocked.MSISDN[i] = asMSISDN(typed)
+	}
+}
