@@ -34,7 +34,7 @@ func Run(ctx context.Context, handler http.Handler, config string, report io.Wri
 	defer t.Close()
 	result := suites.Run(ctx, t, suites.Options{Seed: 1})
 	if len(result.Checks) > 0 {
-		err = reports.Render(report, "text", result)
+		err = reports.Render(report, "verbose", result) // there is no page to hold the exchanges
 	}
 	switch result.Verdict {
 	case check.VerdictPass:

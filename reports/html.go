@@ -38,6 +38,7 @@ type view struct {
 	Targets  []string
 	Tallies  []tally
 	Problems []problem
+	Failures []problem
 	Gaps     []gap
 	Figures  []figure
 	Charts   []chart
@@ -60,7 +61,7 @@ func writeHTML(w io.Writer, r *Report) error {
 	hash := sha256.Sum256([]byte(pageScript))
 	return pageTemplate().Execute(w, view{
 		Report: r, Banner: bannerOf(r), Totals: totals(r), Targets: r.Target.URLs(), Tallies: tallies(r),
-		Problems: problems(r), Gaps: gaps(r), Figures: figures(r), Charts: charts(r), Groups: groups(r),
+		Problems: problems(r), Failures: failures(r), Gaps: gaps(r), Figures: figures(r), Charts: charts(r), Groups: groups(r),
 		Style: template.CSS(pageStyle), Script: template.JS(pageScript),
 		ScriptHash: base64.StdEncoding.EncodeToString(hash[:]),
 	})

@@ -50,12 +50,12 @@ type junitMessage struct {
 func writeJUnit(w io.Writer, r *Report) error {
 	doc := junitSuites{junitCounts: junitCounts{Name: "c2bspec " + r.Command}, Time: seconds(r.DurationMS)}
 	for _, result := range r.Checks {
-		doc.add(result.Group(), testCase(problem{Result: result}, r.Strict))
+		doc.add(result.Group(), testCase(newProblem(r, result), r.Strict))
 	}
 	if r.Fuzz != nil {
 		doc.add("fuzz", junitCase{Name: "fuzz/campaign", Output: totals(r)})
 	}
-	for _, finding := range problems(&check.Report{Findings: r.Findings}) {
+	for _, finding := range problems(&check.Report{Target: r.Target, Findings: r.Findings}) {
 		c := testCase(finding, r.Strict)
 		c.Name += ": " + text.Printable(finding.Trigger)
 		doc.add("fuzz", c)
@@ -75,14 +75,14 @@ func writeJUnit(w io.Writer, r *Report) error {
 
 func testCase(p problem, strict bool) junitCase {
 	c := junitCase{Name: text.Printable(p.ID), Time: seconds(p.DurationMS)}
-	var details page
+	details := &screen{columns: unwrapped, detail: everything}
 	if p.Broken() {
-		details.problem(p)
+		details.failure(p)
 	}
-	reason := &junitMessage{Message: text.Printable(string(p.Status) + ": " + p.Reason)}
+	reason := &junitMessage{Message: text.Printable(string(p.Status) + ": " + p.Reason), Text: details.String()}
 	switch {
 	case p.Status == check.Fail, p.Status == check.Warn && strict:
-		c.Failure = &junitMessage{text.Printable(p.Title), details.String()}
+		c.Failure = &junitMessage{text.Printable(strings.Join(p.Causes(), " ")), details.String()}
 	case p.Status == check.Warn:
 		c.Output = details.String()
 	case p.Status == check.Error:

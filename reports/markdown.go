@@ -11,8 +11,8 @@ import (
 	"github.com/c2bspec/c2bspec/internal/text"
 )
 
-// mostInMarkdown keeps a summary within the 65,536 characters of a pull request's comment.
-const mostInMarkdown = 25
+// These limits on the findings keep a summary within the 65,536 characters of a pull request's comment.
+const mostInMarkdown, mostBytesInMarkdown = 25, 40_000
 
 // writeMarkdown writes a summary for a pull request.
 func writeMarkdown(w io.Writer, r *Report) error {
@@ -31,12 +31,14 @@ func writeMarkdown(w io.Writer, r *Report) error {
 	for _, reason := range top.Reasons {
 		reasons = append(reasons, prose(reason))
 	}
+	size := 0
 	for i, p := range problems(r) {
-		if i == mostInMarkdown {
+		item := markdownProblem(p)
+		if size += len(item); i == mostInMarkdown || i > 0 && size > mostBytesInMarkdown {
 			found = append(found, "There are more in report.html.")
 			break
 		}
-		found = append(found, markdownProblem(p))
+		found = append(found, item)
 	}
 	for _, f := range figures(r) {
 		measured = append(measured, f.Label+": "+prose(f.Value))
@@ -49,7 +51,7 @@ func writeMarkdown(w io.Writer, r *Report) error {
 	}
 	list("Why", reasons)
 	list("Findings", found)
-	list("Put down to another check", blockedFindings(r, max(5, mostInMarkdown-len(found))))
+	list("Same cause as another check", blockedFindings(r, max(5, mostInMarkdown-len(found))))
 	list("Figures", measured)
 	list("Not tested in full", untested)
 	list("Notes", notes)
@@ -81,11 +83,15 @@ func markdownProblem(p problem) string {
 	}
 	add("waived", p.Reason, prose)
 	add("input", p.Trigger, code)
-	if len(p.Evidence) > 0 {
-		add("expected", p.Evidence[0].Expected, code)
-		add("found", p.Evidence[0].Found, code)
+	for _, e := range p.Faults() {
+		add("cause", e.Cause, code)
+		add("steps", steps(e.Sequence), code)
+		add("expected", e.Expected, code)
+		add("found", e.Found, code)
 	}
-	add("fix", p.Fix(), prose)
+	for _, fix := range p.Fixes() {
+		add("fix", fix, prose)
+	}
 	add("again", p.Again, code)
 	return strings.Join(lines, "\n  - ")
 }

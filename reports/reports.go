@@ -37,12 +37,14 @@ var formats = map[string]format{
 	"html":     {"report.html", writeHTML},
 	"markdown": {"summary.md", writeMarkdown},
 	"text":     {"", writeText},
+	"verbose":  {"", writeVerbose},
 }
 
 // Formats lists the names that Render knows.
 func Formats() []string { return slices.Sorted(maps.Keys(formats)) }
 
-// Render writes a report in a named format. Text is coloured if w is a terminal.
+// Render writes a report in a named format. "text" has a few lines for each failure, and "verbose" all the evidence
+// with its exchanges. Both are wrapped at COLUMNS, the terminal's width or 80, and coloured if w is a terminal.
 func Render(w io.Writer, name string, r *Report) error {
 	f, ok := formats[name]
 	if !ok {
@@ -51,7 +53,7 @@ func Render(w io.Writer, name string, r *Report) error {
 	return f.write(w, r)
 }
 
-// Save writes every format but text into a folder. Each file is replaced whole, or not at all.
+// Save writes every format but "text" and "verbose" into a folder. Each file is replaced whole, or not at all.
 func Save(dir string, r *Report) error {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return fmt.Errorf("cannot write to the output folder: %w", err)

@@ -15,6 +15,11 @@ import (
 
 var update = flag.Bool("update", false, "rewrite the golden files")
 
+func TestMain(m *testing.M) {
+	_ = os.Unsetenv("COLUMNS")
+	m.Run()
+}
+
 // sample has every status, and the given words wherever a target or a user can put any.
 func sample(words string) *Report {
 	rule := func(id string, level check.Level) check.Check {
@@ -23,6 +28,8 @@ func sample(words string) *Report {
 	evidence := check.Evidence{Expected: "1 booking", Found: words, Line: 2, Exchanges: []transport.Record{{
 		Method: "POST", URL: "http://127.0.0.1/" + words, RequestBody: "{}", Status: 200, ResponseHeaders: []string{words}, ResponseBody: "first\n" + words, ElapsedMS: 1.25,
 	}}}
+	explained := evidence
+	explained.Money, explained.Cents, explained.Cause, explained.Sequence = check.Doubled, 150_00, "A repeat gives "+words, []string{"a confirmation", words}
 	r := &check.Report{
 		FormatVersion: check.FormatVersion, Command: "run", DurationMS: 1234, Notices: []string{words},
 		Checks: []check.Result{
@@ -30,8 +37,8 @@ func sample(words string) *Report {
 			{Check: rule("reply/failed", check.Must), Status: check.Fail, Evidence: []check.Evidence{evidence}},
 			{Check: rule("reply/passed", check.Must), Status: check.Pass},
 			{Check: rule("wire/partly", check.Must), Status: check.Pass, Unverified: "the booking"},
-			{Check: rule("wire/waived", check.Must), Status: check.Waived, Reason: words},
-			{Check: rule("ledger/failed", check.Must), Status: check.Fail, Evidence: []check.Evidence{evidence}, Again: "c2bspec run --only ledger/failed"},
+			{Check: rule("wire/waived", check.Must), Status: check.Waived, Reason: words, Evidence: []check.Evidence{evidence}},
+			{Check: rule("ledger/failed", check.Must), Status: check.Fail, Evidence: []check.Evidence{explained}, Again: "c2bspec run --only ledger/failed"},
 			{Check: rule("ledger/skipped", check.Must), Status: check.Skipped, Reason: "set ledger.url"},
 			{Check: rule("latency/unsure", check.Must), Status: check.Inconclusive, Reason: "too few samples"},
 		},
@@ -54,7 +61,7 @@ func render(t *testing.T, format string, r *Report) string {
 }
 
 func TestGolden(t *testing.T) {
-	for _, format := range []string{"text", "junit", "markdown", "json"} {
+	for _, format := range []string{"text", "verbose", "junit", "markdown", "json"} {
 		got, path := render(t, format, sample("2 bookings")), filepath.Join("testdata", format+".golden")
 		if *update {
 			_ = os.WriteFile(path, []byte(got), 0o644)
@@ -109,7 +116,7 @@ func FuzzRead(f *testing.F) {
 		if err != nil {
 			return
 		}
-		for _, format := range []string{"text", "junit", "markdown"} {
+		for _, format := range []string{"text", "verbose", "junit", "markdown"} {
 			if strings.Contains(render(t, format, r), "\x1b") {
 				t.Error(format, "has an escape")
 			}

@@ -13,51 +13,13 @@ import (
 
 // This file works out what every format says, so that they agree.
 
-// problem is a failed check or a fuzzer's finding.
-type problem struct {
-	check.Result
-	// Trigger and Curl are a finding's.
-	Trigger, Curl string
-}
-
-// Fix gives the cure for what was seen, which is the check's own unless the evidence has a better one.
-func (p problem) Fix() string {
-	if len(p.Evidence) > 0 && p.Evidence[0].Fix != "" {
-		return p.Evidence[0].Fix
-	}
-	return p.Check.Fix
-}
-
-// moneyFirst puts the groups in which money is lost or doubled before those in which it is turned away.
-var moneyFirst = []string{"ledger", "idempotency", "confirmation", "wire", "property", "flow", "validation", "malformed", "security"}
-
-// problems gives everything that is wrong, the worst first.
-func problems(r *Report) (all []problem) {
-	for _, result := range r.Checks {
-		if result.Broken() {
-			all = append(all, problem{Result: result})
-		}
-	}
-	for _, f := range r.Findings {
-		all = append(all, problem{
-			Result:  check.Result{Check: f.Check, Status: f.Level.Broken(), Evidence: []check.Evidence{f.Evidence}, Again: f.Again},
-			Trigger: f.Trigger, Curl: f.Curl,
-		})
-	}
-	rank := func(p problem) int {
-		return (slices.Index(moneyFirst, p.Group()) + len(moneyFirst) + 1) % (len(moneyFirst) + 1)
-	}
-	slices.SortStableFunc(all, func(a, b problem) int {
-		return cmp.Or(slices.Index(check.Statuses, a.Status)-slices.Index(check.Statuses, b.Status), rank(a)-rank(b))
-	})
-	return all
-}
-
 // gap is the checks that gave no verdict, or only part of one, for one reason.
 type gap struct {
 	Status check.Status
 	Reason string
 	IDs    []string
+	// Blocked is set if the reason is another check's failure.
+	Blocked bool
 }
 
 func gaps(r *Report) (all []gap) {
@@ -70,7 +32,7 @@ func gaps(r *Report) (all []gap) {
 		}
 		i := slices.IndexFunc(all, func(g gap) bool { return g.Status == result.Status && g.Reason == reason })
 		if i < 0 {
-			i, all = len(all), append(all, gap{Status: result.Status, Reason: reason})
+			i, all = len(all), append(all, gap{Status: result.Status, Reason: reason, Blocked: result.BlockedBy != ""})
 		}
 		all[i].IDs = append(all[i].IDs, result.ID)
 	}
@@ -127,7 +89,7 @@ func headline(r *Report) string {
 		return "Nothing failed, but some checks are inconclusive."
 	case r.Count(check.Waived) > 0:
 		return "Nothing failed but what is waived."
-	case r.Books != nil && len(r.Books.Wrong) > 0:
+	case r.Books != nil && len(r.Books.Wrong) > 0, sawWrongMoney(r):
 		return "No MUST failed, but money went wrong in requests that M-Pesa is not known to send."
 	case r.Books != nil && r.Books.Unacknowledged > 0:
 		return "No MUST failed, but some valid confirmations were not acknowledged."
@@ -136,7 +98,7 @@ func headline(r *Report) string {
 	case r.BookingsVerified:
 		return "Nothing failed, in the replies or in the bookings that were checked."
 	case r.Target.ConfirmationURL != "":
-		return "The replies are sound. Bookings were not verified."
+		return "The replies are correct. Bookings were not verified."
 	}
 	return "Nothing that was tested failed."
 }
@@ -144,6 +106,13 @@ func headline(r *Report) string {
 var moneyWords = map[check.Money]string{
 	check.Misdirected: "booked to a wrong account", check.Unpaid: "booked without a payment", check.Misdated: "with a wrong time",
 	check.WrongEffects: "with too many or too few effects", check.Unbalanced: "wrong in the balances",
+}
+
+// sawWrongMoney reports whether any evidence has some, which may be of payments that the totals leave out.
+func sawWrongMoney(r *Report) bool {
+	return slices.ContainsFunc(problems(r), func(p problem) bool {
+		return slices.ContainsFunc(p.Evidence, func(e check.Evidence) bool { return e.Money != "" })
+	})
 }
 
 // counted says what the audit counted, and what the run did not look at.
@@ -159,8 +128,10 @@ func counted(r *Report) (lines []string) {
 			}
 		}
 		line := fmt.Sprintf("Checked %d of %s in the books", b.Checked, text.Count(int(b.Payments), "payment"))
-		if b.Checked > 0 || wrong != nil {
-			line += ": " + cmp.Or(strings.Join(wrong, ", "), "none lost, doubled or misbooked")
+		if wrong != nil {
+			line += ": " + strings.Join(wrong, ", ")
+		} else if b.Checked > 0 && !sawWrongMoney(r) {
+			line += ": none lost, doubled or misbooked"
 		}
 		if lines = append(lines, line+"."); b.Unacknowledged > 0 {
 			lines = append(lines, fmt.Sprintf("Besides those: %s neither acknowledged nor seen booked. That money is lost unless M-Pesa sends it again.",

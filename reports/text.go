@@ -1,92 +1,128 @@
 package reports
 
 import (
-	"cmp"
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/text"
-	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
-// style is how text is shown.
-type style struct{ colour bool }
-
-// styleFor gives the style that suits an output, and honours NO_COLOR.
-func styleFor(w io.Writer) style {
-	return style{colour: sys.IsTerminal(text.Underlying(w)) && os.Getenv("NO_COLOR") == ""}
-}
-
-var colours = map[string]string{"pass": "1;32", "fail": "1;31", "error": "1;35", "warn": "1;33", "inconclusive": "1;33", "waived": "1;36"}
-
-// paint colours text by a status or a verdict, and dims it for anything else.
-func (s style) paint(kind, words string) string {
-	if !s.colour {
-		return words
-	}
-	return "\x1b[" + cmp.Or(colours[kind], "2") + "m" + words + "\x1b[0m"
-}
+// detail is how much the text says. Each level leaves out more than the one before.
+type detail int
 
 const (
-	margin = "      "
-	// What the console shows of one exchange's bodies. The other formats have more.
-	shownLines, shownBytes = 12, 1200
+	everything detail = iota
+	roomy             // no exchanges, and one example of each fault
+	brief             // no rules, and one entry for the checks that wait on a failure
+	tight             // no blank lines, and a row for each warning and each reason to skip
+	short             // a cause stands for what was expected and found, and warnings and skips are only counted
+	shorter           // one row for what was expected
+	shortest          // one row for what was found, and none for what was expected
 )
 
-// page builds text in which no byte from a report can act on a terminal.
-type page struct {
-	strings.Builder
-	style
+const (
+	// Ten failures fit in 100 rows, with the progress before the report and the paths after it.
+	rowsForTen, rowsForEachMore = 93, 6
+	// lastRows is the most that the verdict and what follows it may take of a screen of 24 rows.
+	lastRows = 21
+)
+
+func newScreen(w io.Writer, d detail) *screen {
+	w = text.Underlying(w)
+	return &screen{columns: sys.Columns(w), colour: sys.IsTerminal(w) && os.Getenv("NO_COLOR") == "", detail: d}
 }
 
-// entry writes a labelled value, with its further lines under its first.
-func (p *page) entry(label, value string) {
-	if value != "" {
-		value = strings.ReplaceAll(text.Printable(strings.TrimRight(value, "\n")), "\n", "\n"+margin+strings.Repeat(" ", 10))
-		fmt.Fprintf(p, "%s%s%s\n", margin, p.paint("", fmt.Sprintf("%-10s", label)), value)
-	}
-}
-
-// writeText writes what a person at a terminal needs: every problem with its fix, what was not tested, and the verdict.
+// writeText writes what a person at a terminal needs, in as much detail as there is room for.
 func writeText(w io.Writer, r *Report) error {
-	p := &page{style: styleFor(w)}
-	for _, one := range problems(r) {
-		p.problem(one)
-		p.WriteString("\n")
+	room := rowsForTen + rowsForEachMore*max(0, len(failures(r))-10)
+	for d := roomy; ; d++ {
+		s := newScreen(w, d)
+		if s.report(r); s.rows <= room || d == shortest {
+			_, err := io.WriteString(text.Console(w), s.String())
+			return err
+		}
 	}
+}
+
+// writeVerbose is writeText with all the evidence, however long that is.
+func writeVerbose(w io.Writer, r *Report) error {
+	s := newScreen(w, everything)
+	s.report(r)
+	_, err := io.WriteString(text.Console(w), s.String())
+	return err
+}
+
+func (s *screen) report(r *Report) {
+	s.problems(r)
+	s.gap()
+	s.gaps(r)
+	for _, notice := range notices(r) {
+		s.paragraph("warn", "note  ", notice)
+	}
+	if s.detail < tight || r.Command != "run" { // the others are run for their figures
+		for _, f := range figures(r) {
+			s.paragraph("", fmt.Sprintf("%-13s", f.Label), f.Value)
+		}
+	}
+	for _, gate := range r.GateErrors {
+		s.paragraph("fail", "gate  ", gate)
+	}
+	s.gap()
+	s.verdict(r)
+}
+
+func (s *screen) problems(r *Report) {
+	counted := map[check.Status][]string{}
+	for _, p := range problems(r) {
+		if s.detail < tight {
+			s.gap()
+		}
+		switch {
+		case p.fails(r) || s.detail == everything:
+			s.failure(p)
+		case s.detail < short:
+			s.remark(p)
+		default:
+			counted[p.Status] = append(counted[p.Status], p.ID)
+		}
+	}
+	for _, status := range check.Statuses {
+		if ids := counted[status]; ids != nil {
+			s.line(string(status), strings.ToUpper(string(status))+"  ", text.Count(len(ids), "check")+": "+strings.Join(ids, ", "))
+		}
+	}
+}
+
+// gaps says what was not tested in full, and why.
+func (s *screen) gaps(r *Report) {
+	blocked, others := 0, 0
 	for _, g := range gaps(r) {
-		label := string(g.Status)
+		label := text.Printable(string(g.Status))
 		if g.Status == check.Pass {
 			label = "partly"
 		}
-		fmt.Fprintf(p, "%s  %s\n%s%s\n", p.paint(label, label), text.Printable(g.Reason), margin, p.paint("", someOf(g.IDs)))
+		switch {
+		case g.Blocked && s.detail >= brief:
+			blocked += len(g.IDs)
+		case s.detail >= short:
+			others += len(g.IDs)
+		case s.detail == tight:
+			s.line(label, label+"  ", text.Count(len(g.IDs), "check")+": "+g.Reason)
+		default:
+			s.paragraph(label, label+"  ", g.Reason)
+			s.paragraph("", strings.Repeat(" ", len(label)+2), someOf(g.IDs))
+		}
 	}
-	for _, notice := range notices(r) {
-		fmt.Fprintf(p, "%s  %s\n", p.paint("warn", "note"), text.Printable(notice))
+	if others > 0 {
+		s.paragraph("", "skipped  ", text.Count(blocked+others, "check")+", in whole or in part; --verbose says why")
+	} else if blocked > 0 {
+		s.paragraph("", "skipped  ", text.Count(blocked, "check")+", until the failures above are fixed")
 	}
-	for _, gate := range r.GateErrors {
-		fmt.Fprintf(p, "%s  %s\n", p.paint("fail", "gate"), text.Printable(gate))
-	}
-	for _, f := range figures(r) {
-		fmt.Fprintf(p, "%s%s\n", p.paint("", fmt.Sprintf("%-13s", f.Label)), text.Printable(f.Value))
-	}
-	if p.Len() > 0 && !strings.HasSuffix(p.String(), "\n\n") {
-		p.WriteString("\n")
-	}
-	top := bannerOf(r)
-	fmt.Fprintf(p, "%s  %s, in %s\n", p.paint(top.Tone, strings.ToUpper(text.Printable(top.Words))), totals(r), ms(r.DurationMS))
-	if r.Error != "" {
-		fmt.Fprintf(p, "%s %s\n", margin, strings.ReplaceAll(text.Printable(r.Error), "\n", "\n "+margin))
-	}
-	for _, line := range counted(r) {
-		fmt.Fprintf(p, "%s%s\n", margin, text.Printable(line))
-	}
-	_, err := io.WriteString(text.Console(w), p.String())
-	return err
 }
 
 func someOf(ids []string) string {
@@ -98,51 +134,48 @@ func someOf(ids []string) string {
 	return list
 }
 
-func (p *page) problem(one problem) {
-	status := text.Printable(string(one.Status))
-	fmt.Fprintf(p, "%s  %-56s %s\n", p.paint(status, strings.ToUpper(status)), text.Printable(one.ID),
-		p.paint("", text.Printable(string(one.Level)+" · "+one.Source())))
-	p.entry("rule", one.Title)
-	p.entry("waived", one.Reason)
-	if one.Status == check.Waived {
-		return
+// verdict writes the last screen: the verdict, the money, and the causes.
+func (s *screen) verdict(r *Report) {
+	start, top := s.rows, bannerOf(r)
+	s.paragraph(top.Tone, strings.ToUpper(text.Printable(top.Words))+"  ", totals(r)+", in "+ms(r.DurationMS))
+	if r.Error != "" {
+		s.paragraph("", margin, r.Error)
 	}
-	p.entry("risk", one.Risk)
-	p.entry("input", one.Trigger)
-	for i, e := range one.Evidence {
-		if i == 0 || e.Expected != one.Evidence[i-1].Expected {
-			p.entry("expected", e.Expected)
+	for _, line := range counted(r) {
+		s.paragraph("", margin, line)
+	}
+	const fewest = 5
+	s.causes(failures(r), max(fewest, lastRows-(s.rows-start)))
+}
+
+// causes lists the failures in so many rows. It gives up the ends of long lines first, then a failure's further causes,
+// and then the least of the failures.
+func (s *screen) causes(failed []problem, rows int) {
+	type item struct {
+		label, words string
+		further      bool
+	}
+	var items []item
+	whole := &screen{columns: s.columns}
+	for i, p := range failed {
+		for j, cause := range p.Causes() {
+			it := item{fmt.Sprintf("%s%*d. ", margin, len(fmt.Sprint(len(failed))), i+1), p.ID + ": " + cause, j > 0}
+			items = append(items, it)
+			whole.paragraph("", it.label, it.words)
 		}
-		p.entry("found", e.Found)
 	}
-	if len(one.Evidence) > 0 {
-		p.exchanges(one.Evidence[0].Exchanges)
+	write := s.line
+	if whole.rows <= rows && s.detail < short {
+		write = s.paragraph
 	}
-	p.entry("fix", one.Fix())
-	p.entry("again", one.Again)
-}
-
-// exchanges shows the last exchange in full, and a line for each before it.
-func (p *page) exchanges(records []transport.Record) {
-	for i, record := range records {
-		sent, got := record.Method+" "+record.URL, outcome(record)
-		if i < len(records)-1 {
-			p.entry("before", sent+": "+got)
-			continue
+	if len(items) > rows {
+		items = slices.DeleteFunc(items, func(it item) bool { return it.further })
+	}
+	for i, it := range items {
+		if i == rows-1 && len(items) > rows {
+			s.paragraph("", margin, fmt.Sprintf("and %d more failures, with less at stake; see above", len(items)-i))
+			return
 		}
-		p.entry("sent", sent+"\n"+head(record.RequestBody))
-		p.entry("got", got+"\n"+head(record.ResponseBody))
+		write("fail", it.label, it.words)
 	}
-}
-
-func outcome(record transport.Record) string {
-	if record.Error != "" {
-		return record.Error
-	}
-	return fmt.Sprintf("HTTP %d after %s", record.Status, ms(record.ElapsedMS))
-}
-
-func head(body string) string {
-	lines := strings.SplitAfterN(body, "\n", shownLines+1)
-	return text.Clip(body, min(shownBytes, len(strings.Join(lines[:min(len(lines), shownLines)], ""))))
 }
