@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -26,6 +27,9 @@ The file is written anew, so put remarks in a waiver's reason and not in comment
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if err := (baseline.Waiver{Check: "any", Reason: reason, Expires: expires}).Validate(); err != nil {
 				return err
+			}
+			if today := time.Now().UTC().Format(time.DateOnly); expires != "" && expires < today {
+				return fmt.Errorf("--expires %s is in the past, so the waivers would have expired already: give today, %s in UTC, or a later day", expires, today)
 			}
 			report, err := reports.Read(args[0])
 			if err != nil {

@@ -42,6 +42,7 @@ func demoCommand() *cobra.Command {
 	}
 	cmd.Flags().StringVarP(&out, "out", "o", filepath.Join("c2bspec-out", "demo"), "the `folder` for the reports")
 	cmd.Flags().StringVar(&dialect, "dialect", "soap", "soap or daraja")
+	addVerbose(cmd)
 	return cmd
 }
 
@@ -64,13 +65,7 @@ func demo(cmd *cobra.Command, out, dialect string, deserved check.Verdict, fault
 	if err != nil {
 		return err
 	}
-	// The exchanges are in the saved page, and would bury the findings here.
-	for _, result := range report.Checks {
-		for i := range result.Evidence {
-			result.Evidence[i].Exchanges = nil
-		}
-	}
-	if err := reports.Render(cmd.OutOrStdout(), "text", report); err != nil || report.Verdict == deserved {
+	if err := reports.Render(cmd.OutOrStdout(), textFormat(cmd), report); err != nil || report.Verdict == deserved {
 		return err
 	}
 	return fmt.Errorf("the demo's verdict should have been %s", strings.ToUpper(string(deserved)))

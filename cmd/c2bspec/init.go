@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bufio"
 	"cmp"
 	"context"
 	"errors"
@@ -15,7 +14,6 @@ import (
 
 	"al.essio.dev/pkg/shellescape"
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/c2bspec/c2bspec/internal/books/discover"
 	"github.com/c2bspec/c2bspec/internal/config"
@@ -60,7 +58,7 @@ and writes the queries that it has proved. It only reads the database. On a term
 			if err := f.write(c, nil); err != nil {
 				return err
 			}
-			fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s. Each fact that you fill in unlocks more checks; then: c2bspec run --config %[1]s\n", f.path)
+			say(cmd.OutOrStdout(), fmt.Sprintf("Wrote %s. Each fact that you fill in unlocks more checks; then: c2bspec run --config %s", f.path, shellescape.Quote(f.path)))
 			return nil
 		},
 	}
@@ -74,48 +72,6 @@ and writes the queries that it has proved. It only reads the database. On a term
 	flags.StringVarP(&f.out, "out", "o", "c2bspec-out", "the `folder` for the list of TransIDs")
 	flags.DurationVar(&f.wait, "wait", 0, "how long to wait for a service that is still starting")
 	return cmd
-}
-
-func onTerminal(stream any) bool {
-	file, ok := stream.(*os.File)
-	return ok && term.IsTerminal(int(file.Fd()))
-}
-
-// ask fills in what was not given. An empty answer leaves a thing out.
-func (f *initFlags) ask(ctx context.Context, in io.Reader, out io.Writer) error {
-	lines := bufio.NewScanner(in)
-	answer := func(question string) string {
-		if ctx.Err() != nil {
-			return ""
-		}
-		fmt.Fprint(out, question, ": ")
-		line := make(chan string, 1)
-		go func() { // a read cannot be interrupted
-			lines.Scan()
-			line <- strings.TrimSpace(lines.Text())
-		}()
-		select {
-		case s := <-line:
-			return s
-		case <-ctx.Done():
-			return ""
-		}
-	}
-	if len(f.urls) == 0 {
-		f.urls = strings.Fields(answer("Validation URL") + " " + answer("Confirmation URL"))
-	}
-	if f.database == "" {
-		f.database = answer("Test database, to make a few payments and find them (postgres://…, mysql://… or sqlite:FILE; Enter for none)")
-	}
-	if len(f.accounts) == 0 {
-		if account := answer("An account number that your service accepts"); account != "" {
-			f.accounts = []string{account}
-		}
-	}
-	if f.shortCode == "" {
-		f.shortCode = answer("Your short code")
-	}
-	return context.Cause(ctx)
 }
 
 func (f *initFlags) config() (*config.Config, error) {
@@ -182,7 +138,7 @@ func (f *initFlags) findBooks(ctx context.Context, c *config.Config, out io.Writ
 	c.Dialect, c.Accounts.Unknown, c.Ledger = t.Dialect.Name(), found.Unknown, found.Ledger
 	c.Ledger.Database = database
 	for _, note := range found.Notes {
-		fmt.Fprintln(out, " ", text.Printable(note))
+		say(out, "  "+note)
 	}
 	notes := found.Notes
 	for _, name := range unset {

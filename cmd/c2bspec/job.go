@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/c2bspec/c2bspec/harness"
@@ -26,6 +27,8 @@ type job struct {
 	// wait is how long a service that is still starting may take.
 	wait    time.Duration
 	console target.Console
+	// notices are what the report should say of how the command was given.
+	notices []string
 	// config reads the config, and whatever else could be wrong before anything is sent.
 	config func() (*config.Config, error)
 	work   func(ctx context.Context, t *harness.Target) *check.Report
@@ -45,7 +48,7 @@ func (j job) run(ctx context.Context) (*check.Report, error) {
 		report = check.NewReport(j.command, j.seed, j.strict)
 		report.Error = err.Error()
 	}
-	report.Command, report.Seed = j.command, j.seed
+	report.Command, report.Seed, report.Notices = j.command, j.seed, slices.Concat(j.notices, report.Notices)
 	check.Conclude(report)
 	return report, reports.Save(j.out, report)
 }

@@ -43,7 +43,7 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	if status, ok := errors.AsType[exitStatus](err); ok || err == nil {
 		return int(status)
 	}
-	fmt.Fprintln(stderr, "c2bspec:", text.Printable(err.Error()))
+	say(stderr, "c2bspec: "+err.Error())
 	return int(couldNotRun)
 }
 
@@ -74,5 +74,6 @@ Exit status: 0 passed, warnings allowed; 1 the target failed; 2 could not run.`,
 	group("Test a target", initCommand(), runCommand(), loadCommand(), fuzzCommand(), replayCommand(), certifyCommand())
 	group("Read and gate", listCommand(), explainCommand(), lintCommand(), reportCommand(), baselineCommand(), corpusCommand(), keygenCommand(), verifyCommand())
 	group("Play M-Pesa or a merchant", demoCommand(), brokerCommand(), registerCommand(), payCommand(), merchantCommand())
+	acceptSeconds(root)
 	return root
 }

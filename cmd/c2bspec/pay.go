@@ -30,15 +30,15 @@ func payCommand() *cobra.Command {
 	troubles := troubleFlags(&trouble)
 	cmd := &cobra.Command{
 		Use:   "pay --short-code CODE --amount KES",
-		Short: "Make a payment at the reference Broker, and tell its story",
-		Long:  "Make a payment at the reference Broker, and tell its story. The exit status is 1 if it is Cancelled.",
+		Short: "Make a payment at the reference Broker, and show each step",
+		Long:  "Make a payment at the reference Broker, and show each step. The exit status is 1 if it is Cancelled.",
 		Example: `  c2bspec pay --short-code 600638 --amount 150 --account ACC-1001
   c2bspec pay --short-code 600638 --amount 19.99 --type buygoods --duplicates 2 --verbose`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			client, err := f.client()
 			if err == nil {
-				order.Amount, err = c2b.ParseAmount(amount)
+				order.Amount, err = c2b.ParseTypedAmount(amount)
 			}
 			if err != nil {
 				return err

@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -28,6 +27,7 @@ func (f *brokerFlags) addTo(cmd *cobra.Command) {
 }
 
 func (f *brokerFlags) client() (*transport.Client, error) {
+	f.url = config.WithScheme(f.url)
 	if err := config.CheckURL(f.url); err != nil {
 		return nil, fmt.Errorf("--broker: %w", err)
 	}
@@ -55,7 +55,7 @@ func registerCommand() *cobra.Command {
 			if err := errors.Join(badAccount, err); err != nil {
 				return err
 			}
-			r.ID, r.Secret, r.ValidationURL, r.ConfirmationURL = a.ID, a.Secret, strings.TrimSpace(urls[0]), strings.TrimSpace(urls[len(urls)-1])
+			r.ID, r.Secret, r.ValidationURL, r.ConfirmationURL = a.ID, a.Secret, config.WithScheme(urls[0]), config.WithScheme(urls[len(urls)-1])
 			for _, r.ShortCode = range a.ShortCodes {
 				result := register.Client{Transport: client, URL: f.url, Dialect: dialect}.Register(cmd.Context(), r)
 				said := text.Excerpt(redact.New(r.Secret).Text(result.Code + " " + result.Description))

@@ -25,10 +25,14 @@ func reportCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			if format == "text" {
+				format = textFormat(cmd)
+			}
 			return reports.Render(cmd.OutOrStdout(), format, report)
 		},
 	}
 	cmd.Flags().StringVarP(&format, "format", "f", "text", strings.Join(reports.Formats(), ", "))
+	addVerbose(cmd)
 	cmd.AddCommand(compareCommand(), mergeReportsCommand())
 	return cmd
 }
@@ -85,6 +89,7 @@ func mergeReportsCommand() *cobra.Command {
 		},
 	}
 	cmd.Flags().StringVarP(&out, "out", "o", "", "the `folder` for the joined reports")
+	addVerbose(cmd)
 	_ = cmd.MarkFlagRequired("out") // the flag exists
 	return cmd
 }

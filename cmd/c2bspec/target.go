@@ -16,9 +16,6 @@ import (
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/config"
-	"github.com/c2bspec/c2bspec/internal/sys"
-	"github.com/c2bspec/c2bspec/internal/text"
-	"github.com/c2bspec/c2bspec/reports"
 )
 
 const defaultConfig = "c2bspec.yaml"
@@ -50,17 +47,25 @@ func (f *targetFlags) addTo(cmd *cobra.Command) {
 	flags.Uint64Var(&f.seed, "seed", 0, "repeats what an earlier run drew by chance")
 	flags.BoolVar(&f.strict, "strict", false, "fail on a warning too")
 	flags.DurationVar(&f.wait, "wait", 0, "how long to wait for a service that is still starting")
+	addVerbose(cmd)
 	_ = cmd.RegisterFlagCompletionFunc("dialect", cobra.FixedCompletions([]string{"soap", "daraja"}, cobra.ShellCompDirectiveNoFileComp))
 	_ = cmd.MarkFlagFilename("config", "yaml", "yml") // both fail only for a flag that does not exist
 }
 
 // job gives the command's job, without its work.
 func (f *targetFlags) job(cmd *cobra.Command, urls []string) job {
-	if f.urls = urls; !cmd.Flags().Changed("seed") {
+	for _, url := range urls {
+		f.urls = append(f.urls, config.WithScheme(url))
+	}
+	if !cmd.Flags().Changed("seed") {
 		f.seed = 1 + rand.Uint64N(999_999)
 	}
-	f.progress = newProgress(cmd.OutOrStdout())
-	return job{command: cmd.Name(), out: f.out, seed: f.seed, strict: f.strict, wait: f.wait, console: f, config: f.load}
+	f.progress = newProgress(cmd.OutOrStdout(), isVerbose(cmd))
+	j := job{command: cmd.Name(), out: f.out, seed: f.seed, strict: f.strict, wait: f.wait, console: f, config: f.load}
+	if _, err := os.Stat(defaultConfig); err == nil && len(urls) > 0 && f.config == "" {
+		j.notices = []string{defaultConfig + " is here but was not read, because a URL was given. To use it, leave the URLs out."}
+	}
+	return j
 }
 
 func (f *targetFlags) load() (c *config.Config, err error) {
@@ -141,21 +146,9 @@ func (f *targetFlags) showJob(cmd *cobra.Command, j job) (*check.Report, error) 
 		return nil, err
 	}
 	if report.TransIDs > 0 {
-		fmt.Fprintf(cmd.OutOrStdout(), "Report: %s; the TransIDs to clean up are in %s\n",
-			filepath.Join(j.out, "report.html"), filepath.Join(j.out, transIDList))
+		fmt.Fprintf(cmd.OutOrStdout(), "Report: %s\nThe TransIDs to clean up are in %s\n", filepath.Join(j.out, "report.html"), filepath.Join(j.out, transIDList))
 	}
 	return report, nil
-}
-
-func show(cmd *cobra.Command, report *check.Report) error {
-	if report.Error != "" && len(report.Checks) == 0 && report.Fuzz == nil {
-		return errors.New(report.Error)
-	}
-	out := cmd.OutOrStdout()
-	if !sys.IsTerminal(text.Underlying(out)) {
-		fmt.Fprintln(out)
-	}
-	return reports.Render(out, "text", report)
 }
 
 func verdictStatus(report *check.Report) error {

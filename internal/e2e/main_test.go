@@ -14,6 +14,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -128,6 +129,11 @@ func (u *user) run(args ...string) outcome {
 	return u.finish(u.command(u.binary, args...))
 }
 
+// unwrapped gives text with one space between its words, wherever its lines were broken.
+func unwrapped(s string) string { return whiteSpace.ReplaceAllString(s, " ") }
+
+var whiteSpace = regexp.MustCompile(`\s+`)
+
 // expect asks for an exit status, and for words in the output.
 func (o outcome) expect(status int, words ...string) outcome {
 	o.Helper()
@@ -135,7 +141,7 @@ func (o outcome) expect(status int, words ...string) outcome {
 		o.Fatalf("exit status %d, want %d:\n%s", o.status, status, o.brief())
 	}
 	for _, word := range words {
-		if !strings.Contains(o.output, word) {
+		if !strings.Contains(unwrapped(o.output), unwrapped(word)) {
 			o.Fatalf("the output lacks %q:\n%s", word, o.brief())
 		}
 	}
