@@ -10,7 +10,8 @@ import (
 	"github.com/c2bspec/c2bspec/internal/check"
 )
 
-// problem is a failed check or a fuzzer's finding. Its evidence is in order, the worst first.
+// problem is a failed check or a fuzzer's finding. Its evidence has the worst fault first. The examples of one fault
+// keep their order, as a check puts its simplest first.
 type problem struct {
 	check.Result
 	// Trigger and Curl are a finding's.
@@ -19,7 +20,15 @@ type problem struct {
 }
 
 func newProblem(r *Report, result check.Result) problem {
-	weigh := func(e check.Evidence) stake { return stakeOf(r.Target, result, e) }
+	weigh := func(e check.Evidence) stake {
+		worst := stakeOf(r.Target, result, e)
+		for _, other := range result.Evidence {
+			if s := stakeOf(r.Target, result, other); s.harm == worst.harm && other.Money == e.Money && other.Cause == e.Cause {
+				worst.cents = max(worst.cents, s.cents)
+			}
+		}
+		return worst
+	}
 	p := problem{Result: result, worst: weigh(check.Evidence{})}
 	p.Evidence = slices.SortedStableFunc(slices.Values(result.Evidence), func(a, b check.Evidence) int { return worseFirst(weigh(a), weigh(b)) })
 	if len(p.Evidence) > 0 {
@@ -103,6 +112,8 @@ func (p problem) Stake() string {
 	switch {
 	case p.worst.harm == serviceDown:
 		return "service down"
+	case p.worst.harm == stoppedBooking:
+		return "stopped booking"
 	case p.worst.harm != wrongMoney:
 		return ""
 	case len(p.Evidence) == 0 || p.Evidence[0].Money == "":
@@ -111,7 +122,11 @@ func (p problem) Stake() string {
 		return ""
 	}
 	e := p.Evidence[0]
-	return fmt.Sprintf("KES %s %s", c2b.Amount(e.Cents), cmp.Or(moneyWords[e.Money], string(e.Money)))
+	words := fmt.Sprintf("KES %s %s", c2b.Amount(p.worst.cents), cmp.Or(moneyWords[e.Money], string(e.Money)))
+	if p.worst.cents > e.Cents {
+		return "up to " + words
+	}
+	return words
 }
 
 // steps gives a sequence in one line.

@@ -11,13 +11,14 @@ import (
 type harm int
 
 const (
-	serviceDown  harm = iota // every payment is lost until somebody notices
-	wrongMoney               // in the books, or paid and refused
-	openToAttack             // nothing is lost until somebody tries
-	wrongRecord              // the money is right, and its time or its receipts are not
-	turnedAway               // a good payment is cancelled, or its reply is wrong
-	letIn                    // a payment that should be rejected is accepted, and has to be refunded
-	nothingLost              // garbage is accepted, and not booked
+	serviceDown    harm = iota // every payment is lost until somebody notices
+	stoppedBooking             // likewise, and nobody notices
+	wrongMoney                 // in the books, or paid and refused
+	openToAttack               // nothing is lost until somebody tries
+	wrongRecord                // the money is right, and its time or its receipts are not
+	turnedAway                 // a good payment is cancelled, or its reply is wrong
+	letIn                      // a payment that should be rejected is accepted, and has to be refunded
+	nothingLost                // garbage is accepted, and not booked
 )
 
 // onePayment stands for a sum that is not known: it is what a plain test payment has.
@@ -37,8 +38,12 @@ func stakeOf(target check.Target, result check.Result, e check.Evidence) stake {
 	switch group := result.Group(); {
 	case result.TookDown || result.ID == "malformed/recovers":
 		return stake{harm: serviceDown}
+	case strings.HasPrefix(e.Found, "the merchant has stopped booking"):
+		return stake{harm: stoppedBooking}
 	case e.Money == check.Misdated || e.Money == check.WrongEffects:
 		return stake{harm: wrongRecord}
+	case e.Money == check.Unpaid: // with no sum, it is a row of zero or a blank one
+		return stake{wrongMoney, e.Cents}
 	case e.Money != "":
 		return stake{wrongMoney, cmp.Or(e.Cents, onePayment)}
 	case group == "security":

@@ -115,6 +115,9 @@ func (s *screen) remark(p problem) {
 	for _, fix := range p.Fixes() {
 		s.entry("fix", fix)
 	}
+	if s.detail == roomy {
+		s.verbatim("again", p.Again)
+	}
 }
 
 // exchanges shows the last exchange in full, and a line for each before it.

@@ -26,10 +26,12 @@ func TestFailuresAreRankedByWhatIsAtStake(t *testing.T) {
 	down.TookDown = true
 	worstFirst := []check.Result{
 		down,
+		failed("ledger/booked-once", check.Evidence{Money: check.Lost, Cents: 1, Found: "the merchant has stopped booking: it booked"}),
 		failed("idempotency/tripled", cent, check.Evidence{Money: check.Doubled, Cents: 300_00}),
 		failed("wire/refused", check.Evidence{Exchanges: []transport.Record{{URL: "/c", Status: 500}}}),
 		failed("malformed/booked", check.Evidence{Money: check.Unpaid, Cents: 50_00}),
 		failed("ledger/cents", cent),
+		failed("malformed/zero-amount", check.Evidence{Money: check.Unpaid}),
 		failed("security/quotes", check.Evidence{}),
 		failed("ledger/trans-time", check.Evidence{Money: check.Misdated, Cents: 900_00}),
 		failed("wire/rejected", check.Evidence{Exchanges: []transport.Record{{URL: "/v", Status: 500}}}),
@@ -66,6 +68,13 @@ func TestEachCauseIsShownEverywhere(t *testing.T) {
 	}
 	const end = "  1. ledger/two: FirstName of 11 is lost.\n  1. ledger/two: A repeat spoils the next.\n  2. reply/status: A % crashes it.\n"
 	if got := render(t, "text", r); !strings.HasSuffix(got, "\n"+end) {
+		t.Error(got)
+	}
+}
+
+func TestTheSimplestExampleIsShownWithTheLargestStake(t *testing.T) {
+	r := concluded(failed("ledger/large", check.Evidence{Found: "the simplest", Money: check.Lost, Cents: 1000_00}, check.Evidence{Found: "another", Money: check.Lost, Cents: 70000_00}))
+	if got := render(t, "text", r); !strings.Contains(got, "the simplest") || strings.Contains(got, "another") || !strings.Contains(got, "up to KES 70000.00 lost") {
 		t.Error(got)
 	}
 }
@@ -112,7 +121,7 @@ func TestTextIsWrappedAtSpacesButNoCommandIs(t *testing.T) {
 				widest = max(widest, text.Width(line))
 			}
 		}
-		if widest > columns || widest < columns-10 || strings.Count(got, longAgain) != 2 ||
+		if widest > columns || widest < columns-10 || strings.Count(got, longAgain) < 2 ||
 			strings.Count(got, "`") != 2*strings.Count(got, "`chmod 600 the key`") || strings.Count(got, "thy") != strings.Count(got, "lengthy") {
 			t.Errorf("at %d columns, the widest line has %d:\n%s", columns, widest, got)
 		}

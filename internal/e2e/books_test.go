@@ -140,7 +140,7 @@ func TestEveryKindOfCredentialIsForged(t *testing.T) {
 					}
 				}), "daraja")
 				u.editConfig(c.edit, c.with)
-				u.run("run", "--only", "security/forgery").expect(status, "security/forgery")
+				u.run("run", "--only", "security/forgery", "--verbose").expect(status, "security/forgery")
 			}
 		})
 	}
