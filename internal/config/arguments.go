@@ -151,7 +151,7 @@ func (a *arguments) script(source string) {
 	var inner arguments
 	var argv []string
 	for _, word := range append(shellWord.FindAllString(source, -1), ";") {
-		if len(word) == 1 && strings.Contains(";|&\n", word) {
+		if len(word) == 1 && strings.ContainsAny(word, ";|&\n") {
 			inner.command(argv)
 			argv = nil
 		} else if word = quoting.ReplaceAllString(word, "$1$2$3"); len(word) < len(source) {
@@ -178,7 +178,7 @@ func isSecretOption(program, name string) bool {
 	case program == "curl" && slices.Contains([]string{"-u", "-U", "-H", "-b", "--user", "--proxy-user"}, name):
 		return true
 	case len(name) == 2 && isShortOption(name):
-		return strings.Contains("paP", name[1:]) && !strings.Contains(clients[program], name[1:]) && program != "psql"
+		return strings.ContainsAny(name, "paP") && !strings.Contains(clients[program], name[1:]) && program != "psql"
 	}
 	return secretName.MatchString(name) && !strings.HasPrefix(name, "--no-")
 }

@@ -106,9 +106,8 @@ func readOutline(page string) (o outline) {
 				line = append(line, words[:at[0]]...)
 				endLine()
 				return o // the exception comes before its trace
-			} else {
-				line = append(line, words...)
 			}
+			line = append(line, words...)
 		case html.CommentToken:
 			if first, _, _ := strings.Cut(strings.TrimSpace(token.Data), "\n"); exception.MatchString(oneLine(first)) {
 				o.lines = append(o.lines, oneLine(first))
