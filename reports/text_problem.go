@@ -61,6 +61,9 @@ func (s *screen) faults(p problem) {
 		s.entry("steps", steps(e.Sequence))
 		switch {
 		case s.detail >= short && e.Cause != "":
+			if s.detail == short && e.Money == "" {
+				s.entry("found", e.Found)
+			}
 		case s.detail <= short:
 			s.entry("expected", e.Expected)
 			s.entry("found", e.Found)

@@ -144,7 +144,7 @@ func idempotencyChecks() []merchanttest.Check {
 			t.NeedsBooks()
 			richer, moved := t.Booked(), t.Booked()
 			if (!t.Await(richer) || !t.Await(moved)) && t.Audit.SeenBooking() {
-				t.Untested("the first delivery was not seen booked in time, and a queue could have let the replay overtake it")
+				t.Skip("the first delivery was not seen booked in time, and a queue could have let the replay overtake it")
 			}
 			richer.Amount += 7_00
 			t.AnotherAccount(&moved)

@@ -15,7 +15,7 @@ import (
 )
 
 func inForm(form dialect.Form) *cause.Damage {
-	return &cause.Damage{Name: "the form " + form.String(), Form: form}
+	return &cause.Damage{Name: form.Words(), Form: form}
 }
 
 func without(field string) *cause.Damage {

@@ -137,6 +137,12 @@ func (a *Audit) lookUpsIn(d time.Duration) int {
 	return int(d * books.Parallelism / max(a.cost, time.Microsecond))
 }
 
+// WorthAGlance reports whether the merchant has only been seen to book before it answers, and looking some entries up
+// twice takes less time than waiting for them.
+func (a *Audit) WorthAGlance(entries int) bool {
+	return a.Probe != nil && !a.queued && a.lookUpsIn(2*a.settle) > entries
+}
+
 // Pending reports whether any entry has not been judged for good.
 func (a *Audit) Pending() bool { return len(a.pending) > 0 }
 

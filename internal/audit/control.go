@@ -44,7 +44,7 @@ func (a *Audit) awaitOpening(ctx context.Context) error {
 	a.openingShowed = true
 	a.allowFor(lag, "show in the books")
 	if err = a.Probe.Learn(ctx, e.TransID); err == nil {
-		err = a.look(ctx, e)
+		err = a.Look(ctx, e)
 	}
 	if len(e.Rows) > 0 {
 		a.learnZone(e)
@@ -67,7 +67,7 @@ func (a *Audit) tryGuideForms(ctx context.Context) (err error) {
 			_, err = a.await(ctx, e, a.settle)
 		}
 		if err == nil {
-			err = a.look(ctx, lost)
+			err = a.Look(ctx, lost)
 		}
 		if err != nil || len(lost.Rows) > 0 {
 			return err
@@ -120,7 +120,7 @@ func (a *Audit) AwaitBooked(ctx context.Context, e *Entry) (bool, error) {
 func (a *Audit) await(ctx context.Context, e *Entry, patience time.Duration) (lag time.Duration, err error) {
 	lag, err = a.poll(ctx, e.Last, patience, func() (bool, error) {
 		start := time.Now()
-		err := a.look(ctx, e)
+		err := a.Look(ctx, e)
 		a.cost = time.Since(start)
 		return len(e.Rows) > 0, err
 	})

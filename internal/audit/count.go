@@ -106,7 +106,7 @@ func (a *Audit) proveCount(ctx context.Context) error {
 
 // surplus gives the number of new rows that no TransID finds, before any entry has been closed.
 func (a *Audit) surplus(ctx context.Context) (int64, error) {
-	if err := a.look(ctx, a.pending...); err != nil {
+	if err := a.Look(ctx, a.pending...); err != nil {
 		return 0, err
 	}
 	found := a.count.before
@@ -135,7 +135,7 @@ func (a *Audit) takeCount(ctx context.Context) (changed []Finding, err error) {
 		return nil, nil
 	}
 	if err = a.awaitCount(ctx); err == nil {
-		err = a.look(ctx, a.pending...)
+		err = a.Look(ctx, a.pending...)
 	}
 	if err == nil {
 		changed, err = a.lookAtNewest(ctx)

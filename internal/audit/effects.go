@@ -22,7 +22,7 @@ type effects struct {
 // awaitFirstEffect finds out whether effects come later than the config says.
 func (a *Audit) awaitFirstEffect(ctx context.Context) error {
 	lag, err := a.poll(ctx, a.reference.Last, a.grace(), func() (bool, error) {
-		err := a.look(ctx, a.reference)
+		err := a.Look(ctx, a.reference)
 		return a.reference.effects > 0, err
 	})
 	if a.reference.effects > 0 {

@@ -28,7 +28,12 @@ type Finding struct {
 func (f Finding) OfAmount() bool { return f.Money != check.Misdated && f.Money != check.WrongEffects }
 
 // Symptom is the same for findings that went wrong in the same way.
-func (f Finding) Symptom() string { return f.Rule.ID + " " + string(f.Money) }
+func (f Finding) Symptom() string {
+	if f.Rule == &oracle.NearMiss {
+		return oracle.BookedToAccount.ID + " " + string(f.Money)
+	}
+	return f.Rule.ID + " " + string(f.Money)
+}
 
 // Judge holds an entry's rows, as they were last seen, to what it is owed. It gives nil if they agree.
 func (a *Audit) Judge(e *Entry) *Finding {

@@ -118,7 +118,7 @@ func (a *Audit) awaitSettled(ctx context.Context, entries []*Entry, control *Ent
 	}
 	lookAfter := func(d time.Duration, entries []*Entry) (missing []*Entry, err error) {
 		if err = sys.Sleep(ctx, d); err == nil {
-			err = a.look(ctx, entries...)
+			err = a.Look(ctx, entries...)
 		}
 		return slices.DeleteFunc(slices.Clone(entries), func(e *Entry) bool { return !e.missing() && !a.awaitsEffects(e) }), err
 	}
@@ -152,7 +152,8 @@ func (a *Audit) patience(control *Entry, behind bool) time.Duration {
 	return 0
 }
 
-func (a *Audit) look(ctx context.Context, entries ...*Entry) error {
+// Look reads what the books hold for some entries now, and leaves them in the journal.
+func (a *Audit) Look(ctx context.Context, entries ...*Entry) error {
 	queries := make([]books.Query, len(entries))
 	for i, e := range entries {
 		queries[i] = e.Query
@@ -179,7 +180,7 @@ func (a *Audit) recheckOpening(ctx context.Context, o *Outcome) error {
 	if !a.openingShowed || a.OpeningFinding != nil && a.OpeningFinding.Money == check.Lost {
 		return nil
 	}
-	if err := a.look(ctx, e); err != nil || len(e.Rows) > 0 {
+	if err := a.Look(ctx, e); err != nil || len(e.Rows) > 0 {
 		return err
 	}
 	a.OpeningFinding = a.Judge(e)
@@ -269,7 +270,7 @@ func (a *Audit) Sweep(ctx context.Context) (suspicious bool, err error) {
 	if ripe < 0 {
 		ripe = len(a.pending)
 	}
-	if err := a.look(ctx, a.pending[:ripe]...); err != nil {
+	if err := a.Look(ctx, a.pending[:ripe]...); err != nil {
 		return false, err
 	}
 	suspicious = slices.ContainsFunc(a.pending[:ripe], func(e *Entry) bool { return a.Findings(e) != nil })
@@ -300,7 +301,7 @@ func (a *Audit) Glance(ctx context.Context, entries ...*Entry) error {
 	if err != nil {
 		return err
 	}
-	return a.look(ctx, entries...)
+	return a.Look(ctx, entries...)
 }
 
 // Verify is Glance with all the waiting of Settle.

@@ -49,7 +49,7 @@ func (a *Audit) awaitAny(ctx context.Context, entries []*Entry) error {
 	if _, err := a.await(ctx, entries[len(entries)-1], a.settle); err != nil {
 		return err
 	}
-	return a.look(ctx, entries...)
+	return a.Look(ctx, entries...)
 }
 
 // findWhatIsStillBooked changes, one at a time, the values that all plain payments have in common.

@@ -60,7 +60,7 @@ func TestAWrongBalanceNamesWhatMovesIt(t *testing.T) {
 		t.Run(fault, func(t *testing.T) {
 			u := parallelUser(t)
 			u.merchant("daraja", fault)
-			u.run("run", "--only", "ledger/balance").expect(1, "this makes it wrong: "+kind, "wrong in the balances").expectBroken("ledger/balance")
+			u.run("run", "--only", "ledger/balance").expect(1, "this makes a balance wrong: "+kind, "wrong in the balances").expectBroken("ledger/balance")
 		})
 	}
 }

@@ -29,9 +29,9 @@ import (
 var (
 	full      = flag.Bool("full", false, "run the whole catalogue against every fault, and more seeds against the correct merchants")
 	fullSeeds = flag.Int("seeds", 10, "how many seeds -full tries against each correct merchant")
+	fullPairs = flag.Int("pairs", 30, "how many pairs of faults -full draws")
 	binary    string
-
-	dialects = []string{"soap", "daraja"}
+	dialects  = []string{"soap", "daraja"}
 )
 
 const quickSettle = 30 * time.Millisecond

@@ -32,7 +32,7 @@ var alsoWarns = map[string][]string{"sql-error": {"security/no-leak"}}
 func (u *user) expectOnly(id string, warnings ...string) {
 	u.Helper()
 	args := []string{"run", "--seed", "1"}
-	if !*full {
+	if !*full && !strings.Contains(u.Name(), "loses-now-and-then") { // one check's payments are too few for that
 		args = append(args, "--only", id)
 	}
 	o := u.run(args...)

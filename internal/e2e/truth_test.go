@@ -78,6 +78,8 @@ func rowsOf(m http.Handler, transID string) string {
 var timingFaults = []string{
 	"race", "rare-race", "aborts-on-hang-up", "loses-when-busy", "shared-account", "hangs-up-when-busy", "pool-of-ten", "stops-booking",
 	"reads-then-writes",
+	"poisoned-by-repeat", "poisoned-by-garbage", "credits-last-validated", "drops-older-than-last", "drops-older-than-any",
+	"duplicates-by-time", "duplicates-by-amount", "loses-now-and-then",
 }
 
 // drawFaults gives two or three faults that break a MUST, and that leave the merchant up and in time.

@@ -1,6 +1,7 @@
 package target
 
 import (
+	"math/rand/v2"
 	"sync"
 	"time"
 )
@@ -14,6 +15,8 @@ type Clock struct {
 	mu          sync.Mutex
 	first, last time.Time
 	spread      bool
+	// taken has the seconds that Own has given.
+	taken map[int64]bool
 }
 
 // Next gives the next TransTime.
@@ -47,7 +50,7 @@ func (c *Clock) Pass(t time.Time) {
 func (c *Clock) Spread() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.spread = true
+	c.spread, c.taken = true, map[int64]bool{}
 }
 
 // Gave reports whether a time is within those that the clock has given.
@@ -55,4 +58,35 @@ func (c *Clock) Gave(t time.Time) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return !t.Before(c.first) && !t.After(c.last)
+}
+
+// Before gives a TransTime a little before another. Once the clock is spread, it is one that no payment has had.
+func (c *Clock) Before(t time.Time) time.Time {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !c.spread || t.Before(c.first) {
+		return t.Add(-2 * time.Second)
+	}
+	c.first = c.first.Add(-time.Second)
+	return c.first
+}
+
+// Own gives a TransTime that was chosen for a payment. Once the clock is spread it gives another second of the same
+// hour, which no payment has had.
+func (c *Clock) Own(t time.Time) time.Time {
+	if c.Gave(t) {
+		return t
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !c.spread {
+		return t
+	}
+	for range 100 {
+		if t = t.Truncate(time.Hour).Add(rand.N(time.Hour).Truncate(time.Second)); !c.taken[t.Unix()] {
+			break
+		}
+	}
+	c.taken[t.Unix()] = true
+	return t
 }

@@ -35,7 +35,9 @@ var formNames = map[dialect.Form]string{dialect.GuidePrefix: "with the guide's p
 
 func (t *Target) variants(op c2b.Operation) (all []variant) {
 	for _, d := range slices.Concat([]dialect.Dialect{t.Dialect}, slices.DeleteFunc(slices.Clone(Dialects), t.speaks)) {
-		if !t.speaks(d) {
+		if !t.speaks(d) && t.Plain[op].Reply.Native && t.Plain[op].Handled() == nil {
+			break // its result is wrong, but it is in the dialect
+		} else if !t.speaks(d) {
 			all = append(all, variant{name: "in " + d.Name(), dialect: d})
 		}
 		for _, form := range GuideForms {

@@ -58,7 +58,7 @@ func standing(t *testing.T, lab Lab, loses func(Case) bool) (ids []string) {
 	var failures []*Failure
 	for _, c := range checks {
 		if sent := plainWith(c.change); loses(sent) {
-			failures = append(failures, &Failure{Check: check.Check{ID: c.id, Level: check.Must}, Symptom: "lost", Case: sent})
+			failures = append(failures, &Failure{Check: check.Check{ID: c.id, Level: check.Must}, Rule: oracle.BookedOnce, Symptom: "lost", Case: sent})
 		}
 	}
 	failures, err := space.Explain(failures, lab)
@@ -110,9 +110,16 @@ func TestOneFaultIsOneFailureAndTwoAreTwo(t *testing.T) {
 	}
 }
 
-func TestWhatNoExperimentExplainsStands(t *testing.T) {
-	for name, result := range map[string]Result{"none can be made": {}, "none fails again": {Sent: true}, "all fail": shown("lost")} {
-		if got := standing(t, labOf(func(Case) Result { return result }), merchants["needs a validation"]); len(got) != 3 {
+func TestAFailureStandsWhateverTheExperimentsShow(t *testing.T) {
+	for name, c := range map[string]struct {
+		result Result
+		want   string
+	}{
+		"none can be made": {Result{}, "unvalidated unknown till"},
+		"none fails again": {Result{Sent: true}, oracle.BookedOnce.ID},
+		"all fail":         {shown("lost"), "unvalidated"},
+	} {
+		if got := standing(t, labOf(func(Case) Result { return c.result }), merchants["needs a validation"]); strings.Join(got, " ") != c.want {
 			t.Errorf("%s: %v", name, got)
 		}
 	}

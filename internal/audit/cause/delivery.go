@@ -26,7 +26,7 @@ func (s Space) ofForm() (all []difference) {
 	}
 	for _, form := range (s.Forms & (dialect.ValidForms | dialect.UnusualForms)).Split() {
 		all = append(all, difference{
-			name: "the form " + form.String(),
+			name: form.Words(),
 			has:  func(c Case) bool { return expand(c.Form).Has(form) },
 			remove: func(c *Case) {
 				left := expand(c.Form) &^ form

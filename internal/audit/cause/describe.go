@@ -28,7 +28,7 @@ func (q *inquiry) describe() error {
 		f.Trigger, f.Evidence.Fix = strings.Join(names(heads), " and "), cmp.Or(f.fixFor(heads), f.Evidence.Fix)
 		f = q.sendHome(f, heads)
 		if slices.ContainsFunc(firsts, func(first *Failure) bool {
-			return first.Check.ID == f.Check.ID && first.Symptom == f.Symptom && first.Trigger == f.Trigger
+			return first.Check.ID == f.Check.ID && first.Rule.ID == f.Rule.ID && first.Evidence.Money == f.Evidence.Money && first.Trigger == f.Trigger
 		}) {
 			continue
 		}
@@ -54,7 +54,7 @@ func (q *inquiry) sendHome(f *Failure, heads []difference) *Failure {
 	}
 	if heads[0].home == &oracle.OlderTime {
 		wrong, _ := f.verbs()
-		f.Evidence.Sequence = []string{"a plain payment", "another, with a TransTime 2 seconds earlier, which " + wrong}
+		f.Evidence.Sequence = []string{"a plain payment", "another, with a TransTime a little earlier, which " + wrong}
 	}
 	return f
 }
@@ -91,6 +91,9 @@ func (q *inquiry) sentence(f *Failure, heads []difference) string {
 	if len(heads) > 1 {
 		contrast = "without any one of those it"
 	}
+	if len(heads) == 1 && heads[0].name == aRepeat {
+		return fmt.Sprintf("A payment whose confirmation is repeated %s; %s %s.", wrong, contrast, right)
+	}
 	return fmt.Sprintf("A payment with %s%s %s; %s %s.", strings.Join(names(heads), " and "), q.values(f.triggers[0].least), wrong, contrast, right)
 }
 
@@ -115,17 +118,23 @@ func (s Space) Phrase(c Case) string {
 	if !c.confirms() {
 		noun = "validation"
 	}
-	all := s.differences(c)
 	if n := len(c.Damages); n > 0 {
-		return fmt.Sprintf("a bad %s (%s)", c.Calls[len(c.Calls)-1], c.Damages[n-1].Name)
+		return fmt.Sprintf("a %s with %s", c.Calls[len(c.Calls)-1], c.Damages[n-1].Name)
 	}
+	all := s.differences(c)
 	if telling := slices.DeleteFunc(slices.Clone(all), func(d difference) bool { return d.tagsAlong || d.byTheDay }); len(telling) > 0 {
 		all = telling
 	}
-	if len(all) == 0 {
-		return "a plain " + noun
+	heads := names(s.narrowest(c, names(all)))
+	if i := slices.Index(heads, aRepeat); i >= 0 {
+		heads, noun = slices.Delete(heads, i, i+1), "repeated "+noun
+	} else if len(heads) == 0 {
+		noun = "plain " + noun
 	}
-	return fmt.Sprintf("a %s with %s%s", noun, strings.Join(names(s.narrowest(c, names(all))), " and "), s.values(c))
+	if len(heads) == 0 {
+		return "a " + noun
+	}
+	return fmt.Sprintf("a %s with %s%s", noun, strings.Join(heads, " and "), s.values(c))
 }
 
 // Steps lists the requests of a case and of its Others, in order.
@@ -146,7 +155,7 @@ func (s Space) Steps(c Case) (steps []string) {
 			if other.Between != between {
 				continue
 			}
-			if found, steps = true, append(steps, s.Phrase(other)); len(other.Damages) == 0 {
+			if found, steps = true, append(steps, s.Phrase(other)); len(other.Damages) == 0 && other.confirms() {
 				steps[len(steps)-1] += ": " + calls(other, 0, len(other.Calls))
 			}
 		}

@@ -46,6 +46,13 @@ type Bench struct {
 	// Stray is the wrong money that the audits found outside the cases' own payments, and Last the latest audit.
 	Stray []audit.Finding
 	Last  audit.Outcome
+
+	// hasty is set while experiments are judged at a glance. glanced then has the symptoms that each payment was taken
+	// to have, and misled is set once an audit has shown others.
+	hasty, misled bool
+	glanced       map[*audit.Entry][]string
+	// settled is all that the audits of one inquiry have found.
+	settled []audit.Finding
 }
 
 // Lab gives the bench's Lab.
@@ -66,18 +73,22 @@ func (b *Bench) try(ctx context.Context, cases []Case) (results []Result, err er
 			break
 		}
 	}
-	if b.Last, err = b.Audit.Settle(ctx); err != nil {
+	findings, glanced, err := b.glance(ctx, slices.Concat(sent...))
+	if err == nil && !glanced {
+		findings, err = b.settle(ctx)
+	}
+	if err != nil {
 		return nil, err
 	}
 	wrong := map[*audit.Entry][]audit.Finding{}
-	for _, f := range b.Last.Findings {
+	for _, f := range findings {
 		wrong[f.Entry] = append(wrong[f.Entry], f)
 	}
 	for i := range sent {
 		results[i] = b.result(sent[i], wrong)
-		results[i].Sent = results[i].Sent && !b.Last.Stopped
+		results[i].Sent = results[i].Sent && (glanced || !b.Last.Stopped)
 	}
-	for _, f := range b.Last.Findings {
+	for _, f := range findings {
 		if wrong[f.Entry] != nil {
 			b.Stray = append(b.Stray, f)
 		}

@@ -119,7 +119,9 @@ func (h *history) start(ctx context.Context, c Case, own bool) (*Played, error) 
 	case c.SameTime:
 		p.Time = h.last.Time
 	case c.Older:
-		p.Time = h.last.Time.Add(-2 * time.Second)
+		p.Time = a.Clock.Before(h.last.Time)
+	default:
+		p.Time = a.Clock.Own(p.Time)
 	}
 	if c.SamePayer {
 		p.MSISDN = h.last.MSISDN
@@ -154,7 +156,8 @@ func (c Case) Anew(facts oracle.Facts, fresh c2b.Payment) c2b.Payment {
 func (h *history) call(ctx context.Context, c Case, i int, payments []*Played) error {
 	first, op, confirmed := payments[0], c.Calls[i], i > c.firstConfirmation()
 	if confirmed && !c.Overlap && (op == c2b.Validation || c.HangUp || c.Altered != nil) {
-		if _, err := h.Audit.AwaitBooked(ctx, first.Entry); err != nil {
+		booked, err := h.Audit.AwaitBooked(ctx, first.Entry)
+		if err != nil || !booked && c.Altered != nil && i == len(c.Calls)-1 { // a replay would be the first to be booked
 			return err
 		}
 	}

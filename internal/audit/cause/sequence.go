@@ -92,7 +92,7 @@ func (q *inquiry) shorten(c Case, f *Failure) error {
 		return err
 	}
 	victims := q.standing(func(other *Failure) bool {
-		return other.Symptom == f.Symptom && q.couldBeChance(other) && s.follows(other.Neighbours, c.Others[0], reach)
+		return other.Symptom == f.Symptom && q.couldBeChance(other) && s.follows(other, c.Others[0], reach)
 	})
 	root := q.account(oracle.AfterOthers, f)
 	q.narrow(root, c)
@@ -123,11 +123,18 @@ func (q *inquiry) reach(c Case, f *Failure) (reach int, err error) {
 	return reach + len(c.Others) - 1, err
 }
 
-// follows reports whether some neighbours end with the like of a trigger, and at most so many payments after it.
-func (s Space) follows(neighbours []Case, trigger Case, reach int) bool {
+// follows reports whether a failure came after the like of a trigger, and at most so many payments after it.
+func (s Space) follows(f *Failure, trigger Case, reach int) bool {
 	needed := names(slices.DeleteFunc(s.differences(trigger), func(d difference) bool { return d.tagsAlong || d.byTheDay }))
-	for _, n := range slices.Backward(neighbours) {
-		if (n.Between || !trigger.Between) && n.confirms() == trigger.confirms() && len(n.Damages) >= min(len(trigger.Damages), 1) && isSubset(needed, names(s.differences(n))) {
+	if trigger.Between { // it is enough that the two differ in that way, whichever of them is the plain one
+		own := names(s.differences(f.Case))
+		return f.Case.Crowd > 0 || slices.ContainsFunc(f.Neighbours, func(n Case) bool {
+			return n.Between && slices.Contains(n.Calls, trigger.Calls[0]) && len(n.Damages) >= min(len(trigger.Damages), 1) &&
+				isSubset(needed, append(names(s.differences(n)), own...))
+		})
+	}
+	for _, n := range slices.Backward(f.Neighbours) {
+		if n.confirms() == trigger.confirms() && len(n.Damages) >= min(len(trigger.Damages), 1) && isSubset(needed, names(s.differences(n))) {
 			return true
 		}
 		// A request that books nothing may well leave the merchant as it was.

@@ -147,3 +147,11 @@ func (j *Judgement) Echo() string {
 	}
 	return ""
 }
+
+// reduced gives some text in which the reply's body, if it is quoted whole, is as body gives it.
+func (j *Judgement) reduced(s string) string {
+	if whole := string(j.Exchange.Response.Body); whole != "" {
+		return strings.Replace(s, whole, j.body(), 1)
+	}
+	return s
+}

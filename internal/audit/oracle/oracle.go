@@ -172,7 +172,7 @@ func (j *Judgement) judgeFormat() {
 	isResult := j.Exchange.Response.OK() && j.Request.Class <= c2b.Unusual
 	for _, defect := range j.Reply.Defects {
 		if isResult || defect.Kind == dialect.BadFault {
-			f := j.finding(defectRules[defect.Kind], defect.Expected, defect.Found)
+			f := j.finding(defectRules[defect.Kind], defect.Expected, j.reduced(defect.Found))
 			if f.Line = defect.Line; defect.Tolerated {
 				f.Level = check.Should
 			}

@@ -105,6 +105,7 @@ func (t *T) SettleAgain(sought check.Money) (others []check.Evidence) {
 func (t *T) conclude(c Check) {
 	if t.outcome == nil {
 		t.Must(t.settle(t.Context()))
+		t.failRefusals()
 		t.explain()
 	}
 	i := slices.IndexFunc(t.failures, func(f *cause.Failure) bool { return f.Check.ID == c.ID && f.Root == nil })

@@ -3,10 +3,13 @@ package merchanttest
 import (
 	"cmp"
 	"fmt"
+	"maps"
+	"net/http"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/cause"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
@@ -129,4 +132,25 @@ func (t *T) Ordinary() []*Delivery {
 // OrdinaryOf gives the ordinary deliveries of one callback.
 func (t *T) OrdinaryOf(op c2b.Operation) []*Delivery {
 	return slices.DeleteFunc(t.Ordinary(), func(d *Delivery) bool { return d.Request.Op != op })
+}
+
+// failRefusals makes a failure of each valid confirmation that was refused while no check was looking.
+func (s *Session) failRefusals() {
+	if !s.Takes(c2b.Confirmation) || s.Broken(c2b.Confirmation) != nil {
+		return
+	}
+	failed := slices.Collect(maps.Values(s.transIDs))
+	for place, d := range s.log {
+		p, f := d.payment, d.Find(&oracle.Status)
+		if f == nil || d.Request.Op != c2b.Confirmation || d.Request.Class != c2b.Valid || p.Owed != audit.AtMostOnce ||
+			!d.Exchange.Answered() || d.Exchange.Response.Status >= http.StatusBadGateway || // the service was down, which is reported
+			slices.Contains(oracle.Tautologies, p.Account) || slices.Contains(failed, p.Query.TransID) {
+			continue
+		}
+		failed = append(failed, p.Query.TransID)
+		s.addFailure(p, place, &cause.Failure{
+			Check: *f.Rule, Rule: *f.Rule, Symptom: cause.Symptom(c2b.Confirmation, f.Rule), Evidence: s.Evidence(*f, d.Exchange),
+			Broad: true, Unclaimed: true, SentBy: []string{d.By.ID},
+		})
+	}
 }

@@ -25,7 +25,7 @@ func (t *T) explain() {
 		return slices.Index(t.ran, a.Check.ID) - slices.Index(t.ran, b.Check.ID)
 	})
 	var err error
-	if t.failures, err = t.space().Explain(t.failures, bench.Lab(t.Context())); err == nil {
+	if t.failures, err = bench.Explain(t.Context(), t.failures); err == nil {
 		err = t.explainSurplus(bench)
 	}
 	// Wrong money beside the experiments is counted in any case, and is a failure if it is of a new kind.

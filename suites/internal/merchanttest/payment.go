@@ -62,6 +62,7 @@ func (t *T) NewPayment(changes ...Change) c2b.Payment {
 	for _, change := range changes {
 		change(&p)
 	}
+	p.Time = t.Clock.Own(p.Time)
 	p, err = t.Order(t.Context(), p)
 	t.Must(err)
 	return p
@@ -129,7 +130,7 @@ func (t *T) relate(r *payment, p c2b.Payment, op c2b.Operation) {
 
 // Older gives a new payment whose TransTime is a little before that of another.
 func (t *T) Older(than c2b.Payment) c2b.Payment {
-	p := t.NewPayment(func(p *c2b.Payment) { p.Time = than.Time.Add(-2 * time.Second) })
+	p := t.NewPayment(func(p *c2b.Payment) { p.Time = t.Clock.Before(than.Time) })
 	t.older = p.TransID
 	return p
 }

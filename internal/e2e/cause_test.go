@@ -1,0 +1,171 @@
+package e2e
+
+import (
+	"encoding/json"
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/c2bspec/c2bspec/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/suites"
+)
+
+// losing serves a Daraja merchant that acknowledges and drops the confirmations that something holds of.
+func (u *user) losing(loses func(fields map[string]string) bool) {
+	m := u.newMerchant(merchant.Options{})
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var fields map[string]string
+		if r.URL.Path == "/confirm" && json.Unmarshal([]byte(peek(r)), &fields) == nil && loses(fields) {
+			answering(200, `{"ResultCode": "0", "ResultDesc": "Received"}`, "Content-Type", "application/json")(w, r)
+			return
+		}
+		m.ServeHTTP(w, r)
+	}), "daraja")
+}
+
+func TestNarrowColumnsAreNamedWithTheirWidths(t *testing.T) {
+	u := parallelUser(t)
+	u.losing(func(f map[string]string) bool {
+		return len([]rune(f["FirstName"])) > 10 || len(f["BillRefNumber"]) > 11 || len(f["TransactionType"]) > 12
+	})
+	u.run("run", "--skip", "latency").
+		expect(1, "FirstName of 11 characters is lost; 10 is booked", "BillRefNumber of 12 characters", "TransactionType of 13 characters").
+		expectBroken("confirmation/buy-goods", "wire/name-length", "ledger/long-account")
+}
+
+func TestASequenceIsShownAtItsShortest(t *testing.T) {
+	t.Parallel()
+	for fault, want := range map[string]struct {
+		cause string
+		steps int
+	}{
+		"poisoned-by-repeat":     {"A plain payment is lost after a repeated payment", 2},
+		"poisoned-by-garbage":    {"gets an error at confirmation after a confirmation with", 2},
+		"credits-last-validated": {"if its callbacks are parted by a validation", 3},
+		"drops-older-than-last":  {"a TransTime before the last payment's is lost", 2},
+	} {
+		t.Run(fault, func(t *testing.T) {
+			u := parallelUser(t)
+			u.merchant("daraja", fault)
+			o := u.run("run", "--seed", "1", "--skip", "latency").expect(1, want.cause)
+			failed := slices.DeleteFunc(u.report().Checks, func(r check.Result) bool { return !r.Broken() })
+			if len(failed) != 1 || failed[0].Group() != "sequence" || len(failed[0].Evidence[0].Sequence) != want.steps {
+				t.Error(o.brief())
+			}
+		})
+	}
+}
+
+// A glance at the books would take the late booking for a second loss.
+func TestALateBookingIsNotBlamedByAnExperiment(t *testing.T) {
+	u := parallelUser(t)
+	m, late := u.newMerchant(merchant.Options{Faults: []string{"loses-apostrophe"}}), u.newMerchant(merchant.Options{Queue: 150 * time.Millisecond})
+	url := u.serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if body := peek(r); strings.Contains(body, "Ng-eno") && r.URL.Path == "/confirm" || r.URL.Path == "/ledger" && rowsOf(m, r.FormValue("trans_id")) == "[]\n" {
+			late.ServeHTTP(w, r)
+			return
+		}
+		m.ServeHTTP(w, r)
+	}))
+	u.write("c2bspec.yaml", regexp.MustCompile(`.*(count|balance|effects)_url.*\n`).ReplaceAllString(merchant.Config(url, "daraja", 600*time.Millisecond), ""))
+	u.run("run", "--only", "wire/name-apostrophe").expect(1, "an apostrophe in a name").expectBroken("wire/name-apostrophe")
+}
+
+func TestACrashOnOurMadeUpAccountIsNamed(t *testing.T) {
+	u := parallelUser(t)
+	url := u.serve(u.newMerchant(merchant.Options{Faults: []string{"refuses-unknown-account", "accepts-any-account"}}))
+	u.run("run", url+"/validate", url+"/confirm", "--only", "confirmation").expect(1, "which c2bspec made up").expectBroken("confirmation/unknown-account")
+}
+
+func TestAPlainRequestThatFailsIsExplained(t *testing.T) {
+	t.Parallel()
+	soap := func(u *user, faults ...string) http.Handler {
+		return u.newMerchant(merchant.Options{Dialect: "soap", Faults: faults})
+	}
+	for name, c := range map[string]struct {
+		merchant func(u *user) http.Handler
+		status   int
+		says     []string
+	}{
+		"prefix": {func(u *user) http.Handler { return soap(u, "guide-prefix-only", "loses-apostrophe") }, 1,
+			[]string{"works with the guide's prefix c2b", "FAIL wire/name-apostrophe"}},
+		"crash": {func(*user) http.Handler { return answering(500, "Oops") }, 1, []string{"The handler crashes", "in daraja: HTTP 500"}},
+		"slash": {func(u *user) http.Handler {
+			m := soap(u)
+			return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				if path, slashed := strings.CutSuffix(r.URL.Path, "/"); slashed || r.Method == http.MethodGet {
+					r.URL.Path = path
+					m.ServeHTTP(w, r)
+				} else {
+					http.NotFound(w, r)
+				}
+			})
+		}, 2, []string{"wrong by a trailing slash", "/validate/"}},
+		"dialect": {func(u *user) http.Handler { return u.newMerchant(merchant.Options{Dialect: "daraja"}) }, 2, []string{"Set `dialect: daraja`", "in daraja: ResultCode 0"}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			u := parallelUser(t)
+			u.target(c.merchant(u), "soap")
+			u.run("run", "--only", "wire/name-apostrophe").expect(c.status, c.says...)
+		})
+	}
+}
+
+func TestADarajaReportHasNoWordOfSOAP(t *testing.T) {
+	u := parallelUser(t)
+	u.merchant("daraja")
+	u.run("run")
+	soapWords := regexp.MustCompile(`SOAP|XML|Fault|TransType|Envelope|\bR\d{4}|namespace`)
+	for _, r := range u.report().Checks {
+		if text := strings.Join([]string{r.Title, r.Risk, r.Fix, r.Clause, r.Reason}, " "); soapWords.MatchString(text) || r.Basis == check.SOAP {
+			t.Errorf("%s: %s", r.ID, text)
+		}
+	}
+}
+
+var pairSeed = flag.Uint64("pair-seed", 1, "draws the faults of TestMatrixOfPairs")
+
+// entangled are the faults that hide others, or that every payment sets off. No pair with one is independent.
+var entangled = []string{
+	"never-books", "wrong-success-code", "empty-reply", "no-result-code", "wrong-result-element", "validation-is-a-duplicate",
+	"guide-prefix-only", "books-guide-prefix-only", "guide-shape-only", "duplicates-by-amount", "dies-on-garbage",
+}
+
+// Faults are taken for independent if their checks are in different groups.
+func TestMatrixOfPairs(t *testing.T) {
+	t.Parallel()
+	draws := 2
+	if *full {
+		draws = *fullPairs
+	}
+	levels := map[string]check.Level{}
+	for _, c := range suites.Catalogue() {
+		levels[c.ID] = c.Level
+	}
+	group := func(f merchant.Fault) string { return check.Check{ID: f.Check}.Group() }
+	for draw := range draws {
+		random, dialect := rand.New(rand.NewPCG(*pairSeed, uint64(draw))), dialects[draw%2]
+		pool := slices.DeleteFunc(merchant.Faults(), func(f merchant.Fault) bool {
+			return levels[f.Check] != check.Must || f.Dialect != "" && f.Dialect != dialect || slices.Contains(entangled, f.Name) ||
+				slices.Contains([]string{"latency", "security"}, group(f))
+		})
+		first := pool[random.IntN(len(pool))]
+		pool = slices.DeleteFunc(pool, func(f merchant.Fault) bool { return group(f) == group(first) })
+		second := pool[random.IntN(len(pool))]
+		t.Run(fmt.Sprint(first.Name, "+", second.Name, "/", dialect), func(t *testing.T) {
+			u := parallelUser(t)
+			u.merchant(dialect, first.Name, second.Name)
+			o := u.run("run", "--seed", "1", "--skip", "latency").expect(1)
+			if got := slices.Sorted(slices.Values(withStatus(u.report(), check.Fail))); !slices.Equal(got, slices.Sorted(slices.Values([]string{first.Check, second.Check}))) {
+				t.Errorf("failed %v, want %s and %s:\n%s", got, first.Check, second.Check, o.brief())
+			}
+		})
+	}
+}
