@@ -96,7 +96,12 @@ func TestAPlainRequestThatFailsIsExplained(t *testing.T) {
 	}{
 		"prefix": {func(u *user) http.Handler { return soap(u, "guide-prefix-only", "loses-apostrophe") }, 1,
 			[]string{"works with the guide's prefix c2b", "FAIL wire/name-apostrophe"}},
-		"crash": {func(*user) http.Handler { return answering(500, "Oops") }, 1, []string{"The handler crashes", "in daraja: HTTP 500"}},
+		"crash": {func(u *user) http.Handler {
+			mux := http.NewServeMux()
+			mux.Handle("GET /", soap(u))
+			mux.Handle("POST /", answering(500, "Oops"))
+			return mux
+		}, 1, []string{"The handler crashes", "in daraja: HTTP 500"}},
 		"slash": {func(u *user) http.Handler {
 			m := soap(u)
 			return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

@@ -24,7 +24,7 @@ func (q *inquiry) describe() error {
 			continue
 		}
 		t := f.triggers[0]
-		heads := q.space(f).narrowest(t.least, t.heads)
+		heads := q.space(f).telling(t.least, t.heads)
 		f.Trigger, f.Evidence.Fix = strings.Join(names(heads), " and "), cmp.Or(f.fixFor(heads), f.Evidence.Fix)
 		f = q.sendHome(f, heads)
 		if slices.ContainsFunc(firsts, func(first *Failure) bool {

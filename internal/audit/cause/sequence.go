@@ -94,6 +94,10 @@ func (q *inquiry) shorten(c Case, f *Failure) error {
 	victims := q.standing(func(other *Failure) bool {
 		return other.Symptom == f.Symptom && q.couldBeChance(other) && s.follows(other, c.Others[0], reach)
 	})
+	if root := q.sameRelation(c, f); root != nil {
+		putDownTo(root, append(victims, f))
+		return nil
+	}
 	root := q.account(oracle.AfterOthers, f)
 	q.narrow(root, c)
 	for _, other := range c.Others {
@@ -102,6 +106,19 @@ func (q *inquiry) shorten(c Case, f *Failure) error {
 	root.nature, root.Evidence.Fix = untried, ""
 	s.describeSequence(root)
 	putDownTo(root, append(victims, f))
+	return nil
+}
+
+// sameRelation gives the failure whose trigger is a likeness to the last payment, if a sequence is that trigger shared
+// out in another way between its two payments.
+func (q *inquiry) sameRelation(c Case, f *Failure) *Failure {
+	has := names(slices.Concat(q.differences(c), q.differences(c.Others[len(c.Others)-1])))
+	for _, root := range q.standing(func(root *Failure) bool { return root.Symptom == f.Symptom && root.triggers != nil }) {
+		heads := q.telling(root.triggers[0].least, root.triggers[0].heads)
+		if isSubset(names(heads), has) && slices.ContainsFunc(heads, func(d difference) bool { return d.home != nil }) {
+			return root
+		}
+	}
 	return nil
 }
 

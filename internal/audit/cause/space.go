@@ -123,6 +123,15 @@ func (s Space) narrowest(c Case, among []string) []difference {
 	})
 }
 
+// telling is narrowest, without those that only tag along with the others.
+func (s Space) telling(c Case, among []string) []difference {
+	all := s.narrowest(c, among)
+	if telling := slices.DeleteFunc(slices.Clone(all), func(d difference) bool { return d.tagsAlong }); len(telling) > 1 {
+		return telling
+	}
+	return all
+}
+
 // Describe lists the ways in which a case differs from the plain payment.
 func (s Space) Describe(c Case) string {
 	lasting := slices.DeleteFunc(s.differences(c), func(d difference) bool { return d.byTheDay })
