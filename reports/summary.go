@@ -180,6 +180,12 @@ func figures(r *Report) (all []figure) {
 	if f := r.Fuzz; f != nil {
 		add("sent", "%d, %.0f a second", f.Requests, f.Rate)
 		add("corpus", "%s, %d new", text.Count(f.Inputs, "input"), f.NewInputs)
+		if p, t := f.Pairs, f.Triples; p.Of > 0 && t.Of > 0 {
+			add("covered", "%d%% of %d pairs of classes, and %d%% of %d triples", 100*p.Covered/p.Of, p.Of, 100*t.Covered/t.Of, t.Of)
+		}
+		if f.LongestGap > 0 {
+			add("repeats", "after up to %s", text.Count(int(f.LongestGap), "other payment"))
+		}
 		if r.Books == nil {
 			add("bookings", "%d checked", f.BookingsSampled)
 		}

@@ -182,6 +182,7 @@ var crowds = []int{8, 8, 8, 32}
 
 func crowd(t *merchanttest.T) {
 	t.NeedsBooks()
+	defer t.Clock.Hold()()
 	overlapped := false
 	for _, size := range crowds {
 		var payments []c2b.Payment
@@ -223,6 +224,7 @@ func needsEffects(t *merchanttest.T) {
 // moveBalances sends the deliveries that move a balance wrongly, but for those that other checks of the run send.
 func moveBalances(t *merchanttest.T) {
 	needsProbe(t, t.Probe.HasBalances())
+	defer t.Clock.Hold()()
 	t.Validated()
 	for _, account := range merchanttest.Few(t.Facts.Accounts.Valid) {
 		t.Confirm(t.Validated(merchanttest.ToAccount(account)))

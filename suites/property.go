@@ -99,6 +99,7 @@ func replyFinding(t *merchanttest.T, d *merchanttest.Delivery) *oracle.Finding {
 }
 
 func playOut(t *merchanttest.T, s generate.Scenario) *play {
+	defer t.Clock.Hold()()
 	sent, payments := &play{Scenario: s}, slices.Clone(s.Payments)
 	for i := range payments {
 		payments[i] = t.Fresh(payments[i], generate.UsualTime)

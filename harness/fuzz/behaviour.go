@@ -168,6 +168,6 @@ func (c *campaign) follow(in corpusfile.Input, reply string) {
 	for _, value := range values {
 		next := in.Clone()
 		next.Edits[0].Value = value
-		c.leads = append(c.leads, next)
+		c.leads = append(c.leads, job{Input: next})
 	}
 }

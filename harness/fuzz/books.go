@@ -17,33 +17,55 @@ import (
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
 
-// maxMisses is how many wrong bookings of one kind are studied in vain before more are only counted.
+// maxMisses is how often a symptom's sequence is looked for in vain before more of it is only counted.
 const maxMisses = 3
 
-// sweepBooks keeps the audit up with the campaign.
+// sweepBooks keeps the audit up with the campaign. The count and the balances need a pause, which comes at intervals.
 func (c *campaign) sweepBooks(ctx context.Context) error {
 	suspicious, err := c.audit.Sweep(ctx)
-	if suspicious {
-		return c.settleBooks(ctx)
+	if suspicious || err == nil && time.Since(c.settled) > max(20*c.audit.SettleTime(), 10*time.Second) {
+		return c.settleBooks(ctx, c.audit.Settle)
+	}
+	return cmp.Or(err, c.reportStrays(ctx))
+}
+
+// settleBooks waits for the books, and makes a finding of whatever is wrong in them.
+func (c *campaign) settleBooks(ctx context.Context, settle func(context.Context) (audit.Outcome, error)) error {
+	c.status("waiting for the books")
+	settled, err := settle(ctx)
+	if err == nil {
+		c.noteRemembered()
+	}
+	if err = errors.Join(err, c.reportMoney(ctx, settled), c.reportStrays(ctx)); err == nil {
+		c.countRows()
+	}
+	c.settled = time.Now()
+	return err
+}
+
+// reportStrays takes what the audits of experiments have found beside them.
+func (c *campaign) reportStrays(ctx context.Context) (err error) {
+	for len(c.unreported) > 0 {
+		next := c.unreported[0]
+		c.unreported = c.unreported[1:]
+		err = errors.Join(err, c.reportMoney(ctx, next))
 	}
 	return err
 }
 
-// settleBooks waits for the books, and makes a finding of whatever is wrong in them.
-func (c *campaign) settleBooks(ctx context.Context) error {
-	c.status("waiting for the books")
-	settled, err := c.audit.Settle(ctx)
-	return errors.Join(err, c.reportMoney(ctx, settled))
-}
-
 // closeBooks makes the last audit, and one more of what was sent to study its findings.
 func (c *campaign) closeBooks(ctx context.Context) error {
+	var err error
+	if !c.stopped {
+		err = c.redeliver(ctx, true)
+	}
 	sent := c.requests.Load()
-	c.status("waiting for the books")
-	settled, err := c.audit.Close(ctx)
-	if err = errors.Join(err, c.reportMoney(ctx, settled)); err == nil && c.requests.Load() > sent {
+	if err == nil {
+		err = c.settleBooks(ctx, c.audit.Close)
+	}
+	if err == nil && c.requests.Load() > sent {
 		c.end = time.Time{} // nothing more is studied
-		err = c.settleBooks(ctx)
+		err = c.settleBooks(ctx, c.audit.Settle)
 	}
 	if errors.Is(err, books.ErrProbe) && slices.ContainsFunc(c.findings, func(f *finding) bool { return f.symptom == killed }) {
 		c.notices = append(c.notices, "The last payments were not checked, as the probe was down with the service.")
@@ -62,16 +84,24 @@ func (c *campaign) reportMoney(ctx context.Context, settled audit.Outcome) (err 
 		afterTheStop := func(f audit.Finding) bool {
 			return f.Money == check.Lost && f.Entry != nil && f.Entry.First.After(settled.LastRight)
 		}
-		findings = slices.DeleteFunc(slices.Clone(findings), afterTheStop)
-		t := trialOf(*settled.Closing)
-		if err := c.recordOnce(t, symptom{stopped, t.Findings[0]}); err != nil {
+		findings, c.stopped = slices.DeleteFunc(slices.Clone(findings), afterTheStop), true
+		t := c.senders[0].trialOf(*settled.Closing)
+		s := symptom{name: stopped, Finding: t.Findings[0]}
+		if settled.Stop.ByTime {
+			s.Fix, s.told.under = "", &oracle.OlderTime
+		} else if settled.Stop.Still != "" {
+			s.told.under = &oracle.Twins
+		}
+		f, err := c.record(t, s, t.number)
+		if err != nil {
 			return err
 		}
-		c.known(t, symptom{stopped, t.Findings[0]}).Hits += len(settled.Findings) - len(findings) - 1
-		c.stopped = true
+		f.Hits += len(settled.Findings) - len(findings)
 	}
 	// The inputs come first, since they may account for what became of a control.
-	slices.SortStableFunc(findings, func(a, b audit.Finding) int { return cmp.Compare(rank(a), rank(b)) })
+	slices.SortStableFunc(findings, func(a, b audit.Finding) int {
+		return cmp.Or(cmp.Compare(rank(a), rank(b)), cmp.Compare(gapIn(a), gapIn(b)))
+	})
 	for _, f := range findings {
 		err = cmp.Or(err, c.examineMoney(ctx, f, err == nil))
 	}
@@ -88,31 +118,34 @@ func rank(f audit.Finding) int {
 	return 0
 }
 
+func gapIn(f audit.Finding) int64 {
+	if f.Entry != nil {
+		if t, is := f.Entry.Sender.(*trial); is {
+			return gapOf(t)
+		}
+	}
+	return 0
+}
+
 func (c *campaign) examineMoney(ctx context.Context, wrong audit.Finding, mayStudy bool) (err error) {
-	t := trialOf(wrong)
+	t := c.senders[0].trialOf(wrong)
 	s := t.symptoms()[0]
-	if f := c.accountsFor(t, s, rank(wrong) == 1); f != nil {
-		f.Hits++
-		return nil
-	}
-	if wrong.Rule == &oracle.Balance { // the audit has made its own experiments
-		return c.recordOnce(t, symptom{s.name + byChance, s.Finding})
-	}
-	if wrong.Entry == nil {
+	f := c.accountsFor(t, s, rank(wrong) == 1)
+	switch {
+	case f != nil:
+	case wrong.Entry == nil:
 		return c.examineCount(ctx, t, s)
-	}
-	if mayStudy && c.hasTimeFor(s.name) && c.misses[s.name] < maxMisses {
-		var repeats bool
-		if repeats, err = c.study(ctx, t, s); repeats {
-			return err
+	case mayStudy && c.hasTimeFor(s.name):
+		if f, err = c.study(ctx, t, s); f == nil && err == nil {
+			s.name, s.told.trigger = s.name+byChance, "a payment now and then"
+			s.told.cause = "The same request alone did not fail again, so look for a race, a swallowed error, or what came before it."
 		}
-		if c.misses[s.name]++; err == nil {
-			s.name, s.Found = s.name+byChance, s.Found+"; the same request alone did not fail again, so look for a race, a swallowed error, or what came before it"
-		}
-	} else if c.misses[s.name] >= maxMisses {
-		s.name += byChance
 	}
-	return errors.Join(err, c.recordOnce(t, s))
+	if f == nil {
+		return errors.Join(err, c.recordOnce(t, s))
+	}
+	c.hit(f, t)
+	return err
 }
 
 // accountsFor gives the finding that some wrong money is more of, or nil.
@@ -129,28 +162,13 @@ func (c *campaign) accountsFor(t *trial, s symptom, isControl bool) *finding {
 	return c.known(t, s)
 }
 
-// study minimises a wrong booking. Quick looks can be wrong about a queue, so it falls back on the input as it is.
-func (c *campaign) study(ctx context.Context, t *trial, s symptom) (repeats bool, err error) {
-	attempt := c.attemptFor(ctx, s.name)
-	if repeats, err = c.triage(t.input, t.number, attempt); repeats || err != nil {
-		return repeats, err
-	}
-	again, _, err := attempt(t.input, true)
-	if again == nil {
-		return false, err
-	}
-	return true, c.recordOnce(t, s)
-}
-
 func (c *campaign) recordOnce(t *trial, s symptom) (err error) {
 	f := c.known(t, s)
 	if f == nil {
-		if f, err = c.record(t, s, t.number); err != nil {
-			return err
-		}
+		f, err = c.record(t, s, t.number)
 	}
-	f.Hits++
-	return nil
+	c.hit(f, t)
+	return err
 }
 
 // untraceable are the confirmations that leave a row which no TransID finds, if any do.
@@ -163,15 +181,22 @@ var untraceable = []corpusfile.Input{
 
 // examineCount looks for an input that makes the count wrong, and records the count in any case.
 func (c *campaign) examineCount(ctx context.Context, counted *trial, s symptom) error {
-	if f := c.known(counted, symptom{s.name + byChance, s.Finding}); f != nil {
-		f.Hits++
-		return nil
+	whole := symptom{name: s.name + byChance, Finding: s.Finding}
+	// The audit has made its own experiments on a balance, and a booking that changed later has no input.
+	if s.Rule != &oracle.NoBlankRows || c.known(counted, whole) != nil {
+		return c.recordOnce(counted, whole)
 	}
-	if s.Rule != &oracle.NoBlankRows { // a booking that changed later
-		return c.recordOnce(counted, symptom{s.name + byChance, s.Finding})
+	// A payment that is lost may well be the blank row.
+	inputs, families := slices.Clone(untraceable), make([]string, len(untraceable))
+	for _, f := range c.findings {
+		if f.saved.Family != "" && f.saved.Input.History == nil && f.Level == check.Must {
+			in := f.saved.Input
+			in.Operation = string(c2b.Confirmation)
+			inputs, families = append(inputs, in), append(families, f.saved.Family)
+		}
 	}
 	var later []audit.Finding
-	for _, in := range untraceable {
+	for n, in := range inputs {
 		t, _ := c.try(ctx, in) // an error only ends the search
 		if t == nil || c.stopped {
 			break
@@ -179,6 +204,7 @@ func (c *campaign) examineCount(ctx context.Context, counted *trial, s symptom) 
 		settled, err := c.audit.Settle(ctx)
 		later = append(later, settled.Findings...)
 		if i := slices.IndexFunc(later, func(f audit.Finding) bool { return f.Symptom() == s.name }); i >= 0 && err == nil {
+			s.told.family = families[n]
 			return errors.Join(c.recordOnce(t, s), c.reportMoney(ctx, audit.Outcome{Findings: slices.Delete(later, i, i+1)}))
 		}
 	}
@@ -188,5 +214,7 @@ func (c *campaign) examineCount(ctx context.Context, counted *trial, s symptom) 
 
 // hasTimeFor bounds the overtime that studying a failure can cause. The last look at the books comes after the end.
 func (c *campaign) hasTimeFor(name string) bool {
-	return !c.stopped && (!c.overtime() || inBooks(name) && time.Since(c.end) < 5*c.audit.SettleTime()+time.Second)
+	return !c.stopped && (!c.overtime() || inBooks(name) && time.Since(c.end) < c.grace())
 }
+
+func (c *campaign) grace() time.Duration { return 8*c.audit.SettleTime() + 2*time.Second }

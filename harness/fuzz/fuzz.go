@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -20,8 +21,8 @@ import (
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
-	"github.com/c2bspec/c2bspec/internal/generate"
 	"github.com/c2bspec/c2bspec/internal/target"
+	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/reports"
 )
 
@@ -76,22 +77,24 @@ type campaign struct {
 	requests   atomic.Int64
 	start, end time.Time
 
-	// What is sent next: leads, then boundaries, then mutations of parents.
-	mutator           *generate.Mutator
-	leads, boundaries []corpusfile.Input
-	parents           []corpusfile.Input
-	progress          *corpusfile.Progress
-	nextBoundary      int
-	earlierRequests   int64
-	progressSaved     time.Time
+	plan
 	novelty
+	memory
 
 	findings   []*finding
 	triageCost int64
 	recent     []*trial
 
-	audit *audit.Audit
-	// misses counts the wrong bookings of each symptom that could not be repeated.
+	// line has the latest payments, in order.
+	line []corpusfile.Input
+
+	audit   *audit.Audit
+	settled time.Time
+	// unreported is what the audits of experiments have found beside them.
+	unreported []audit.Outcome
+	// unrepeated is the evidence of some of the unrepeatable failures.
+	unrepeated []check.Evidence
+	// misses counts the searches for each symptom's sequence.
 	misses map[string]int
 	// stopped is set once the merchant has stopped booking, which ends the campaign.
 	stopped bool
@@ -149,7 +152,7 @@ func (c *campaign) run(ctx context.Context) error {
 	if least := time.Now().Add(min(c.Duration, time.Second)); c.end.Before(least) {
 		c.end = least
 	}
-	for err == nil && !c.stopped && !c.overtime() && (c.Requests == 0 || c.requests.Load() < c.Requests) {
+	for err = c.startMemory(ctx); err == nil && !c.stopped && !c.overtime() && (c.Requests == 0 || c.requests.Load() < c.Requests); {
 		err = c.round(ctx)
 	}
 	if err == nil {
@@ -163,7 +166,7 @@ func (c *campaign) run(ctx context.Context) error {
 
 func newCampaign(a *audit.Audit, saved *corpusfile.Folder, o Options) *campaign {
 	c := &campaign{Options: o, Target: a.Target, audit: a, misses: map[string]int{}, corpus: saved, start: time.Now(), notices: slices.Clone(saved.Damaged)}
-	c.end, c.novelty = c.start.Add(o.Duration), newNovelty()
+	c.end, c.settled, c.novelty = c.start.Add(o.Duration), c.start, newNovelty()
 	limiter := rate.NewLimiter(cmp.Or(rate.Limit(o.Rate), rate.Inf), 1)
 	for i := range o.Workers {
 		c.senders = append(c.senders, newSender(a, limiter, &c.requests))
@@ -186,7 +189,9 @@ func (c *campaign) workingOperations() (ops []c2b.Operation, err error) {
 		}
 		t := &trial{Judgement: c.Plain[op], input: corpusfile.Input{Operation: string(op)}}
 		c.notices = append(c.notices, fmt.Sprintf("The %s was not fuzzed, as even the plain one fails.", op))
-		if s := append(t.symptoms(), symptom{broken.Rule.ID, *broken})[0]; !slices.ContainsFunc(c.findings, func(f *finding) bool { return f.saved.Cause == t.cause(s.name) }) {
+		if s := append(t.symptoms(), symptom{name: broken.Rule.ID, Finding: *broken})[0]; !slices.ContainsFunc(c.findings, func(f *finding) bool { return f.saved.Cause == t.cause(s.name) }) {
+			s.told.evidence = new(c.BrokenEvidence(op))
+			s.Fix, s.told.cause, s.told.steps = s.told.evidence.Fix, s.told.evidence.Cause, s.told.evidence.Sequence
 			f, err := c.record(t, s, 0)
 			if err != nil {
 				return nil, err
@@ -218,11 +223,19 @@ func (c *campaign) finish(report *check.Report) {
 		Requests: requests, Rate: float64(requests) / time.Since(c.start).Seconds(), Inputs: len(c.parents), NewInputs: c.newInputs,
 		Restarts: c.restarts, Growth: append(c.growth, check.Growth{Requests: requests, Inputs: len(c.parents)}),
 	}
+	report.Fuzz.Unrepeated, report.Fuzz.LongestGap = c.unrepeated, c.longest
+	if c.cover != nil {
+		report.Fuzz.Pairs.Covered, report.Fuzz.Pairs.Of, report.Fuzz.Triples.Covered, report.Fuzz.Triples.Of = c.cover.Count()
+	}
 	for _, f := range c.findings {
-		report.Findings = append(report.Findings, f.Finding)
+		if f.Evidence.Cause = strings.TrimSpace(f.Evidence.Cause + f.rhythm()); f.root == nil {
+			report.Findings = append(report.Findings, f.Finding)
+		}
 	}
 	if c.unrepeatable > 0 {
-		c.notices = append(c.notices, fmt.Sprintf("%d failures did not come again on a second try, and are no findings. `c2bspec load` measures errors that come by chance.", c.unrepeatable))
+		first := c.unrepeated[0]
+		c.notices = append(c.notices, fmt.Sprintf("%s did not come again on a second try, which makes no finding. %s It got: %s. "+
+			"The page has the exchanges, and `c2bspec load` measures errors that come by chance.", text.Count(c.unrepeatable, "failure"), first.Cause, first.Found))
 	}
 	limited := fmt.Sprintf("%d of %d requests got HTTP 429, and were not judged. Lower --rate, or lift the limit on the test system.", c.throttled, c.throttled+c.judged)
 	switch {

@@ -20,11 +20,11 @@ func (c *campaign) chooseKeepAlive(ctx context.Context, op c2b.Operation) error 
 	suits := func(s *sender) bool {
 		limited, cancel := context.WithTimeout(ctx, time.Second+4*c.Plain[op].Exchange.Elapsed)
 		defer cancel()
-		first, err := s.send(limited, corpusfile.Input{Operation: string(op)})
+		first, err := s.send(limited, corpusfile.Input{Operation: string(op)}, true)
 		if err != nil || !first.Exchange.Answered() {
 			return false
 		}
-		second, err := s.send(limited, first.input)
+		second, err := s.send(limited, first.input, true)
 		return err == nil && second.Exchange.Elapsed < first.Exchange.Elapsed+ackStall
 	}
 	keep := true

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"sync/atomic"
 	"testing"
 
@@ -27,9 +28,11 @@ func Native(f *testing.F, merchant *harness.Target) {
 	if err := t.Preflight(f.Context()); err != nil {
 		f.Fatal(err)
 	}
-	boundaries := generate.NewSpace(t.Facts, t.Dialect.Forms(), t.Operations()).Boundaries()
-	for i, in := range boundaries {
-		if i < nativeSeeds/3 || i%(len(boundaries)/nativeSeeds*3/2|1) == 0 {
+	space := generate.NewSpace(t.Facts, t.Dialect.Forms(), t.Operations())
+	boundaries, _ := space.Boundaries()
+	histories := space.Histories()
+	for i, in := range slices.Concat(boundaries, histories) {
+		if i < nativeSeeds/3 || i%(len(boundaries)/nativeSeeds*3/2|1) == 0 || i >= len(boundaries) && (i-len(boundaries) < nativeSeeds/8 || i%5 == 0) {
 			n := generate.ToNative(in)
 			f.Add(n.Confirmation, n.Form, n.Edits, n.Splices)
 		}
@@ -58,20 +61,25 @@ func Native(f *testing.F, merchant *harness.Target) {
 
 func (s *sender) judgeNative(test *testing.T, in corpusfile.Input) {
 	ctx := test.Context()
-	t, err := s.send(ctx, in)
+	t, err := s.send(ctx, in, true)
 	if errors.Is(err, errUnsendable) {
 		test.Skip(err)
 	}
-	if err == nil && t.Request.Op == c2b.Confirmation {
-		if err = s.audit.Glance(ctx, t.entry); err == nil && s.Probe != nil && s.audit.Findings(t.entry) != nil {
-			err = s.audit.Verify(ctx, t.entry)
+	if err == nil && (t.Request.Op == c2b.Confirmation || in.History != nil) {
+		entries := entriesOf(t.all())
+		if err = s.audit.Glance(ctx, entries...); err == nil && s.Probe != nil && slices.ContainsFunc(entries, func(e *audit.Entry) bool { return s.audit.Findings(e) != nil }) {
+			err = s.audit.Verify(ctx, entries...)
 		}
-		s.judgeBooks(t)
+		for _, one := range t.all() {
+			s.judgeBooks(one)
+		}
 	}
 	if err != nil {
 		test.Fatal(err)
 	}
-	s.failNative(test, t)
+	for _, one := range t.all() {
+		s.failNative(test, one)
+	}
 	// A booking that comes late is found a few inputs on.
 	if suspicious, err := s.audit.Sweep(ctx); err != nil {
 		test.Fatal(err)
@@ -86,7 +94,7 @@ func (s *sender) settleNative(ctx context.Context, tb testing.TB) {
 		tb.Error(err)
 	}
 	for _, f := range settled.Findings {
-		s.failNative(tb, trialOf(f))
+		s.failNative(tb, s.trialOf(f))
 	}
 }
 

@@ -44,7 +44,7 @@ func (s *sender) down(ctx context.Context, op c2b.Operation) (f *oracle.Finding,
 }
 
 func wentDown(health *oracle.Finding) symptom {
-	return symptom{killed, oracle.Finding{
+	return symptom{name: killed, Finding: oracle.Finding{
 		Rule: &oracle.StaysUp, Level: check.Must, Expected: "a plain payment to work after this request", Found: "the service went down: " + health.Found,
 	}}
 }
@@ -100,7 +100,7 @@ func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.
 			return err
 		}
 		if t != nil {
-			return c.convict(t, provisional, suspect.number, attempt)
+			return c.convict(ctx, t, provisional, suspect.number, attempt)
 		}
 	}
 	c.Console.Say("The target is back, and no recent request takes it down again.")
@@ -108,14 +108,15 @@ func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.
 }
 
 // convict replaces the provisional finding. A killer that cannot be minimised in the time left is kept as it is.
-func (c *campaign) convict(killer *trial, provisional *finding, number int64, attempt attempt) error {
+func (c *campaign) convict(ctx context.Context, killer *trial, provisional *finding, number int64, attempt attempt) error {
 	proven := func(in corpusfile.Input, thorough bool) (*trial, symptom, error) {
 		if reflect.DeepEqual(in, killer.input) || thorough {
-			return killer, symptom{killed, *killer.Find(&oracle.StaysUp)}, nil
+			return killer, symptom{name: killed, Finding: *killer.Find(&oracle.StaysUp)}, nil
 		}
 		return attempt(in, false)
 	}
-	if _, err := c.triage(killer.input, number, proven); err != nil {
+	f, err := c.triage(ctx, killer.input, number, proven)
+	if c.hit(f, nil); err != nil {
 		return err
 	}
 	return c.corpus.Remove(provisional.saved)

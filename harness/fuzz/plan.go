@@ -4,12 +4,43 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
 	"github.com/c2bspec/c2bspec/internal/generate"
+	"github.com/c2bspec/c2bspec/internal/logseed"
 )
+
+// job is an input to send. It has a row if it is a part of the cover.
+type job struct {
+	corpusfile.Input
+	row *row
+}
+
+// row is classes that were sent together. It is spoilt if a fault of some has hidden the others.
+type row struct {
+	generate.Row
+	spoilt bool
+}
+
+// plan is what is sent next: leads, histories, boundaries, pairs, and then triples, mutations and more histories.
+type plan struct {
+	mutator                        *generate.Mutator
+	leads                          []job
+	histories, boundaries, parents []corpusfile.Input
+	// The pairs come before the boundary textFrom.
+	nextBoundary, textFrom int
+	cover                  *generate.Cover
+	// rows wait for the books.
+	rows    []*row
+	batches int
+
+	progress        *corpusfile.Progress
+	earlierRequests int64
+	progressSaved   time.Time
+}
 
 // resume takes up what the corpus holds for this dialect and shard.
 func (c *campaign) resume(ops []c2b.Operation) {
@@ -21,15 +52,35 @@ func (c *campaign) resume(ops []c2b.Operation) {
 	// The earlier requests are part of the seed, so that the same --seed goes on and does not start again.
 	random := rand.New(rand.NewPCG(c.Seed, uint64(c.earlierRequests)*maxWorkers*maxWorkers+uint64(c.Shard)))
 	c.mutator = &generate.Mutator{Space: generate.NewSpace(c.Facts, c.Dialect.Forms(), ops), Rand: random}
-	for i, in := range c.mutator.Boundaries() {
-		if i/len(ops)%c.Shards == c.Shard {
-			c.boundaries = append(c.boundaries, in)
+	boundaries, text := c.mutator.Boundaries()
+	for i, in := range boundaries {
+		if i/len(ops)%c.Shards != c.Shard {
+			continue
+		}
+		if c.boundaries = append(c.boundaries, in); i < text {
+			c.textFrom = len(c.boundaries)
+		}
+	}
+	for i, in := range c.mutator.Histories() {
+		if i%c.Shards == c.Shard {
+			c.histories = append(c.histories, in)
+		}
+	}
+	// What was covered with no probe had no booking checked.
+	c.cover = generate.NewCover(c.mutator.Space)
+	c.cover.Classes += map[bool]string{true: " with books"}[c.Probe != nil]
+	for _, p := range c.corpus.Progress {
+		if p.Dialect == c.Dialect.Name() && p.Classes == c.cover.Classes {
+			c.cover.Resume(p.Covered)
 		}
 	}
 	for _, e := range c.corpus.Entries {
 		if e.Dialect == c.Dialect.Name() && !c.seen[e.Behaviour] {
 			c.note(e.Behaviour)
 			c.parents = append(c.parents, e.Input)
+			if strings.HasPrefix(e.Behaviour, logseed.Imported) {
+				c.leads = append(c.leads, job{Input: e.Input})
+			}
 		}
 	}
 	if c.progressSaved = time.Now(); c.earlierRequests > 0 {
@@ -45,6 +96,7 @@ func (c *campaign) saveProgress() error {
 		done = max(0, done-batchPerWorker*c.Workers) // the last batch may not have gone out whole
 	}
 	now := &corpusfile.Progress{Header: c.header(), Shard: c.shardName(), Boundaries: done, Requests: c.earlierRequests + c.requests.Load()}
+	now.Classes, now.Covered = c.cover.Classes, c.cover.Bits()
 	if c.progressSaved = time.Now(); c.corpus.Has(now) {
 		return nil
 	}
@@ -56,26 +108,75 @@ func (c *campaign) saveProgress() error {
 	return err
 }
 
-// nextBatch gives inputs, and whether they are planned ones and not drawn by chance.
-func (c *campaign) nextBatch() (inputs []corpusfile.Input, planned bool) {
+// countRows takes the rows that were sent for covered, once the books have settled.
+func (c *campaign) countRows() {
+	for _, r := range c.rows {
+		if !r.spoilt && !c.stopped {
+			c.cover.Done(r.Row)
+		}
+	}
+	c.rows = nil
+}
+
+// nextBatch gives jobs of one kind, and whether they are planned ones and not drawn by chance.
+func (c *campaign) nextBatch() (jobs []job, planned bool) {
 	size := batchPerWorker * c.Workers
 	if c.Rate > 0 {
 		size = min(size, int(c.Rate)+1)
 	}
-	n := min(size, len(c.leads))
-	inputs, c.leads = slices.Clone(c.leads[:n]), c.leads[n:]
-	for ; len(inputs) < size && c.nextBoundary < len(c.boundaries); c.nextBoundary++ {
-		inputs = append(inputs, c.boundaries[c.nextBoundary])
+	take := func(most int, next func() (job, bool)) {
+		for empty := len(jobs) == 0; empty && len(jobs) < most; {
+			j, ok := next()
+			if !ok {
+				break
+			}
+			jobs = append(jobs, j)
+		}
 	}
-	for planned = len(inputs) > 0; len(inputs) < size && !planned; {
-		inputs = append(inputs, c.mutator.Mutate(c.parent()))
+	c.batches++
+	take(size, func() (job, bool) { return pop(&c.leads) })
+	take(1+size/8, func() (job, bool) { in, ok := pop(&c.histories); return job{Input: in}, ok })
+	take(size, func() (job, bool) { return c.boundary(c.textFrom) })
+	take(size, func() (job, bool) { return c.nextRow(false) })
+	if c.batches%3 == 0 {
+		take(size, func() (job, bool) { return c.nextRow(true) })
 	}
+	take(size, func() (job, bool) { return c.boundary(len(c.boundaries)) })
+	planned = len(jobs) > 0
+	switch c.batches % 6 {
+	case 1:
+		take(1+size/8, func() (job, bool) { return job{Input: c.mutator.History(c.cover)}, true })
+	case 0:
+		take(size/2+1, func() (job, bool) { return job{Input: c.mutator.AnyRow(c.cover)}, true })
+	}
+	take(size, func() (job, bool) { return job{Input: c.mutator.Mutate(c.parent())}, true })
 	// An input that is known to stop the target would only have us wait for it again.
-	return slices.DeleteFunc(inputs, func(in corpusfile.Input) bool {
-		return slices.ContainsFunc(c.findings, func(f *finding) bool {
-			return (f.symptom == killed || f.symptom == hung) && f.explains(in)
-		})
+	return slices.DeleteFunc(jobs, func(j job) bool {
+		return c.find(func(f *finding) bool { return (f.symptom == killed || f.symptom == hung) && f.explains(j.Input) }) != nil
 	}), planned
+}
+
+func pop[V any](queue *[]V) (first V, ok bool) {
+	if ok = len(*queue) > 0; ok {
+		first, *queue = (*queue)[0], (*queue)[1:]
+	}
+	return first, ok
+}
+
+func (c *campaign) boundary(end int) (job, bool) {
+	if c.nextBoundary >= end {
+		return job{}, false
+	}
+	c.nextBoundary++
+	return job{Input: c.boundaries[c.nextBoundary-1]}, true
+}
+
+func (c *campaign) nextRow(triples bool) (job, bool) {
+	classes, ok := c.cover.Next(c.mutator.Rand, triples, c.Shard, c.Shards)
+	if !ok {
+		return job{}, false
+	}
+	return job{c.mutator.Input(c.mutator.Rand, classes), &row{Row: classes}}, true
 }
 
 // parent draws an input to mutate. Of two that were kept it takes the one that gets past a parser.

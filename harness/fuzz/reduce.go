@@ -26,7 +26,7 @@ type reducer struct {
 
 func (c *campaign) reducer(in corpusfile.Input, tries int, holds func(corpusfile.Input) (bool, error)) *reducer {
 	giveUp := time.Now().Add(reduceTime)
-	if last := c.end.Add(time.Second); last.Before(giveUp) {
+	if last := c.end.Add(c.grace() / 2); last.Before(giveUp) {
 		giveUp = last
 	}
 	return &reducer{best: in, holds: holds, tries: tries, giveUp: giveUp}
@@ -63,6 +63,7 @@ func (r *reducer) shrink() {
 	if r.best.Size() == 0 || r.adopt(func(in *corpusfile.Input) { *in = corpusfile.Input{Operation: in.Operation} }) {
 		return
 	}
+	r.shrinkHistory()
 	for i := len(r.best.Splices) - 1; i >= 0; i-- {
 		r.adopt(func(in *corpusfile.Input) { in.Splices = slices.Delete(in.Splices, i, i+1) })
 	}
@@ -81,6 +82,35 @@ func (r *reducer) shrink() {
 		if isText(r.best.Edits[i]) {
 			r.shorten(i)
 		}
+	}
+}
+
+// shrinkHistory takes away its switches and then its calls, one at a time.
+func (r *reducer) shrinkHistory() {
+	change := func(do func(h *corpusfile.History)) {
+		if r.best.History == nil {
+			return
+		}
+		simpler := r.best.With(func(h *corpusfile.History) {
+			if do(h); !h.Related() {
+				h.Others = nil
+			}
+		})
+		if simpler.Size() < r.best.Size() {
+			r.adopt(func(in *corpusfile.Input) { *in = simpler })
+		}
+	}
+	change(func(h *corpusfile.History) { h.Crowd, h.Overlap, h.HangUp = 0, false, false })
+	for i := range new(corpusfile.History).Flags() {
+		change(func(h *corpusfile.History) { *h.Flags()[i] = false })
+	}
+	for i := len(r.best.Calls()) - 1; i >= 0; i-- {
+		change(func(h *corpusfile.History) {
+			// Copies that go at once are a race only as long as there are several.
+			if len(h.Calls) > 1 && (!h.Overlap || h.Calls[i] == c2b.Validation) {
+				h.Calls = slices.Delete(h.Calls, i, i+1)
+			}
+		})
 	}
 }
 
@@ -107,15 +137,16 @@ func (r *reducer) shorten(edit int) {
 // normalise moves a small input to the plainest callback, field and characters with which it still holds. Inputs
 // that show one fault then come out the same.
 func (r *reducer) normalise() {
-	if r.best.Operation != string(c2b.Validation) {
+	if r.best.Operation != string(c2b.Validation) && r.best.History == nil {
 		r.adopt(func(in *corpusfile.Input) { in.Operation = string(c2b.Validation) })
 	}
 	for i, e := range r.best.Edits {
-		if !isText(e) {
+		if !isText(e) || e.Value == "" && len(r.best.Edits) > 1 {
 			continue
 		}
 		for _, field := range generate.TextFields[:slices.Index(generate.TextFields, e.Field)] {
-			if r.adopt(func(in *corpusfile.Input) { in.Edits[i].Field = field }) {
+			taken := slices.ContainsFunc(r.best.Edits, func(other corpusfile.Edit) bool { return other.Field == field })
+			if !taken && r.adopt(func(in *corpusfile.Input) { in.Edits[i].Field = field }) {
 				break
 			}
 		}

@@ -16,12 +16,14 @@ import (
 
 	"github.com/c2bspec/c2bspec/harness"
 	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/audit/cause"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/books"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
 	"github.com/c2bspec/c2bspec/internal/target"
+	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/reports"
 )
 
@@ -34,7 +36,8 @@ func (e untested) Error() string { return string(e) }
 // else the audit finds to others.
 func (s *sender) recheck(ctx context.Context, saved *corpusfile.Finding, others func(audit.Outcome) error) (*trial, symptom, error) {
 	for _, in := range append([]corpusfile.Input{saved.Input}, saved.Suspects...) {
-		t, err := s.send(ctx, in)
+		lead, err := s.send(ctx, in, false)
+		t := lead
 		if errors.Is(err, errUnsendable) {
 			return nil, symptom{}, untested("its input cannot be sent with this config; is " + in.Operation + "_url set?")
 		} else if err != nil {
@@ -52,9 +55,12 @@ func (s *sender) recheck(ctx context.Context, saved *corpusfile.Finding, others 
 			return nil, symptom{}, err
 		}
 		// Another symptom of the same input is no cure.
-		for _, shown := range t.symptoms() {
-			if shown.name == saved.Symptom || shown.Level == check.Must && (hasManyCauses(shown.name) || shown.Money != "") {
-				return t, shown, nil
+		for _, t := range lead.all() {
+			for _, shown := range t.symptoms() {
+				if shown.name == saved.Symptom && !t.other || shown.Level == check.Must && (hasManyCauses(shown.name) || shown.Money != "") {
+					t.input = in
+					return t, shown, nil
+				}
 			}
 		}
 	}
@@ -63,17 +69,24 @@ func (s *sender) recheck(ctx context.Context, saved *corpusfile.Finding, others 
 
 // settleFor adds what the books show to a trial's findings. It gives untested if the control was not booked.
 func (s *sender) settleFor(ctx context.Context, t *trial, saved *corpusfile.Finding, others func(audit.Outcome) error) error {
-	if t.Request.Op == c2b.Validation && !inBooks(saved.Symptom) {
+	if t.Request.Op == c2b.Validation && !inBooks(saved.Symptom) && t.input.History == nil {
 		return nil
+	}
+	if t.input.History != nil { // it takes whatever the history has left behind, which would spoil the control
+		if _, err := s.send(ctx, s.inputOf(cause.SpaceOf(s.Target).Plain()), true); err != nil && !errors.Is(err, errUnsendable) {
+			return err
+		}
 	}
 	settled, err := s.audit.Settle(ctx)
 	blind := settled.Closing != nil && settled.Closing.Money == check.Lost
 	settled.Findings = slices.DeleteFunc(settled.Findings, func(f audit.Finding) bool {
-		own := !blind && (f.Entry == t.entry || f.Entry == nil && strings.HasPrefix(saved.Symptom, oracle.NoBlankRows.ID))
-		if own {
-			t.Findings = append(slices.Clip(t.Findings), f.Finding)
+		for _, one := range t.all() {
+			if !blind && (f.Entry == one.entry || f.Entry == nil && one == t && strings.HasPrefix(saved.Symptom, oracle.NoBlankRows.ID)) {
+				one.Findings = append(slices.Clip(one.Findings), f.Finding)
+				return true
+			}
 		}
-		return own
+		return false
 	})
 	if err = cmp.Or(err, others(settled)); err == nil && blind {
 		return untested("not even a plain payment is booked; fix " + oracle.BookedOnce.ID + " first")
@@ -119,11 +132,13 @@ func (c *campaign) recheckFindings(ctx context.Context) error {
 		t, s, err := c.senders[0].recheck(ctx, saved, func(settled audit.Outcome) error { return c.reportMoney(ctx, settled) })
 		if err != nil && !errors.As(err, new(untested)) {
 			return err
+		} else if err != nil {
+			c.notices = append(c.notices, fmt.Sprintf("The saved finding %s was not tested: %v.", saved.Key(), err))
 		}
 		if t == nil || slices.ContainsFunc(c.findings, func(f *finding) bool { return f.Key == saved.Key() }) {
 			continue
 		}
-		f, err := c.describe(saved, t, s, t.number)
+		f, err := c.describe(saved, t, retold(saved, s), t.number)
 		if err != nil {
 			return err
 		}
@@ -215,7 +230,10 @@ func replay(ctx context.Context, a *audit.Audit, folder *corpusfile.Folder, find
 			return results, err
 		case failed != nil:
 			result.Level, result.Status, result.Again = shown.Level, shown.Level.Broken(), againReplay(t, folder, saved.Key())
-			result.Evidence = []check.Evidence{t.Evidence(shown.Finding, failed.Exchange)}
+			shown = retold(saved, shown)
+			shown.Cause = shown.told.cause
+			result.Evidence = []check.Evidence{s.evidence(failed, shown)}
+			result.Evidence[0].Sequence = shown.told.steps
 		}
 		result.DurationMS = check.Milliseconds(time.Since(start))
 		results = append(results, result)
@@ -228,6 +246,27 @@ func replay(ctx context.Context, a *audit.Audit, folder *corpusfile.Folder, find
 		return results, nil // a finding may have taken the probe down with the service
 	}
 	return results, errors.Join(err, others(settled))
+}
+
+// retold gives a symptom the words that were saved with it.
+func retold(saved *corpusfile.Finding, s symptom) symptom {
+	var was check.Finding
+	if json.Unmarshal(saved.Report, &was) != nil || s.name != saved.Symptom {
+		return s
+	}
+	s.Fix, s.told.cause = cmp.Or(text.Printable(was.Evidence.Fix), s.Fix), text.Printable(was.Evidence.Cause)
+	for _, step := range was.Evidence.Sequence {
+		s.told.steps = append(s.told.steps, text.Printable(step))
+	}
+	if len(saved.Input.Splices) == 0 {
+		s.told.trigger = text.Printable(was.Trigger)
+	}
+	for _, home := range []*check.Check{&oracle.AfterOthers, &oracle.OlderTime, &oracle.Twins} {
+		if was.ID == home.ID {
+			s.told.under = home
+		}
+	}
+	return s
 }
 
 func regression(saved *corpusfile.Finding) check.Check {

@@ -18,29 +18,50 @@ import (
 // try sends one input outside a batch. It gives no trial for one that cannot be sent.
 func (c *campaign) try(ctx context.Context, in corpusfile.Input) (*trial, error) {
 	c.status("")
-	t, err := c.senders[0].send(ctx, in)
-	if errors.Is(err, errUnsendable) {
-		return nil, nil
+	t, err := c.senders[0].send(ctx, in, false)
+	if t == nil {
+		if errors.Is(err, errUnsendable) {
+			err = nil
+		}
+		return nil, err
 	}
-	if t != nil {
-		t.entry.Sender.(*trial).retry = true
-		c.noteRecent(t)
+	for _, one := range t.all() {
+		one.kept().retry = true
 	}
+	c.noteRecent(t)
 	return t, err
 }
 
-func (c *campaign) noteRecent(trials ...*trial) {
-	c.recent = append(c.recent, trials...)
+// noteRecent keeps some inputs for an outage, and tells each of their payments which came before it.
+func (c *campaign) noteRecent(leads ...*trial) {
+	const window, most = 16, 1024
+	c.recent = append(c.recent, leads...)
 	c.recent = slices.Delete(c.recent, 0, max(0, len(c.recent)-(batchPerWorker+2)*len(c.senders)))
+	for _, lead := range leads {
+		if len(c.line) > most { // the old one lives on for as long as its trials do
+			c.line = slices.Clone(c.line[len(c.line)-window:])
+		}
+		for _, t := range lead.all() {
+			t.before = slices.Clip(c.line[max(0, len(c.line)-window):])
+			if t.kept().before = t.before; t.other {
+				c.line = append(c.line, t.input)
+			}
+		}
+		c.line = append(c.line, lead.input)
+	}
 }
 
 func (c *campaign) round(ctx context.Context) error {
-	inputs, planned := c.nextBatch()
-	trials, err := c.sendBatch(ctx, inputs)
+	jobs, planned := c.nextBatch()
+	leads, err := c.sendBatch(ctx, jobs)
 	if err != nil {
 		return err
 	}
-	c.noteRecent(trials...)
+	c.noteRecent(leads...)
+	var trials []*trial
+	for _, lead := range leads {
+		trials = append(trials, lead.all()...)
+	}
 	if i := slices.IndexFunc(trials, (*trial).alarming); i >= 0 {
 		op := trials[i].Request.Op
 		if health, err := c.senders[0].down(ctx, op); err != nil {
@@ -48,7 +69,7 @@ func (c *campaign) round(ctx context.Context) error {
 		} else if health != nil {
 			for _, t := range trials {
 				if !t.Exchange.Delivered() {
-					c.leads = append(c.leads, t.input)
+					c.leads = append(c.leads, job{t.input, t.row})
 				}
 			}
 			return c.outage(ctx, op, health)
@@ -58,7 +79,7 @@ func (c *campaign) round(ctx context.Context) error {
 		if t.Exchange.Response.Status == http.StatusTooManyRequests {
 			c.throttled++
 			if planned {
-				c.leads = append(c.leads, t.input)
+				c.leads = append(c.leads, job{t.input, t.row})
 			}
 		} else if err := c.digest(ctx, t, planned); err != nil {
 			return c.survive(ctx, err)
@@ -75,7 +96,10 @@ func (c *campaign) round(ctx context.Context) error {
 			return err
 		}
 	}
-	return c.survive(ctx, c.sweepBooks(ctx))
+	if err = c.redeliver(ctx, false); err == nil {
+		err = c.sweepBooks(ctx)
+	}
+	return c.survive(ctx, err)
 }
 
 // survive forgives a probe that failed because it went down with the target.
@@ -91,21 +115,32 @@ func (c *campaign) survive(ctx context.Context, err error) error {
 }
 
 // sendBatch stops early if the target seems to be gone, stuck or over its limit, and puts back the inputs that are left.
-func (c *campaign) sendBatch(ctx context.Context, inputs []corpusfile.Input) ([]*trial, error) {
-	trials := make([]*trial, len(inputs))
+// Histories in which other requests matter go one after another.
+func (c *campaign) sendBatch(ctx context.Context, jobs []job) ([]*trial, error) {
+	trials, senders := make([]*trial, len(jobs)), c.senders
+	if slices.ContainsFunc(jobs, func(j job) bool { return j.History.NeedsOthers() }) {
+		senders = senders[:1]
+	}
 	var next atomic.Int64
 	var stop atomic.Bool
 	var workers errgroup.Group
-	for _, s := range c.senders {
-		workers.Go(func() (err error) {
+	for _, s := range senders {
+		workers.Go(func() error {
 			for !stop.Load() && !c.overtime() {
 				i := next.Add(1) - 1
-				if i >= int64(len(inputs)) {
+				if i >= int64(len(jobs)) {
 					break
 				}
-				if trials[i], err = s.send(ctx, inputs[i]); err != nil && !errors.Is(err, errUnsendable) {
+				t, err := s.send(ctx, jobs[i].Input, true)
+				if errors.Is(err, errUnsendable) {
+					continue
+				} else if err != nil {
 					return err
-				} else if err == nil && (!trials[i].Exchange.Answered() || trials[i].Exchange.Response.Status == http.StatusTooManyRequests) {
+				}
+				trials[i], t.row, t.kept().row = t, jobs[i].row, jobs[i].row
+				if slices.ContainsFunc(t.all(), func(t *trial) bool {
+					return !t.Exchange.Answered() || t.Exchange.Response.Status == http.StatusTooManyRequests
+				}) {
 					stop.Store(true)
 				}
 			}
@@ -113,18 +148,20 @@ func (c *campaign) sendBatch(ctx context.Context, inputs []corpusfile.Input) ([]
 		})
 	}
 	err := workers.Wait()
-	c.leads = slices.Insert(c.leads, 0, inputs[min(int(next.Load()), len(inputs)):]...)
+	c.leads = slices.Insert(c.leads, 0, jobs[min(int(next.Load()), len(jobs)):]...)
 	return slices.DeleteFunc(trials, func(t *trial) bool { return t == nil }), err
 }
 
 func (c *campaign) digest(ctx context.Context, t *trial, planned bool) error {
-	c.judged++
+	if c.judged++; t.row != nil {
+		c.rows = append(c.rows, t.row)
+	}
 	if len(t.Findings) > 0 {
 		if err := c.examine(ctx, t); err != nil || t.Gravest() != nil {
 			return err
 		}
 	}
-	if c.blind || c.overtime() {
+	if c.blind || c.overtime() || t.group != nil || t.other || t.row != nil {
 		return nil
 	}
 	return c.keepIfNew(ctx, t, planned)

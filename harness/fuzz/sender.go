@@ -6,12 +6,15 @@ import (
 	"net/http"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/time/rate"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/audit/cause"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
 	"github.com/c2bspec/c2bspec/internal/generate"
 	"github.com/c2bspec/c2bspec/internal/target"
@@ -33,7 +36,33 @@ type trial struct {
 	retry bool
 	// afterOdd is set if its connection had carried a request that the merchant may not have read to its end.
 	afterOdd bool
+	// paid is the TransTime of the plain payment that its request was made of.
+	paid time.Time
+
+	// A history has a trial for each of its payments, with the most telling of its exchanges as the Judgement. The one
+	// that stands for it has all of them in group, the latest last. other is set for one of its Others.
+	group     []*trial
+	other     bool
+	exchanges []*transport.Exchange
+	// before has the payments that were sent before it, the latest last.
+	before []corpusfile.Input
+	row    *row
 }
+
+func (t *trial) all() []*trial {
+	if t.group == nil {
+		return []*trial{t}
+	}
+	return t.group
+}
+
+// own leaves out the payments that a history only sends first.
+func (t *trial) own() []*trial {
+	return slices.DeleteFunc(slices.Clone(t.all()), func(t *trial) bool { return t.other })
+}
+
+// kept gives the copy that the journal has.
+func (t *trial) kept() *trial { return t.entry.Sender.(*trial) }
 
 // sender sends one input at a time, on a connection that it keeps.
 type sender struct {
@@ -46,26 +75,45 @@ type sender struct {
 	hangUps  int
 	// sentOdd is set while the last request on the connection was not a valid one.
 	sentOdd bool
-	payers  *payers
+	// foundClosed is set if a connection that was kept alive has ended during the last input.
+	foundClosed bool
+	payers      *payers
+	player      cause.Player
 }
 
 func newSender(a *audit.Audit, limiter *rate.Limiter, requests *atomic.Int64) *sender {
-	return &sender{Target: a.Target, audit: a, oracle: a.Memoised(), session: a.Client.Session(), limiter: limiter, requests: requests, payers: new(payers)}
+	s := &sender{Target: a.Target, audit: a, oracle: a.Memoised(), session: a.Client.Session(), limiter: limiter, requests: requests, payers: new(payers)}
+	s.player = cause.Player{Audit: a, Exchange: s.exchangeInHistory, Pace: s.pace}
+	return s
 }
 
-func (s *sender) request(ctx context.Context, in corpusfile.Input) (transport.Request, string, error) {
-	p, err := s.Payment()
-	if err == nil && s.Facts.Orders != nil {
+func (s *sender) pace(ctx context.Context) error {
+	s.requests.Add(1)
+	return s.limiter.Wait(ctx)
+}
+
+func (s *sender) request(ctx context.Context, in corpusfile.Input) (req transport.Request, p c2b.Payment, err error) {
+	if p, err = s.Payment(); err == nil && s.Facts.Orders != nil {
 		p, in, err = s.withOrder(ctx, p, in)
 	}
-	if err != nil {
-		return transport.Request{}, "", err
+	if err == nil {
+		req, err = s.build(in, p)
 	}
-	req, err := generate.Build(in, p, s.Dialect)
-	if req.URL = s.Config.URL(c2b.Operation(in.Operation)); err != nil || req.URL == "" {
-		return req, "", errors.Join(errUnsendable, err)
+	return req, p, err
+}
+
+func (s *sender) build(in corpusfile.Input, p c2b.Payment) (transport.Request, error) {
+	req, err := generate.Build(in, p, s.Request)
+	if err != nil || req.URL == "" {
+		return req, errors.Join(errUnsendable, err)
 	}
-	return req, p.TransID, nil
+	return req, nil
+}
+
+// keepsTransID reports whether a request has its fresh TransID, or plainly none.
+func keepsTransID(request oracle.Request, transID string) bool {
+	id := request.Get(c2b.TransID)
+	return id == transID || id == "" && !request.Opaque
 }
 
 // withOrder makes the order that an input pays, for the amount that it pays.
@@ -83,48 +131,67 @@ func (s *sender) withOrder(ctx context.Context, p c2b.Payment, in corpusfile.Inp
 	return p, in, err
 }
 
-// send gives errUnsendable, or an error of ours or of the context.
-func (s *sender) send(ctx context.Context, in corpusfile.Input) (*trial, error) {
-	req, transID, err := s.request(ctx, in)
+// send gives errUnsendable, or an error of ours or of the context. A history that is sent in haste goes once, with no
+// wait for a booking.
+func (s *sender) send(ctx context.Context, in corpusfile.Input, hasty bool) (t *trial, err error) {
+	if s.foundClosed = false; in.History != nil {
+		t, err = s.play(ctx, in, hasty)
+	} else {
+		t, err = s.sendOne(ctx, in)
+	}
+	if err != nil || !s.foundClosed {
+		return t, err
+	}
+	// The merchant may have hung up while idle. A fresh payment on a new connection leaves no doubt, and if this goes
+	// on, neither does any later one.
+	if s.hangUps++; s.hangUps >= maxHangUps {
+		s.session.NoKeepAlive()
+	}
+	s.session.Close()
+	if again, err := s.send(ctx, in, hasty); err != nil || again.Exchange.Delivered() {
+		return again, err
+	}
+	return t, nil
+}
+
+func (s *sender) sendOne(ctx context.Context, in corpusfile.Input) (*trial, error) {
+	req, p, err := s.request(ctx, in)
 	if err != nil {
 		return nil, err
 	}
 	request := s.Classify(c2b.Operation(in.Operation), req)
-	if id := request.Get(c2b.TransID); id != transID && (id != "" || request.Opaque) {
+	if !keepsTransID(request, p.TransID) {
 		return nil, errUnsendable
-	}
-	// A merchant may limit how often one payer pays, and an input that names its payer is sent again and again.
-	if request.Class <= c2b.Unusual && request.Get(c2b.MSISDN) != s.Facts.Payer(transID) && s.payers.hasPaid(request) {
-		request.Possible = append(slices.Clip(request.Possible), c2b.InvalidMSISDN, c2b.InvalidAmount, c2b.InvalidKYC)
 	}
 	if err := s.limiter.Wait(ctx); err != nil {
 		return nil, err
 	}
-	t := &trial{input: in, number: s.requests.Add(1)}
-	ex := s.session.Do(ctx, req)
-	if t.Judgement, err = s.oracle.JudgeReply(request, ex); err != nil {
+	t, odd := &trial{input: in, number: s.requests.Add(1), paid: p.Time}, s.sentOdd
+	if t.Judgement, err = s.exchange(ctx, request, req); err != nil {
 		return nil, err
 	}
-	t.Judgement, t.afterOdd, s.sentOdd = t.Trimmed(), ex.Reused && s.sentOdd, request.Class != c2b.Valid
 	// What a server has left unread would be taken for the start of the next request.
-	if req.Method != http.MethodPost || t.afterOdd && !ex.Response.OK() {
+	if t.afterOdd = t.Exchange.Reused && odd; req.Method != http.MethodPost || t.afterOdd && !t.Exchange.Response.OK() {
 		s.session.Close()
 	}
-	s.note(transID, t)
-	switch {
-	case ex.Failure == transport.Cancelled:
-		return nil, ex.Err
-	case ex.Failure == transport.Closed && ex.Reused:
-		// The merchant may have hung up while idle. A fresh payment on a new connection leaves no doubt, and if
-		// this goes on, neither does any later one.
-		if s.hangUps++; s.hangUps == maxHangUps {
-			s.session.NoKeepAlive()
-		}
-		if again, err := s.send(ctx, in); err != nil || again.Exchange.Delivered() {
-			return again, err
-		}
+	if s.note(p.TransID, t); t.Exchange.Failure == transport.Cancelled {
+		return nil, t.Exchange.Err
 	}
 	return t, nil
+}
+
+func (s *sender) exchange(ctx context.Context, request oracle.Request, req transport.Request) (*oracle.Judgement, error) {
+	// A merchant may limit how often one payer pays, and an input that names its payer is sent again and again.
+	if request.Class <= c2b.Unusual && request.Get(c2b.MSISDN) != s.Facts.Payer(request.Get(c2b.TransID)) && s.payers.hasPaid(request) {
+		request.Possible = append(slices.Clip(request.Possible), c2b.InvalidMSISDN, c2b.InvalidAmount, c2b.InvalidKYC)
+	}
+	ex := s.session.Do(ctx, req)
+	s.sentOdd, s.foundClosed = request.Class != c2b.Valid, s.foundClosed || ex.Failure == transport.Closed && ex.Reused
+	j, err := s.oracle.JudgeReply(request, ex)
+	if err != nil {
+		return nil, err
+	}
+	return j.Trimmed(), nil
 }
 
 const (
@@ -137,12 +204,17 @@ const (
 // note adds a trial to the journal, whose entry has a copy of it as its Sender.
 func (s *sender) note(transID string, t *trial) {
 	kept := *t
-	if len(t.Exchange.Response.Body) > maxKeptReply {
-		kept.Judgement = t.Trimmed()
-		kept.Exchange.Response.Body = nil
-	}
+	kept.Judgement = light(t.Judgement)
 	t.entry = s.audit.Add(transID, &kept)
 	s.audit.Note(t.entry, t.Judgement)
+}
+
+func light(j *oracle.Judgement) *oracle.Judgement {
+	if len(j.Exchange.Response.Body) > maxKeptReply {
+		j = j.Trimmed()
+		j.Exchange.Response.Body = nil
+	}
+	return j
 }
 
 // judgeBooks adds to a trial's findings what the books showed at the last look.
@@ -157,18 +229,30 @@ func (s *sender) judgeBooks(t *trial) {
 
 // trialOf gives the trial behind a finding of the audit, with that finding alone. For what only the count shows it
 // has no exchange.
-func trialOf(f audit.Finding) *trial {
+func (s *sender) trialOf(f audit.Finding) *trial {
 	t := &trial{Judgement: &oracle.Judgement{Exchange: new(transport.Exchange)}, input: corpusfile.Input{Operation: string(c2b.Confirmation)}}
 	if f.Entry != nil {
 		switch sender := f.Entry.Sender.(type) {
 		case *trial:
 			*t = *sender
+		case *cause.Played:
+			if len(sender.Judgements) > 0 {
+				t = s.booked(sender, s.inputOf(sender.Case))
+			}
+			t.retry = true
 		case *audit.Control:
 			t.Judgement = sender.Judgements[len(sender.Judgements)-1]
 			t.input.Operation = string(t.Request.Op)
 		}
 	}
 	t.Judgement = new(*t.Judgement)
-	t.Findings = []oracle.Finding{f.Finding}
+	t.Findings, t.entry = []oracle.Finding{f.Finding}, f.Entry
 	return t
+}
+
+func (s *sender) evidence(t *trial, shown symptom) check.Evidence {
+	if shown.Money != "" && t.exchanges != nil {
+		return s.Evidence(shown.Finding, t.exchanges...)
+	}
+	return s.Evidence(shown.Finding, t.Exchange)
 }

@@ -3,17 +3,19 @@ package fuzz
 import (
 	"cmp"
 	"context"
-	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
+	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
+	"github.com/c2bspec/c2bspec/internal/generate"
 	"github.com/c2bspec/c2bspec/internal/text"
-	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
 const (
@@ -24,94 +26,111 @@ const (
 	maxShapes       = 300
 )
 
-// finding is a fault that this run has seen.
-type finding struct {
-	check.Finding
-	saved *corpusfile.Finding
-	// symptom and cause are as this run saw them, which a saved finding may have under other names.
-	symptom, cause string
-	// shapes are minimised inputs that show it.
-	shapes []corpusfile.Input
-}
-
-// known gives the finding that accounts for a symptom without any more requests, or nil. A warning never accounts
-// for a failure.
-func (c *campaign) known(t *trial, s symptom) *finding {
-	var alike []*finding
-	for _, f := range c.findings {
-		if f.symptom != s.name || f.Level != check.Must && s.Level == check.Must {
-			continue
-		}
-		if f.cause == t.cause(s.name) && (t.roughCause(s.name) != "" || t.Request.Class > c2b.Unusual) || f.cause == s.name || f.explains(t.input) {
-			return f
-		}
-		alike = append(alike, f)
-	}
-	if len(alike) >= maxPerSymptom || len(alike) > 0 && (c.triageCost > triageAllowance+c.requests.Load()/3 || !c.hasTimeFor(s.name)) {
-		return alike[0]
-	}
-	return nil
-}
-
-func (f *finding) explains(in corpusfile.Input) bool {
-	return hasManyCauses(f.symptom) && slices.ContainsFunc(f.shapes, func(minimal corpusfile.Input) bool {
-		return explains(minimal, in) && (minimal.Size() > 0 || minimal.Operation == in.Operation)
-	})
-}
-
 // attempt sends an input, and gives its trial if it shows a symptom.
 type attempt func(in corpusfile.Input, thorough bool) (*trial, symptom, error)
 
 func (c *campaign) attemptFor(ctx context.Context, name string) attempt {
 	return func(in corpusfile.Input, thorough bool) (*trial, symptom, error) {
-		t, err := c.try(ctx, in)
-		if t != nil && inBooks(name) {
+		lead, err := c.try(ctx, in)
+		if lead == nil {
+			return nil, symptom{}, err
+		}
+		if inBooks(name) {
 			look := c.audit.Glance
 			if thorough {
 				look = c.audit.Verify
 			}
-			if err = look(ctx, t.entry); err == nil {
-				c.senders[0].judgeBooks(t)
+			if err := look(ctx, entriesOf(lead.own())...); err != nil {
+				return nil, symptom{}, err
 			}
 		}
-		if t == nil || err != nil {
-			return nil, symptom{}, err
-		}
-		if s, shown := t.shows(name); shown && t.Exchange.Delivered() {
-			return t, s, nil
+		for _, t := range lead.own() {
+			if inBooks(name) {
+				c.senders[0].judgeBooks(t)
+			}
+			if s, shown := t.shows(name); shown && t.Exchange.Delivered() {
+				return t, s, nil
+			}
 		}
 		return nil, symptom{}, nil
 	}
 }
 
+func entriesOf(trials []*trial) (entries []*audit.Entry) {
+	for _, t := range trials {
+		entries = append(entries, t.entry)
+	}
+	return entries
+}
+
 // examine studies what is wrong with a reply.
-func (c *campaign) examine(ctx context.Context, t *trial) error {
+func (c *campaign) examine(ctx context.Context, t *trial) (err error) {
 	for _, s := range t.symptoms() {
-		if f := c.known(t, s); f != nil {
-			f.Hits++
-			continue
+		f := c.known(t, s)
+		if f == nil {
+			f, err = c.study(ctx, t, s)
 		}
-		repeats, err := c.triage(t.input, t.number, c.attemptFor(ctx, s.name))
-		if err != nil {
+		switch c.hit(f, t); {
+		case err != nil:
 			return err
-		}
-		if !repeats && s.Rule == &oracle.Status && s.Level == check.Must && t.Request.Op == c2b.Confirmation && t.Exchange.Delivered() && !t.afterOdd {
+		case f != nil || t.afterOdd: // then it was the server that had left the last request unread
+		case s.Rule == &oracle.Status && s.Level == check.Must && t.Request.Op == c2b.Confirmation && t.Exchange.Delivered():
 			c.dropped, c.firstDropped = c.dropped+1, cmp.Or(c.firstDropped, t)
-		} else if !repeats {
-			c.unrepeatable++
+		default:
+			c.noteUnrepeated(t, s, 1)
 		}
 	}
 	return nil
+}
+
+// study finds what sets a symptom off: the input itself, or what came before it. It gives nil if it finds nothing.
+func (c *campaign) study(ctx context.Context, t *trial, s symptom) (f *finding, err error) {
+	in, attempt := c.senders[0].selfContained(bare(t.input)), c.attemptFor(ctx, s.name)
+	if f, err = c.triage(ctx, in, t.number, attempt); f != nil || err != nil {
+		return f, err
+	}
+	if gapOf(t) > 0 {
+		return c.recordForgetting(t, s)
+	}
+	if f = c.ofOthers(s); f != nil || s.Level != check.Must && s.Money == "" || t.afterOdd || c.misses[s.name] >= maxMisses {
+		return f, nil
+	}
+	if c.misses[s.name]++; inBooks(s.name) && !c.audit.WorthAGlance(0) || s.Money == check.Doubled && !t.input.History.NeedsOthers() {
+		// A quick look can be wrong about a queue.
+		if again, shown, err := attempt(in, true); again != nil {
+			return c.record(again, shown, t.number)
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	return c.findSequence(ctx, t, s)
+}
+
+// noteUnrepeated keeps the evidence of the first few kinds of bad reply that did not come again.
+func (c *campaign) noteUnrepeated(t *trial, s symptom, n int) {
+	const most = 5
+	e := c.senders[0].evidence(t, s)
+	if c.unrepeatable += n; len(c.unrepeated) < most && !slices.ContainsFunc(c.unrepeated, func(seen check.Evidence) bool { return seen.Expected == e.Expected }) {
+		e.Cause = fmt.Sprintf("Request %d was %s.", t.number, t.input)
+		c.unrepeated = append(c.unrepeated, e)
+	}
 }
 
 // reportDropped holds the valid confirmations that failed by chance to the budget for errors, as a load would.
 // The Broker may never send one again, so its money is lost.
 func (c *campaign) reportDropped() error {
 	if float64(c.dropped) <= float64(c.Config.Budget.ErrorRate)*float64(c.requests.Load()) {
-		c.unrepeatable += c.dropped
+		if c.dropped > 0 {
+			c.noteUnrepeated(c.firstDropped, *c.firstDropped.rootSymptom(), c.dropped)
+		}
 		return nil
 	}
 	s := *c.firstDropped.rootSymptom()
+	if f := c.ofOthers(s); f != nil {
+		f.Hits += c.dropped
+		return nil
+	}
+	s.told.trigger = "a payment now and then"
 	s.name, s.Rule = s.name+byChance, &oracle.ErrorRate
 	s.Found += "; " + text.Count(c.dropped, "valid confirmation") + " failed among other requests, and not when sent alone"
 	f, err := c.record(c.firstDropped, s, c.firstDropped.number)
@@ -121,35 +140,34 @@ func (c *campaign) reportDropped() error {
 	return err
 }
 
-// triage tries a failure again, minimises it, and saves it unless its cause is known. What it has when it is
-// interrupted is saved too.
-func (c *campaign) triage(in corpusfile.Input, number int64, attempt attempt) (repeats bool, err error) {
-	defer func(before int64) { c.triageCost += c.requests.Load() - before }(c.requests.Load())
+func (c *campaign) charge(before int64) { c.triageCost += c.requests.Load() - before }
+
+// triage tries a failure again, minimises it, and saves it unless its cause is known. It gives nil for one that does
+// not come again. What it has when it is interrupted is saved too.
+func (c *campaign) triage(ctx context.Context, in corpusfile.Input, number int64, attempt attempt) (*finding, error) {
+	before := c.requests.Load()
 	m, err := c.minimise(in, attempt)
-	if m.best == nil {
-		return false, err
+	if c.charge(before); m.best == nil {
+		return nil, err
 	}
-	f := c.known(m.best, m.symptom)
-	if i := slices.IndexFunc(c.findings, func(f *finding) bool {
-		return f.cause == m.best.cause(m.name) && (f.Level == check.Must || m.Level != check.Must)
-	}); i >= 0 {
-		f = c.findings[i]
-	}
+	f := c.alike(m.best, m.symptom)
 	if f == nil && err == nil && m.name != hung { // a hang has been waited for twice already
 		var proof *trial
 		if proof, _, err = attempt(m.best.input, true); proof == nil && err == nil {
-			return false, nil
+			return nil, nil
 		}
 	}
-	if f == nil {
-		var unsaved error
-		if f, unsaved = c.record(m.best, m.symptom, number); unsaved != nil {
-			return true, unsaved
-		}
+	var unsaved error
+	switch {
+	case f == nil && err == nil:
+		f, err = c.explain(ctx, m, number)
+	case f == nil:
+		f, unsaved = c.record(m.best, m.symptom, number)
 	}
-	f.Hits++
-	f.shapes = append(f.shapes, m.shapes[:min(len(m.shapes), maxShapes-len(f.shapes))]...)
-	return true, err
+	if f != nil {
+		f.latest, f.shapes = number, append(f.shapes, m.shapes[:max(0, min(len(m.shapes), maxShapes-len(f.shapes)))]...)
+	}
+	return f, errors.Join(err, unsaved)
 }
 
 // minimal is the simplest trial found to show a symptom.
@@ -158,6 +176,8 @@ type minimal struct {
 	symptom
 	// shapes are its input before and after it was normalised.
 	shapes []corpusfile.Input
+	// rule says what about it matters.
+	rule string
 }
 
 func (c *campaign) minimise(in corpusfile.Input, attempt attempt) (m minimal, err error) {
@@ -178,8 +198,22 @@ func (c *campaign) minimise(in corpusfile.Input, attempt attempt) (m minimal, er
 		}
 		return holds, err
 	})
-	r.shrink()
-	if m.shapes = []corpusfile.Input{r.best}; c.known(m.best, m.symptom) != nil || !hasManyCauses(m.name) {
+	if r.shrink(); len(r.best.Splices) > 0 && r.adopt(func(in *corpusfile.Input) { *in = c.asEdits(m.best) }) {
+		r.shrink()
+	}
+	defer func() {
+		if c.alike(m.best, m.symptom) == nil {
+			m.rule = generaliser{m.best.input, func(in corpusfile.Input) bool {
+				if r.err != nil || time.Now().After(r.giveUp) || m.name == hung || m.name == killed {
+					return false
+				}
+				t, _, failed := attempt(in, false)
+				r.err, err = failed, failed
+				return t != nil
+			}}.describe(m.best.Request.Text)
+		}
+	}()
+	if m.shapes = []corpusfile.Input{r.best}; c.alike(m.best, m.symptom) != nil || !hasManyCauses(m.name) {
 		return m, r.err
 	}
 	if before := c.behaviour(m.best).String(); strings.HasPrefix(m.name, crashed) && r.adopt(func(*corpusfile.Input) {}) {
@@ -190,39 +224,12 @@ func (c *campaign) minimise(in corpusfile.Input, attempt attempt) (m minimal, er
 	return m, r.err
 }
 
-// record saves a new finding. With suspects, the first of which is the trial's input, it is a provisional one.
-func (c *campaign) record(t *trial, s symptom, number int64, suspects ...corpusfile.Input) (*finding, error) {
-	saved := &corpusfile.Finding{Header: c.header(), Cause: t.cause(s.name), Symptom: s.name, Input: t.input}
-	if slices.ContainsFunc(c.findings, func(f *finding) bool { return f.saved.Cause == saved.Cause }) {
-		saved.Cause += ", as a " + string(s.Level)
+// asEdits gives an input that says with edits what a trial's splices have made of its fields.
+func (c *campaign) asEdits(t *trial) corpusfile.Input {
+	plain := c.Facts.Payment(t.entry.TransID, t.paid).Message(t.Request.Op)
+	in := corpusfile.Input{Operation: t.input.Operation, Form: t.input.Form}
+	if !t.Request.Opaque && len(t.Request.Fields) > 0 {
+		in.Edits = generate.Edits(plain, t.Request.Message)
 	}
-	if len(suspects) > 0 {
-		saved.Cause, saved.Suspects = saved.Cause+", unconfirmed", suspects[1:]
-	}
-	f, err := c.describe(saved, t, s, number)
-	if err != nil {
-		return nil, err
-	}
-	if saved.Report, err = json.Marshal(f.Finding); err != nil {
-		return nil, err
-	}
-	c.findings = append(c.findings, f)
-	c.Console.Say(fmt.Sprintf("found  %s %s: %s", f.Level, f.ID, f.Trigger))
-	return f, c.corpus.Add(saved)
-}
-
-func (c *campaign) describe(saved *corpusfile.Finding, t *trial, s symptom, number int64) (*finding, error) {
-	fresh, _, err := c.senders[0].request(context.Background(), t.input)
-	if err != nil {
-		return nil, err
-	}
-	f := &finding{saved: saved, symptom: s.name, cause: t.cause(s.name), Finding: check.Finding{
-		Check: *s.Rule, Key: saved.Key(), Trigger: t.input.String(), FirstRequest: number,
-		Evidence: c.Evidence(s.Finding, t.Exchange), Curl: transport.Curl(fresh, c.Client.Header, c.Secrets),
-	}}
-	if t.Exchange.Request.URL == "" || s.name == stopped {
-		f.Trigger, f.Curl, f.Evidence.Exchanges = "the campaign as a whole", "", nil
-	}
-	f.Level, f.Again = s.Level, againReplay(c.Target, c.corpus, f.Key)
-	return f, nil
+	return in
 }

@@ -62,6 +62,8 @@ type Audit struct {
 	restarted time.Time
 	// latest is the greatest TransTime that was confirmed, as a number.
 	latest atomic.Int64
+	// confirmed counts the TransIDs that were.
+	confirmed atomic.Int64
 
 	// reference is the control that shows how balances move, and how many effects are due.
 	reference *Entry
@@ -142,6 +144,9 @@ func (a *Audit) lookUpsIn(d time.Duration) int {
 func (a *Audit) WorthAGlance(entries int) bool {
 	return a.Probe != nil && !a.queued && a.lookUpsIn(2*a.settle) > entries
 }
+
+// Confirmed counts the TransIDs for which a confirmation was sent.
+func (a *Audit) Confirmed() int64 { return a.confirmed.Load() }
 
 // Pending reports whether any entry has not been judged for good.
 func (a *Audit) Pending() bool { return len(a.pending) > 0 }

@@ -33,6 +33,9 @@ type Entry struct {
 	First, Last time.Time
 	// Rows are what the books held at the last look.
 	Rows []books.Booking
+	// Place is its number among the payments that were confirmed, from 1.
+	Place int64
+
 	// effects is how many receipts and the like it had then.
 	effects int
 
@@ -41,6 +44,8 @@ type Entry struct {
 	confirmations int
 	// unusual is set for a form that the real Broker is not known to send.
 	unusual bool
+	// closed is set once it has been judged for good.
+	closed bool
 	// opaque is set if we could not read all of what was sent, though the merchant may.
 	opaque bool
 	// forbids is the rule that a booking would break, where Nothing is owed, and why is what was sent.
@@ -69,6 +74,9 @@ func (a *Audit) Note(e *Entry, j *oracle.Judgement) {
 	if request.Op == c2b.Confirmation {
 		a.Facts.Orders.Pay(request.Get(c2b.BillRefNumber))
 		a.noteTime(request.Get(c2b.TransTime))
+		if e.Place == 0 {
+			e.Place = a.confirmed.Add(1)
+		}
 	}
 	switch {
 	case !j.Exchange.Delivered():

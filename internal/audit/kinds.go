@@ -106,6 +106,7 @@ func describeKinds(kinds []kind) string {
 }
 
 func (a *Audit) sendKind(ctx context.Context, k kind) error {
+	defer a.Clock.Hold()()
 	rounds := 1
 	if k.together {
 		rounds = crowdRounds

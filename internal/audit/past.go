@@ -77,14 +77,7 @@ func (a *Audit) lookAgain(ctx context.Context, n int) (findings []Finding, err e
 		if slices.Equal(before[i], e.Rows) {
 			continue
 		}
-		change := *e
-		change.Rows = slices.Clone(e.Rows)
-		for _, row := range before[i] {
-			row.Amount = -row.Amount
-			change.Rows = append(change.Rows, row)
-		}
-		a.credit(&change, true)
-		a.count.seen += int64(len(e.Rows) - len(before[i]))
+		a.carry(e, e.Rows, before[i])
 		f := a.Judge(e)
 		if f == nil {
 			continue
@@ -103,4 +96,36 @@ func (a *Audit) lookAgain(ctx context.Context, n int) (findings []Finding, err e
 	}
 	a.past.entries = slices.DeleteFunc(a.past.entries, func(e *Entry) bool { return e == nil })
 	return findings, nil
+}
+
+// Reopen lets a payment be delivered again, however long ago it was judged, and reports whether it can be. One that
+// is not rightly booked cannot, since another delivery would hide that.
+func (a *Audit) Reopen(ctx context.Context, e *Entry) (bool, error) {
+	now := *e
+	if err := a.Look(ctx, &now); err != nil || e.Owed != Once || a.Findings(&now) != nil || len(now.Rows) == 0 {
+		return false, err
+	}
+	if !e.closed {
+		return true, nil
+	}
+	if !slices.Equal(now.Rows, e.Rows) {
+		return false, nil
+	}
+	a.past.entries = slices.DeleteFunc(a.past.entries, func(kept *Entry) bool { return kept.TransID == e.TransID })
+	a.carry(e, nil, e.Rows)
+	a.totals.Payments, a.totals.Checked, a.count.plain = a.totals.Payments-1, a.totals.Checked-1, a.count.plain-1
+	e.closed, a.pending = false, append(a.pending, e)
+	return true, nil
+}
+
+// carry takes a change in the rows of a closed entry over to the count and the balances.
+func (a *Audit) carry(e *Entry, now, before []books.Booking) {
+	change := *e
+	change.Rows = slices.Clone(now)
+	for _, row := range before {
+		row.Amount = -row.Amount
+		change.Rows = append(change.Rows, row)
+	}
+	a.credit(&change, true)
+	a.count.seen += int64(len(now) - len(before))
 }

@@ -212,7 +212,7 @@ func (a *Audit) recheckOpening(ctx context.Context, o *Outcome) error {
 
 // close judges an entry for good, and counts it.
 func (a *Audit) close(e *Entry) []Finding {
-	if e.Owed == Once {
+	if e.closed = true; e.Owed == Once {
 		a.totals.Payments++
 		if e.missing() && a.Unseen() != "" {
 			return nil

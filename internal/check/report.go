@@ -163,6 +163,19 @@ type Fuzz struct {
 	BookingsSampled int64    `json:"bookings_sampled"`
 	Restarts        int      `json:"restarts"`
 	Growth          []Growth `json:"growth,omitempty"`
+	// Pairs and Triples are the combinations of classes that were judged, by this run and those that it resumed.
+	Pairs   Coverage `json:"pairs,omitzero"`
+	Triples Coverage `json:"triples,omitzero"`
+	// LongestGap is the most payments that came between a confirmation and its repeat.
+	LongestGap int64 `json:"longest_gap,omitempty"`
+	// Unrepeated is the evidence of some failures that did not come again, and so are no findings.
+	Unrepeated []Evidence `json:"unrepeated,omitempty"`
+}
+
+// Coverage is a part of a whole.
+type Coverage struct {
+	Covered int `json:"covered"`
+	Of      int `json:"of"`
 }
 
 // Growth is the size of the corpus at one moment.

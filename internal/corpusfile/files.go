@@ -113,7 +113,7 @@ func (c *Folder) Add(r Record) error {
 	if c.Has(r) {
 		return nil
 	}
-	r.header().FormatVersion = formatVersion
+	r.header().FormatVersion = versionOf(r)
 	data, err := json.MarshalIndent(r, "", "  ")
 	if err != nil {
 		return err

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/c2bspec/c2bspec/internal/text"
+	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
 
 // Input is a request, as its difference from the plain payment. So it holds no TransID, time or secret, and means
@@ -16,6 +17,8 @@ type Input struct {
 	Form    string   `json:"form,omitempty"`
 	Edits   []Edit   `json:"edits,omitempty"`
 	Splices []Splice `json:"splices,omitempty"`
+	// History is set if it is more than one request. Operation is then the confirmation, if it has one.
+	History *History `json:"history,omitempty"`
 }
 
 // Edit changes one field before the message is written.
@@ -45,13 +48,17 @@ type Splice struct {
 // Clone gives a copy whose lists may be changed.
 func (in Input) Clone() Input {
 	in.Edits, in.Splices = slices.Clone(in.Edits), slices.Clone(in.Splices)
+	if h := in.History; h != nil {
+		in.History = new(*h)
+		in.History.Calls, in.History.Others = slices.Clone(h.Calls), slices.Clone(h.Others)
+	}
 	return in
 }
 
 // Size ranks inputs by how far they are from the plain payment.
 func (in Input) Size() int {
 	const part = 1000
-	size := len(in.Form)
+	size := len(in.Form) + part*in.History.size()
 	for _, e := range in.Edits {
 		size += part + len(e.Value)
 	}
@@ -63,6 +70,14 @@ func (in Input) Size() int {
 
 // String says how the input differs from the plain payment.
 func (in Input) String() string {
+	if changes := in.Changes(); changes != "" {
+		return in.Delivered("a " + in.Noun() + " with " + changes)
+	}
+	return in.Delivered("the plain " + in.Noun())
+}
+
+// Changes lists its edits, its form and its splices.
+func (in Input) Changes() string {
 	var parts []string
 	for _, e := range in.Edits {
 		switch e.Action {
@@ -74,14 +89,20 @@ func (in Input) String() string {
 			parts = append(parts, fmt.Sprintf("%s %q", e.Field, text.Clip(e.Value, 80)))
 		}
 	}
-	if in.Form != "" {
-		parts = append(parts, "the form "+in.Form)
+	if form := in.FormWords(); form != "" {
+		parts = append(parts, form)
 	}
-	for _, s := range in.Splices {
-		parts = append(parts, fmt.Sprintf("%s replaced by %q", text.Count(s.Cut, "byte"), s.Insert))
+	if len(in.Splices) > 0 {
+		parts = append(parts, "damaged bytes")
 	}
-	if parts == nil {
-		return "the plain " + in.Operation
+	return strings.Join(parts, " and ")
+}
+
+// FormWords completes "a payment with …", or is empty for the plain form.
+func (in Input) FormWords() string {
+	var form dialect.Form
+	if in.Form != "" && form.UnmarshalText([]byte(in.Form)) != nil {
+		return "the form " + in.Form
 	}
-	return "a " + in.Operation + " with " + strings.Join(parts, " and ")
+	return form.Words()
 }

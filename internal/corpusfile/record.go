@@ -6,9 +6,11 @@ import (
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
+	"slices"
 )
 
-const formatVersion = 1
+// A file has the lowest format version that can hold it. Version 2 has histories.
+const formatVersion = 2
 
 // Entry is an input that made the target behave in a new way.
 type Entry struct {
@@ -25,6 +27,8 @@ type Finding struct {
 	Cause   string `json:"cause"`
 	Symptom string `json:"symptom"`
 	Input   Input  `json:"input"`
+	// Family is the same for findings that one cause sets off, though they show in other ways. It may be empty.
+	Family string `json:"family,omitempty"`
 	// Suspects were under way too when the target went down and stayed down.
 	Suspects []Input `json:"suspects,omitempty"`
 	// Report is the finding as report.json has it.
@@ -37,6 +41,9 @@ type Progress struct {
 	Shard      string `json:"shard"`
 	Boundaries int    `json:"boundaries"`
 	Requests   int64  `json:"requests"`
+	// Covered has a bit for each pair and triple of the classes of which Classes is the hash.
+	Classes string `json:"classes,omitempty"`
+	Covered []byte `json:"covered,omitempty"`
 }
 
 // Header is what every file starts with.
@@ -86,4 +93,18 @@ type Folder struct {
 	Damaged []string
 
 	keys map[string]bool
+}
+
+func versionOf(r Record) int {
+	var inputs []Input
+	switch r := r.(type) {
+	case *Entry:
+		inputs = []Input{r.Input}
+	case *Finding:
+		inputs = append([]Input{r.Input}, r.Suspects...)
+	}
+	if slices.ContainsFunc(inputs, func(in Input) bool { return in.History != nil }) {
+		return formatVersion
+	}
+	return 1
 }

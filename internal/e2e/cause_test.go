@@ -141,6 +141,9 @@ var pairSeed = flag.Uint64("pair-seed", 1, "draws the faults of TestMatrixOfPair
 var entangled = []string{
 	"never-books", "wrong-success-code", "empty-reply", "no-result-code", "wrong-result-element", "validation-is-a-duplicate",
 	"guide-prefix-only", "books-guide-prefix-only", "guide-shape-only", "duplicates-by-amount", "dies-on-garbage",
+	"accepts-garbage",            // it accepts whatever another fault refuses
+	"text-after-acknowledgement", // it only warns
+
 }
 
 // Faults are taken for independent if their checks are in different groups.

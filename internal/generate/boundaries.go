@@ -29,8 +29,10 @@ type Space struct {
 	Forms dialect.Form
 	Plain c2b.Message
 	// values holds each field's seeds.
-	values map[string][]string
-	syntax []string
+	values  map[string][]string
+	syntax  []string
+	facts   oracle.Facts
+	classes [dimensions][]class
 }
 
 // NewSpace gives the space of a merchant's callbacks, in the forms that its dialect knows.
@@ -50,6 +52,8 @@ func NewSpace(facts oracle.Facts, known dialect.Form, ops []c2b.Operation) *Spac
 	for _, field := range TextFields {
 		s.values[field] = slices.Concat(facts.Accounts.Valid, facts.Accounts.Unknown, facts.Blocked.Name, corpus.Seeds("text"))
 	}
+	s.facts = facts
+	s.classes = s.makeClasses()
 	return s
 }
 
@@ -58,8 +62,9 @@ func setting(op c2b.Operation, field, value string) corpusfile.Input {
 	return corpusfile.Input{Operation: string(op), Edits: []corpusfile.Edit{{Action: corpusfile.Set, Field: field, Value: value}}}
 }
 
-// Boundaries gives the inputs that every campaign starts with, the most telling first.
-func (s *Space) Boundaries() (inputs []corpusfile.Input) {
+// Boundaries gives the single requests that a campaign tries, the most telling first. From text on, they are the
+// thousands that are about typed text.
+func (s *Space) Boundaries() (inputs []corpusfile.Input, text int) {
 	each := func(of func(op c2b.Operation) corpusfile.Input) {
 		for _, op := range s.Ops {
 			inputs = append(inputs, of(op))
@@ -90,13 +95,14 @@ func (s *Space) Boundaries() (inputs []corpusfile.Input) {
 	for _, field := range Fields[len(TextFields):] {
 		set(field, s.values[field]...)
 	}
+	text = len(inputs)
 	for _, field := range TextFields {
 		set(field, slices.Concat(Grown(""), s.values[field], nearLimit(c2b.MaxLength(field)))...)
 	}
 	set(c2b.BillRefNumber, Grown(s.Plain.Get(c2b.BillRefNumber))...)
 	set(c2b.BillRefNumber, everyLength(c2b.MaxAccountLength)...)
 	set(c2b.FirstName, everyLength(c2b.MaxNameLength)...)
-	return inputs
+	return inputs, text
 }
 
 // Grown gives a value with each character of the Alphabet after it.

@@ -36,8 +36,8 @@ func TestMostMutationsGetPastTheParserAndSurviveExport(t *testing.T) {
 	valid, plain := 0, facts.Payment("ZT00000001", UsualTime)
 	for range n {
 		in := m.Mutate(corpusfile.Input{Operation: "confirmation"})
-		req, err := Build(in, plain, o.Dialect)
-		exported, _ := Build(ToNative(in).Input(), plain, o.Dialect)
+		req, err := Build(in, plain, o.Dialect.Write)
+		exported, _ := Build(ToNative(in).Input(), plain, o.Dialect.Write)
 		if err != nil || !reflect.DeepEqual(req, exported) {
 			t.Fatalf("%+v: %v", in, err)
 		}

@@ -142,3 +142,12 @@ func (m *Mutator) splice() corpusfile.Splice {
 	}
 	return s
 }
+
+// AnyRow draws a payment of any classes, and half of the time changes one of its values or adds another.
+func (m *Mutator) AnyRow(cover *Cover) corpusfile.Input {
+	in := m.Input(m.Rand, cover.Any(m.Rand))
+	if m.IntN(2) == 0 {
+		m.changeValue(&in)
+	}
+	return in
+}

@@ -19,7 +19,8 @@ type Native struct {
 	Form         uint64
 	// Edits are joined by 0xFF, which is in no UTF-8 text. Each is a byte for its field and action, and its value.
 	Edits []byte
-	// Splices are each two bytes of At, one of Cut, one of length, and what is inserted.
+	// Splices are each two bytes of At, one of Cut, one of length, and what is inserted. After historyMark they are
+	// a history instead.
 	Splices []byte
 }
 
@@ -40,6 +41,9 @@ func ToNative(in corpusfile.Input) Native {
 	for _, s := range in.Splices {
 		n.Splices = append(append(n.Splices, byte(s.At>>8), byte(s.At), byte(s.Cut), byte(len(s.Insert))), s.Insert...)
 	}
+	if in.History != nil {
+		n.Splices = append(appendDelivery([]byte(historyMark), in), nativeOthers(in.History.Others)...)
+	}
 	return n
 }
 
@@ -56,6 +60,9 @@ func (n Native) Input() corpusfile.Input {
 				Action: actions[kind/len(Fields)%len(actions)], Field: Fields[kind%len(Fields)], Value: strings.ToValidUTF8(edit[1:], ""),
 			})
 		}
+	}
+	if history, is := bytes.CutPrefix(n.Splices, []byte(historyMark)); is {
+		return withHistory(in, history)
 	}
 	for rest := n.Splices; len(rest) >= 4 && len(in.Splices) < maxSplices; {
 		end := min(4+int(rest[3]), len(rest))

@@ -74,7 +74,7 @@ func TestASeedHasItsCallbacksShapeAndIsOwedABooking(t *testing.T) {
 			t.Errorf("%s: %d seeds of %d shapes", d.Name(), len(entries), len(variations()))
 		}
 		for _, e := range entries {
-			req, err := generate.Build(e.Input, facts.Payment("ZT00000001", generate.UsualTime), d)
+			req, err := generate.Build(e.Input, facts.Payment("ZT00000001", generate.UsualTime), d.Write)
 			if err != nil {
 				t.Fatal(err)
 			}

@@ -37,7 +37,7 @@ var (
 // shape names all that makes the callback differ from others, and none of its values. It is the seed's Behaviour, by
 // which a later import knows the shape again, so a change of wording makes every stored shape new.
 func (c callback) shape() string {
-	parts := []string{fmt.Sprintf("imported %s %s, %s", c.dialect.Name(), c.Op, c.form)}
+	parts := []string{fmt.Sprintf(Imported+"%s %s, %s", c.dialect.Name(), c.Op, c.form)}
 	for _, name := range fields {
 		var forms []string
 		for _, value := range c.values(name) {
@@ -149,3 +149,6 @@ func textForm(value string, limit int) string {
 	note("too-long", utf8.RuneCountInString(value) > limit)
 	return form
 }
+
+// Imported starts the behaviour of every input that comes from a log.
+const Imported = "imported "

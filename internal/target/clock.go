@@ -15,6 +15,7 @@ type Clock struct {
 	mu          sync.Mutex
 	first, last time.Time
 	spread      bool
+	held        int
 	// taken has the seconds that Own has given.
 	taken map[int64]bool
 }
@@ -24,6 +25,9 @@ func (c *Clock) Next() time.Time {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	now := time.Now().Truncate(time.Second)
+	if c.held > 0 && !c.spread && !c.first.IsZero() {
+		return c.last
+	}
 	if c.spread || c.last.Before(now) {
 		c.last = c.last.Add(time.Second)
 	}
@@ -34,6 +38,18 @@ func (c *Clock) Next() time.Time {
 		c.first = c.last
 	}
 	return c.last
+}
+
+// Hold stops the clock, unless it is spread, for payments whose callbacks will cross. None is then older than another.
+func (c *Clock) Hold() (release func()) {
+	c.Next()
+	add := func(n int) {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.held += n
+	}
+	add(1)
+	return func() { add(-1) }
 }
 
 // Pass makes every later TransTime come after some time.

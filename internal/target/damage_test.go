@@ -66,7 +66,7 @@ func TestSplicedBytesAreClassedAsAStrictParserReadsThem(t *testing.T) {
 					in.Edits = next.Edits
 				}
 			}
-			req, err := generate.Build(in, plain, d)
+			req, err := generate.Build(in, plain, d.Write)
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -81,7 +81,7 @@ func TestSplicedBytesAreClassedAsAStrictParserReadsThem(t *testing.T) {
 			}
 			// A splice may change a value, or take a whole field away. It may bring in no markup of its own.
 			in.Splices = nil
-			whole, _ := generate.Build(in, plain, d)
+			whole, _ := generate.Build(in, plain, d.Write)
 			_, _, written := strictReading(d, whole.Body)
 			if !wellFormed || slices.ContainsFunc(markup, func(tag string) bool { return !slices.Contains(written, tag) }) {
 				t.Errorf("damaged bytes are %s: %q", got.Class, req.Body)

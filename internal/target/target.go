@@ -125,7 +125,7 @@ func (t *Target) Request(m c2b.Message, form dialect.Form) transport.Request {
 // FormOf gives the form in which a request goes out, unless it is about the prefixes itself.
 func (t *Target) FormOf(form dialect.Form) dialect.Form {
 	if form.Has(dialect.OtherPrefixes | dialect.DefaultNamespace) {
-		return form
+		return form | t.Form&dialect.GuideShape
 	}
 	return form | t.Form
 }

@@ -58,6 +58,8 @@ type Damage struct {
 	Edit func(c2b.Message) c2b.Message
 	// Write, if set, writes the whole request instead.
 	Write func(c2b.Payment) (transport.Request, error)
+	// Source is whatever its maker needs to know it by.
+	Source any
 }
 
 // Message gives a callback of a payment as the case has it sent.

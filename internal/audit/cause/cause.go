@@ -44,12 +44,25 @@ type Failure struct {
 	Root *Failure
 	// Trigger names what experiments found to set it off, alike for all failures of one fault, or is empty.
 	Trigger string
+	// Vague is set if the Trigger only says which value it is, and not what about it.
+	Vague bool
 
 	nature nature
 	// triggers are the failure's own, as far as experiments have found any. studied is set once they have tried.
 	triggers []trigger
 	studied  bool
 }
+
+// Least gives the simplest case that was seen to fail.
+func (f *Failure) Least() Case {
+	if f.triggers == nil {
+		return f.Case
+	}
+	return f.triggers[0].least
+}
+
+// ByChance reports whether the payment is right when it is sent again, whatever goes before it.
+func (f *Failure) ByChance() bool { return f.Trigger == chance }
 
 type inquiry struct {
 	Space

@@ -12,6 +12,13 @@ import (
 	"github.com/c2bspec/c2bspec/internal/text"
 )
 
+// vague are the differences that many unrelated values have.
+var vague = []string{
+	"another amount", "a large amount", "another account", "that account number", "a long account", "another payer",
+	"an MSISDN that is not 2547 and eight digits", "other names", "a long name", "a name that is not all plain letters",
+	"a name that is not ASCII", "another balance", "an InvoiceNumber", "a made-up ThirdPartyTransID", "another type",
+}
+
 // describe gives the first failure of each trigger a sentence, and every one the fix that suits it.
 func (q *inquiry) describe() error {
 	var firsts []*Failure
@@ -26,6 +33,7 @@ func (q *inquiry) describe() error {
 		t := f.triggers[0]
 		heads := q.space(f).telling(t.least, t.heads)
 		f.Trigger, f.Evidence.Fix = strings.Join(names(heads), " and "), cmp.Or(f.fixFor(heads), f.Evidence.Fix)
+		f.Vague = slices.ContainsFunc(heads, func(d difference) bool { return d.byTheDay || slices.Contains(vague, d.name) })
 		f = q.sendHome(f, heads)
 		if slices.ContainsFunc(firsts, func(first *Failure) bool {
 			return first.Check.ID == f.Check.ID && first.Rule.ID == f.Rule.ID && first.Evidence.Money == f.Evidence.Money && first.Trigger == f.Trigger
@@ -37,11 +45,41 @@ func (q *inquiry) describe() error {
 			scales[f] = q.space(f).scales(t.least, heads[0].name)
 		}
 	}
+	q.joinRejections(firsts)
 	limits, err := q.measure(scales)
 	for f, sentence := range limits {
-		f.Evidence.Cause = sentence
+		if f.Trigger != anyRejection {
+			f.Evidence.Cause, f.Vague = sentence, false
+		}
 	}
 	return err
+}
+
+const anyRejection = "a reason to reject it"
+
+// joinRejections gives one sentence to the failures of a check that three or more reasons for a rejection set off.
+func (q *inquiry) joinRejections(firsts []*Failure) {
+	groups := map[string][]*Failure{}
+	for _, f := range firsts {
+		if len(q.Facts.Expect(f.Least().Payment.Message(c2b.Validation)).Certain) > 0 {
+			groups[f.Check.ID+f.Symptom] = append(groups[f.Check.ID+f.Symptom], f)
+		}
+	}
+	for _, group := range groups {
+		var reasons []string
+		for _, f := range group {
+			reasons = append(reasons, f.Trigger)
+		}
+		for i, f := range group {
+			if len(group) < 3 {
+				break
+			}
+			wrong, right := f.verbs()
+			if f.Trigger, f.Evidence.Cause, f.Evidence.Fix = anyRejection, "", ""; i == 0 {
+				f.Evidence.Cause = fmt.Sprintf("A payment that breaks one of your rules %s; a plain one %s. That holds for %s.", wrong, right, strings.Join(reasons, ", "))
+			}
+		}
+	}
 }
 
 // sendHome gives the failure that stands for one whose trigger is another check's to report.

@@ -26,9 +26,11 @@ const (
 	// flakyRounds is how often an experiment is made for a failure that comes only now and then.
 	flakyRounds = 12
 	// mostPerCheck bounds the failures of one check and symptom that are studied in full.
-	mostPerCheck = 4
+	mostPerCheck = 10
 	mostInDoubt  = 16
 )
+
+const chance = "chance"
 
 // rivals reports whether another check has a failure with the same symptom.
 func (q *inquiry) rivals(f *Failure) bool {
@@ -185,7 +187,7 @@ func (q *inquiry) groupByChance() error {
 		}
 		root := q.account(f.Rule, f)
 		wrong, right := f.verbs()
-		root.nature, root.Trigger = untried, "chance"
+		root.nature, root.Trigger = untried, chance
 		root.Evidence.Cause = fmt.Sprintf("Now and then a payment %s, whatever its values; sent again, the same one %s.", wrong, right)
 		if plain, sent := q.plainRate(f, false); plain > 0 {
 			root.Evidence.Cause = fmt.Sprintf("Now and then a payment %s, whatever its values: %d of %d plain ones did.", wrong, plain, sent)

@@ -22,12 +22,15 @@ const noticeHangUp = 30 * time.Millisecond
 // Player sends cases, and notes them in an audit's journal. It is for one goroutine.
 type Player struct {
 	Audit *audit.Audit
-	// Do makes one exchange, if the client's own way will not do.
-	Do func(context.Context, transport.Request) *transport.Exchange
+	// Exchange makes and judges one exchange, if the target's own way will not do.
+	Exchange func(context.Context, c2b.Operation, transport.Request) (*oracle.Judgement, error)
 	// Pace, if set, is called before each request.
 	Pace func(context.Context) error
+	// Hasty sends each case once, and waits for no booking. Several such players may share an audit.
+	Hasty bool
 
-	last c2b.Payment
+	last         c2b.Payment
+	lastEndsLike bool
 }
 
 // Played is one payment that a Player has sent. It is the Sender of its entry in the journal.
@@ -49,6 +52,9 @@ func (pl *Player) Play(ctx context.Context, c Case) (sent []*Played, err error) 
 		rounds = overlapRounds
 	} else if c.Crowd > 0 {
 		rounds = crowdRounds
+	}
+	if pl.Hasty {
+		rounds = 1
 	}
 	for range rounds {
 		h := history{Player: pl, whole: c}
@@ -80,6 +86,9 @@ func (h *history) others(ctx context.Context, c Case, between bool) error {
 
 func (h *history) play(ctx context.Context, c Case, own bool) error {
 	err := h.others(ctx, c, false)
+	if c.Crowd > 0 || slices.ContainsFunc(c.Others, func(other Case) bool { return other.Between }) {
+		defer h.Audit.Clock.Hold()()
+	}
 	payments := make([]*Played, max(c.Crowd, 1))
 	for i := 0; i < len(payments) && err == nil; i++ {
 		payments[i], err = h.start(ctx, c, own)
@@ -100,7 +109,7 @@ func (h *history) play(ctx context.Context, c Case, own bool) error {
 // start makes a payment of a case.
 func (h *history) start(ctx context.Context, c Case, own bool) (*Played, error) {
 	a := h.Audit
-	if !c.SameTime && (c.ownSecond || c.SamePayer) {
+	if !c.SameTime && !h.Hasty && (c.ownSecond || c.SamePayer) {
 		a.Clock.Pass(a.Clock.Next())
 	}
 	fresh, err := a.Payment()
@@ -111,9 +120,10 @@ func (h *history) start(ctx context.Context, c Case, own bool) (*Played, error) 
 	case err != nil:
 	case c.LongTransID:
 		fresh.TransID, err = a.IDs.Long()
-	case c.SameEnd:
+	case c.SameEnd && !h.lastEndsLike: // once more, and it could be a TransID that was sent
 		fresh.TransID, err = a.IDs.EndingLike(h.last.TransID)
 	}
+	h.lastEndsLike = c.SameEnd && !h.lastEndsLike
 	p := c.Anew(a.Facts, fresh)
 	switch {
 	case c.SameTime:
@@ -155,13 +165,13 @@ func (c Case) Anew(facts oracle.Facts, fresh c2b.Payment) c2b.Payment {
 // call makes the ith call of a case.
 func (h *history) call(ctx context.Context, c Case, i int, payments []*Played) error {
 	first, op, confirmed := payments[0], c.Calls[i], i > c.firstConfirmation()
-	if confirmed && !c.Overlap && (op == c2b.Validation || c.HangUp || c.Altered != nil) {
+	if confirmed && !c.Overlap && !h.Hasty && (op == c2b.Validation || c.HangUp || c.Altered != nil) {
 		booked, err := h.Audit.AwaitBooked(ctx, first.Entry)
 		if err != nil || !booked && c.Altered != nil && i == len(c.Calls)-1 { // a replay would be the first to be booked
 			return err
 		}
 	}
-	send := h.oneByOne
+	var send func(context.Context, []transport.Request) []*transport.Exchange
 	switch {
 	case op == c2b.Validation:
 	case confirmed:
@@ -169,7 +179,7 @@ func (h *history) call(ctx context.Context, c Case, i int, payments []*Played) e
 			first.payment.Amount, first.payment.Account = c.Altered.Amount, c.Altered.Account
 		}
 	case c.HangUp:
-		send = h.abandon
+		send, payments = h.abandon, payments[:1]
 	case c.Overlap:
 		send, payments = h.together, slices.Repeat(payments[:1], max(len(c.Calls)-i, 2))
 	case c.Crowd > 0:
@@ -185,12 +195,24 @@ func (h *history) call(ctx context.Context, c Case, i int, payments []*Played) e
 			return err
 		}
 	}
-	for k, ex := range send(ctx, requests) {
-		j, err := h.Audit.Target.Judge(op, ex)
+	var exchanges []*transport.Exchange
+	if send != nil {
+		exchanges = send(ctx, requests)
+	}
+	for k, p := range payments {
+		var j *oracle.Judgement
+		var err error
+		switch {
+		case send != nil:
+			j, err = h.Audit.Target.Judge(op, exchanges[k])
+		case h.Exchange != nil:
+			j, err = h.Exchange(ctx, op, requests[k])
+		default:
+			j, err = h.Audit.Send(ctx, op, requests[k])
+		}
 		if err = cmp.Or(context.Cause(ctx), err); err != nil {
 			return err
 		}
-		p := payments[k]
 		h.Audit.Note(p.Entry, j)
 		if p.Judgements = append(p.Judgements, j.Trimmed()); op == c2b.Validation && !c.NoReference {
 			p.payment.ThirdPartyID = cmp.Or(p.payment.ThirdPartyID, j.Echo())
@@ -204,17 +226,6 @@ func (h *history) request(c Case, p c2b.Payment, op c2b.Operation) (transport.Re
 		return c.Damages[n-1].Write(p)
 	}
 	return h.Audit.Request(c.Message(p, op)), nil
-}
-
-func (h *history) oneByOne(ctx context.Context, requests []transport.Request) (exchanges []*transport.Exchange) {
-	do := h.Do
-	if do == nil {
-		do = h.Audit.Client.Do
-	}
-	for _, req := range requests {
-		exchanges = append(exchanges, do(ctx, req))
-	}
-	return exchanges
 }
 
 func (h *history) abandon(ctx context.Context, requests []transport.Request) []*transport.Exchange {

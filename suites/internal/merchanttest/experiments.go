@@ -1,6 +1,7 @@
 package merchanttest
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"time"
@@ -43,27 +44,33 @@ func (t *T) explain() {
 	}
 }
 
-// explainSurplus puts rows that no TransID finds down to lost payments, if there is one for each, and losing
-// another adds another.
+// explainSurplus puts rows that no TransID finds down to the payments that one fault has lost, if there is one for
+// each, and losing another adds another.
 func (t *T) explainSurplus(bench *cause.Bench) error {
-	count := func(findings []audit.Finding) (surplus, lost int64) {
+	surplusIn := func(findings []audit.Finding) (surplus int64) {
 		for _, f := range findings {
 			if f.Rule == &oracle.NoBlankRows {
 				surplus += f.Count
-			} else if f.Money == check.Lost {
-				lost++
 			}
 		}
-		return surplus, lost
+		return surplus
 	}
-	surplus, lost := count(t.outcome.Findings)
-	i := slices.IndexFunc(t.failures, func(f *cause.Failure) bool { return f.Evidence.Money == check.Lost && f.Root == nil })
-	if surplus == 0 || surplus != lost || i < 0 {
+	surplus, lost, all := surplusIn(t.outcome.Findings), map[string]int64{}, int64(0)
+	for f := range t.transIDs {
+		if f.Evidence.Money == check.Lost {
+			lost[cmp.Or(f.Root, f).Check.ID]++
+			all++
+		}
+	}
+	i := slices.IndexFunc(t.failures, func(f *cause.Failure) bool {
+		return f.Evidence.Money == check.Lost && f.Root == nil && (lost[f.Check.ID] == surplus || all == surplus)
+	})
+	if surplus == 0 || i < 0 {
 		return nil
 	}
 	root := t.failures[i]
 	results, err := bench.Lab(t.Context())([]cause.Case{root.Case})
-	if more, _ := count(bench.Last.Findings); err == nil && more > 0 && results[0].Symptoms[root.Symptom] > 0 {
+	if err == nil && surplusIn(bench.Last.Findings) > 0 && results[0].Symptoms[root.Symptom] > 0 {
 		for _, f := range t.failures {
 			if f.Check.ID == oracle.NoBlankRows.ID {
 				f.Root, f.Unclaimed = root, false

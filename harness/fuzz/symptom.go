@@ -32,6 +32,7 @@ const (
 type symptom struct {
 	name string
 	oracle.Finding
+	told told
 }
 
 // symptoms leaves out the findings about the reply that follow from another. Wrong money is never left out.
@@ -42,7 +43,7 @@ func (t *trial) symptoms() (all []symptom) {
 	}
 	for _, f := range t.Findings {
 		if root == nil || f.Money != "" {
-			all = append(all, symptom{strings.TrimSpace(f.Rule.ID + " " + string(f.Money)), f})
+			all = append(all, symptom{name: strings.TrimSpace(f.Rule.ID + " " + string(f.Money)), Finding: f})
 		}
 	}
 	return all
@@ -53,11 +54,11 @@ func (t *trial) rootSymptom() *symptom {
 		switch f := t.Find(rule); {
 		case f == nil:
 		case rule == &oracle.NoDatabaseError || rule == &oracle.WellFormed:
-			return &symptom{rule.ID, *f}
+			return &symptom{name: rule.ID, Finding: *f}
 		case t.Exchange.Failure == transport.Timeout:
-			return &symptom{hung, *f}
+			return &symptom{name: hung, Finding: *f}
 		default:
-			return &symptom{fmt.Sprintf("%s %d", crashed, t.Exchange.Response.Status), *f}
+			return &symptom{name: fmt.Sprintf("%s %d", crashed, t.Exchange.Response.Status), Finding: *f}
 		}
 	}
 	return nil
@@ -100,6 +101,9 @@ func (t *trial) roughCause(name string) string {
 
 // cause names the fault that a minimised trial shows.
 func (t *trial) cause(name string) string {
+	if gapOf(t) > 0 {
+		return name + ": an old repeat"
+	}
 	if cause := t.roughCause(name); cause != "" {
 		return cause
 	}
@@ -124,6 +128,9 @@ func (t *trial) cause(name string) string {
 	if len(t.input.Splices) > 0 {
 		parts = append(parts, "bytes")
 	}
+	if t.input.History != nil {
+		parts = append(parts, t.input.Delivered(""))
+	}
 	slices.Sort(parts)
 	return name + ":" + strings.Join(parts, " ")
 }
@@ -142,5 +149,25 @@ func explains(minimal, in corpusfile.Input) bool {
 			return false
 		}
 	}
-	return len(minimal.Splices) == 0
+	return len(minimal.Splices) == 0 && deliveredAlike(minimal, in)
+}
+
+// deliveredAlike reports whether an input has the calls of a minimised history, in their order, and all else of it.
+func deliveredAlike(minimal, in corpusfile.Input) bool {
+	least, own := minimal.History, in.History
+	if least == nil || own == nil {
+		return least == nil
+	}
+	left := least.Calls
+	for _, op := range own.Calls {
+		if len(left) > 0 && left[0] == op {
+			left = left[1:]
+		}
+	}
+	for i, flag := range least.Flags() {
+		if *flag && !*own.Flags()[i] {
+			return false
+		}
+	}
+	return len(left) == 0 && least.Crowd <= own.Crowd && (least.Gap == 0 || own.Gap > 0) && (len(least.Others) == 0 || least.Related())
 }
