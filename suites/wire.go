@@ -144,6 +144,9 @@ func (c wireCase) check(level check.Level, risk string) merchanttest.Check {
 	}
 	m.Run = func(t *merchanttest.T) {
 		for _, form := range c.forms {
+			if t.Form == dialect.GuideShape && form.Has(dialect.OtherPrefixes|dialect.DefaultNamespace) {
+				t.BlockedBy(oracle.RealShape.ID) // that shape has a prefix of its own
+			}
 			t.Pays(t.NewPayment(), form)
 		}
 		for _, change := range c.changes {

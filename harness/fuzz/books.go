@@ -18,7 +18,7 @@ import (
 )
 
 // maxMisses is how often a symptom's sequence is looked for in vain before more of it is only counted.
-const maxMisses = 3
+const maxMisses = 2
 
 // sweepBooks keeps the audit up with the campaign. The count and the balances need a pause, which comes at intervals.
 func (c *campaign) sweepBooks(ctx context.Context) error {
@@ -108,15 +108,25 @@ func (c *campaign) reportMoney(ctx context.Context, settled audit.Outcome) (err 
 	return err
 }
 
+// rank orders wrong money by how much its study can say. The last are a control, and what no one payment shows.
 func rank(f audit.Finding) int {
 	if f.Entry == nil {
-		return 2
+		return 5
 	}
-	if _, isControl := f.Entry.Sender.(*audit.Control); isControl {
+	switch t, _ := f.Entry.Sender.(*trial); {
+	case t == nil:
+		return ofControl
+	case f.Rule == &oracle.ValidationAlone:
+		return 0
+	case gapOf(t) > 0:
+		return 3
+	case t.inOrder:
 		return 1
 	}
-	return 0
+	return 2
 }
+
+const ofControl = 4
 
 func gapIn(f audit.Finding) int64 {
 	if f.Entry != nil {
@@ -130,11 +140,13 @@ func gapIn(f audit.Finding) int64 {
 func (c *campaign) examineMoney(ctx context.Context, wrong audit.Finding, mayStudy bool) (err error) {
 	t := c.senders[0].trialOf(wrong)
 	s := t.symptoms()[0]
-	f := c.accountsFor(t, s, rank(wrong) == 1)
+	f := c.accountsFor(t, s, rank(wrong) == ofControl || len(t.input.Calls()) > 1 && slices.Contains(t.input.Calls(), c2b.Validation))
 	switch {
 	case f != nil:
 	case wrong.Entry == nil:
 		return c.examineCount(ctx, t, s)
+	case gapOf(t) > 0 && s.Money == check.Lost:
+		s.name, s.Found, s.Fix = s.name+byChance, s.Found+audit.WasRight, audit.LookForLateChanges
 	case mayStudy && c.hasTimeFor(s.name):
 		if f, err = c.study(ctx, t, s); f == nil && err == nil {
 			s.name, s.told.trigger = s.name+byChance, "a payment now and then"
@@ -149,14 +161,14 @@ func (c *campaign) examineMoney(ctx context.Context, wrong audit.Finding, mayStu
 }
 
 // accountsFor gives the finding that some wrong money is more of, or nil.
-func (c *campaign) accountsFor(t *trial, s symptom, isControl bool) *finding {
+func (c *campaign) accountsFor(t *trial, s symptom, validated bool) *finding {
 	for _, f := range c.findings {
 		switch {
 		case f.Level != check.Must && s.Level == check.Must:
 		case t.retry && strings.HasPrefix(f.symptom, s.name):
 			return f
-		case isControl && f.ID == oracle.ValidationAlone.ID && s.Money != check.Lost:
-			return f // a control is validated, and so booked then too
+		case validated && f.ID == oracle.ValidationAlone.ID && f.saved.Input.Size() == 0 && s.Money != check.Lost:
+			return f // it was booked then too
 		}
 	}
 	return c.known(t, s)

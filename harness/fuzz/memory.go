@@ -122,7 +122,8 @@ func (s *sender) repeat(ctx context.Context, first *trial) (*trial, error) {
 	return t, nil
 }
 
-// playLong sends a history that has a gap, and fills that with plain payments.
+// playLong sends a history that has a gap, and fills that with plain payments. It makes the gap half as long again,
+// since it may have been only just enough.
 func (s *sender) playLong(ctx context.Context, in corpusfile.Input) (*trial, error) {
 	h, plain := in.History, s.inputOf(cause.SpaceOf(s.Target).Plain())
 	wait := time.Duration(h.Seconds) * time.Second
@@ -130,13 +131,13 @@ func (s *sender) playLong(ctx context.Context, in corpusfile.Input) (*trial, err
 		return nil, untested(fmt.Sprintf("it took %d payments and %s to show; run a campaign of that length", h.Gap, wait))
 	}
 	first, err := s.send(ctx, plain, true)
-	for range h.Gap {
+	for range h.Gap + h.Gap/2 {
 		if err == nil {
 			_, err = s.send(ctx, plain, true)
 		}
 	}
 	if err == nil {
-		err = sys.Sleep(ctx, time.Until(first.entry.Last.Add(wait+time.Second)))
+		err = sys.Sleep(ctx, time.Until(first.entry.Last.Add(wait+wait/2+time.Second)))
 	}
 	if err == nil {
 		_, err = s.audit.AwaitBooked(ctx, first.entry)

@@ -25,7 +25,8 @@ type row struct {
 	spoilt bool
 }
 
-// plan is what is sent next: leads, histories, boundaries, pairs, and then triples, mutations and more histories.
+// plan is what is sent next: leads; then boundaries and pairs, in turn with the histories; then triples, mutations and
+// histories that are drawn by chance.
 type plan struct {
 	mutator                        *generate.Mutator
 	leads                          []job
@@ -135,13 +136,16 @@ func (c *campaign) nextBatch() (jobs []job, planned bool) {
 	}
 	c.batches++
 	take(size, func() (job, bool) { return pop(&c.leads) })
-	take(1+size/8, func() (job, bool) { in, ok := pop(&c.histories); return job{Input: in}, ok })
+	if c.batches%2 == 1 {
+		take(1+size/8, func() (job, bool) { in, ok := pop(&c.histories); return job{Input: in}, ok })
+	}
 	take(size, func() (job, bool) { return c.boundary(c.textFrom) })
 	take(size, func() (job, bool) { return c.nextRow(false) })
 	if c.batches%3 == 0 {
 		take(size, func() (job, bool) { return c.nextRow(true) })
 	}
 	take(size, func() (job, bool) { return c.boundary(len(c.boundaries)) })
+	take(1+size/8, func() (job, bool) { in, ok := pop(&c.histories); return job{Input: in}, ok })
 	planned = len(jobs) > 0
 	switch c.batches % 6 {
 	case 1:

@@ -138,6 +138,9 @@ func (c *campaign) sendBatch(ctx context.Context, jobs []job) ([]*trial, error) 
 					return err
 				}
 				trials[i], t.row, t.kept().row = t, jobs[i].row, jobs[i].row
+				for _, one := range t.all() {
+					one.inOrder, one.kept().inOrder = len(senders) == 1, len(senders) == 1
+				}
 				if slices.ContainsFunc(t.all(), func(t *trial) bool {
 					return !t.Exchange.Answered() || t.Exchange.Response.Status == http.StatusTooManyRequests
 				}) {

@@ -46,7 +46,9 @@ type trial struct {
 	exchanges []*transport.Exchange
 	// before has the payments that were sent before it, the latest last.
 	before []corpusfile.Input
-	row    *row
+	// inOrder is set if no other worker was sending, so that those are just what the merchant saw.
+	inOrder bool
+	row     *row
 }
 
 func (t *trial) all() []*trial {

@@ -129,7 +129,7 @@ func (t *trial) cause(name string) string {
 		parts = append(parts, "bytes")
 	}
 	if t.input.History != nil {
-		parts = append(parts, t.input.Delivered(""))
+		parts = append(parts, t.input.Delivered("a history"))
 	}
 	slices.Sort(parts)
 	return name + ":" + strings.Join(parts, " ")

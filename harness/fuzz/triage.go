@@ -92,10 +92,12 @@ func (c *campaign) study(ctx context.Context, t *trial, s symptom) (f *finding, 
 	if gapOf(t) > 0 {
 		return c.recordForgetting(t, s)
 	}
-	if f = c.ofOthers(s); f != nil || s.Level != check.Must && s.Money == "" || t.afterOdd || c.misses[s.name] >= maxMisses {
+	search := fmt.Sprint(s.name, t.inOrder)
+	// What seemed chance among other requests may have a sequence, which only an exact order shows.
+	if f = c.ofOthers(s); f != nil && (f.symptom == s.name || !t.inOrder) || s.Level != check.Must && s.Money == "" || t.afterOdd || c.misses[search] >= maxMisses {
 		return f, nil
 	}
-	if c.misses[s.name]++; inBooks(s.name) && !c.audit.WorthAGlance(0) || s.Money == check.Doubled && !t.input.History.NeedsOthers() {
+	if c.misses[search]++; f == nil && (inBooks(s.name) && !c.audit.WorthAGlance(0) || s.Money == check.Doubled && !t.input.History.NeedsOthers()) {
 		// A quick look can be wrong about a queue.
 		if again, shown, err := attempt(in, true); again != nil {
 			return c.record(again, shown, t.number)
@@ -103,7 +105,12 @@ func (c *campaign) study(ctx context.Context, t *trial, s symptom) (f *finding, 
 			return nil, err
 		}
 	}
-	return c.findSequence(ctx, t, s)
+	found, err := c.findSequence(ctx, t, s)
+	if f != nil && found != nil && found != f && found.root == nil {
+		found.Hits, c.findings = found.Hits+f.Hits, slices.DeleteFunc(c.findings, func(other *finding) bool { return other == f })
+		err = errors.Join(err, c.corpus.Remove(f.saved))
+	}
+	return cmp.Or(found, f), err
 }
 
 // noteUnrepeated keeps the evidence of the first few kinds of bad reply that did not come again.

@@ -90,8 +90,8 @@ func (a *Audit) lookAgain(ctx context.Context, n int) (findings []Finding, err e
 			findings[j].Count++
 			continue
 		}
-		f.Entry, f.Found = nil, f.Found+"; it was right when it was first looked up"
-		f.Fix = "Look for what deletes, rolls back or books again after the reply: a clean-up job, a capped table, or a queue that delivers twice."
+		f.Entry, f.Found = nil, f.Found+WasRight
+		f.Fix = LookForLateChanges
 		findings = append(findings, *f)
 	}
 	a.past.entries = slices.DeleteFunc(a.past.entries, func(e *Entry) bool { return e == nil })
@@ -129,3 +129,9 @@ func (a *Audit) carry(e *Entry, now, before []books.Booking) {
 	a.credit(&change, true)
 	a.count.seen += int64(len(now) - len(before))
 }
+
+// The words for a booking that has changed since it was judged.
+const (
+	WasRight           = "; it was right when it was first looked up"
+	LookForLateChanges = "Look for what deletes, rolls back or books again after the reply: a clean-up job, a capped table, or a queue that delivers twice."
+)

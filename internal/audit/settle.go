@@ -296,7 +296,11 @@ func (a *Audit) Glance(ctx context.Context, entries ...*Entry) error {
 	}
 	control, err := a.sendControl(ctx)
 	if err == nil && control != nil && control.Owed == Once && a.openingShowed {
-		err = a.Await(ctx, control)
+		patience := a.settle
+		if !a.queued { // then it is more likely lost than late
+			patience = min(patience, 50*time.Millisecond)
+		}
+		_, err = a.await(ctx, control, patience)
 	}
 	if err != nil {
 		return err

@@ -29,7 +29,7 @@ func TestDamagedFilesAreNamedAndKept(t *testing.T) {
 	for want, damage := range map[string]func(string) string{
 		"unexpected end":   func(s string) string { return s[:len(s)/2] },
 		"not the hash":     func(s string) string { return strings.Replace(s, `"a"`, `"b"`, 1) },
-		"format version 2": func(s string) string { return strings.Replace(s, `"format_version": 1`, `"format_version": 2`, 1) },
+		"format version 3": func(s string) string { return strings.Replace(s, `"format_version": 1`, `"format_version": 3`, 1) },
 	} {
 		saved := entry("a", "one")
 		dir := filled(t, saved).Dir

@@ -119,7 +119,9 @@ func (in Input) Delivered(phrase string) string {
 		}
 		calls = append(calls, word)
 	}
-	add(len(calls) > 1, strings.Join(slices.Compact(calls), " and then "))
+	if calls = slices.Compact(calls); len(calls) > 1 && !slices.Equal(h.Calls, c2b.Operations) {
+		parts[0] += " (" + strings.Join(calls, ", ") + ")"
+	}
 	add(h.NoReference, "without its ThirdPartyTransID")
 	add(h.HangUp, "with the first connection dropped")
 	add(h.Overlap && !h.HangUp, "at the same instant")

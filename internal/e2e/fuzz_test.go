@@ -40,7 +40,7 @@ func (u *user) fuzz(requests int, more ...string) outcome {
 func TestFuzzFindsMinimisesAndReplays(t *testing.T) {
 	eachDialect(t, func(u *user, dialect string) {
 		u.fuzzTarget(dialect, "needle-percent", "needle-int16", "needle-trail-order")
-		u.fuzz(2500).expect(1)
+		u.fuzz(5000).expect(1)
 		triggers := u.run("corpus", "stats").expect(0, "3 findings", `BillRefNumber "%"`, `TransAmount "32768.00"`, `BillRefNumber "#0-a"`)
 		u.run("replay").expect(1, "still failing")
 		u.run("run", "--only", "reply", "--corpus", "c2bspec-corpus").expect(1, "FAIL  regression/")
@@ -69,12 +69,12 @@ func TestFuzzReportsOneFaultOnce(t *testing.T) {
 		"never-books": {"ledger/booked-once", 1}, "needs-validation": {"ledger/booked-once", 1}, "stops-booking": {"ledger/booked-once", 1},
 		"accepts-garbage": {"malformed/unreadable", 1}, "sql-error": {"security/quotes", 1}, "empty-reply": {"reply/well-formed", 1},
 		"credits-on-validation": {"ledger/validation-alone", 1}, "books-no-trans-id": {"ledger/no-blank-rows", 1},
-		"books-negative": {"malformed/unreadable", 1}, "hangs-up-when-busy": {"latency/error-rate", 1},
+		"books-negative": {"malformed/unreadable", 1}, "hangs-up-when-busy": {"reply/status", 1},
 	} {
 		t.Run(fault, func(t *testing.T) {
 			u := parallelUser(t)
 			u.fuzzTarget("daraja", fault)
-			o := u.fuzz(1000).expect(want.status)
+			o := u.fuzz(2000).expect(want.status)
 			if findings := u.report().Findings; len(findings) != 1 || findings[0].ID != want.rule {
 				t.Fatalf("want one finding of %s:\n%s", want.rule, o.brief())
 			}
@@ -85,8 +85,8 @@ func TestFuzzReportsOneFaultOnce(t *testing.T) {
 func TestFuzzTellsMoneyFaultsApart(t *testing.T) {
 	u := parallelUser(t)
 	u.fuzzTarget("daraja", "float-cents", "narrow-amount-column")
-	u.fuzz(500).expect(1).expectFindings("TransAmount", "TransAmount")
-	u.fuzzTarget("daraja", "loses-under-load")
+	u.fuzz(900).expect(1).expectFindings("TransAmount", "TransAmount")
+	u.fuzzTarget("daraja", "loses-now-and-then")
 	u.fuzz(1000, "--corpus", "other").expect(1, "no booking")
 }
 
@@ -128,7 +128,7 @@ func TestFuzzWaitsOutARestartAndKeepsTheKiller(t *testing.T) {
 		}
 		m.ServeHTTP(w, r)
 	}), "daraja")
-	u.fuzz(600, "--workers", "2").expect(1, "The target is down", "malformed/recovers").expectFindings(`TransTime "20240229120000"`)
+	u.fuzz(1200, "--workers", "2").expect(1, "The target is down", "malformed/recovers").expectFindings(`TransTime "20240229120000"`)
 	if r := u.report(); r.Fuzz.Requests < 600 || len(u.glob("c2bspec-corpus/findings/*")) != 1 {
 		t.Errorf("%d requests, and the saved findings %v", r.Fuzz.Requests, u.glob("c2bspec-corpus/findings/*"))
 	}
@@ -147,7 +147,7 @@ func TestFuzzLosesNothingToAKillOrADamagedFile(t *testing.T) {
 
 	damaged := u.glob("c2bspec-corpus/findings/*.json")[0]
 	u.check(os.WriteFile(damaged, []byte("{half"), 0o644))
-	u.fuzz(1500).expect(1, damaged[len(u.dir)+1:]+" was passed over")
+	u.fuzz(4000).expect(1, damaged[len(u.dir)+1:]+" was passed over")
 	u.run("corpus", "minimize").expect(0, "passed over")
 	u.run("corpus", "stats").expect(0, "1 finding")
 	if data, _ := os.ReadFile(damaged); string(data) != "{half" {

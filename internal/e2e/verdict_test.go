@@ -123,7 +123,7 @@ func TestAQueueSlowerThanSettleIsNeitherBlamedNorIgnored(t *testing.T) {
 	u.run("run", "--only", "ledger").expect(0, "more than ledger.settle")
 	u.fuzz(300).expect(0)
 	u.target(u.newMerchant(merchant.Options{Queue: 10 * quickSettle, Faults: []string{"books-negative"}}), "daraja")
-	u.fuzz(400, "--corpus", "other").expect(1, "KES -")
+	u.fuzz(800, "--corpus", "other").expect(1, "KES -")
 }
 
 func TestFuzzReportsWhatItFindsAfterItsEnd(t *testing.T) {
@@ -136,7 +136,7 @@ func TestFuzzReportsWhatItFindsAfterItsEnd(t *testing.T) {
 		m.ServeHTTP(w, r)
 	}), "daraja")
 	u.editConfig("settle: .*", "settle: 500ms")
-	u.run("fuzz", "--seed", "1", "--requests", "300").expect(1, "ledger/booked-once", "misbooked")
+	u.run("fuzz", "--seed", "1", "--requests", "500").expect(1, "ledger/booked-once", "misbooked")
 }
 
 func TestAThrottledCampaignHasNoVerdict(t *testing.T) {
@@ -156,7 +156,7 @@ func TestAThrottledCampaignHasNoVerdict(t *testing.T) {
 func TestReplayCallsNothingFixedWhenNothingIsBooked(t *testing.T) {
 	u := parallelUser(t)
 	u.fuzzTarget("daraja", "books-negative")
-	u.fuzz(400).expect(1)
+	u.fuzz(800).expect(1)
 	u.fuzzTarget("daraja", "never-books")
 	if o := u.run("replay").expect(1, "not tested", "ledger/booked-once"); strings.Contains(o.output, "fixed ") {
 		t.Error(o.output)
@@ -194,7 +194,7 @@ func TestFuzzChecksThePaymentsFromBeforeARestart(t *testing.T) {
 				}
 			}), "daraja")
 			u.editConfig("settle: .*", "settle: 500ms")
-			u.fuzz(300, "--workers", "1").expect(c.status, "The target is down", c.says)
+			u.fuzz(600, "--workers", "1").expect(c.status, "The target is down", c.says)
 		})
 	}
 }

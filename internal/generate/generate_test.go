@@ -53,7 +53,8 @@ func TestMostMutationsGetPastTheParserAndSurviveExport(t *testing.T) {
 // Users keep these files, so their meaning is fixed.
 func TestNativeArgumentsKeepTheirMeaning(t *testing.T) {
 	n := Native{Confirmation: true, Form: 1 << 3, Edits: []byte("\x00A%\xff\x3a"), Splices: []byte("\x01\x02\x03\x01<")}
-	if got, want := n.Input().String(), `a confirmation with BillRefNumber "A%" and no TransAmount and the form indented and 3 bytes replaced by "<"`; got != want {
+	if got, want := n.Input().String(), `a confirmation with BillRefNumber "A%" and no TransAmount and indentation and damaged bytes`; got != want ||
+		!reflect.DeepEqual(n.Input().Splices, []corpusfile.Splice{{At: 258, Cut: 3, Insert: []byte("<")}}) {
 		t.Errorf("%s\nwant %s", got, want)
 	}
 }
