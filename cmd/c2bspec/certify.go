@@ -15,7 +15,6 @@ import (
 	"github.com/c2bspec/c2bspec/harness"
 	"github.com/c2bspec/c2bspec/internal/certificate"
 	"github.com/c2bspec/c2bspec/internal/check"
-	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/suites"
 )
 
@@ -58,7 +57,7 @@ inconclusive, if wrong money or an outage was excused, or if the config eases a 
 			if err := c.Sign(f.out, key); err != nil {
 				return err
 			}
-			fmt.Fprint(cmd.OutOrStdout(), "\n", text.Printable(c.String()))
+			say(cmd.OutOrStdout(), "\n"+strings.TrimSpace(c.String()))
 			fmt.Fprintln(cmd.OutOrStdout(), "Certificate:", filepath.Join(f.out, certificate.PageFile))
 			return verdictStatus(report)
 		},

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -46,10 +47,10 @@ func show(cmd *cobra.Command, report *check.Report) error {
 	return reports.Render(out, textFormat(cmd), report)
 }
 
-// say prints a message. It is wrapped only on a terminal, so that a log has it in one line to search for.
+// say prints a message. It is wrapped only on a terminal or to COLUMNS, so that a log has it in one line to search for.
 func say(w io.Writer, message string) {
 	message = text.Printable(message)
-	if terminal := text.Underlying(w); onTerminal(terminal) {
+	if terminal := text.Underlying(w); onTerminal(terminal) || os.Getenv("COLUMNS") != "" {
 		message = strings.Join(text.Wrap(message, sys.Columns(terminal)), "\n")
 	}
 	fmt.Fprintln(w, message)

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -42,7 +43,7 @@ bundle, whatever its outcome.`,
 				}
 				return targetFailed
 			}
-			fmt.Fprintf(cmd.OutOrStdout(), "The signature holds, and the %d files are as they were signed.\n\n%s", len(c.Files), text.Printable(c.String()))
+			say(cmd.OutOrStdout(), fmt.Sprintf("The signature holds, and the %d files are as they were signed.\n\n%s", len(c.Files), strings.TrimSpace(c.String())))
 			if require != "" && !check.AtLeast(c.Outcome, check.Outcome(require)) {
 				fmt.Fprintf(cmd.OutOrStdout(), "\nThe outcome is %s, and --require asks for %s.\n", text.Excerpt(string(c.Outcome)), require)
 				return targetFailed

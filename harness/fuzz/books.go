@@ -149,7 +149,7 @@ func (c *campaign) examineMoney(ctx context.Context, wrong audit.Finding, mayStu
 		s.name, s.Found, s.Fix = s.name+byChance, s.Found+audit.WasRight, audit.LookForLateChanges
 	case mayStudy && c.hasTimeFor(s.name):
 		if f, err = c.study(ctx, t, s); f == nil && err == nil {
-			s.name, s.told.trigger = s.name+byChance, "a payment now and then"
+			s.name, s.told.trigger = s.name+byChance, nowAndThen
 			s.told.cause = "The same request alone did not fail again, so look for a race, a swallowed error, or what came before it."
 		}
 	}

@@ -81,9 +81,13 @@ func (c *campaign) known(t *trial, s symptom) *finding {
 // ofOthers gives a finding with the same symptom that depends on other requests, or on chance.
 func (c *campaign) ofOthers(s symptom) *finding {
 	return c.find(func(f *finding) bool {
-		h := f.saved.Input.History
-		return f.covers(s) && (f.symptom == s.name+byChance || f.symptom == s.name && h.NeedsOthers() && h.Gap == 0)
+		return f.covers(s) && (f.symptom == s.name+byChance || f.symptom == s.name && f.needsOthers())
 	})
+}
+
+func (f *finding) needsOthers() bool {
+	h := f.saved.Input.History
+	return h.NeedsOthers() && h.Gap == 0 || f.ID == oracle.OlderTime.ID || f.ID == oracle.Twins.ID
 }
 
 // hit counts one more trial under a finding, if there is one.
@@ -141,6 +145,13 @@ func (c *campaign) record(t *trial, s symptom, number int64, suspects ...corpusf
 	f, err := c.describe(saved, t, s, number)
 	if err != nil {
 		return nil, err
+	}
+	// What seemed chance has turned out to depend on other requests.
+	if chance := c.find(func(f *finding) bool { return f.symptom == s.name+byChance }); chance != nil && f.needsOthers() && f.Level == check.Must && chance.Trigger == nowAndThen {
+		f.Hits, c.findings = chance.Hits, slices.DeleteFunc(c.findings, func(f *finding) bool { return f == chance })
+		if err := c.corpus.Remove(chance.saved); err != nil {
+			return nil, err
+		}
 	}
 	kin := c.kin(saved.Family)
 	c.findings = append(c.findings, f)

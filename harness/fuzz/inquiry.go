@@ -96,7 +96,10 @@ func (c *campaign) recordCause(f *cause.Failure, first *trial, s symptom) (*find
 	t.input = sender.selfContained(sender.inputOf(f.Least()))
 	s.tell(f)
 	if s.told.evidence = &f.Evidence; f.ByChance() {
-		s.name, s.told.family, s.told.trigger = s.name+byChance, "", "a payment now and then"
+		s.name, s.told.family, s.told.trigger = s.name+byChance, "", nowAndThen
+		if !first.inOrder && strings.Contains(s.told.cause, "sent again") {
+			s.told.cause += " Other requests were under way, so try `--workers 1`."
+		}
 	}
 	return c.record(&t, s, first.number)
 }

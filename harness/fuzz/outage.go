@@ -100,7 +100,7 @@ func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.
 			return err
 		}
 		if t != nil {
-			return c.convict(ctx, t, provisional, suspect.number, attempt)
+			return c.convict(ctx, t, provisional, suspect, attempt)
 		}
 	}
 	c.Console.Say("The target is back, and no recent request takes it down again.")
@@ -108,18 +108,20 @@ func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.
 }
 
 // convict replaces the provisional finding. A killer that cannot be minimised in the time left is kept as it is.
-func (c *campaign) convict(ctx context.Context, killer *trial, provisional *finding, number int64, attempt attempt) error {
+func (c *campaign) convict(ctx context.Context, killer *trial, provisional *finding, suspect *trial, attempt attempt) error {
 	proven := func(in corpusfile.Input, thorough bool) (*trial, symptom, error) {
 		if reflect.DeepEqual(in, killer.input) || thorough {
 			return killer, symptom{name: killed, Finding: *killer.Find(&oracle.StaysUp)}, nil
 		}
 		return attempt(in, false)
 	}
-	f, err := c.triage(ctx, killer.input, number, proven)
-	if c.hit(f, nil); err != nil {
+	f, err := c.triage(ctx, killer.input, suspect.number, proven)
+	if c.hit(f, suspect); err != nil {
 		return err
 	}
-	return c.corpus.Remove(provisional.saved)
+	c.recent = nil // the last of them may have stopped it once more
+	_, err = c.awaitReturn(ctx, killer.Request.Op)
+	return errors.Join(err, c.corpus.Remove(provisional.saved))
 }
 
 func (c *campaign) attemptToKill(ctx context.Context, op c2b.Operation) attempt {

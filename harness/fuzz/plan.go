@@ -156,7 +156,9 @@ func (c *campaign) nextBatch() (jobs []job, planned bool) {
 	take(size, func() (job, bool) { return job{Input: c.mutator.Mutate(c.parent())}, true })
 	// An input that is known to stop the target would only have us wait for it again.
 	return slices.DeleteFunc(jobs, func(j job) bool {
-		return c.find(func(f *finding) bool { return (f.symptom == killed || f.symptom == hung) && f.explains(j.Input) }) != nil
+		return c.find(func(f *finding) bool {
+			return (f.symptom == killed || f.symptom == hung) && (f.explains(j.Input) || j.row != nil && c.cover.Spoilt(j.row.Row, nil))
+		}) != nil
 	}), planned
 }
 

@@ -141,6 +141,15 @@ func (r *reducer) normalise() {
 		r.adopt(func(in *corpusfile.Input) { in.Operation = string(c2b.Validation) })
 	}
 	for i, e := range r.best.Edits {
+		switch last := (corpusfile.Edit{Action: corpusfile.Remove, Field: c2b.LastName}); {
+		case e.Action != corpusfile.Remove || slices.Contains(r.best.Edits, last):
+		case (c2b.Field{Name: e.Field}).IsName():
+			r.adopt(func(in *corpusfile.Input) { in.Edits[i] = last })
+		default:
+			r.adopt(func(in *corpusfile.Input) { in.Edits[i] = corpusfile.Edit{Action: corpusfile.Set, Field: e.Field} })
+		}
+	}
+	for i, e := range r.best.Edits {
 		if !isText(e) || e.Value == "" && len(r.best.Edits) > 1 {
 			continue
 		}

@@ -28,6 +28,8 @@ const (
 	stopped  = "ledger/booked-once stopped" + byChance
 )
 
+const nowAndThen = "a payment now and then"
+
 // symptom is one way in which a trial went wrong.
 type symptom struct {
 	name string

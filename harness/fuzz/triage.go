@@ -106,10 +106,6 @@ func (c *campaign) study(ctx context.Context, t *trial, s symptom) (f *finding, 
 		}
 	}
 	found, err := c.findSequence(ctx, t, s)
-	if f != nil && found != nil && found != f && found.root == nil {
-		found.Hits, c.findings = found.Hits+f.Hits, slices.DeleteFunc(c.findings, func(other *finding) bool { return other == f })
-		err = errors.Join(err, c.corpus.Remove(f.saved))
-	}
 	return cmp.Or(found, f), err
 }
 
@@ -137,7 +133,7 @@ func (c *campaign) reportDropped() error {
 		f.Hits += c.dropped
 		return nil
 	}
-	s.told.trigger = "a payment now and then"
+	s.told.trigger = nowAndThen
 	s.name, s.Rule = s.name+byChance, &oracle.ErrorRate
 	s.Found += "; " + text.Count(c.dropped, "valid confirmation") + " failed among other requests, and not when sent alone"
 	f, err := c.record(c.firstDropped, s, c.firstDropped.number)
@@ -209,9 +205,9 @@ func (c *campaign) minimise(in corpusfile.Input, attempt attempt) (m minimal, er
 		r.shrink()
 	}
 	defer func() {
-		if c.alike(m.best, m.symptom) == nil {
+		if c.alike(m.best, m.symptom) == nil && m.name != hung && m.name != killed && time.Now().Before(r.giveUp) {
 			m.rule = generaliser{m.best.input, func(in corpusfile.Input) bool {
-				if r.err != nil || time.Now().After(r.giveUp) || m.name == hung || m.name == killed {
+				if r.err != nil || time.Now().After(r.giveUp) {
 					return false
 				}
 				t, _, failed := attempt(in, false)

@@ -58,8 +58,10 @@ type Audit struct {
 	// settle is the config's, or longer if the control took longer. cost is how long one look-up takes.
 	settle, cost time.Duration
 	// queued is set once a booking has come after its acknowledgement.
-	queued    bool
-	restarted time.Time
+	queued bool
+	// lostForGood is set once a booking has been waited for in vain.
+	lostForGood bool
+	restarted   time.Time
 	// latest is the greatest TransTime that was confirmed, as a number.
 	latest atomic.Int64
 	// confirmed counts the TransIDs that were.

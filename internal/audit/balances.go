@@ -248,10 +248,15 @@ func (a *Audit) reconcileBalances(ctx context.Context, o *Outcome, strayRows boo
 		a.balances.explained = len(kinds) > 0 || !strayRows
 		f.Cause = describeKinds(kinds)
 	}
-	if len(kinds) > 0 {
-		f.Fix = kinds[0].fix
-	} else if strayRows && err == nil {
+	for _, k := range kinds {
+		if f.Cases = append(f.Cases, k.label()); !strings.Contains(f.Fix, k.fix) {
+			f.Fix = strings.TrimSpace(f.Fix + " " + k.fix)
+		}
+	}
+	if len(kinds) == 0 && strayRows && err == nil {
 		return nil
+	} else if len(kinds) == 0 {
+		f.Cases = []string{"a balance is wrong for no reason that was found"}
 	}
 	a.tally(f)
 	o.Findings = append(o.Findings, *f)

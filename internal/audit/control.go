@@ -189,22 +189,31 @@ func (a *Audit) sendChanged(ctx context.Context, change func(*c2b.Payment)) (*En
 
 // validated starts a payment of the audit's own, and gives its confirmation unsent.
 func (a *Audit) validated(ctx context.Context, change func(*c2b.Payment)) (*Entry, transport.Request, error) {
+	e, p, err := a.start(ctx, change, true)
+	return e, a.Request(p.Message(c2b.Confirmation), dialect.Plain), err
+}
+
+func (a *Audit) validates() bool {
+	return a.Takes(c2b.Validation) && a.Plain[c2b.Validation].Handled() == nil
+}
+
+func (a *Audit) start(ctx context.Context, change func(*c2b.Payment), validate bool) (*Entry, c2b.Payment, error) {
 	p, err := a.Payment()
 	if change(&p); err == nil {
 		p, err = a.Order(ctx, p)
 	}
 	if err != nil {
-		return nil, transport.Request{}, err
+		return nil, p, err
 	}
 	e := a.Add(p.TransID, new(Control))
-	if a.Takes(c2b.Validation) && a.Plain[c2b.Validation].Handled() == nil {
+	if validate && a.validates() && p.Type == c2b.PayBill {
 		j, err := a.noteOwn(ctx, e, c2b.Validation, a.Client.Do(ctx, a.Request(p.Message(c2b.Validation), dialect.Plain)))
 		if err != nil {
-			return nil, transport.Request{}, err
+			return nil, p, err
 		}
 		p.ThirdPartyID = j.Echo()
 	}
-	return e, a.Request(p.Message(c2b.Confirmation), dialect.Plain), nil
+	return e, p, nil
 }
 
 func (a *Audit) noteOwn(ctx context.Context, e *Entry, op c2b.Operation, ex *transport.Exchange) (*oracle.Judgement, error) {

@@ -22,6 +22,8 @@ type Finding struct {
 	Entry *Entry
 	// Count is the number of bookings that are wrong.
 	Count int64
+	// Cases name what sets a wrong balance off, alike in every run.
+	Cases []string
 }
 
 // OfAmount reports whether the finding is about what was booked and for whom, and not its time or its effects.
@@ -29,10 +31,8 @@ func (f Finding) OfAmount() bool { return f.Money != check.Misdated && f.Money !
 
 // Symptom is the same for findings that went wrong in the same way.
 func (f Finding) Symptom() string {
-	if f.Rule == &oracle.NearMiss {
-		return oracle.BookedToAccount.ID + " " + string(f.Money)
-	}
-	return f.Rule.ID + " " + string(f.Money)
+	like := map[*check.Check]*check.Check{&oracle.NearMiss: &oracle.BookedToAccount, &oracle.RepeatedEffects: &oracle.Effects}
+	return cmp.Or(like[f.Rule], f.Rule).ID + " " + string(f.Money)
 }
 
 // Judge holds an entry's rows, as they were last seen, to what it is owed. It gives nil if they agree.
@@ -154,7 +154,7 @@ func (a *Audit) Findings(e *Entry) (all []Finding) {
 		others = append(others, a.finding(e, &oracle.Forgery, check.WrongEffects, "no effect for "+e.TransID,
 			fmt.Sprintf("%s, though it is not booked (%s)", text.Count(e.effects, "effect"), e.why)))
 	}
-	if e.Owed == Once && len(e.Rows) > 0 && !e.unusual {
+	if e.Owed == Once && len(e.Rows) > 0 && !e.unusual && (money == nil || money.Money != check.Doubled) {
 		if others = append(others, a.judgeTime(e)); money == nil { // a second booking accounts for a second receipt
 			others = append(others, a.judgeEffects(e))
 		}

@@ -5,10 +5,13 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/internal/transport"
+	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
 
 // The size of the experiments that depend on timing.
@@ -23,6 +26,9 @@ type kind struct {
 	changes  []func(*c2b.Payment)
 	calls    int
 	together bool
+	// forms, if set, has one for each change. unvalidated leaves the validation out, and late sends one more at the end.
+	forms             []dialect.Form
+	unvalidated, late bool
 	// off is by how much the experiment left the balances wrong.
 	off c2b.Amount
 }
@@ -48,8 +54,28 @@ func (a *Audit) kinds() []kind {
 		func(p *c2b.Payment) { p.Amount = max(a.Facts.Least-1_00, c2b.MinAmount) },
 		func(p *c2b.Payment) { p.Amount = min(max(a.Facts.Most+1_00, 2000_00), c2b.MaxAmount) },
 	}
+	forms := (a.Dialect.Forms() & dialect.ValidForms).Split()
+	named := func(first, middle, last string) func(*c2b.Payment) {
+		return func(p *c2b.Payment) { p.Names = c2b.Names(first, middle, last) }
+	}
+	names := changes{
+		named("Ng'eno", "A & Co", "Otieno"), named("Zoë", "Wanjirũ", "Ouma 🌻"), named("AMANI", "", ""),
+		named(strings.Repeat("a", c2b.MaxNameLength), "Wanjiru", "Otieno"), func(p *c2b.Payment) { p.Names = p.Names[:1] },
+	}
+	payers := changes{
+		func(p *c2b.Payment) { p.MSISDN = c2b.HashMSISDN(p.MSISDN) }, func(p *c2b.Payment) { p.MSISDN, _ = c2b.MaskMSISDN(p.MSISDN) },
+		func(p *c2b.Payment) { p.MSISDN = "25411" + p.MSISDN[5:] }, func(p *c2b.Payment) { p.Type, p.MSISDN = c2b.Business, "" },
+	}
+	rest := changes{
+		func(p *c2b.Payment) { p.Type = c2b.Till }, func(p *c2b.Payment) { p.Type = c2b.BuyGoods }, func(p *c2b.Payment) { p.Type = c2b.Business },
+		func(p *c2b.Payment) {
+			p.Balance, p.ShortCode = 23_456_789_01, a.Facts.ShortCodes[len(a.Facts.ShortCodes)-1]
+		},
+		func(p *c2b.Payment) { p.Time = time.Date(2024, time.February, 29, 23, 59, 59, 0, c2b.Nairobi) },
+	}
+	const creditFirst = "Credit the balance in the transaction that inserts the row, before any step that can fail or return early."
 	return []kind{
-		{name: "a validation alone", basic: true, changes: plain, fix: "Credit on the confirmation only."},
+		{name: "a validation alone", changes: plain, fix: "Credit on the confirmation only."},
 		{name: "a plain payment", basic: true, changes: plain, calls: 1,
 			fix: "Credit the account by the payment's amount, once. If you do, make the balance probe read that balance, in ledger.unit."},
 		{name: "a repeat", changes: plain, calls: 3, fix: oneTransaction},
@@ -57,6 +83,11 @@ func (a *Audit) kinds() []kind {
 		{name: "a very small or large amount", changes: limits, calls: 1, fix: "Credit the amount that the row has, and only if the row is that account's."},
 		{name: "an account typed in another case or with a space", changes: typed, calls: 1, fix: sameAccount},
 		{name: "a payment to another or an unknown account", changes: others, calls: 1, fix: sameAccount},
+		{name: "a hashed, masked, blank or 2541 MSISDN", changes: payers, calls: 1, fix: creditFirst},
+		{name: "an unusual name", changes: names, calls: 1, fix: creditFirst},
+		{name: "another type, short code, time or OrgAccountBalance", changes: rest, calls: 1, fix: creditFirst},
+		{name: "a payment that is written in another way", changes: slices.Repeat(plain, len(forms)), forms: forms, calls: 1, fix: creditFirst},
+		{name: "a confirmation that comes before its validation", changes: plain, calls: 1, unvalidated: true, late: true, fix: oracle.NoPendingRow},
 		{name: "payments that arrive together", changes: slices.Repeat(plain, crowdSize), calls: 1, together: true,
 			fix: "Reading a balance and writing it back is a race. Use set balance = balance + amount, or lock the account's row first."},
 		{name: "copies of one payment that arrive together", changes: plain, calls: crowdSize, together: true,
@@ -68,6 +99,10 @@ func (a *Audit) kinds() []kind {
 // outcome any other kind of wrong money that it comes upon.
 func (a *Audit) findWhatMoves(ctx context.Context, o *Outcome) (found []kind, err error) {
 	for _, k := range a.kinds() {
+		if slices.ContainsFunc(found, func(f kind) bool { return f.calls == 0 }) { // every later kind would fail for its validation
+			k.unvalidated, k.late = true, false
+		}
+
 		if k.together && k.calls > 1 && slices.ContainsFunc(found, func(f kind) bool { return f.together || f.calls > 1 }) {
 			continue // it is a repeat, among others
 		}
@@ -94,6 +129,14 @@ func (a *Audit) findWhatMoves(ctx context.Context, o *Outcome) (found []kind, er
 	return found, nil
 }
 
+// label is the same in every run for the same fault. What a race leaves wrong is not.
+func (k kind) label() string {
+	if k.together {
+		return "a balance is wrong after requests that arrive together"
+	}
+	return fmt.Sprintf("a balance is KES %s off after %s", k.off, k.name)
+}
+
 func describeKinds(kinds []kind) string {
 	if len(kinds) == 0 {
 		return "A balance is wrong, and no one kind of delivery did it again."
@@ -113,11 +156,15 @@ func (a *Audit) sendKind(ctx context.Context, k kind) error {
 	}
 	for range rounds {
 		var entries []*Entry
-		var confirmations []transport.Request
-		for _, change := range k.changes {
-			e, confirmation, err := a.validated(ctx, change)
+		var confirmations, validations []transport.Request
+		for i, change := range k.changes {
+			e, p, err := a.start(ctx, change, !k.unvalidated)
 			if err != nil {
 				return err
+			}
+			confirmation := a.Request(p.Message(c2b.Confirmation), append(slices.Clip(k.forms), dialect.Plain)[min(i, len(k.forms))])
+			if k.late && a.validates() {
+				validations = append(validations, a.Request(p.Message(c2b.Validation), dialect.Plain))
 			}
 			entries, confirmations = append(entries, slices.Repeat([]*Entry{e}, k.calls)...), append(confirmations, slices.Repeat([]transport.Request{confirmation}, k.calls)...)
 		}
@@ -130,6 +177,11 @@ func (a *Audit) sendKind(ctx context.Context, k kind) error {
 				exchanges = append(exchanges, a.Client.Do(ctx, confirmations[i]))
 			}
 			if _, err := a.noteOwn(ctx, e, c2b.Confirmation, exchanges[i]); err != nil {
+				return err
+			}
+		}
+		for i, validation := range validations {
+			if _, err := a.noteOwn(ctx, entries[i], c2b.Validation, a.Client.Do(ctx, validation)); err != nil {
 				return err
 			}
 		}

@@ -3,6 +3,7 @@ package audit
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -128,11 +129,12 @@ func (a *Audit) awaitSettled(ctx context.Context, entries []*Entry, control *Ent
 		before := len(missing)
 		if missing, err = lookAfter(a.settle, missing); len(missing) < before {
 			behind, moved = true, time.Now()
-		} else if time.Since(moved) > a.patience(control, behind) {
+		} else if time.Since(moved) > max(a.patience(control, behind), a.firstPatience()) {
+			a.lostForGood = true
 			break
 		}
 	}
-	if err == nil && behind {
+	if a.queued = a.queued || behind; err == nil && behind {
 		_, err = lookAfter(a.settle, entries)
 	}
 	return err
@@ -150,6 +152,36 @@ func (a *Audit) patience(control *Entry, behind bool) time.Duration {
 		return 3 * a.settle
 	}
 	return 0
+}
+
+// firstPatience is the least wait before the first booking is called lost. Some kinds of payment may take a slower
+// path than the control.
+func (a *Audit) firstPatience() time.Duration {
+	if a.lostForGood || !a.openingShowed {
+		return 0
+	}
+	return 2*time.Second - a.settle
+}
+
+// CheckLosses looks again at some payments that were called lost. It gives an error if one is booked by now, since the
+// books were then judged before they had settled.
+func (a *Audit) CheckLosses(ctx context.Context, findings []Finding) error {
+	var lost []*Entry
+	for _, f := range findings {
+		if f.Money == check.Lost && f.Entry != nil && len(lost) < 50 {
+			lost = append(lost, new(*f.Entry))
+		}
+	}
+	if len(lost) == 0 || a.Look(ctx, lost...) != nil { // the probe may have gone down since
+		return nil
+	}
+	for _, e := range lost {
+		if a.Judge(e) == nil {
+			return fmt.Errorf("%s was booked late, up to %s after it was acknowledged, so the books were judged too early. Set ledger.settle above your worst delay",
+				e.TransID, time.Since(e.Last).Round(time.Second))
+		}
+	}
+	return nil
 }
 
 // Look reads what the books hold for some entries now, and leaves them in the journal.

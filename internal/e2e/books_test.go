@@ -53,7 +53,7 @@ func TestSoundDesignsPass(t *testing.T) {
 func TestAWrongBalanceNamesWhatMovesIt(t *testing.T) {
 	t.Parallel()
 	for fault, kind := range map[string]string{
-		"credits-before-insert": "a repeat (KES 300.00 off)", "balance-on-validation": "a validation alone (KES 150.00 off)",
+		"credits-before-insert": "a repeat (KES 300.00 off)", "balance-on-validation": "a validation alone (KES 150.00 off).",
 		"balance-drops-cents": "an amount with cents (KES 2.41 off)", "balance-as-typed": "an account typed in another case or with a space (KES 300.00 off)",
 		"reads-then-writes": "payments that arrive together",
 	} {

@@ -1,11 +1,13 @@
 package e2e
 
 import (
+	"context"
 	"encoding/json"
 	"flag"
 	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"net/http/httptest"
 	"regexp"
 	"slices"
 	"strings"
@@ -176,4 +178,71 @@ func TestMatrixOfPairs(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAWaiverCoversNoSecondFaultOfItsCheck(t *testing.T) {
+	t.Parallel()
+	for _, c := range [][3]string{
+		{"balance-drops-cents", "credits-before-insert", "after a repeat"},
+		{"balance-on-validation", "balance-drops-cents", "after an amount with cents"},
+		{"loses-now-and-then", "stops-booking", "the merchant stops booking"},
+	} {
+		t.Run(c[0]+"+"+c[1], func(t *testing.T) {
+			u := parallelUser(t)
+			run := []string{"run", "--seed", "1", "--skip", "latency"}
+			u.merchant("daraja", c[0])
+			u.run(run...).expect(1)
+			u.run("baseline", "c2bspec-out", "--reason", "known").expect(0)
+			run = append(run, "--baseline", "baseline.yaml")
+			u.merchant("daraja", c[0])
+			u.run(run...).expect(0, "WAIVED")
+			u.merchant("daraja", c[0], c[1])
+			u.run(run...).expect(1, "does not cover", c[2])
+		})
+	}
+}
+
+func TestAWaiverForOneAccountCoversNoOther(t *testing.T) {
+	u := parallelUser(t)
+	run := func(args []string, lost ...string) outcome {
+		u.losing(func(f map[string]string) bool { return slices.Contains(lost, f["BillRefNumber"]) })
+		u.editConfig("ACC-1002", "ACC-1002, acc-1002")
+		return u.run(append([]string{"run", "--only", "ledger/account"}, args...)...)
+	}
+	run(nil, "ACC-1002").expect(1)
+	u.run("baseline", "c2bspec-out", "--reason", "known").expect(0)
+	run([]string{"--baseline", "baseline.yaml"}, "ACC-1002").expect(0)
+	run([]string{"--baseline", "baseline.yaml"}, "ACC-1002", "acc-1002").expect(1, "does not cover")
+}
+
+func TestOneRuleThatTripsManyChecksIsOneFailure(t *testing.T) {
+	t.Parallel()
+	for cause, loses := range map[string]func(map[string]string) bool{
+		"an MSISDN that is not all digits is lost":      func(f map[string]string) bool { return !regexp.MustCompile(`^\d+$`).MatchString(f["MSISDN"]) },
+		"MSISDN of 13 characters is lost; 12 is booked": func(f map[string]string) bool { return len(f["MSISDN"]) > 12 },
+		"a type other than Pay Bill is lost":            func(f map[string]string) bool { return f["TransactionType"] != "Pay Bill" },
+	} {
+		t.Run(cause, func(t *testing.T) {
+			u := parallelUser(t)
+			u.losing(loses)
+			if o := u.run("run", "--skip", "latency").expect(1, cause); len(withStatus(u.report(), check.Fail)) != 1 {
+				t.Error(o.brief())
+			}
+		})
+	}
+}
+
+func TestAMerchantThatBooksSomePaymentsLateLosesNone(t *testing.T) {
+	u := parallelUser(t)
+	m := u.newMerchant(merchant.Options{})
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if body := peek(r); r.URL.Path == "/confirm" && strings.Contains(body, `"70000.00"`) {
+			later := r.Clone(context.Background())
+			time.AfterFunc(20*quickSettle, func() { m.ServeHTTP(httptest.NewRecorder(), later) })
+			answering(200, `{"ResultCode": "0"}`, "Content-Type", "application/json")(w, r)
+			return
+		}
+		m.ServeHTTP(w, r)
+	}), "daraja")
+	u.run("run", "--only", "ledger/large-amounts").expect(0)
 }

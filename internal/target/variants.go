@@ -35,8 +35,8 @@ var formNames = map[dialect.Form]string{dialect.GuidePrefix: "with the guide's p
 
 func (t *Target) variants(op c2b.Operation) (all []variant) {
 	for _, d := range slices.Concat([]dialect.Dialect{t.Dialect}, slices.DeleteFunc(slices.Clone(Dialects), t.speaks)) {
-		if !t.speaks(d) && t.Plain[op].Reply.Native && t.Plain[op].Handled() == nil {
-			break // its result is wrong, but it is in the dialect
+		if !t.speaks(d) && t.answersInDialect() {
+			break
 		} else if !t.speaks(d) {
 			all = append(all, variant{name: "in " + d.Name(), dialect: d})
 		}
@@ -57,11 +57,16 @@ func (t *Target) variants(op c2b.Operation) (all []variant) {
 			advice: fmt.Sprintf("The URL is wrong by a trailing slash. Use %s, here and when you register.", t.Secrets.URL(u.String()))})
 	}
 	for _, other := range t.Operations() {
-		if t.Config.URL(other) != t.Config.URL(op) {
+		if t.Config.URL(other) != t.Config.URL(op) && !works(t.Plain[c2b.Validation]) {
 			all = append(all, variant{name: "at the " + string(other) + " URL", url: t.Config.URL(other), advice: swapped})
 		}
 	}
 	return all
+}
+
+// answersInDialect reports whether any callback got a result in the dialect, right or wrong.
+func (t *Target) answersInDialect() bool {
+	return slices.ContainsFunc(t.Operations(), func(op c2b.Operation) bool { return t.Plain[op].Reply.Native && t.Plain[op].Handled() == nil })
 }
 
 func (t *Target) speaks(d dialect.Dialect) bool { return d.Name() == t.Dialect.Name() }
@@ -148,6 +153,11 @@ func (t *Target) explainPlain(ctx context.Context, found certainty) error {
 	case found == given && !t.speaks(v.dialect):
 		return t.cannotTestAfter(op, a, fmt.Sprintf("The merchant does not take %s, and does take %s. Set `dialect: %[2]s`.", t.Dialect.Name(), v.dialect.Name()))
 	default:
+		if !t.speaks(v.dialect) {
+			if t.Plain[op], err = t.sendFresh(ctx, op, variant{dialect: v.dialect}); err != nil {
+				return err
+			}
+		}
 		evidence := t.Evidence(t.Mismatch("the "+string(op)+" to be handled as M-Pesa sends it", t.Plain[op].Summary()), t.Plain[op].Exchange)
 		evidence.Sequence, t.Dialect, found = a.lines, v.dialect, min(found, detected)
 		if err := t.GoOnWith(ctx, v.form, evidence); err != nil {

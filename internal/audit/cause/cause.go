@@ -7,8 +7,6 @@ package cause
 import (
 	"slices"
 
-	"github.com/c2bspec/c2bspec/internal/audit/oracle"
-	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 )
 
@@ -34,9 +32,9 @@ type Failure struct {
 	// Unrepeatable is set when the Case is not all that it takes, or no experiment could see the symptom.
 	// Costly is set when it hung or stopped the merchant, and so is sent again only to tell it from another failure.
 	Unrepeatable, Costly bool
-	// Label names the case as it was first sent, and how it went wrong, alike in every run. It is empty for a case
-	// that is drawn by chance or depends on timing.
-	Label string
+	// Labels name the case as it was first sent, and how it went wrong, alike in every run. A case that is drawn by
+	// chance or depends on timing has none.
+	Labels []string
 	// Control is the failure of a plain payment that went wrong in the same way while this case was sent.
 	Control *Failure
 
@@ -86,7 +84,7 @@ func (s Space) Explain(failures []*Failure, lab Lab) ([]*Failure, error) {
 			f.Root = f.Control
 		}
 	}
-	for _, step := range []func() error{q.putAllDown, q.findSequences, q.groupByChance, q.describe} {
+	for _, step := range []func() error{q.putAllDown, q.excuseRejected, q.findSequences, q.groupByChance, q.describe} {
 		if err == nil {
 			err = step()
 		}
@@ -114,7 +112,7 @@ func (q *inquiry) standing(holds func(*Failure) bool) []*Failure {
 // account adds a failure under a check, which takes the place of one that another check came upon.
 func (q *inquiry) account(under check.Check, f *Failure) *Failure {
 	root := *f
-	root.Check, root.Unclaimed, root.SentBy, root.Label, root.Evidence.Fix = under, true, f.senders(), "", ""
+	root.Check, root.Unclaimed, root.SentBy, root.Labels, root.Evidence.Fix = under, true, f.senders(), nil, ""
 	f.Root, q.failures = &root, append(q.failures, &root)
 	return &root
 }
@@ -124,34 +122,4 @@ func (f *Failure) senders() []string {
 		return slices.Clip(f.SentBy)
 	}
 	return []string{f.Check.ID}
-}
-
-// excuseEarlyBookings puts down to a plain validation that books whatever goes away without the validations.
-func (q *inquiry) excuseEarlyBookings() error {
-	i := slices.IndexFunc(q.failures, func(f *Failure) bool {
-		return f.Symptom == bookedOnValidation && f.Check.ID == oracle.ValidationAlone.ID && len(q.differences(f.Case)) == 0
-	})
-	if q.creditsEarly = i >= 0; !q.creditsEarly {
-		return nil
-	}
-	var experiments []experiment
-	for _, f := range q.failures {
-		if f.Symptom == bookedOnValidation && f.Check.ID != oracle.ValidationAlone.ID {
-			f.Root = q.failures[i]
-		}
-		if f.Root == nil && slices.Contains(afterEarlyBooking, f.Symptom) && slices.Contains(f.Case.Calls, c2b.Validation) {
-			unvalidated := f.Case.clone()
-			unvalidated.dropCalls(c2b.Validation, 0)
-			experiments = append(experiments, experiment{unvalidated, f})
-		}
-	}
-	err := q.run(experiments)
-	for _, e := range experiments {
-		if q.clears(e.Case, e.about) {
-			e.about.Root = q.failures[i]
-		} else {
-			q.narrow(e.about, e.Case)
-		}
-	}
-	return err
 }

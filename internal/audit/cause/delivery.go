@@ -67,7 +67,7 @@ func (s Space) ofDelivery() []difference {
 			s.makeAcceptable(c, doubts(*c))
 			c.NoReference = false
 		}},
-		{name: "no validation", fix: oracle.NoPendingRow, tagsAlong: true, has: unvalidated, remove: validate},
+		{name: noValidation, fix: oracle.NoPendingRow, tagsAlong: true, has: unvalidated, remove: validate},
 		{name: "a repeated validation", has: func(c Case) bool {
 			return slices.Contains(c.Calls[slices.Index(c.Calls, c2b.Validation)+1:], c2b.Validation)
 		}, remove: func(c *Case) { c.dropCalls(c2b.Validation, slices.Index(c.Calls, c2b.Validation)+1) }},

@@ -16,7 +16,7 @@ import (
 var vague = []string{
 	"another amount", "a large amount", "another account", "that account number", "a long account", "another payer",
 	"an MSISDN that is not 2547 and eight digits", "other names", "a long name", "a name that is not all plain letters",
-	"a name that is not ASCII", "another balance", "an InvoiceNumber", "a made-up ThirdPartyTransID", "another type",
+	"a name that is not ASCII", "another balance", "an InvoiceNumber", "a made-up ThirdPartyTransID", anotherType,
 }
 
 // describe gives the first failure of each trigger a sentence, and every one the fix that suits it.
@@ -40,6 +40,14 @@ func (q *inquiry) describe() error {
 		}) {
 			continue
 		}
+		if f.Rule.ID == oracle.NearMiss.ID && len(heads) == 1 {
+			continue // the rule says it better
+		}
+		if f.Evidence.Money == check.Misbooked && t.least.Amount != f.Case.Amount { // so that all its words are of one payment
+			fix := f.Evidence.Fix
+			q.narrow(f, t.least)
+			f.Evidence.Fix = fix
+		}
 		f.Evidence.Cause, firsts = q.sentence(f, heads), append(firsts, f)
 		if len(heads) == 1 && !f.Costly && !t.least.timed() {
 			scales[f] = q.space(f).scales(t.least, heads[0].name)
@@ -50,6 +58,9 @@ func (q *inquiry) describe() error {
 	for f, sentence := range limits {
 		if f.Trigger != anyRejection {
 			f.Evidence.Cause, f.Vague = sentence, false
+			if f.Rule.ID == oracle.GoodPayment.ID && strings.HasPrefix(sentence, c2b.TransAmount) {
+				f.Evidence.Fix = "If that is your limit, put it in the config as amount.max. If not, correct it; both limits are inclusive."
+			}
 		}
 	}
 	return err
@@ -107,6 +118,10 @@ func (f *Failure) fixFor(heads []difference) string {
 		return oracle.CreditOnce
 	case slices.Contains(all, sameInstant) && !repeats:
 		return oracle.WaitForLocks
+	case f.Rule.ID == oracle.GoodPayment.ID:
+		heads = slices.DeleteFunc(slices.Clone(heads), func(d difference) bool {
+			return !slices.Contains([]string{oracle.AnyName, oracle.AnyMSISDN, oracle.AnyTime, oracle.OptionalNames}, d.fix)
+		})
 	case f.Symptom != lost && f.Evidence.Money != check.Misbooked && !crashes:
 		return ""
 	}
@@ -139,6 +154,10 @@ func (q *inquiry) sentence(f *Failure, heads []difference) string {
 func (s Space) values(c Case) string {
 	const most, longest = 3, 40
 	fields := c.Payment.Message(c2b.Confirmation).Differences(s.plain().Message(c2b.Confirmation))
+	// A value that an experiment has made up would only puzzle.
+	fields = slices.DeleteFunc(fields, func(field string) bool {
+		return strings.Contains(field, `"XXX`) || strings.Contains(field, `"25570000000`)
+	})
 	for i, field := range fields {
 		if runes := []rune(field); len(runes) > longest {
 			fields[i] = string(runes[:longest-4]) + `…"`
@@ -171,6 +190,8 @@ func (s Space) Phrase(c Case) string {
 	}
 	if len(heads) == 0 {
 		return "a " + noun
+	} else if len(heads) > 3 {
+		return fmt.Sprintf("a %s that is unusual in %d ways", noun, len(heads))
 	}
 	return fmt.Sprintf("a %s with %s%s", noun, strings.Join(heads, " and "), s.values(c))
 }
@@ -223,4 +244,5 @@ func (s Space) describeSequence(f *Failure) {
 	f.Evidence.Sequence = s.Steps(f.Case)
 	f.Evidence.Sequence[len(f.Evidence.Sequence)-1] += "; it " + wrong
 	f.Trigger = "after " + s.Describe(first)
+	f.Labels = []string{"a payment " + wrong + " after another request"}
 }

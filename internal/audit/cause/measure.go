@@ -10,7 +10,7 @@ import (
 )
 
 // A search for a limit makes some rounds of experiments, each of which cuts what is left into some parts.
-const measureRounds, measureParts = 4, 12
+const measureRounds, measureParts = 6, 12
 
 // scale is a value of a case that can be made smaller.
 type scale struct {
@@ -60,9 +60,9 @@ func (s Space) scales(c Case, difference string) (all []scale) {
 		}
 	case "a long account":
 		length(c2b.BillRefNumber, "X", 1, func(c *Case) *string { return &c.Account })
-	case "another type":
+	case anotherType:
 		length(c2b.TransType, "X", len(c2b.PayBill), func(c *Case) *string { return &c.Type })
-	case "a hashed MSISDN", "a masked MSISDN":
+	case "a long MSISDN", "a hashed MSISDN", "a masked MSISDN":
 		length(c2b.MSISDN, "7", len(s.plain().MSISDN), func(c *Case) *string { return &c.MSISDN })
 	case "an InvoiceNumber":
 		length(c2b.InvoiceNumber, "7", 1, func(c *Case) *string { return &c.Invoice })
@@ -97,7 +97,7 @@ func (q *inquiry) measure(scales map[*Failure][]scale) (map[*Failure]string, err
 		for _, sc := range scales[f] {
 			experiments = append(experiments, experiment{sc.at(sc.least), f}, experiment{sc.at(sc.size), f})
 			if sc.round != nil { // one odd amount is no limit
-				experiments = append(experiments, experiment{sc.at(sc.size + 1), f})
+				experiments = append(experiments, experiment{sc.at(sc.size + 1), f}, experiment{sc.at(sc.size - 1), f})
 			}
 		}
 	}
@@ -105,7 +105,7 @@ func (q *inquiry) measure(scales map[*Failure][]scale) (map[*Failure]string, err
 	var searches []*search
 	for _, f := range q.failures {
 		if i := slices.IndexFunc(scales[f], func(sc scale) bool {
-			return q.clears(sc.at(sc.least), f) && q.shows(sc.at(sc.size), f) && (sc.round == nil || !q.clears(sc.at(sc.size+1), f))
+			return q.clears(sc.at(sc.least), f) && q.shows(sc.at(sc.size), f) && (sc.round == nil || !q.clears(sc.at(sc.size+1), f) || q.shows(sc.at(sc.size-1), f))
 		}); i >= 0 {
 			searches = append(searches, &search{scales[f][i], f})
 		}

@@ -187,7 +187,7 @@ func (q *inquiry) groupByChance() error {
 		}
 		root := q.account(f.Rule, f)
 		wrong, right := f.verbs()
-		root.nature, root.Trigger = untried, chance
+		root.nature, root.Trigger, root.Labels = untried, chance, []string{"now and then a payment " + wrong}
 		root.Evidence.Cause = fmt.Sprintf("Now and then a payment %s, whatever its values; sent again, the same one %s.", wrong, right)
 		if plain, sent := q.plainRate(f, false); plain > 0 {
 			root.Evidence.Cause = fmt.Sprintf("Now and then a payment %s, whatever its values: %d of %d plain ones did.", wrong, plain, sent)
@@ -203,7 +203,7 @@ func (q *inquiry) groupByChance() error {
 func putDownTo(root *Failure, victims []*Failure) {
 	for _, f := range victims {
 		if f != root {
-			f.Root, f.Label = root, ""
+			f.Root, f.Labels = root, nil
 		}
 	}
 }

@@ -106,7 +106,38 @@ func (q *inquiry) shorten(c Case, f *Failure) error {
 	root.nature, root.Evidence.Fix = untried, ""
 	s.describeSequence(root)
 	putDownTo(root, append(victims, f))
-	return nil
+	return q.excuseLeftovers(root)
+}
+
+// excuseLeftovers puts down to a sequence the failures that seemed to be a payment's own, but whose wrong booking
+// follows the request before: every experiment has one before it.
+func (q *inquiry) excuseLeftovers(root *Failure) error {
+	suspects := q.standing(func(f *Failure) bool {
+		return f != root && f.Symptom == root.Symptom && (f.Evidence.Money == check.Misdirected || f.Evidence.Money == check.Misbooked) && f.nature != untried
+	})
+	after := func(f *Failure, other Case) Case {
+		c := f.Least().clone()
+		other.Between, c.Others = false, nil
+		c.Others = append(c.Others, other)
+		return c
+	}
+	var experiments []experiment
+	for _, f := range suspects {
+		experiments = append(experiments, experiment{after(f, q.Plain()), f}, experiment{after(f, root.Case.Others[0]), f})
+	}
+	err := q.run(experiments)
+	found := func(e experiment) string {
+		if i := slices.IndexFunc(q.result(e.Case).Failures, func(f Failure) bool { return f.Symptom == root.Symptom }); i >= 0 {
+			return q.result(e.Case).Failures[i].Evidence.Found
+		}
+		return ""
+	}
+	for i, f := range suspects {
+		if one, other := experiments[2*i], experiments[2*i+1]; q.result(one.Case).Sent && q.result(other.Case).Sent && found(one) != found(other) {
+			f.Root = root
+		}
+	}
+	return err
 }
 
 // sameRelation gives the failure whose trigger is a likeness to the last payment, if a sequence is that trigger shared

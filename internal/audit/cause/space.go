@@ -126,6 +126,11 @@ func (s Space) narrowest(c Case, among []string) []difference {
 // telling is narrowest, without those that only tag along with the others.
 func (s Space) telling(c Case, among []string) []difference {
 	all := s.narrowest(c, among)
+	if slices.Contains(names(all), cents) { // which cents go wrong depends on the shillings, and that is no second cause
+		all = slices.DeleteFunc(all, func(d difference) bool {
+			return d.fix == oracle.RulesAtValidation && strings.Contains(d.name, "amount")
+		})
+	}
 	if telling := slices.DeleteFunc(slices.Clone(all), func(d difference) bool { return d.tagsAlong }); len(telling) > 1 {
 		return telling
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/check"
 )
 
@@ -66,6 +67,10 @@ func (q *inquiry) findTriggers(broad bool) error {
 	for _, f := range failures {
 		if f.studied, f.triggers = true, q.singleTriggers(f); f.triggers == nil {
 			f.triggers = q.jointTrigger(f)
+		}
+		// No merchant needs that many things at once. Chance has cleared the experiments.
+		if f.triggers != nil && len(q.space(f).telling(f.Case, f.triggers[0].heads)) > 4 {
+			f.studied, f.triggers, f.nature = false, nil, notAlone
 		}
 	}
 	return err
@@ -145,7 +150,7 @@ func (q *inquiry) putDown() (changed bool, err error) {
 		var heads []string
 		for _, earlier := range standing[:i] {
 			for _, t := range earlier.triggers {
-				if earlier.Symptom == f.Symptom && (earlier.Check.ID != f.Check.ID || f.Unclaimed) && isSubset(t.differences, has) && q.shares(f, t) {
+				if earlier.mayCause(f) && (earlier.Check.ID != f.Check.ID || f.Unclaimed) && isSubset(t.differences, has) && q.shares(f, t) {
 					root, heads = cmp.Or(root, earlier), append(heads, t.heads...)
 				}
 			}
@@ -163,6 +168,12 @@ func (q *inquiry) putDown() (changed bool, err error) {
 		}
 	}
 	return changed, err
+}
+
+// mayCause reports whether a failure's trigger could be what sets another off. A payment that is wrongly rejected by
+// itself gets the wrong code when there is a true reason to reject it too.
+func (f *Failure) mayCause(other *Failure) bool {
+	return f.Symptom == other.Symptom || f.Rule.ID == oracle.GoodPayment.ID && other.Rule.ID == oracle.TrueCause.ID
 }
 
 // shares reports whether a trigger is one of the failure's own. That is taken on trust only where the failure was

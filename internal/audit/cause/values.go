@@ -16,11 +16,13 @@ import (
 // large is the least amount with a fourth digit, where thousands separators and narrow columns start to matter.
 const large = c2b.Amount(1000_00)
 
+const cents, anotherType = "cents", "a type other than Pay Bill"
+
 func (s Space) ofAmount() []difference {
 	usual, f := s.plain().Amount, s.Facts
 	return []difference{
 		{name: "another amount", has: func(c Case) bool { return c.Amount != usual }, remove: func(c *Case) { c.Amount = usual }},
-		{name: "cents", fix: oracle.ExactCents, has: func(c Case) bool { return c.Amount != usual && c.Amount%100 != 0 }, remove: func(c *Case) {
+		{name: cents, fix: oracle.ExactCents, has: func(c Case) bool { return c.Amount != usual && c.Amount%100 != 0 }, remove: func(c *Case) {
 			if c.Amount > f.Most {
 				c.Amount += 100 // it stays beyond the limit
 			}
@@ -64,8 +66,9 @@ func (s Space) ofAccount() []difference {
 
 func (s Space) ofPayer() []difference {
 	usual := s.plain().MSISDN
-	// foreign is a number that no rule on Kenyan ones lets through.
-	const foreign = "255700000001"
+	// foreign is a number that no rule on Kenyan ones lets through. Nothing takes the others for numbers.
+	const foreign, lettered, long = "255700000001", "25570000000x", "25570000000xxx"
+	isDigits := func(msisdn string) bool { return msisdn != "" && strings.Trim(msisdn, "0123456789") == "" }
 	blocked := func(c Case) string {
 		for _, msisdn := range s.Facts.Blocked.MSISDN {
 			if c.MSISDN == msisdn || c.MSISDN == c2b.HashMSISDN(msisdn) {
@@ -76,7 +79,9 @@ func (s Space) ofPayer() []difference {
 	}
 	form := func(name string, holds func(string) bool) difference {
 		return difference{name: name, fix: oracle.AnyMSISDN, has: func(c Case) bool { return holds(c.MSISDN) },
-			remove: func(c *Case) { c.MSISDN = cmp.Or(blocked(*c), foreign) }}
+			remove: func(c *Case) {
+				c.MSISDN = cmp.Or(blocked(*c), map[bool]string{true: long, false: lettered}[len(c.MSISDN) > len(foreign)])
+			}}
 	}
 	return []difference{
 		{name: "another payer", has: func(c Case) bool { return c.MSISDN != usual }, remove: func(c *Case) { c.MSISDN = usual }},
@@ -94,6 +99,16 @@ func (s Space) ofPayer() []difference {
 				c.MSISDN = foreign
 			}
 		}},
+		{name: "an MSISDN that is not all digits", fix: oracle.AnyMSISDN,
+			has: func(c Case) bool { return !isDigits(c.MSISDN) },
+			remove: func(c *Case) {
+				c.MSISDN = cmp.Or(blocked(*c), foreign+strings.Repeat("0", min(max(len(c.MSISDN)-len(foreign), 0), 2)))
+			}},
+		{name: "a long MSISDN", fix: oracle.AnyMSISDN,
+			has: func(c Case) bool { return len(c.MSISDN) > len(foreign) },
+			remove: func(c *Case) {
+				c.MSISDN = cmp.Or(blocked(*c), map[bool]string{true: foreign, false: lettered}[isDigits(c.MSISDN)])
+			}},
 		form("a hashed MSISDN", func(msisdn string) bool { return len(msisdn) == sha256.Size*2 }),
 		form("a masked MSISDN", func(msisdn string) bool { return strings.Contains(msisdn, "*") }),
 		form("a blank MSISDN", func(msisdn string) bool { return msisdn == "" }),
@@ -180,7 +195,7 @@ func (s Space) ofOtherValues() []difference {
 			remove: func(c *Case) { c.ShortCode = f.ShortCodes[len(f.ShortCodes)-1] }},
 		{name: "a blocked short code", has: func(c Case) bool { return slices.Contains(f.Blocked.ShortCode, c.ShortCode) },
 			remove: func(c *Case) { c.ShortCode = f.ForeignShortCode() }},
-		{name: "another type", fix: oracle.WideType, has: func(c Case) bool { return c.Type != usual.Type }, remove: func(c *Case) { c.Type = usual.Type }},
+		{name: anotherType, fix: oracle.WideType, has: func(c Case) bool { return c.Type != usual.Type }, remove: func(c *Case) { c.Type = usual.Type }},
 	}
 	for _, kind := range []string{c2b.Till, c2b.BuyGoods, c2b.Business} {
 		// A made-up type of the same length shows whether it is this one that matters, or any but the usual.

@@ -18,7 +18,7 @@ const (
 	SameLookUp        = "Look the account up in the same way at validation and at confirmation."
 	WideAccount       = "A payer can type 20 characters, whatever your own numbers look like. Make the column that wide."
 	WideNames         = "Make the name columns wide enough, or cut a name to fit; never lose the payment over it."
-	WideType          = "Store the transaction type as text of any length, such as `Organization To Organization Transfer`."
+	WideType          = "Book a payment of any type, such as `Organization To Organization Transfer`, and store the type as text of any length."
 	WideAmount        = "Use DECIMAL(12,2) or whole cents in 64 bits, with no thousands separator."
 	WideBalance       = "The balance is not bound by the limit on a payment. Store it as DECIMAL(16,2) or text, or not at all."
 	ExactCents        = "Read the amount as a decimal, never through a float or an integer: 19.99 × 100 is 1998.99… in floating point."

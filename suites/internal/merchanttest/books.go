@@ -159,8 +159,9 @@ func (s *Session) settle(ctx context.Context) error {
 		}
 		failure := s.failWith(f)
 		if control != nil && f.Entry != nil && failure.Symptom == control.Symptom && (fromTheStart || f.Entry.Last.After(o.LastRight)) {
+			// When a merchant stops booking is a matter of timing.
 			if failure.Control = control; !fromTheStart {
-				failure.Label = "" // when a merchant stops booking is a matter of timing
+				failure.Labels = nil
 			}
 		}
 	}
@@ -169,6 +170,9 @@ func (s *Session) settle(ctx context.Context) error {
 
 // describeControl makes the failure of the closing control the one that accounts for those like it.
 func (s *Session) describeControl(control *cause.Failure, fromTheStart bool) {
+	if !fromTheStart {
+		control.Labels = []string{"the merchant stops booking"}
+	}
 	switch stop := s.outcome.Stop; {
 	case fromTheStart:
 		control.Control = control
@@ -213,8 +217,14 @@ func (s *Session) failWith(f audit.Finding) *cause.Failure {
 		failure.Check.Level = f.Level
 	}
 	failure.Evidence = s.Evidence(f.Finding, cause.Exchanges(p.judgements)...)
-	if s.addFailure(p, s.placeOf(p), failure); failure.Label != "" && f.Money == check.Misbooked {
-		failure.Label += " by under KES " + (10 * c2b.Amount(math.Pow10(len(strconv.Itoa(int(f.AtStake)))-1))).String()
+	switch s.addFailure(p, s.placeOf(p), failure); {
+	case f.Cases != nil:
+		failure.Labels = f.Cases
+	case failure.Labels == nil:
+	case f.Money == check.Misbooked:
+		failure.Labels[0] += " by under KES " + (10 * c2b.Amount(math.Pow10(len(strconv.Itoa(int(f.AtStake)))-1))).String()
+	case f.Money == check.Misdated && !isFixed(p.Time) && (!p.Time.IsZero() || s.misdatesPlain()):
+		failure.Labels = nil // whether the present is stored wrongly may depend on the hour
 	}
 	return failure
 }
@@ -251,7 +261,9 @@ func (s *Session) report(run *spec.Run, chosen func(*cause.Failure) bool) {
 		case !f.Unclaimed:
 			run.PutDown(f.Check, f.Evidence, f.Root.Check.ID)
 		}
-		run.NoteCase(cmp.Or(f.Root, f).Check.ID, f.Label)
+		for _, label := range f.Labels {
+			run.NoteCase(cmp.Or(f.Root, f).Check.ID, label)
+		}
 		return true
 	})
 }

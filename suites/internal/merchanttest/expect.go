@@ -99,7 +99,7 @@ func (s *Session) addFailure(p *payment, place int, f *cause.Failure) {
 		f.Case.Damages = f.Case.Damages[len(f.Case.Damages)-1:] // each kind of wrong money stands for itself
 	}
 	if p.by.ID != "" && !slices.Contains([]string{"property", "latency"}, p.by.Group()) && p.Crowd == 0 && !p.Overlap && !p.HangUp {
-		f.Label = fmt.Sprintf("%s: %s (%s)", p.by.ID, s.space().Describe(p.Case), cmp.Or(string(f.Evidence.Money), "the reply"))
+		f.Labels = []string{fmt.Sprintf("%s: %s%s (%s)", p.by.ID, s.space().Describe(p.Case), s.lastingValues(p.Payment), cmp.Or(string(f.Evidence.Money), "the reply"))}
 	}
 	s.failures = append(s.failures, f)
 }

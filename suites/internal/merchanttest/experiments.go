@@ -29,6 +29,10 @@ func (t *T) explain() {
 	if t.failures, err = bench.Explain(t.Context(), t.failures); err == nil {
 		err = t.explainSurplus(bench)
 	}
+	if late := t.Audit.CheckLosses(t.Context(), t.outcome.Findings); late != nil {
+		t.failures = slices.DeleteFunc(t.failures, func(f *cause.Failure) bool { return f.Evidence.Money != "" })
+		t.Must(late)
+	}
 	// Wrong money beside the experiments is counted in any case, and is a failure if it is of a new kind.
 	for _, f := range bench.Stray {
 		if !slices.ContainsFunc(t.failures, func(known *cause.Failure) bool { return known.Symptom == f.Symptom() }) {

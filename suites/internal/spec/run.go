@@ -116,9 +116,9 @@ func (r *Run) PutDown(c check.Check, evidence check.Evidence, root string) {
 	}
 }
 
-// NoteCase notes a failing case that a check accounts for, unless it has no label.
+// NoteCase notes a failing case that a check accounts for.
 func (r *Run) NoteCase(id, label string) {
-	if label != "" && !slices.Contains(r.cases[id], label) {
+	if !slices.Contains(r.cases[id], label) {
 		r.cases[id] = append(r.cases[id], label)
 	}
 }

@@ -1,0 +1,40 @@
+package merchanttest
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/text"
+)
+
+// lastingValues gives the values that tell a payment from the others of its check, and are the same in every run.
+func (s *Session) lastingValues(p c2b.Payment) (values string) {
+	plain := s.Facts.Payment("", time.Time{})
+	add := func(differs bool, value any) {
+		if differs {
+			values += fmt.Sprint(", ", value)
+		}
+	}
+	add(p.Amount != plain.Amount, "KES "+p.Amount.String())
+	add(p.Account != plain.Account && p.Account != "" && s.Facts.Orders == nil, "to "+p.Account)
+	add(p.ShortCode != plain.ShortCode, "at "+p.ShortCode)
+	add(isFixed(p.Time), "in the hour "+p.Time.In(c2b.Nairobi).Format("2006-01-02 15"))
+	for _, name := range p.Names {
+		add(!slices.Contains(plain.Names, name) && name.Value != "", text.Clip(name.Value, 12))
+	}
+	return text.Printable(values)
+}
+
+// isFixed reports whether a TransTime is one that a check names, and not taken from the clock.
+func isFixed(t time.Time) bool { return !t.IsZero() && time.Since(t) > 48*time.Hour }
+
+// misdatesPlain reports whether a payment of the present, and with nothing else unusual, is stored with a wrong time.
+func (s *Session) misdatesPlain() bool {
+	return slices.ContainsFunc(s.outcome.Findings, func(f audit.Finding) bool {
+		return f.Money == check.Misdated && f.Entry != nil && s.space().Describe(s.paymentOf(f.Entry).Case) == "a plain payment"
+	})
+}
