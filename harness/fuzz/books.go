@@ -145,8 +145,9 @@ func (c *campaign) examineMoney(ctx context.Context, wrong audit.Finding, mayStu
 	case f != nil:
 	case wrong.Entry == nil:
 		return c.examineCount(ctx, t, s)
-	case gapOf(t) > 0 && s.Money == check.Lost:
-		s.name, s.Found, s.Fix = s.name+byChance, s.Found+audit.WasRight, audit.LookForLateChanges
+	case gapOf(t) > 0 && s.Money == check.Lost || strings.HasSuffix(s.Found, audit.WasRight):
+		s.name, s.Found, s.Fix = s.name+byChance, strings.TrimSuffix(s.Found, audit.WasRight)+audit.WasRight, audit.LookForLateChanges
+		s.told.trigger = "a payment that was booked earlier"
 	case mayStudy && c.hasTimeFor(s.name):
 		if f, err = c.study(ctx, t, s); f == nil && err == nil {
 			s.name, s.told.trigger = s.name+byChance, nowAndThen

@@ -70,6 +70,11 @@ func (c *campaign) known(t *trial, s symptom) *finding {
 	if f := c.alike(t, s); f != nil && (f.cause == s.name || f.explains(t.input) || t.roughCause(s.name) != "" || t.Request.Class > c2b.Unusual || gapOf(t) > 0) {
 		return f
 	}
+	// An input that names its payer is sent again and again, which is what sets such a fault off.
+	if twins := c.find(func(f *finding) bool { return same(f) && f.ID == oracle.Twins.ID }); twins != nil &&
+		slices.ContainsFunc(t.input.Edits, func(e corpusfile.Edit) bool { return e.Field == c2b.MSISDN }) {
+		return twins
+	}
 	many := len(slices.DeleteFunc(slices.Clone(c.findings), func(f *finding) bool { return !same(f) })) >= maxPerSymptom
 	spent := c.triageCost > triageAllowance+c.requests.Load()/3 || !c.hasTimeFor(s.name)
 	if gapOf(t) == 0 && (many || spent) || t.row != nil && c.cover.Fails(t.row.Row) {
@@ -140,7 +145,7 @@ func (c *campaign) record(t *trial, s symptom, number int64, suspects ...corpusf
 		saved.Cause += ", as a " + string(s.Level)
 	}
 	if len(suspects) > 0 {
-		saved.Cause, saved.Suspects = saved.Cause+", unconfirmed", suspects[1:]
+		saved.Cause, saved.Suspects = saved.Cause+unconfirmed, suspects[1:]
 	}
 	f, err := c.describe(saved, t, s, number)
 	if err != nil {

@@ -124,6 +124,8 @@ func (c *campaign) explain(ctx context.Context, m minimal, number int64) (*findi
 		var root *cause.Failure
 		t.before = nil
 		if root, err = c.inquire(ctx, t, s); root != nil && root.Trigger != "" && !root.ByChance() {
+			// The rule says more of a time than that it is in the past.
+			root.Vague = root.Vague || root.Check.ID == s.Rule.ID && slices.ContainsFunc(t.input.Edits, func(e corpusfile.Edit) bool { return e.Field == c2b.TransTime })
 			s.tell(root)
 		}
 	}

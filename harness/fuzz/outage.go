@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"reflect"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
@@ -17,6 +18,9 @@ import (
 	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/transport"
 )
+
+// unconfirmed ends the cause of a provisional finding.
+const unconfirmed = ", unconfirmed"
 
 const healthPause = 100 * time.Millisecond
 
@@ -35,6 +39,8 @@ func (s *sender) down(ctx context.Context, op c2b.Operation) (f *oracle.Finding,
 		s.note(j.Request.Get(c2b.TransID), &trial{Judgement: j.Trimmed(), input: corpusfile.Input{Operation: string(op)}})
 		if f == nil && j.Exchange.Response.Status >= http.StatusBadGateway && s.Plain[op].Handled() == nil {
 			f = j.Handled()
+		} else if f == nil && j.Handled() != nil && op == c2b.Confirmation && s.Takes(c2b.Validation) && s.Broken(c2b.Validation) == nil {
+			return s.down(ctx, c2b.Validation) // it may only want a validation first
 		}
 		if f == nil || j.Exchange.Failure == transport.Timeout {
 			break
@@ -67,6 +73,9 @@ func (c *campaign) awaitReturn(ctx context.Context, op c2b.Operation) (up bool, 
 // outage keeps the requests that may have killed the target, waits for it, and then finds out which did.
 // If none does it again, the target was restarted for reasons of its own.
 func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.Finding) error {
+	if c.find(func(f *finding) bool { return strings.HasSuffix(f.saved.Cause, unconfirmed) }) != nil && c.overtime() {
+		return nil // it is still down
+	}
 	c.restarts++
 
 	c.Console.Say("The target is down. Waiting for it to come back.")
@@ -83,6 +92,7 @@ func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.
 	}
 	s := wentDown(health)
 	s.Found += fmt.Sprintf("; it did not come back, so the cause may be any of the last %d requests, which are all saved", len(suspects))
+	s.told.cause = fmt.Sprintf("Plain requests worked for the first %d, and fail since. If no one request does it, look for a leak of connections or memory.", suspects[0].number)
 	provisional, err := c.record(suspects[0], s, suspects[0].number, inputs...)
 	if err != nil {
 		return err

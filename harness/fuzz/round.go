@@ -102,14 +102,18 @@ func (c *campaign) round(ctx context.Context) error {
 	return c.survive(ctx, err)
 }
 
-// survive forgives a probe that failed because it went down with the target.
+var errWentDown = errors.New("the target went down while a failure was studied")
+
+// survive forgives an error that came because the target went down, perhaps with its probe.
 func (c *campaign) survive(ctx context.Context, err error) error {
-	if !errors.Is(err, books.ErrProbe) {
+	if !errors.Is(err, books.ErrProbe) && !errors.Is(err, errWentDown) {
 		return err
 	}
 	op := c.mutator.Ops[0]
 	if health, _ := c.senders[0].down(ctx, op); health != nil { // if that fails too, the first error stands
 		return c.outage(ctx, op, health)
+	} else if errors.Is(err, errWentDown) {
+		return nil
 	}
 	return err
 }

@@ -10,7 +10,6 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
-	"github.com/c2bspec/c2bspec/internal/generate"
 	"github.com/c2bspec/c2bspec/internal/text"
 )
 
@@ -147,25 +146,31 @@ func amountRule(value string, fails func(...string) bool) string {
 }
 
 func timeRule(value string, fails func(...string) bool) string {
-	if _, err := time.Parse(c2b.TimeLayout, value); err != nil {
+	instant, err := time.Parse(c2b.TimeLayout, value)
+	if err != nil {
 		return ""
 	}
+	earlier := func(days int) string { return instant.AddDate(0, 0, -days).Format(c2b.TimeLayout) }
+	if fails(earlier(7), earlier(7*15), earlier(7*60)) && !fails(earlier(3), earlier(4), earlier(5)) {
+		return "is on a " + instant.Weekday().String()
+	}
 	// No part of the one is the same as in the other.
-	usual, another := generate.UsualTime.Add(17*time.Second).Format(c2b.TimeLayout), "20250712114521"
+	const usual, another = "20260615103017", "20250712114521"
 	var needed []string
-	at := 0
-	for _, part := range []string{"year", "month", "day", "hour", "minute", "second"} {
-		end := max(at+2, 4)
+	for i, part := range slices.Backward([]string{"year", "month", "day", "hour", "minute", "second"}) {
+		at, end := min(i*4, 2+i*2), 4+i*2
 		other := usual[at:end]
 		if other == value[at:end] {
 			other = another[at:end]
 		}
-		if changed := value[:at] + other + value[end:]; fails(changed) {
+		changed := value[:at] + other + value[end:]
+		if _, err := time.Parse(c2b.TimeLayout, changed); err != nil {
+			continue // a 29 February in another year
+		} else if fails(changed) {
 			value = changed
 		} else {
-			needed = append(needed, "the "+part+" "+value[at:end])
+			needed = slices.Insert(needed, 0, "the "+part+" "+value[at:end])
 		}
-		at = end
 	}
 	if needed == nil {
 		return "is not the present"

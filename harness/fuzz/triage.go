@@ -160,6 +160,12 @@ func (c *campaign) triage(ctx context.Context, in corpusfile.Input, number int64
 			return nil, nil
 		}
 	}
+	// If even the plain request crashes now, that is an outage, which the next round will meet.
+	if f == nil && err == nil && m.best.input.Size() == 0 && strings.HasPrefix(m.name, crashed) && m.best.alarming() && m.best.Request.Op == c2b.Validation {
+		if health, err := c.senders[0].down(ctx, c2b.Validation); health != nil || err != nil {
+			return nil, cmp.Or(err, errWentDown)
+		}
+	}
 	var unsaved error
 	switch {
 	case f == nil && err == nil:

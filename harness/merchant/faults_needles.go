@@ -3,6 +3,7 @@ package merchant
 import (
 	"net/http"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode/utf8"
 )
@@ -27,6 +28,19 @@ var needles = []Fault{
 	{Name: "needle-invoice", About: "crashes on a PayBill payment with a / in its InvoiceNumber", written: when(field(fieldInvoice, contains("/")), crash)},
 	{Name: "needle-long-name", About: "crashes on a name of exactly 64 characters",
 		written: when(someName(func(name string) bool { return utf8.RuneCountInString(name) == 64 }), crash)},
+	{Name: "needle-hash-one-name", About: "loses a payment with a hashed MSISDN and just one name",
+		booking: when(func(c *call) bool {
+			given := slices.DeleteFunc(slices.Clone(c.names), func(label string) bool { return c.fields[label] == "" })
+			return len(c.fields[fieldMSISDN]) == 64 && len(given) == 1
+		}, lose)},
+	{Name: "needle-till-at-night", About: "loses a payment with no account number that is made after 23:00",
+		booking: when(func(c *call) bool { return c.fields[fieldAccount] == "" && lateAtNight(c.fields[fieldTime]) }, lose)},
+	{Name: "needle-forgets", About: "books a repeat again once 500 other payments have been booked",
+		booking: func(c *call) {
+			if place, known := c.memory.LoadOrStore("place "+c.fields[fieldTransID], c.books.size()); known && c.books.size()-place.(int) > 500 {
+				allowDuplicates(c)
+			}
+		}},
 	trail("needle-trail-order", "crashes on an account number such as #7-x", fieldAccount,
 		step{`^#`, "Give an order number"}, step{`^#[0-9]+`, "No such order"}, step{`^#[0-9]+-`, "Give an instalment"}, step{`^#[0-9]+-[A-Za-z]`, ""}),
 	trail("needle-trail-meter", "crashes on an account number such as *1*2*", fieldAccount,
@@ -35,6 +49,8 @@ var needles = []Fault{
 	trail("needle-trail-unit", "crashes on an account number such as B/4(", fieldAccount,
 		step{`^[A-Za-z]+/`, "Give a unit"}, step{`^[A-Za-z]+/[0-9]+`, "No such unit"}, step{`^[A-Za-z]+/[0-9]+\(`, ""}),
 }
+
+var lateAtNight = matches(`^[0-9]{8}23`)
 
 func matches(pattern string) func(string) bool { return regexp.MustCompile(pattern).MatchString }
 

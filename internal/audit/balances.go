@@ -29,6 +29,8 @@ type balances struct {
 	accounts map[string]*balance
 	// explained is set once experiments have looked for what moves a balance wrongly.
 	explained bool
+	// movedAtFirst is set if the control moved its balance by its amount.
+	movedAtFirst bool
 }
 
 // balance is one account since it was last found right.
@@ -95,16 +97,16 @@ func (a *Audit) learnSign(ctx context.Context, control *Entry) error {
 	if !a.holdsBalances() || b == nil || len(control.Rows) == 0 {
 		return nil
 	}
-	moved := false
+	moved, by := false, c2b.Amount(0)
 	lag, err := a.poll(ctx, control.Last, a.grace(), func() (bool, error) {
 		now, err := a.Probe.Balance(ctx, control.payment.customer)
 		if now.Amount < b.before {
 			a.balances.sign = -1
 		}
-		moved = now.Amount != b.before
+		moved, by = now.Amount != b.before, (now.Amount-b.before)*a.balances.sign
 		return moved, err
 	})
-	if moved {
+	if a.balances.movedAtFirst = moved && by == control.payment.amount; moved {
 		a.allowFor(lag, "move its balance")
 	}
 	if a.balances.sign < 0 {
@@ -246,7 +248,10 @@ func (a *Audit) reconcileBalances(ctx context.Context, o *Outcome, strayRows boo
 	if !a.balances.explained && a.holdsBalances() {
 		kinds, err = a.findWhatMoves(ctx, o)
 		a.balances.explained = len(kinds) > 0 || !strayRows
-		f.Cause = describeKinds(kinds)
+		if f.Cause = describeKinds(kinds); len(kinds) == 1 && kinds[0].basic && a.balances.movedAtFirst {
+			f.Cause = "A plain payment moved its balance rightly at first, and no longer does."
+			kinds[0].fix = "Look for what changes as payments pile up: a sum over a limited number of rows, a narrow column, or a period that a later TransTime has closed."
+		}
 	}
 	for _, k := range kinds {
 		if f.Cases = append(f.Cases, k.label()); !strings.Contains(f.Fix, k.fix) {

@@ -133,5 +133,5 @@ func (a *Audit) carry(e *Entry, now, before []books.Booking) {
 // The words for a booking that has changed since it was judged.
 const (
 	WasRight           = "; it was right when it was first looked up"
-	LookForLateChanges = "Look for what deletes, rolls back or books again after the reply: a clean-up job, a capped table, or a queue that delivers twice."
+	LookForLateChanges = "Look for what deletes, rolls back or books again after the reply: a clean-up job, a capped table, a row number that wraps, or a queue that delivers twice."
 )

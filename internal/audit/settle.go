@@ -221,7 +221,7 @@ func (a *Audit) recheckOpening(ctx context.Context, o *Outcome) error {
 	if a.restarted.IsZero() {
 		if !pending {
 			a.tally(a.OpeningFinding)
-			a.OpeningFinding.Found = "no booking, though it was there earlier in the run"
+			a.OpeningFinding.Found, a.OpeningFinding.Fix = "no booking"+WasRight, LookForLateChanges
 			o.Findings = append(o.Findings, *a.OpeningFinding)
 		}
 		return nil

@@ -84,7 +84,7 @@ func (s Space) Explain(failures []*Failure, lab Lab) ([]*Failure, error) {
 			f.Root = f.Control
 		}
 	}
-	for _, step := range []func() error{q.putAllDown, q.excuseRejected, q.findSequences, q.groupByChance, q.describe} {
+	for _, step := range []func() error{q.putAllDown, q.excuseRejected, q.excuseLookalikes, q.findSequences, q.groupByChance, q.describe} {
 		if err == nil {
 			err = step()
 		}

@@ -154,9 +154,9 @@ func (q *inquiry) sentence(f *Failure, heads []difference) string {
 func (s Space) values(c Case) string {
 	const most, longest = 3, 40
 	fields := c.Payment.Message(c2b.Confirmation).Differences(s.plain().Message(c2b.Confirmation))
-	// A value that an experiment has made up would only puzzle.
+	// The difference names the type, and a number that an experiment has made up would only puzzle.
 	fields = slices.DeleteFunc(fields, func(field string) bool {
-		return strings.Contains(field, `"XXX`) || strings.Contains(field, `"25570000000`)
+		return strings.HasPrefix(field, c2b.TransType) || strings.Contains(field, `"25570000000`)
 	})
 	for i, field := range fields {
 		if runes := []rune(field); len(runes) > longest {

@@ -68,6 +68,9 @@ func (s Space) scales(c Case, difference string) (all []scale) {
 		length(c2b.InvoiceNumber, "7", 1, func(c *Case) *string { return &c.Invoice })
 	case "a large amount", "another amount":
 		money(c2b.TransAmount, func(c *Case) *c2b.Amount { return &c.Amount })
+	case "an amount above the maximum":
+		money(c2b.TransAmount, func(c *Case) *c2b.Amount { return &c.Amount })
+		all[0].least = int64(s.Facts.Most/100) + 1
 	case "another balance":
 		money(c2b.OrgAccountBalance, func(c *Case) *c2b.Amount { return &c.Balance })
 	}

@@ -41,3 +41,27 @@ func ofLikeness() []difference {
 		like("a TransID that ends like the last payment's", func(c *Case) *bool { return &c.SameEnd }),
 	}
 }
+
+// excuseLookalikes puts down to a merchant that takes like payments for duplicates the failures that go away with an
+// amount of their own. A payment that names its payer, or has none, is like the last such payment.
+func (q *inquiry) excuseLookalikes() error {
+	twins := q.standing(func(f *Failure) bool { return f.Check.ID == oracle.Twins.ID && f.triggers != nil })
+	if len(twins) == 0 {
+		return nil
+	}
+	var experiments []experiment
+	for i, f := range q.standing(func(f *Failure) bool {
+		return f.Symptom == twins[0].Symptom && f.Check.ID != oracle.Twins.ID && f.Case.Amount == q.plain().Amount && len(f.Case.Calls) > 0 && !f.Case.timed()
+	}) {
+		unlike := f.Case.clone()
+		unlike.Amount = min(unlike.Amount+c2b.Amount(41+i)*1_00, q.Facts.Most)
+		experiments = append(experiments, experiment{unlike, f})
+	}
+	err := q.run(experiments)
+	for _, e := range experiments {
+		if q.clears(e.Case, e.about) && e.about.nature != notAlone {
+			e.about.Root = twins[0]
+		}
+	}
+	return err
+}

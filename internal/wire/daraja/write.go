@@ -93,6 +93,9 @@ func extraValue(form dialect.Form) string {
 
 // quote writes a JSON string with & and < as they are, as in real traffic.
 func quote(s string) string {
+	if !strings.ContainsFunc(s, func(r rune) bool { return r < ' ' || r > '~' || r == '"' || r == '\\' }) {
+		return `"` + s + `"`
+	}
 	var b strings.Builder
 	encoder := json.NewEncoder(&b)
 	encoder.SetEscapeHTML(false)
