@@ -139,7 +139,7 @@ func (s *sender) play(ctx context.Context, in corpusfile.Input, hasty bool) (lea
 			lead = t
 		}
 	}
-	lead.group = append(others, own...)
+	lead.group = slices.Concat(others, own)
 	return lead, nil
 }
 

@@ -117,7 +117,7 @@ func (c *Cover) Next(r *rand.Rand, triples bool, shard, shards int) (Row, bool) 
 			if row := c.tuple(t, t.next); !c.Fails(row) {
 				return c.fill(r, t, row), true
 			}
-			t.claimed[t.next], t.done[t.next] = true, true
+			t.claimed[t.next] = true // it waits for a campaign after the fix
 		}
 	}
 	return Row{}, false

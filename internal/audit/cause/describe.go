@@ -209,16 +209,15 @@ func (s Space) Steps(c Case) (steps []string) {
 		}
 		return strings.Join(slices.Compact(words), ", ")
 	}
-	others := func(between bool) (found bool) {
+	others := func(between bool) {
 		for _, other := range c.Others {
 			if other.Between != between {
 				continue
 			}
-			if found, steps = true, append(steps, s.Phrase(other)); len(other.Damages) == 0 && other.confirms() {
+			if steps = append(steps, s.Phrase(other)); len(other.Damages) == 0 && other.confirms() {
 				steps[len(steps)-1] += ": " + calls(other, 0, len(other.Calls))
 			}
 		}
-		return found
 	}
 	others(false)
 	if len(c.Calls) == 1 || !slices.ContainsFunc(c.Others, func(other Case) bool { return other.Between }) {

@@ -19,9 +19,9 @@ func (q *inquiry) result(c Case) Result           { return q.results[c.key()] }
 func (q *inquiry) shows(c Case, f *Failure) bool  { return q.result(c).shows(f.Symptom) }
 func (q *inquiry) clears(c Case, f *Failure) bool { return q.result(c).clears(f.Symptom) }
 
-// copies gives an experiment several times over, from some copy on.
-func copies(c Case, f *Failure, from, to int) (all []experiment) {
-	for c.try = from; c.try < to; c.try++ {
+// copies gives an experiment several times over.
+func copies(c Case, f *Failure, n int) (all []experiment) {
+	for c.try = 0; c.try < n; c.try++ {
 		all = append(all, experiment{c, f})
 	}
 	return all
@@ -29,7 +29,7 @@ func copies(c Case, f *Failure, from, to int) (all []experiment) {
 
 // tally counts how many of the first copies of a case showed a failure's symptom, and how many did not.
 func (q *inquiry) tally(c Case, f *Failure, n int) (shown, cleared int) {
-	for _, e := range copies(c, f, 0, n) {
+	for _, e := range copies(c, f, n) {
 		if q.shows(e.Case, f) {
 			shown++
 		} else if q.clears(e.Case, f) {

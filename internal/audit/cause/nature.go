@@ -99,10 +99,10 @@ func (q *inquiry) sort() error {
 // repeats gives copies of some failures' cases. The plain ones come first, where nothing can have spoilt them.
 func (q *inquiry) repeats(failures []*Failure, n, plain int) (experiments []experiment) {
 	for _, f := range failures {
-		experiments = append(experiments, copies(q.space(f).Plain(), f, 0, plain)...)
+		experiments = append(experiments, copies(q.space(f).Plain(), f, plain)...)
 	}
 	for _, f := range failures {
-		experiments = append(experiments, copies(f.Case, f, 0, n)...)
+		experiments = append(experiments, copies(f.Case, f, n)...)
 	}
 	return experiments
 }
@@ -111,7 +111,7 @@ func (q *inquiry) repeats(failures []*Failure, n, plain int) (experiments []expe
 func (q *inquiry) plainRate(f *Failure, ownSecond bool) (shown, sent int) {
 	plain := q.space(f).Plain()
 	plain.ownSecond = ownSecond
-	for _, e := range copies(plain, f, 0, manyPlain) {
+	for _, e := range copies(plain, f, manyPlain) {
 		if r := q.result(e.Case); r.Sent {
 			shown, sent = shown+r.Symptoms[f.Symptom], sent+1
 		}
@@ -132,7 +132,7 @@ func (q *inquiry) trySecondsOfTheirOwn(failures []*Failure, made []experiment) e
 	f := failures[i]
 	apart := q.space(f).Plain()
 	apart.ownSecond = true
-	err := q.run(copies(apart, f, 0, fewPlain))
+	err := q.run(copies(apart, f, fewPlain))
 	if shown, sent := q.plainRate(f, true); err != nil || shown > 0 || sent < fewPlain {
 		return err
 	}

@@ -46,7 +46,7 @@ func (q *inquiry) findSequence(suspects []*Failure) error {
 		for n := 1; n <= maxWindow && n/2 < len(f.Neighbours); n *= 2 {
 			c := f.Case.clone()
 			c.Others = f.Neighbours[max(0, len(f.Neighbours)-n):]
-			windows[f], experiments = append(windows[f], c), append(experiments, copies(c, f, 0, sureCopies)...)
+			windows[f], experiments = append(windows[f], c), append(experiments, copies(c, f, sureCopies)...)
 		}
 	}
 	if err := q.run(experiments); err != nil {
@@ -77,7 +77,7 @@ func (q *inquiry) shorten(c Case, f *Failure) error {
 		var experiments []experiment
 		candidates := s.simpler(c)
 		for _, candidate := range candidates {
-			experiments = append(experiments, copies(candidate, f, 0, sureCopies)...)
+			experiments = append(experiments, copies(candidate, f, sureCopies)...)
 		}
 		if err := q.run(experiments); err != nil {
 			return err
@@ -156,7 +156,7 @@ func (q *inquiry) sameRelation(c Case, f *Failure) *Failure {
 // reach gives about how many payments may come between a sequence's trigger and its victim. It also makes sure of
 // the sequence.
 func (q *inquiry) reach(c Case, f *Failure) (reach int, err error) {
-	experiments := copies(c, f, 0, sureCopies+fewCopies)
+	experiments := copies(c, f, sureCopies+fewCopies)
 	plain, apart := q.space(f).Plain(), map[int]Case{}
 	plain.Between = c.Others[len(c.Others)-1].Between
 	for gap := 1; gap < maxWindow; gap = 2*gap + 1 {
