@@ -67,6 +67,9 @@ func (c *campaign) closeBooks(ctx context.Context) error {
 		c.end = time.Time{} // nothing more is studied
 		err = c.settleBooks(ctx, c.audit.Settle)
 	}
+	if err == nil {
+		err = c.audit.CheckLosses(ctx, c.lost)
+	}
 	if errors.Is(err, books.ErrProbe) && slices.ContainsFunc(c.findings, func(f *finding) bool { return f.symptom == killed }) {
 		c.notices = append(c.notices, "The last payments were not checked, as the probe was down with the service.")
 		return nil
@@ -138,6 +141,9 @@ func gapIn(f audit.Finding) int64 {
 }
 
 func (c *campaign) examineMoney(ctx context.Context, wrong audit.Finding, mayStudy bool) (err error) {
+	if wrong.Money == check.Lost && len(c.lost) < 50 {
+		c.lost = append(c.lost, wrong)
+	}
 	t := c.senders[0].trialOf(wrong)
 	s := t.symptoms()[0]
 	f := c.accountsFor(t, s, rank(wrong) == ofControl || len(t.input.Calls()) > 1 && slices.Contains(t.input.Calls(), c2b.Validation))

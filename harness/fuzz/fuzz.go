@@ -92,6 +92,8 @@ type campaign struct {
 	settled time.Time
 	// unreported is what the audits of experiments have found beside them.
 	unreported []audit.Outcome
+	// lost has the first payments that were called so.
+	lost []audit.Finding
 	// unrepeated is the evidence of some of the unrepeatable failures.
 	unrepeated []check.Evidence
 	// misses counts the searches for each symptom's sequence.

@@ -59,6 +59,7 @@ func TestSwappedURLsAreNamed(t *testing.T) {
 		m.ServeHTTP(w, r)
 	}), "daraja")
 	u.run("run", "--only", "validation").expect(1, "look swapped")
+	u.run("run", "--skip", "latency").expect(2, "are swapped")
 }
 
 func TestPreflightExplainsOnce(t *testing.T) {

@@ -205,6 +205,9 @@ func (t *Target) NoticeSwap(confirmation *oracle.Judgement) {
 	}
 }
 
+// LooksSwapped reports whether the replies have suggested that the two URLs are swapped.
+func (t *Target) LooksSwapped() bool { return slices.Contains(t.Notices, swapped) }
+
 func (t *Target) notice(format string, args ...any) {
 	if notice := fmt.Sprintf(format, args...); !slices.Contains(t.Notices, notice) {
 		t.Notices = append(t.Notices, notice)

@@ -21,6 +21,17 @@ func (s *Session) space() cause.Space { return cause.SpaceOf(s.Target) }
 
 // explain finds out what sets each failure off, and which of them are one fault.
 func (t *T) explain() {
+	// Daraja's callbacks look alike, so only the books can prove what the replies have hinted at.
+	shows := func(rule *check.Check, op c2b.Operation) bool {
+		return slices.ContainsFunc(t.failures, func(f *cause.Failure) bool {
+			return f.Rule.ID == rule.ID && f.Evidence.Money != "" && slices.Equal(f.Case.Calls, []c2b.Operation{op}) && f.Case.Account == t.Facts.Accounts.Valid[0]
+		})
+	}
+	if t.LooksSwapped() && shows(&oracle.ValidationAlone, c2b.Validation) && shows(&oracle.BookedOnce, c2b.Confirmation) {
+		t.failures = nil
+		t.Must(errors.New("validation_url and confirmation_url are swapped: the first books payments, and the second only decides on them. " +
+			"Correct them here, and check where you registered them"))
+	}
 	bench := &cause.Bench{Player: cause.Player{Audit: t.Audit}, GiveUp: time.Now().Add(experimentTime)}
 	slices.SortStableFunc(t.failures, func(a, b *cause.Failure) int {
 		return slices.Index(t.ran, a.Check.ID) - slices.Index(t.ran, b.Check.ID)
