@@ -85,7 +85,7 @@ func (p problem) Faults() (faults []check.Evidence) {
 func (p problem) Causes() (lines []string) {
 	for i, e := range p.Faults() {
 		if i == 0 || e.Cause != "" {
-			lines = append(lines, cmp.Or(e.Cause, e.Found))
+			lines = append(lines, cmp.Or(e.Cause, strings.TrimPrefix(p.Trigger+": "+e.Found, ": ")))
 		}
 	}
 	if lines == nil {

@@ -164,7 +164,9 @@ func (s *screen) causes(failed []problem, rows int) {
 			whole.paragraph("", it.label, it.words)
 		}
 	}
-	write := s.line
+	write := func(kind, label, words string) { // what is cut off should not be the trigger
+		s.line(kind, label, strings.Replace(words, ": A payment with ", ": with ", 1))
+	}
 	if whole.rows <= rows && s.detail < short {
 		write = s.paragraph
 	}
