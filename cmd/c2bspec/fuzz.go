@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
+	"runtime/debug"
 	"strconv"
 	"strings"
 	"time"
@@ -17,6 +19,9 @@ import (
 )
 
 const defaultCorpus = "c2bspec-corpus"
+
+// fuzzGCPercent spends some memory on speed, since a campaign makes much garbage and keeps little.
+const fuzzGCPercent = 300
 
 func fuzzCommand() *cobra.Command {
 	var (
@@ -43,6 +48,9 @@ It sends thousands of test payments a second, which the merchant will book: use 
 				return f.load()
 			}
 			o.Seed = j.seed
+			if os.Getenv("GOGC") == "" {
+				debug.SetGCPercent(fuzzGCPercent)
+			}
 			j.work = func(ctx context.Context, t *harness.Target) *check.Report { return fuzz.Run(ctx, t, o) }
 			return f.runJob(cmd, j)
 		},

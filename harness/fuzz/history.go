@@ -52,7 +52,7 @@ func (s *sender) damage(in corpusfile.Input) *cause.Damage {
 	in.History = nil
 	return &cause.Damage{Name: in.Changes(), Source: in, Write: func(p c2b.Payment) (transport.Request, error) {
 		req, err := s.build(in, p)
-		if err == nil && !keepsTransID(s.Classify(c2b.Operation(in.Operation), req), p.TransID) {
+		if err == nil && !keepsTransID(s.ClassifyBy(s.oracle, c2b.Operation(in.Operation), req), p.TransID) {
 			err = errUnsendable
 		}
 		return req, err
@@ -97,10 +97,10 @@ func (s *sender) selfContained(in corpusfile.Input) corpusfile.Input {
 }
 
 func (s *sender) exchangeInHistory(ctx context.Context, op c2b.Operation, req transport.Request) (*oracle.Judgement, error) {
-	if s.sentOdd { // the server may have left some of it unread
+	if s.unread {
 		s.session.Close()
 	}
-	return s.exchange(ctx, s.Classify(op, req), req)
+	return s.exchange(ctx, s.ClassifyBy(s.oracle, op, req), req)
 }
 
 // play sends a history, and gives the most telling trial of its own payment.

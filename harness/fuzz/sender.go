@@ -3,6 +3,7 @@ package fuzz
 import (
 	"context"
 	"errors"
+	"maps"
 	"net/http"
 	"slices"
 	"sync/atomic"
@@ -19,6 +20,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/generate"
 	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/internal/transport"
+	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
 
 // errUnsendable marks an input that is passed over: it is for a callback that the merchant does not take, or a
@@ -77,6 +79,8 @@ type sender struct {
 	hangUps  int
 	// sentOdd is set while the last request on the connection was not a valid one.
 	sentOdd bool
+	// unread is set if the server may also have answered it without reading it all.
+	unread bool
 	// foundClosed is set if a connection that was kept alive has ended during the last input.
 	foundClosed bool
 	payers      *payers
@@ -85,13 +89,17 @@ type sender struct {
 
 func newSender(a *audit.Audit, limiter *rate.Limiter, requests *atomic.Int64) *sender {
 	s := &sender{Target: a.Target, audit: a, oracle: a.Memoised(), session: a.Client.Session(), limiter: limiter, requests: requests, payers: new(payers)}
-	s.player = cause.Player{Audit: a, Exchange: s.exchangeInHistory, Pace: s.pace}
+	s.player = cause.Player{Audit: a, Write: s.write, Exchange: s.exchangeInHistory, Pace: s.pace}
 	return s
 }
 
 func (s *sender) pace(ctx context.Context) error {
 	s.requests.Add(1)
 	return s.limiter.Wait(ctx)
+}
+
+func (s *sender) write(m c2b.Message, form dialect.Form) transport.Request {
+	return s.RequestBy(s.oracle, m, form)
 }
 
 func (s *sender) request(ctx context.Context, in corpusfile.Input) (req transport.Request, p c2b.Payment, err error) {
@@ -105,7 +113,7 @@ func (s *sender) request(ctx context.Context, in corpusfile.Input) (req transpor
 }
 
 func (s *sender) build(in corpusfile.Input, p c2b.Payment) (transport.Request, error) {
-	req, err := generate.Build(in, p, s.Request)
+	req, err := generate.Build(in, p, s.write)
 	if err != nil || req.URL == "" {
 		return req, errors.Join(errUnsendable, err)
 	}
@@ -161,19 +169,19 @@ func (s *sender) sendOne(ctx context.Context, in corpusfile.Input) (*trial, erro
 	if err != nil {
 		return nil, err
 	}
-	request := s.Classify(c2b.Operation(in.Operation), req)
+	request := s.ClassifyBy(s.oracle, c2b.Operation(in.Operation), req)
 	if !keepsTransID(request, p.TransID) {
 		return nil, errUnsendable
 	}
 	if err := s.limiter.Wait(ctx); err != nil {
 		return nil, err
 	}
-	t, odd := &trial{input: in, number: s.requests.Add(1), paid: p.Time}, s.sentOdd
+	t, odd, unread := &trial{input: in, number: s.requests.Add(1), paid: p.Time}, s.sentOdd, s.unread
 	if t.Judgement, err = s.exchange(ctx, request, req); err != nil {
 		return nil, err
 	}
 	// What a server has left unread would be taken for the start of the next request.
-	if t.afterOdd = t.Exchange.Reused && odd; req.Method != http.MethodPost || t.afterOdd && !t.Exchange.Response.OK() {
+	if t.afterOdd = t.Exchange.Reused && odd; req.Method != http.MethodPost || t.afterOdd && unread && !t.Exchange.Response.OK() {
 		s.session.Close()
 	}
 	if s.note(p.TransID, t); t.Exchange.Failure == transport.Cancelled {
@@ -189,6 +197,9 @@ func (s *sender) exchange(ctx context.Context, request oracle.Request, req trans
 	}
 	ex := s.session.Do(ctx, req)
 	s.sentOdd, s.foundClosed = request.Class != c2b.Valid, s.foundClosed || ex.Failure == transport.Closed && ex.Reused
+	status := ex.Response.Status
+	s.unread = s.sentOdd && (!ex.Response.OK() && status != http.StatusBadRequest || request.Class >= c2b.Improper || req.Chunked || len(req.Body) > maxKeptReply ||
+		!maps.EqualFunc(req.Header, s.Plain[request.Op].Exchange.Request.Header, slices.Equal))
 	j, err := s.oracle.JudgeReply(request, ex)
 	if err != nil {
 		return nil, err

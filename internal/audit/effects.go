@@ -81,12 +81,12 @@ func (a *Audit) judgeEffects(e *Entry) *Finding {
 		return nil
 	}
 	least, most := a.dueEffects(e)
-	expected := fmt.Sprintf("%s for %s, as for a plain payment", text.Count(a.effects.due, "effect"), e.TransID)
-	switch {
-	case e.effects > most && e.confirmations > 1:
-		return a.finding(e, &oracle.RepeatedEffects, check.WrongEffects, expected, fmt.Sprintf("%d, after %d deliveries", e.effects, e.confirmations))
-	case e.effects > most || e.effects < least:
-		return a.finding(e, &oracle.Effects, check.WrongEffects, expected, fmt.Sprintf("%d, though it is booked", e.effects))
+	if e.effects >= least && e.effects <= most {
+		return nil
 	}
-	return nil
+	expected := fmt.Sprintf("%s for %s, as for a plain payment", text.Count(a.effects.due, "effect"), e.TransID)
+	if e.effects > most && e.confirmations > 1 {
+		return a.finding(e, &oracle.RepeatedEffects, check.WrongEffects, expected, fmt.Sprintf("%d, after %d deliveries", e.effects, e.confirmations))
+	}
+	return a.finding(e, &oracle.Effects, check.WrongEffects, expected, fmt.Sprintf("%d, though it is booked", e.effects))
 }

@@ -38,9 +38,9 @@ func (f Finding) Symptom() string {
 // Judge holds an entry's rows, as they were last seen, to what it is owed. It gives nil if they agree.
 func (a *Audit) Judge(e *Entry) *Finding {
 	due, total := e.payment.amount, e.total()
-	expected := fmt.Sprintf("1 booking of KES %s for %s", due, e.TransID)
+	expected := func() string { return fmt.Sprintf("1 booking of KES %s for %s", due, e.TransID) }
 	finding := func(rule *check.Check, money check.Money, atStake c2b.Amount, remark string) *Finding {
-		f := a.finding(e, rule, money, expected, describeRows(e)+remark)
+		f := a.finding(e, rule, money, expected(), describeRows(e)+remark)
 		if f.AtStake = max(atStake, -atStake); e.unusual {
 			f.Level = check.Should
 		}
@@ -53,12 +53,12 @@ func (a *Audit) Judge(e *Entry) *Finding {
 		return finding(&oracle.BookedOnce, check.Lost, due, "")
 	case e.Owed == Anything && due != 0 && total != 0 && total != due:
 		f := finding(&oracle.BookedOnce, check.Misbooked, total-due, "")
-		f.Level, f.Expected, f.Fix = check.Should, "no booking, or "+expected, "Parse the whole amount, and refuse to guess at one that you cannot. parseFloat and a cast stop at a comma."
+		f.Level, f.Expected, f.Fix = check.Should, "no booking, or "+expected(), "Parse the whole amount, and refuse to guess at one that you cannot. parseFloat and a cast stop at a comma."
 		return f
 	case len(e.Rows) == 0 || e.Owed == Anything:
 		return nil
 	case e.Owed == Nothing:
-		expected = "no booking for " + e.TransID
+		expected = func() string { return "no booking for " + e.TransID }
 		return finding(cmp.Or(e.forbids, &oracle.NeverAccepted), check.Unpaid, total, " ("+cmp.Or(e.why, "it never reached the merchant")+")")
 	case len(e.Rows) > 1 && total > due && (total%due == 0 || e.confirmations > 1), e.hasEmptyRow():
 		f := finding(&oracle.BookedOnce, check.Doubled, total-due, "")

@@ -186,11 +186,18 @@ func (a *Audit) CheckLosses(ctx context.Context, findings []Finding) error {
 
 // Look reads what the books hold for some entries now, and leaves them in the journal.
 func (a *Audit) Look(ctx context.Context, entries ...*Entry) error {
+	if err := a.look(ctx, a.Probe.Skim, entries); err != nil || !a.Probe.Skims(len(entries)) {
+		return err
+	}
+	return a.look(ctx, a.Probe.LookUp, slices.DeleteFunc(slices.Clone(entries), func(e *Entry) bool { return a.Findings(e) == nil }))
+}
+
+func (a *Audit) look(ctx context.Context, lookUp func(context.Context, ...books.Query) ([]books.Found, error), entries []*Entry) error {
 	queries := make([]books.Query, len(entries))
 	for i, e := range entries {
 		queries[i] = e.Query
 	}
-	rows, err := a.Probe.LookUp(ctx, queries...)
+	rows, err := lookUp(ctx, queries...)
 	if err != nil {
 		return err
 	}

@@ -3,7 +3,6 @@ package books
 import (
 	"context"
 	"sync/atomic"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -12,11 +11,8 @@ import (
 
 const (
 	// Parallelism is how many probes run at once.
-	Parallelism = 4
-	// A connection is kept only for a moment, since a server may serve one at a time.
-	connectionLife = 100 * time.Millisecond
-	// ackStall is a little under the 40 ms that a delayed ACK costs a server that writes a reply in two parts.
-	ackStall = 30 * time.Millisecond
+	Parallelism   = 4
+	pipelineDepth = 32
 )
 
 // Query is a TransID to look up.
@@ -43,50 +39,41 @@ type getter func(context.Context, transport.Request) *transport.Exchange
 
 // LookUp gives what the books hold now for each query.
 func (p *Probe) LookUp(ctx context.Context, queries ...Query) ([]Found, error) {
+	return p.lookUp(ctx, queries, 1)
+}
+
+// Skim is LookUp for a great many queries. It asks a URL that answers quickly for several at once, in an HTTP pipeline,
+// which costs both sides far less. What it shows wrong should be looked up again.
+func (p *Probe) Skim(ctx context.Context, queries ...Query) ([]Found, error) {
+	if !p.Skims(len(queries)) {
+		return p.lookUp(ctx, queries, 1)
+	}
+	return p.lookUp(ctx, queries, pipelineDepth)
+}
+
+// Skims reports whether Skim may use a pipeline for so many queries.
+func (p *Probe) Skims(queries int) bool {
+	return queries >= Parallelism*pipelineDepth && p.wasQuick.Load() && !p.noPipeline.Load()
+}
+
+func (p *Probe) lookUp(ctx context.Context, queries []Query, depth int) ([]Found, error) {
 	found := make([]Found, len(queries))
 	var next atomic.Int64
 	workers, ctx := errgroup.WithContext(ctx)
 	for range min(Parallelism, len(queries)) {
 		workers.Go(func() (err error) {
-			session := p.client.Session()
-			defer session.Close()
-			get := p.keepAlive(session)
-			for i := next.Add(1) - 1; i < int64(len(queries)) && err == nil; i = next.Add(1) - 1 {
-				q := queries[i]
-				if found[i].Rows, err = p.bookings(ctx, get, q); err == nil && p.HasEffects() && (q.Forged || q.Effects && len(found[i].Rows) > 0) {
-					found[i].Effects, err = p.effects(ctx, get, q.TransID)
+			l := &link{Probe: p, session: p.client.Session()}
+			defer l.session.Close()
+			for err == nil {
+				from := int(next.Add(int64(depth))) - depth
+				if from >= len(queries) {
+					break
 				}
+				to := min(from+depth, len(queries))
+				err = l.lookUp(ctx, queries[from:to], found[from:to])
 			}
 			return err
 		})
 	}
 	return found, workers.Wait()
-}
-
-// keepAlive uses a session's connection again, for as long as that is the faster way.
-func (p *Probe) keepAlive(session *transport.Session) getter {
-	var opened time.Time
-	var first time.Duration
-	stalls := 0
-	return func(ctx context.Context, req transport.Request) *transport.Exchange {
-		if p.freshConnections.Load() {
-			session.NoKeepAlive()
-		} else if time.Since(opened) > connectionLife {
-			session.Close()
-		}
-		ex := session.Do(ctx, req)
-		switch {
-		case !ex.Reused:
-			opened, first = time.Now(), ex.Elapsed
-		case !ex.Answered():
-			p.freshConnections.Store(true)
-		case ex.Elapsed < first+ackStall:
-			stalls = 0
-		default:
-			if stalls++; stalls > 1 {
-				p.freshConnections.Store(true)
-			}
-		}
-		return ex
-	}
 }

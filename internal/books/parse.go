@@ -81,7 +81,7 @@ var bareNaN = regexp.MustCompile(`("amount"\s*:\s*)(NaN|-?Infinity)`)
 
 func parseJSON(output []byte, inCents bool) ([]Booking, error) {
 	var rows []map[string]json.RawMessage
-	if err := json.Unmarshal(bareNaN.ReplaceAll(output, []byte(`$1"$2"`)), &rows); err != nil {
+	if json.Unmarshal(output, &rows) != nil && json.Unmarshal(bareNaN.ReplaceAll(output, []byte(`$1"$2"`)), &rows) != nil {
 		return nil, errors.New("it is not a JSON array of objects")
 	}
 	var bookings []Booking
@@ -102,6 +102,10 @@ func parseJSON(output []byte, inCents bool) ([]Booking, error) {
 func newBooking(amount, account string, hasAccount, inCents bool) Booking {
 	b := Booking{Printed: strings.TrimSpace(amount), Account: account, HasAccount: hasAccount}
 	if b.Printed == "" || b.Printed == "NULL" {
+		return b
+	}
+	if amount, err := c2b.ParseAmount(b.Printed); err == nil && !inCents {
+		b.Amount = amount
 		return b
 	}
 	value, ok := new(big.Rat), number.MatchString(b.Printed)

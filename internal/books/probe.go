@@ -44,6 +44,8 @@ type Probe struct {
 	thirdColumn bool
 	// freshConnections is set once the server has turned out not to suit keep-alive.
 	freshConnections atomic.Bool
+	// wasQuick is set once it has answered quickly on a connection that was kept, and noPipeline once one has failed.
+	wasQuick, noPipeline atomic.Bool
 }
 
 // New gives the configured probe, or nil if there is none. It shares the guard and the certificates of client,

@@ -18,8 +18,15 @@ var epoch = regexp.MustCompile(`^(\d{9,10})(?:\.\d+|\d{3}|\d{6})?$`)
 
 // ParseTime reads a trans_time, to the second. One that names no zone is read in local.
 func ParseTime(printed string, local *time.Location) (instant time.Time, hasZone, ok bool) {
-	if t, err := time.ParseInLocation(c2b.TimeLayout, printed, local); err == nil {
-		return t, false, true
+	layout := c2b.TimeLayout
+	switch {
+	case len(printed) == len(time.DateTime) && printed[4] == '-':
+		layout = time.DateTime
+	case len(printed) > len(time.DateTime) && printed[10] == 'T':
+		layout = time.RFC3339
+	}
+	if t, err := time.ParseInLocation(layout, printed, local); err == nil {
+		return t.Truncate(time.Second), layout == time.RFC3339, true
 	}
 	if m := epoch.FindStringSubmatch(printed); m != nil {
 		seconds, _ := strconv.ParseInt(m[1], 10, 64) // the pattern allows nothing else

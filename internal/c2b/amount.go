@@ -16,14 +16,12 @@ const (
 	MaxAmount Amount = 250_000_00
 )
 
-var plainAmount = regexp.MustCompile(`^[0-9]{1,15}(\.[0-9]{1,2})?$`)
-
 // ParseAmount reads shillings with at most two decimals, such as "150" or "19.99".
 func ParseAmount(s string) (Amount, error) {
-	if !plainAmount.MatchString(s) {
+	shillings, cents, point := strings.Cut(s, ".")
+	if !isDigits(shillings, 1, 15) || point && !isDigits(cents, 1, 2) {
 		return 0, fmt.Errorf("%q is not an amount: write digits with at most two decimals and no separators, as in 70000.00", s)
 	}
-	shillings, cents, _ := strings.Cut(s, ".")
 	n, err := strconv.ParseInt(shillings+(cents + "00")[:2], 10, 64)
 	return Amount(n), err
 }

@@ -63,35 +63,39 @@ func (r Remarks) Worst() (worst Remark) {
 var (
 	realTransID  = regexp.MustCompile(`^[A-Z0-9]{10}$`)
 	guideTransID = regexp.MustCompile(`^[0-9]{16}$`)
-	shortCode    = regexp.MustCompile(`^[0-9]{5,7}$`)
-	wireAmount   = regexp.MustCompile(`^(0|[1-9][0-9]{0,11})(\.[0-9]{2})?$`)
-	plainMSISDN  = regexp.MustCompile(`^254[17][0-9]{8}$`)
-	knownMSISDN  = regexp.MustCompile(`^(254[17][0-9]{8}|[0-9a-f]{64}|254[17] \*{5} [0-9]{3}|254[17][0-9]\*{4}[0-9]{3})$`)
+
+	wireAmount = regexp.MustCompile(`^(0|[1-9][0-9]{0,11})(\.[0-9]{2})?$`)
+
+	hiddenMSISDN = regexp.MustCompile(`^([0-9a-f]{64}|254[17] \*{5} [0-9]{3}|254[17][0-9]\*{4}[0-9]{3})$`)
 )
 
 // IsShortCode reports whether s has the form of a PayBill or till number.
-func IsShortCode(s string) bool { return shortCode.MatchString(s) }
+func IsShortCode(s string) bool { return isDigits(s, 5, 7) }
 
 // IsMSISDN reports whether s is a Kenyan mobile number, written plainly with its country code.
-func IsMSISDN(s string) bool { return plainMSISDN.MatchString(s) }
+func IsMSISDN(s string) bool {
+	return isDigits(s, 12, 12) && (s[:4] == "2541" || s[:4] == "2547")
+}
+
+func isDigits(s string, least, most int) bool {
+	return len(s) >= least && len(s) <= most && !strings.ContainsFunc(s, func(r rune) bool { return r < '0' || r > '9' })
+}
 
 // Typable reports whether s holds only characters that a payer could type.
 func Typable(s string) bool {
-	return !strings.ContainsFunc(s, func(c rune) bool { return !unicode.IsGraphic(c) || c == utf8.RuneError })
+	return !strings.ContainsFunc(s, func(c rune) bool { return (c < ' ' || c > '~') && (!unicode.IsGraphic(c) || c == utf8.RuneError) })
 }
 
 // Review holds the message's values against the formats of the guide's tables and of real traffic.
 func (m Message) Review() (r Remarks) {
-	seen := make(map[string]bool, len(m.Fields))
-	for _, f := range m.Fields {
-		if seen[f.Name] {
+	for i, f := range m.Fields {
+		if m.index(f.Name) != i {
 			r.Add(Improper, "%s is given twice", f.Name)
 		}
-		seen[f.Name] = true
 		reviewText(&r, f)
 	}
 	for _, name := range []string{TransType, TransTime, BusinessShortCode, MSISDN} {
-		if !seen[name] {
+		if !m.Has(name) {
 			r.Add(Improper, "%s is missing", name)
 		}
 	}
@@ -187,7 +191,7 @@ func (m Message) reviewParties(r *Remarks) {
 	if !IsShortCode(m.Get(BusinessShortCode)) {
 		r.Add(Unruled, "the short code is not 5 to 7 digits")
 	}
-	if msisdn := m.Get(MSISDN); !knownMSISDN.MatchString(msisdn) && (msisdn != "" || kind != Business) {
+	if msisdn := m.Get(MSISDN); !IsMSISDN(msisdn) && !hiddenMSISDN.MatchString(msisdn) && (msisdn != "" || kind != Business) {
 		r.Add(Unruled, "the MSISDN is not plain, hashed or masked")
 	}
 }

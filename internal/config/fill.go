@@ -18,6 +18,9 @@ func fill(template string, values map[string]string, escape func(string) string)
 			pairs = append(pairs, placeholder, escape(value))
 		}
 	}
+	if len(pairs) == 2 { // a Replacer takes longer to make than a probe to send
+		return strings.ReplaceAll(template, pairs[0], pairs[1])
+	}
 	return strings.NewReplacer(pairs...).Replace(template)
 }
 

@@ -2,6 +2,7 @@ package target
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"net/http"
 	"reflect"
 	"strings"
@@ -11,6 +12,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/config"
+	"github.com/c2bspec/c2bspec/internal/corpusfile"
 	"github.com/c2bspec/c2bspec/internal/generate"
 	"github.com/c2bspec/c2bspec/internal/transport"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
@@ -239,4 +241,57 @@ func TestMemoReadsLikeRepliesInFullOnlyAtFirst(t *testing.T) {
 			t.Fatalf("%+v after %d full readings", reply, full.readings)
 		}
 	}
+}
+
+// readsAlike writes an input with a memo, and holds the memo's class of it to the full one.
+func readsAlike(t *testing.T, full, fast *oracle.Oracle, in corpusfile.Input) {
+	t.Helper()
+	req, err := generate.Build(in, plain, fast.Dialect.Write)
+	if err != nil {
+		return
+	}
+	op := c2b.Operation(in.Operation)
+	if got, want := fast.Classify(op, req), full.Classify(op, req); !reflect.DeepEqual(got, want) {
+		t.Fatalf("%s\nfast %+v\nfull %+v", req.Body, got, want)
+	}
+}
+
+func TestMemoClassesEveryKindOfInputAsTheFullReadingDoes(t *testing.T) {
+	for _, d := range Dialects {
+		counted := &counting{Dialect: d}
+		full, fast := &oracle.Oracle{Dialect: d, Facts: facts}, (&oracle.Oracle{Dialect: counted, Facts: facts}).Memoised()
+		m := generate.Mutator{Space: generate.NewSpace(facts, d.Forms(), c2b.Operations), Rand: rand.New(rand.NewPCG(16, 16))}
+		inputs, _ := m.Boundaries()
+		for cover := generate.NewCover(m.Space); len(inputs) < 8000; {
+			inputs = append(inputs, m.Mutate(generate.Pick(m.Rand, inputs)), m.AnyRow(cover))
+		}
+		for _, in := range inputs {
+			readsAlike(t, full, fast, in)
+		}
+		if counted.readings > len(inputs)/2 {
+			t.Errorf("%s: %d of %d were read in full", d.Name(), counted.readings, len(inputs))
+		}
+	}
+}
+
+// FuzzRequestMemo lets the memo learn from a request with one value in a field, and then class one with another.
+func FuzzRequestMemo(f *testing.F) {
+	for i, value := range []string{"", " ", "a]]>b", "&#1;", `\u0041`, "<![CDATA[", "1", "TransactionType", "\r", strings.Repeat("é", 129)} {
+		f.Add(i%2 == 0, true, uint32(1<<i), uint8(i), "1.0", value)
+	}
+	f.Fuzz(func(t *testing.T, daraja, confirmation bool, form uint32, field uint8, first, second string) {
+		full := &oracle.Oracle{Dialect: pick(daraja), Facts: facts}
+		fast := full.Memoised()
+		for _, value := range []string{first, second, first} {
+			readsAlike(t, full, fast, corpusfile.Input{
+				Operation: string(operation(confirmation)), Form: (dialect.Form(form) & (dialect.ValidForms | dialect.UnusualForms)).String(),
+				Edits: []corpusfile.Edit{{Action: corpusfile.Set, Field: generate.Fields[int(field)%len(generate.Fields)], Value: value}},
+			})
+		}
+	})
+}
+
+func (c *counting) ReadRequest(op c2b.Operation, req transport.Request) (c2b.Message, c2b.Remarks) {
+	c.readings++
+	return c.Dialect.ReadRequest(op, req)
 }

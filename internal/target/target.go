@@ -117,7 +117,12 @@ func (t *Target) Payable(ctx context.Context) (c2b.Payment, error) {
 
 // Request writes a message for the merchant's URL.
 func (t *Target) Request(m c2b.Message, form dialect.Form) transport.Request {
-	req := t.Dialect.Write(m, t.FormOf(form))
+	return t.RequestBy(t.Oracle, m, form)
+}
+
+// RequestBy is Request through a memoised oracle, which then knows the request.
+func (t *Target) RequestBy(o *oracle.Oracle, m c2b.Message, form dialect.Form) transport.Request {
+	req := o.Dialect.Write(m, t.FormOf(form))
 	req.URL = t.Config.URL(m.Op)
 	return req
 }
@@ -210,7 +215,12 @@ func (t *Target) Describe(r *check.Report) {
 
 // Classify reads a request. While the target is MissingFacts nothing is known of what it accepts, so no decision is owed.
 func (t *Target) Classify(op c2b.Operation, req transport.Request) oracle.Request {
-	request := t.Oracle.Classify(op, req)
+	return t.ClassifyBy(t.Oracle, op, req)
+}
+
+// ClassifyBy is Classify through a memoised oracle.
+func (t *Target) ClassifyBy(o *oracle.Oracle, op c2b.Operation, req transport.Request) oracle.Request {
+	request := o.Classify(op, req)
 	if t.MissingFacts != "" {
 		request.Expectation = oracle.Expectation{Possible: []c2b.ResultCode{c2b.OtherError}}
 	}

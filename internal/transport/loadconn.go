@@ -29,7 +29,6 @@ type LoadConn struct {
 	scheme, host string
 	lastUsed     time.Time
 	reader       *bufio.Reader
-	plain        plainReader
 
 	raw           syscall.RawConn
 	unsent        []byte
@@ -64,7 +63,8 @@ func (l *LoadConn) Do(u *url.URL, wire []byte, keepAlive bool, ex *Exchange) tim
 	if l.conn != nil || l.connect(u, start.Add(deadline), ex) {
 		_ = l.conn.SetDeadline(start.Add(deadline)) // as in roundTrip, the read tells what happened
 		l.send(wire, ex.Reused)
-		l.read(ex)
+		l.conn.reusable = false
+		l.client.read(l.conn, ex)
 	}
 	l.lastUsed = time.Now()
 	ex.Elapsed = l.lastUsed.Sub(start)
@@ -117,13 +117,4 @@ func (l *LoadConn) write(uintptr) (done bool) {
 	_, err := l.conn.Write(l.unsent)
 	l.unsent = nil
 	return err != nil
-}
-
-func (l *LoadConn) read(ex *Exchange) {
-	l.conn.budget.N, l.conn.reusable = maxHead, false
-	if resp, closes, ok := l.plain.read(l.reader, l.client.MaxReply); ok {
-		ex.Response, l.conn.reusable = resp, !closes && l.reader.Buffered() == 0
-		return
-	}
-	l.client.read(l.conn, ex)
 }

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"net/http"
+	"strings"
 )
 
 var crlf = []byte("\r\n")
@@ -14,6 +15,9 @@ var crlf = []byte("\r\n")
 type plainReader struct {
 	header http.Header // Content-Type alone
 	chunks []byte
+	// whole asks for responses that last, with all of their headers. head is the last one's, as it was written.
+	whole bool
+	head  []byte
 }
 
 // plainHead is what a reply's head says. Its length is -1 for a chunked body.
@@ -31,13 +35,7 @@ func (p *plainReader) read(r *bufio.Reader, maxBody int) (resp Response, closes,
 	if !ok || head.size+head.length > r.Size() {
 		return resp, false, false
 	}
-	if p.header == nil {
-		p.header = http.Header{"Content-Type": {""}}
-	}
-	// This comes first, since waiting for the body may move the buffer.
-	if contentType := p.header["Content-Type"]; contentType[0] != string(head.contentType) {
-		contentType[0] = string(head.contentType)
-	}
+	p.readHeader(data[:head.size], head) // this comes first, since waiting for the body may move the buffer
 	resp, size := Response{Status: head.status, Header: p.header}, head.size+head.length
 	if head.length < 0 {
 		var rest []byte
@@ -50,8 +48,29 @@ func (p *plainReader) read(r *bufio.Reader, maxBody int) (resp Response, closes,
 	if !ok || len(resp.Body) > maxBody {
 		return Response{}, false, false
 	}
+	if p.whole {
+		resp.Body = bytes.Clone(resp.Body)
+	}
 	_, _ = r.Discard(size) // they are buffered
 	return resp, head.closes, true
+}
+
+func (p *plainReader) readHeader(data []byte, head plainHead) {
+	switch {
+	case p.whole && bytes.Equal(data, p.head): // no reader of a response changes its headers, so they are shared
+	case p.whole:
+		p.head, p.header = append(p.head[:0], data...), http.Header{}
+		_, lines, _ := strings.Cut(string(data), "\r\n")
+		for line := range strings.SplitSeq(lines, "\r\n") {
+			if name, value, found := strings.Cut(line, ":"); found {
+				p.header.Add(name, strings.Trim(value, " "))
+			}
+		}
+	case p.header == nil:
+		p.header = http.Header{"Content-Type": {string(head.contentType)}}
+	case p.header["Content-Type"][0] != string(head.contentType):
+		p.header["Content-Type"][0] = string(head.contentType)
+	}
 }
 
 func parsePlainHead(data []byte) (h plainHead, ok bool) {

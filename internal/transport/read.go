@@ -24,13 +24,21 @@ func (c *Client) read(conn *connection, ex *Exchange) {
 		}
 		return
 	}
+	limit := cmp.Or(c.MaxReply, DefaultMaxReply)
+	if resp, closes, ok := conn.plain.read(conn.reader, limit); ok {
+		ex.Response, conn.closes, conn.reusable = resp, closes, !closes && conn.reader.Buffered() == 0
+		return
+	}
+	readAny(conn, ex, limit)
+}
+
+func readAny(conn *connection, ex *Exchange, limit int) {
 	resp, failure, err := readHead(conn) //nolint:bodyclose // closing would read an endless body to its end
 	if err != nil {
 		ex.Failure, ex.Err = failure, err
 		return
 	}
 	ex.Response = Response{Status: resp.StatusCode, Header: resp.Header}
-	limit := cmp.Or(c.MaxReply, DefaultMaxReply)
 	conn.budget.N = 8*int64(limit) + maxHead // room for the framing of the smallest chunks
 	ex.Response.Body, err = readBody(resp, limit+1)
 	switch {
@@ -39,7 +47,7 @@ func (c *Client) read(conn *connection, ex *Exchange) {
 	case err != nil:
 		ex.Failure, ex.Err = CutOff, fmt.Errorf("the reply broke off after %d bytes of its body: %w", len(ex.Response.Body), err)
 	default:
-		conn.reusable = !resp.Close && conn.reader.Buffered() == 0
+		conn.closes, conn.reusable = resp.Close, !resp.Close && conn.reader.Buffered() == 0
 	}
 }
 

@@ -92,7 +92,7 @@ func (canned) Write(b []byte) (int, error)  { return len(b), nil }
 func (canned) Close() error                 { return nil }
 func (canned) SetDeadline(time.Time) error  { return nil }
 
-// readBothWays gives a Session's reading of some bytes, and fails the test if a LoadConn's differs.
+// readBothWays gives a Session's reading of some bytes, and fails the test if a LoadConn's or net/http's differs.
 func readBothWays(t *testing.T, wire string, step int) *Exchange {
 	t.Helper()
 	client := &Client{MaxReply: smallCap, Deadline: time.Hour, Guard: Guard{Dial: func(context.Context, string, string) (net.Conn, error) {
@@ -108,6 +108,12 @@ func readBothWays(t *testing.T, wire string, step int) *Exchange {
 	}
 	if want, got := reading(full, session.conn != nil), reading(fast, load.conn != nil); got != want {
 		t.Errorf("%.300q, %d bytes at a time\nrun  %.300s\nload %.300s", wire, step, want, got)
+	}
+	conn := &connection{budget: io.LimitedReader{R: canned{Reader: strings.NewReader(wire), step: step}, N: maxHead}}
+	conn.reader = bufio.NewReader(&conn.budget)
+	general := new(Exchange)
+	if readAny(conn, general, smallCap); full.Failure != Closed && reading(general, conn.reusable) != reading(full, session.conn != nil) {
+		t.Errorf("%.300q, %d bytes at a time\nnet/http %.300s\nours %.300s", wire, step, reading(general, conn.reusable), reading(full, session.conn != nil))
 	}
 	return full
 }
@@ -179,4 +185,27 @@ func TestLoadConnIsReusedForOneOriginOnly(t *testing.T) {
 			t.Errorf("it asked for the encoding %q", asked[i])
 		}
 	}
+}
+
+// FuzzEncodersAgree lets a session learn from one request, and holds its bytes for the next to those of net/http.
+func FuzzEncodersAgree(f *testing.F) {
+	for _, url := range []string{"/b?id=1", "/b", "//b?", "/a b", "/%41?%", "/a#b", "?a", "", ":81/a", "/a/../b", "/é"} {
+		f.Add("http://u:p@127.0.0.1/a?id=0", "http://u:p@127.0.0.1"+url, url == "/b", "", url, "x")
+		f.Add("http://127.0.0.1/a", "http://127.0.0.1"+url, false, "\r\nContent-Length: 2", url, "")
+	}
+	f.Fuzz(func(t *testing.T, first, second string, get bool, firstBody, secondBody, header string) {
+		client := &Client{Header: http.Header{"X-Token": {"secret"}}}
+		session, method := client.Session(), map[bool]string{true: http.MethodGet}[get]
+		for _, req := range []Request{
+			{Method: method, URL: first, Body: []byte(firstBody)},
+			{Method: method, URL: second, Body: []byte(secondBody)},
+			{URL: second, Body: []byte(secondBody), Header: http.Header{"A": {header}}},
+			{URL: first, Body: []byte(firstBody), Header: http.Header{"A": {header}}},
+		} {
+			want, wantErr := client.Encode(req, true)
+			if got, err := session.encode(req); string(got) != string(want) || (err == nil) != (wantErr == nil) {
+				t.Fatalf("fast %q, %v\nfull %q, %v", got, err, want, wantErr)
+			}
+		}
+	})
 }

@@ -17,6 +17,10 @@ type Session struct {
 	client *Client
 	once   bool
 	conn   *connection
+	// site is the start of the URL for which conn was last used.
+	site  string
+	heads []*head
+	wire  []byte
 }
 
 // Session starts a session. The caller closes it.
@@ -30,10 +34,12 @@ func (s *Session) NoKeepAlive() {
 
 type connection struct {
 	net.Conn
-	origin   string
-	budget   io.LimitedReader // what may still be read from Conn
-	reader   *bufio.Reader    // reads from budget
-	reusable bool
+	origin string
+	budget io.LimitedReader // what may still be read from Conn
+	reader *bufio.Reader    // reads from budget
+	// closes is set if the last response said that the target would hang up.
+	reusable, closes bool
+	plain            plainReader
 }
 
 // Do makes one exchange.
@@ -56,7 +62,7 @@ func (s *Session) exchange(parent context.Context, req Request, talk func(*conne
 	ctx, cancel := context.WithTimeout(parent, deadline)
 	defer cancel()
 
-	if wire, err := s.client.Encode(req, !s.once); err != nil {
+	if wire, err := s.encode(req); err != nil {
 		ex.Failure, ex.Err = Unreachable, err
 	} else if s.connect(ctx, ex) {
 		conn := s.conn
@@ -78,13 +84,23 @@ func (s *Session) exchange(parent context.Context, req Request, talk func(*conne
 	return ex
 }
 
+// Reaches reports whether the session has a connection that a URL can use.
+func (s *Session) Reaches(url string) bool {
+	site, _, _ := splitURL(url)
+	return s.conn != nil && site == s.site
+}
+
 func (s *Session) connect(ctx context.Context, ex *Exchange) bool {
+	if ex.Reused = s.Reaches(ex.Request.URL); ex.Reused {
+		return true
+	}
 	u, err := url.Parse(ex.Request.URL)
 	if err != nil {
 		ex.Failure, ex.Err = Unreachable, errors.Unwrap(err)
 		return false
 	}
 	origin := u.Scheme + "://" + Address(u)
+	s.site, _, _ = splitURL(ex.Request.URL)
 	if ex.Reused = s.conn != nil && s.conn.origin == origin; ex.Reused {
 		return true
 	}
@@ -93,15 +109,17 @@ func (s *Session) connect(ctx context.Context, ex *Exchange) bool {
 	if conn, ex.Failure, ex.Err = s.client.connect(ctx, u); ex.Err != nil {
 		return false
 	}
-	s.conn = &connection{Conn: conn, origin: origin, budget: io.LimitedReader{R: conn}}
+	s.conn = &connection{Conn: conn, origin: origin, budget: io.LimitedReader{R: conn}, plain: plainReader{whole: true}}
 	s.conn.reader = bufio.NewReader(&s.conn.budget)
 	return true
 }
 
+// fitsInSocket is how much can be written to a connection that is not read.
+const fitsInSocket = 32 << 10
+
 // roundTrip writes a request and reads the response. A failed write is not the outcome: a target may refuse a
 // request, and hang up, before it has read all of it.
 func (c *Client) roundTrip(conn *connection, wire []byte, ex *Exchange) {
-	const fitsInSocket = 32 << 10
 	if len(wire) <= fitsInSocket {
 		_, _ = conn.Write(wire)
 		c.read(conn, ex)
@@ -110,4 +128,43 @@ func (c *Client) roundTrip(conn *connection, wire []byte, ex *Exchange) {
 	go func() { _, _ = conn.Write(wire) }() // ends, at the latest, when the connection is closed
 	c.read(conn, ex)
 	conn.reusable = false
+}
+
+// Pipeline sends some small requests at once on a connection that is kept alive, and gives the bodies of their
+// responses in order. Unless every one is a 2xx within the time, it hangs up and gives nil. It is for requests that
+// change nothing.
+func (s *Session) Pipeline(ctx context.Context, reqs []Request, within time.Duration) (bodies [][]byte) {
+	var wire []byte
+	for _, req := range reqs {
+		one, err := s.encode(req)
+		if err != nil || !s.Reaches(req.URL) {
+			return nil
+		}
+		wire = append(wire, one...)
+	}
+	if len(reqs) == 0 || len(wire) > fitsInSocket {
+		return nil
+	}
+	conn := s.conn
+	ctx, cancel := context.WithTimeout(ctx, within)
+	defer cancel()
+	stop := context.AfterFunc(ctx, func() { _ = conn.SetDeadline(time.Unix(1, 0)) })
+	_, _ = conn.Write(wire) // as in roundTrip, the read tells what happened
+	for range reqs {
+		var ex Exchange
+		if conn.reusable = false; !conn.closes {
+			s.client.read(conn, &ex)
+		}
+		if !ex.Answered() || !ex.Response.OK() {
+			break
+		}
+		bodies = append(bodies, ex.Response.Body)
+	}
+	if whole := stop() && len(bodies) == len(reqs) && conn.reader.Buffered() == 0; !whole {
+		conn.reusable, bodies = false, nil
+	}
+	if !conn.reusable {
+		s.Close()
+	}
+	return bodies
 }

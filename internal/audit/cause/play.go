@@ -11,6 +11,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/transport"
+	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
 
 // The size of an experiment that depends on timing.
@@ -22,7 +23,8 @@ const noticeHangUp = 30 * time.Millisecond
 // Player sends cases, and notes them in an audit's journal. It is for one goroutine.
 type Player struct {
 	Audit *audit.Audit
-	// Exchange makes and judges one exchange, if the target's own way will not do.
+	// Write writes a request, and Exchange makes and judges one exchange, if the target's own ways will not do.
+	Write    func(c2b.Message, dialect.Form) transport.Request
 	Exchange func(context.Context, c2b.Operation, transport.Request) (*oracle.Judgement, error)
 	// Pace, if set, is called before each request.
 	Pace func(context.Context) error
@@ -224,6 +226,9 @@ func (h *history) call(ctx context.Context, c Case, i int, payments []*Played) e
 func (h *history) request(c Case, p c2b.Payment, op c2b.Operation) (transport.Request, error) {
 	if n := len(c.Damages); n > 0 && c.Damages[n-1].Write != nil {
 		return c.Damages[n-1].Write(p)
+	}
+	if h.Write != nil {
+		return h.Write(c.Message(p, op)), nil
 	}
 	return h.Audit.Request(c.Message(p, op)), nil
 }

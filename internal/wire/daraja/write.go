@@ -1,8 +1,8 @@
 package daraja
 
 import (
+	"encoding/hex"
 	"encoding/json"
-	"fmt"
 	"net/http"
 	"slices"
 	"strings"
@@ -23,23 +23,23 @@ func (d Dialect) Write(m c2b.Message, form dialect.Form) transport.Request {
 	if form.Has(dialect.CutAtEnd) {
 		closing = ""
 	}
-	var members []string
-	for _, f := range m.Fields {
-		if key, value := member(f, form); key != "" {
-			members = append(members, quote(key)+colon+value)
+	if form.Has(dialect.WrongRoot) {
+		open, closing = "["+open, closing+"]"
+	}
+	fields := slices.All(m.Fields)
+	if form.Has(dialect.KeysReversed) {
+		fields = slices.Backward(m.Fields)
+	}
+	body, before := append(make([]byte, 0, 448), open...), ""
+	for _, f := range fields {
+		if f, written := member(f, form); written {
+			body, before = appendValue(append(appendQuoted(append(body, before...), f.Name), colon...), f, form), comma
 		}
 	}
-	if form.Has(dialect.KeysReversed) {
-		slices.Reverse(members)
-	}
 	if extra := extraValue(form); extra != "" {
-		members = append(members, `"Extension"`+colon+extra)
+		body = append(body, before+`"Extension"`+colon+extra...)
 	}
-	body := open + strings.Join(members, comma) + closing
-	if form.Has(dialect.WrongRoot) {
-		body = "[" + body + "]"
-	}
-	return dialect.Finish([]byte(body), ContentType, form)
+	return dialect.Finish(append(body, closing...), ContentType, form)
 }
 
 // marks shows the forms that the message does not show itself, by its order, its blanks and its amount.
@@ -56,27 +56,30 @@ func (Dialect) WriteReply(_ c2b.Operation, code c2b.ResultCode) transport.Respon
 	return transport.Response{Status: http.StatusOK, Header: http.Header{"Content-Type": {ContentType}}, Body: []byte(body)}
 }
 
-// member gives a field's key and its value as JSON, or nothing if the form leaves the field out.
-func member(f c2b.Field, form dialect.Form) (key, value string) {
-	optional := f.IsName() || f.Name == c2b.InvoiceNumber || f.Name == c2b.ThirdPartyTransID
+// member gives a field as it is written, and whether it is.
+func member(f c2b.Field, form dialect.Form) (_ c2b.Field, written bool) {
 	switch {
-	case f.Value == "" && optional && form.Has(dialect.BlanksLeftOut):
-		return "", ""
 	case f.Name == c2b.TransType:
 		f.Name = typeKey
-	case f.Name == c2b.TransAmount && form.Has(dialect.WrongTypes):
-		return f.Name, `{"KES":true}`
 	case f.Name == c2b.TransAmount && form.Has(dialect.WholeAmount):
 		f.Value = strings.TrimSuffix(f.Value, ".00")
 	}
-	if !form.Has(dialect.Escaped) {
-		return f.Name, quote(f.Value)
+	optional := f.IsName() || f.Name == c2b.InvoiceNumber || f.Name == c2b.ThirdPartyTransID
+	return f, f.Value != "" || !optional || !form.Has(dialect.BlanksLeftOut)
+}
+
+func appendValue(body []byte, f c2b.Field, form dialect.Form) []byte {
+	switch {
+	case f.Name == c2b.TransAmount && form.Has(dialect.WrongTypes):
+		return append(body, `{"KES":true}`...)
+	case !form.Has(dialect.Escaped):
+		return appendQuoted(body, f.Value)
 	}
-	var b strings.Builder
+	body = append(body, '"')
 	for _, unit := range utf16.Encode([]rune(f.Value)) {
-		fmt.Fprintf(&b, `\u%04x`, unit)
+		body = hex.AppendEncode(append(body, `\u`...), []byte{byte(unit >> 8), byte(unit)})
 	}
-	return f.Name, `"` + b.String() + `"`
+	return append(body, '"')
 }
 
 func extraValue(form dialect.Form) string {
@@ -91,14 +94,16 @@ func extraValue(form dialect.Form) string {
 	return ""
 }
 
-// quote writes a JSON string with & and < as they are, as in real traffic.
-func quote(s string) string {
+func quote(s string) string { return string(appendQuoted(nil, s)) }
+
+// appendQuoted writes a JSON string with & and < as they are, as in real traffic.
+func appendQuoted(body []byte, s string) []byte {
 	if !strings.ContainsFunc(s, func(r rune) bool { return r < ' ' || r > '~' || r == '"' || r == '\\' }) {
-		return `"` + s + `"`
+		return append(append(append(body, '"'), s...), '"')
 	}
 	var b strings.Builder
 	encoder := json.NewEncoder(&b)
 	encoder.SetEscapeHTML(false)
 	_ = encoder.Encode(s) // a string always encodes, and a Builder never fails
-	return strings.TrimSuffix(b.String(), "\n")
+	return append(body, strings.TrimSuffix(b.String(), "\n")...)
 }

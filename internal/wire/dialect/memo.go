@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	maxPatterns = 8
+	maxPatterns = 32
 	maxBlank    = 200
 	// learnEvery keeps replies that never repeat from costing two readings each.
 	learnEvery = 64
@@ -25,6 +25,9 @@ type Memo struct {
 	Dialect
 	patterns []pattern
 	misses   int
+
+	last   written
+	shapes map[string]*shape
 }
 
 // pattern is a flawless response, with at most one blank in its body.

@@ -83,7 +83,7 @@ func expansionDTD() string {
 
 // writer writes the text itself, since the forms differ in just what an XML encoder hides.
 type writer struct {
-	strings.Builder
+	bytes.Buffer
 	form dialect.Form
 	dtd  string // what follows the root's name in a DOCTYPE; it defines the entity "probe"
 	open []string
@@ -93,8 +93,9 @@ func (w *writer) request(m c2b.Message) transport.Request {
 	if w.form.Has(dialect.GuideShape) {
 		w.form |= dialect.GuidePrefix | dialect.Indented | dialect.NoDeclaration | dialect.EmptyHeader | dialect.BlanksWritten
 	}
+	w.Grow(1024)
 	w.envelope(m)
-	body, contentType := []byte(w.String()), ContentType
+	body, contentType := w.Bytes(), ContentType
 	if w.form.Has(dialect.UTF16) {
 		body, contentType = nil, mediaType+"; charset=utf-16"
 		for _, unit := range utf16.Encode([]rune("\uFEFF" + w.String())) {
@@ -251,7 +252,7 @@ func (w *writer) newline() {
 
 func (w *writer) start(name, attrs string) {
 	w.newline()
-	w.WriteString("<" + name + attrs + ">")
+	w.put("<", name, attrs, ">")
 	w.open = append(w.open, name)
 }
 
@@ -259,14 +260,20 @@ func (w *writer) end() {
 	name := w.open[len(w.open)-1]
 	w.open = w.open[:len(w.open)-1]
 	w.newline()
-	w.WriteString("</" + name + ">")
+	w.put("</", name, ">")
 }
 
 func (w *writer) leaf(name, attrs, content string) {
 	w.newline()
 	if content == "" {
-		w.WriteString("<" + name + attrs + "/>")
+		w.put("<", name, attrs, "/>")
 		return
 	}
-	w.WriteString("<" + name + attrs + ">" + content + "</" + name + ">")
+	w.put("<", name, attrs, ">", content, "</", name, ">")
+}
+
+func (w *writer) put(parts ...string) {
+	for _, part := range parts {
+		w.WriteString(part)
+	}
 }
