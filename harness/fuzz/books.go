@@ -23,7 +23,7 @@ const maxMisses = 2
 // sweepBooks keeps the audit up with the campaign. The count and the balances need a pause, which comes at intervals.
 func (c *campaign) sweepBooks(ctx context.Context) error {
 	suspicious, err := c.audit.Sweep(ctx)
-	if suspicious || err == nil && time.Since(c.settled) > max(20*c.audit.SettleTime(), 10*time.Second) {
+	if suspicious || err == nil && time.Since(c.settled) > max(20*c.audit.SettleTime(), min(max(c.settled.Sub(c.start), 2*time.Second), 10*time.Second)) {
 		return c.settleBooks(ctx, c.audit.Settle)
 	}
 	return cmp.Or(err, c.reportStrays(ctx))
@@ -39,7 +39,7 @@ func (c *campaign) settleBooks(ctx context.Context, settle func(context.Context)
 	if err = errors.Join(err, c.reportMoney(ctx, settled), c.reportStrays(ctx)); err == nil {
 		c.countRows()
 	}
-	c.settled = time.Now()
+	c.settled, c.unweighed = time.Now(), nil
 	return err
 }
 
@@ -156,6 +156,7 @@ func (c *campaign) examineMoney(ctx context.Context, wrong audit.Finding, mayStu
 		s.told.trigger = "a payment that was booked earlier"
 	case mayStudy && c.hasTimeFor(s.name):
 		if f, err = c.study(ctx, t, s); f == nil && err == nil {
+			f = c.find(func(f *finding) bool { return f.symptom == s.name && f.covers(s) && f.forgets(t.input) })
 			s.name, s.told.trigger = s.name+byChance, nowAndThen
 			s.told.cause = "The same request alone did not fail again, so look for a race, a swallowed error, or what came before it."
 		}
@@ -201,7 +202,15 @@ var untraceable = []corpusfile.Input{
 // examineCount looks for an input that makes the count wrong, and records the count in any case.
 func (c *campaign) examineCount(ctx context.Context, counted *trial, s symptom) error {
 	whole := symptom{name: s.name + byChance, Finding: s.Finding}
-	// The audit has made its own experiments on a balance, and a booking that changed later has no input.
+	if s.Rule == &oracle.Balance && !c.stopped && !c.end.IsZero() && c.known(counted, whole) == nil {
+		f, err := c.traceBalance(ctx, s)
+		if c.hit(f, nil); f != nil {
+			return err
+		} else if err != nil {
+			return errors.Join(err, c.recordOnce(counted, whole))
+		}
+	}
+	// A booking that changed later has no input.
 	if s.Rule != &oracle.NoBlankRows || c.known(counted, whole) != nil {
 		return c.recordOnce(counted, whole)
 	}

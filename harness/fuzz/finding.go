@@ -95,6 +95,12 @@ func (f *finding) needsOthers() bool {
 	return h.NeedsOthers() && h.Gap == 0 || f.ID == oracle.OlderTime.ID || f.ID == oracle.Twins.ID
 }
 
+// forgets reports whether it is of a merchant that forgets payments, as it may between the repeats of an input.
+func (f *finding) forgets(in corpusfile.Input) bool {
+	repeats := slices.DeleteFunc(slices.Clone(in.Calls()), func(op c2b.Operation) bool { return op != c2b.Confirmation })
+	return gapOf(&trial{input: f.saved.Input}) > 0 && len(repeats) > 1
+}
+
 // hit counts one more trial under a finding, if there is one.
 func (c *campaign) hit(f *finding, t *trial) {
 	const mostPlaces = 50
@@ -138,7 +144,7 @@ func (f *finding) rhythm() string {
 
 // record saves a new finding. With suspects, the first of which is the trial's input, it is a provisional one.
 func (c *campaign) record(t *trial, s symptom, number int64, suspects ...corpusfile.Input) (*finding, error) {
-	saved := &corpusfile.Finding{Header: c.header(), Cause: t.cause(s.name), Symptom: s.name, Family: s.told.family, Input: t.input}
+	saved := &corpusfile.Finding{Header: c.header(), Cause: t.cause(s.name), Symptom: s.name, Family: s.told.family, Input: t.input, After: s.told.after}
 	if f := c.find(func(f *finding) bool { return f.saved.Cause == saved.Cause }); f != nil && f.covers(s) {
 		return f, nil
 	} else if f != nil {
@@ -152,7 +158,7 @@ func (c *campaign) record(t *trial, s symptom, number int64, suspects ...corpusf
 		return nil, err
 	}
 	// What seemed chance has turned out to depend on other requests.
-	if chance := c.find(func(f *finding) bool { return f.symptom == s.name+byChance }); chance != nil && f.needsOthers() && f.Level == check.Must && chance.Trigger == nowAndThen {
+	if chance := c.find(func(f *finding) bool { return f.symptom == s.name+byChance }); chance != nil && (f.needsOthers() || f.forgets(chance.saved.Input)) && f.Level == check.Must && chance.Trigger == nowAndThen {
 		f.Hits, c.findings = chance.Hits, slices.DeleteFunc(c.findings, func(f *finding) bool { return f == chance })
 		if err := c.corpus.Remove(chance.saved); err != nil {
 			return nil, err

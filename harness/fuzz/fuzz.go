@@ -90,6 +90,9 @@ type campaign struct {
 
 	audit   *audit.Audit
 	settled time.Time
+	// unweighed has the inputs since then, and early the first of all that were rightly answered.
+	unweighed []corpusfile.Input
+	early     []early
 	// unreported is what the audits of experiments have found beside them.
 	unreported []audit.Outcome
 	// lost has the first payments that were called so.

@@ -32,13 +32,15 @@ type told struct {
 	// under is the check that the cause belongs to, if that is not the rule's own. evidence, if set, replaces the trial's.
 	under    *check.Check
 	evidence *check.Evidence
+	// after is set for a failure that the campaign has brought about.
+	after *corpusfile.After
 }
 
 // inquire gives the failure that accounts for a trial's symptom, or nil if no experiment can be made. Whatever other
 // wrong money the experiments come upon is recorded, or left in unreported.
 func (c *campaign) inquire(ctx context.Context, t *trial, s symptom) (*cause.Failure, error) {
 	own, err := c.senders[0].caseOf(bare(t.input))
-	if err != nil || own.Damages != nil || s.name == hung || s.name == killed || !c.hasTimeFor(s.name) {
+	if err != nil || own.Damages != nil || s.name == hung || s.name == killed || ofBalance(s.name) || !c.hasTimeFor(s.name) {
 		return nil, nil
 	}
 	defer c.charge(c.requests.Load())
@@ -116,7 +118,7 @@ func (c *campaign) findSequence(ctx context.Context, t *trial, s symptom) (*find
 }
 
 // explain makes a finding of a minimised input, with its rule and its cause.
-func (c *campaign) explain(ctx context.Context, m minimal, number int64) (*finding, error) {
+func (c *campaign) explain(ctx context.Context, m minimal, number int64, attempt attempt) (*finding, error) {
 	t, s := m.best, m.symptom
 	s.told.trigger = m.rule
 	var err error
@@ -135,6 +137,9 @@ func (c *campaign) explain(ctx context.Context, m minimal, number int64) (*findi
 		s.told.family = t.Request.Text
 	case len(dimensions) > 1 && (s.told.family == "" || strings.Contains(s.told.family, " and ")):
 		s.told.family = fmt.Sprint(s.name, dimensions) // a pair can be written in many ways
+	}
+	if err == nil && s.told.under == nil {
+		err = c.tellIfLate(ctx, t, &s, number, attempt)
 	}
 	f, unsaved := c.record(t, s, number)
 	return f, errors.Join(err, unsaved)

@@ -172,6 +172,7 @@ func (c *campaign) recordForgetting(t *trial, s symptom) (*finding, error) {
 	if c.remembered > 0 && c.remembered < gapOf(t) {
 		s.told.cause = strings.Replace(s.told.cause, "at once", fmt.Sprintf("after %d", c.remembered), 1)
 	}
+	s.told.after = c.soFar(t.number)
 	s.Fix = "A cache that expires or fills up forgets, and so does a look-up among the latest rows. " + oracle.CreditOnce
 	return c.record(t, s, t.number)
 }

@@ -33,9 +33,16 @@ type untested string
 func (e untested) Error() string { return string(e) }
 
 // recheck sends a saved finding's input again, and gives the trial and symptom if it still fails. It hands what
-// else the audit finds to others.
-func (s *sender) recheck(ctx context.Context, saved *corpusfile.Finding, others func(audit.Outcome) error) (*trial, symptom, error) {
-	for _, in := range append([]corpusfile.Input{saved.Input}, saved.Suspects...) {
+// else the audit finds to others. Unless it ages the merchant itself, it leaves a late fault to the campaign.
+func (s *sender) recheck(ctx context.Context, saved *corpusfile.Finding, ages bool, others func(audit.Outcome) error) (*trial, symptom, error) {
+	for i, in := range tries(saved) {
+		if i > len(saved.Suspects) && !ages {
+			return nil, symptom{}, untested(fmt.Sprintf("it took %d requests to show, so this campaign may meet it again; `c2bspec replay` makes sure", saved.After.Requests))
+		} else if i > len(saved.Suspects) && gapOf(&trial{input: in}) == 0 {
+			if err := s.age(ctx, *saved.After); err != nil {
+				return nil, symptom{}, err
+			}
+		}
 		lead, err := s.send(ctx, in, false)
 		t := lead
 		if errors.Is(err, errUnsendable) {
@@ -81,7 +88,7 @@ func (s *sender) settleFor(ctx context.Context, t *trial, saved *corpusfile.Find
 	blind := settled.Closing != nil && settled.Closing.Money == check.Lost
 	settled.Findings = slices.DeleteFunc(settled.Findings, func(f audit.Finding) bool {
 		for _, one := range t.all() {
-			if !blind && (f.Entry == one.entry || f.Entry == nil && one == t && strings.HasPrefix(saved.Symptom, oracle.NoBlankRows.ID)) {
+			if !blind && (f.Entry == one.entry || f.Entry == nil && one == t && (strings.HasPrefix(saved.Symptom, oracle.NoBlankRows.ID) || ofBalance(saved.Symptom) && f.Rule == &oracle.Balance)) {
 				one.Findings = append(slices.Clip(one.Findings), f.Finding)
 				return true
 			}
@@ -103,6 +110,8 @@ func (s *sender) blindSpot(saved *corpusfile.Finding) error {
 		return untested("no single request shows it, so one try cannot show it fixed; run `c2bspec run` and `c2bspec fuzz` again")
 	case strings.HasPrefix(saved.Symptom, oracle.Effects.ID) && !s.Probe.HasEffects(), strings.HasPrefix(saved.Symptom, oracle.TransTime.ID) && !s.audit.PrintsTimes():
 		return untested("the config lacks the probe that showed it")
+	case ofBalance(saved.Symptom) && (!s.Probe.HasBalances() || s.audit.BalanceDoubt() != ""):
+		return untested(cmp.Or(s.audit.BalanceDoubt(), "the config lacks the probe that showed it"))
 	case s.Broken(op) != nil:
 		return untested("even the plain " + string(op) + " fails")
 	case onlyInBooks && s.Probe == nil:
@@ -129,7 +138,7 @@ func (c *campaign) recheckFindings(ctx context.Context) error {
 		if saved.Dialect != c.Dialect.Name() || slices.ContainsFunc(c.findings, func(f *finding) bool { return f.Key == saved.Key() }) {
 			continue
 		}
-		t, s, err := c.senders[0].recheck(ctx, saved, func(settled audit.Outcome) error { return c.reportMoney(ctx, settled) })
+		t, s, err := c.senders[0].recheck(ctx, saved, false, func(settled audit.Outcome) error { return c.reportMoney(ctx, settled) })
 		if err != nil && !errors.As(err, new(untested)) {
 			return err
 		} else if err != nil {
@@ -221,7 +230,7 @@ func replay(ctx context.Context, a *audit.Audit, folder *corpusfile.Folder, find
 		var failed *trial
 		var shown symptom
 		if err = untested("it was found in the dialect " + saved.Dialect); saved.Dialect == t.Dialect.Name() {
-			failed, shown, err = s.recheck(ctx, saved, others)
+			failed, shown, err = s.recheck(ctx, saved, true, others)
 		}
 		switch {
 		case errors.As(err, new(untested)):
@@ -234,6 +243,9 @@ func replay(ctx context.Context, a *audit.Audit, folder *corpusfile.Folder, find
 			shown.Cause = shown.told.cause
 			result.Evidence = []check.Evidence{s.evidence(failed, shown)}
 			result.Evidence[0].Sequence = shown.told.steps
+			if saved.After != nil && shown.Level == check.Must { // the payments that aged the merchant have met it too
+				broken = slices.DeleteFunc(broken, func(r check.Result) bool { return r.ID == shown.Rule.ID && r.Evidence[0].Money == shown.Money })
+			}
 		}
 		result.DurationMS = check.Milliseconds(time.Since(start))
 		results = append(results, result)

@@ -17,8 +17,12 @@ import (
 
 // try sends one input outside a batch. It gives no trial for one that cannot be sent.
 func (c *campaign) try(ctx context.Context, in corpusfile.Input) (*trial, error) {
+	return c.sendAside(ctx, in, false)
+}
+
+func (c *campaign) sendAside(ctx context.Context, in corpusfile.Input, hasty bool) (*trial, error) {
 	c.status("")
-	t, err := c.senders[0].send(ctx, in, false)
+	t, err := c.senders[0].send(ctx, in, hasty)
 	if t == nil {
 		if errors.Is(err, errUnsendable) {
 			err = nil
@@ -60,6 +64,9 @@ func (c *campaign) round(ctx context.Context) error {
 	c.noteRecent(leads...)
 	var trials []*trial
 	for _, lead := range leads {
+		if c.noteEarly(lead); c.Probe.HasBalances() && len(c.unweighed) < maxUnweighed {
+			c.unweighed = append(c.unweighed, lead.input)
+		}
 		trials = append(trials, lead.all()...)
 	}
 	if i := slices.IndexFunc(trials, (*trial).alarming); i >= 0 {

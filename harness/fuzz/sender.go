@@ -85,10 +85,13 @@ type sender struct {
 	foundClosed bool
 	payers      *payers
 	player      cause.Player
+	// aged counts the payments with which it has aged the merchant since it was born.
+	aged int64
+	born time.Time
 }
 
 func newSender(a *audit.Audit, limiter *rate.Limiter, requests *atomic.Int64) *sender {
-	s := &sender{Target: a.Target, audit: a, oracle: a.Memoised(), session: a.Client.Session(), limiter: limiter, requests: requests, payers: new(payers)}
+	s := &sender{Target: a.Target, audit: a, oracle: a.Memoised(), session: a.Client.Session(), limiter: limiter, requests: requests, payers: new(payers), born: time.Now()}
 	s.player = cause.Player{Audit: a, Write: s.write, Exchange: s.exchangeInHistory, Pace: s.pace}
 	return s
 }

@@ -169,7 +169,7 @@ func (c *campaign) triage(ctx context.Context, in corpusfile.Input, number int64
 	var unsaved error
 	switch {
 	case f == nil && err == nil:
-		f, err = c.explain(ctx, m, number)
+		f, err = c.explain(ctx, m, number, attempt)
 	case f == nil:
 		f, unsaved = c.record(m.best, m.symptom, number)
 	}

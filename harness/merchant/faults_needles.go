@@ -41,6 +41,19 @@ var needles = []Fault{
 				allowDuplicates(c)
 			}
 		}},
+	{Name: "needle-empties-cache", About: "forgets all that it has booked with every 400th payment",
+		booking: func(c *call) {
+			if era, known := c.memory.LoadOrStore("era "+c.fields[fieldTransID], c.books.size()/400); known && era != c.books.size()/400 {
+				allowDuplicates(c)
+			}
+		}},
+	{Name: "needle-starts-late", About: "books every payment to suspense once it has 600",
+		booking: when(func(c *call) bool { return c.books.size() >= 600 }, amend(func(_ *call, r *row) { r.Account = suspenseAccount }))},
+	{Name: "needle-balance-at-night", About: "leaves the balance alone for a hashed MSISDN after 23:00",
+		booking: when(func(c *call) bool {
+			return isNew(c) && len(c.fields[fieldMSISDN]) == 64 && lateAtNight(c.fields[fieldTime])
+		},
+			drift(func(c *call) int64 { return -c.cents }))},
 	trail("needle-trail-order", "crashes on an account number such as #7-x", fieldAccount,
 		step{`^#`, "Give an order number"}, step{`^#[0-9]+`, "No such order"}, step{`^#[0-9]+-`, "Give an instalment"}, step{`^#[0-9]+-[A-Za-z]`, ""}),
 	trail("needle-trail-meter", "crashes on an account number such as *1*2*", fieldAccount,

@@ -171,17 +171,9 @@ type imbalance struct {
 // waits, for as long as each wait moves them.
 func (a *Audit) weigh(ctx context.Context) (wrong imbalance, err error) {
 	names := slices.Sorted(maps.Keys(a.balances.accounts))
-	now := make([]books.Booking, len(names))
+	var now []books.Booking
 	for last := (imbalance{}); ; last = wrong {
-		reads, readCtx := errgroup.WithContext(ctx)
-		reads.SetLimit(books.Parallelism)
-		for i, name := range names {
-			reads.Go(func() (err error) {
-				now[i], err = a.Probe.Balance(readCtx, name)
-				return err
-			})
-		}
-		if err := reads.Wait(); err != nil {
+		if now, err = a.readBalances(ctx, names); err != nil {
 			return wrong, err
 		}
 		// A balance that keeps moving away from its rows is not catching up.
@@ -242,8 +234,7 @@ func (a *Audit) reconcileBalances(ctx context.Context, o *Outcome, strayRows boo
 	if err != nil || wrong.accounts == 0 {
 		return err
 	}
-	f := a.finding(nil, &oracle.Balance, check.Unbalanced, wrong.expected, wrong.found)
-	f.Count, f.AtStake = wrong.accounts, wrong.off
+	f := a.unbalanced(wrong)
 	var kinds []kind
 	if !a.balances.explained && a.holdsBalances() {
 		kinds, err = a.findWhatMoves(ctx, o)
@@ -266,4 +257,59 @@ func (a *Audit) reconcileBalances(ctx context.Context, o *Outcome, strayRows boo
 	a.tally(f)
 	o.Findings = append(o.Findings, *f)
 	return err
+}
+
+// Weigh gives what some deliveries alone leave wrong in the balances, or nil. The books must be at rest. Unless it is
+// thorough, it waits only for a merchant that is known to queue. Settle will still see the same difference.
+func (a *Audit) Weigh(ctx context.Context, thorough bool, send func() ([]*Entry, error)) (*Finding, error) {
+	if !a.holdsBalances() || a.Facts.Orders != nil {
+		return nil, nil
+	}
+	whole := a.balances
+	defer func() { a.balances = whole }()
+	a.balances.accounts = maps.Clone(whole.accounts)
+	names := slices.Sorted(maps.Keys(whole.accounts))
+	before, err := a.readBalances(ctx, names)
+	if err != nil {
+		return nil, err
+	}
+	for i, name := range names {
+		a.balances.accounts[name] = &balance{before: before[i].Amount}
+	}
+	entries, err := send()
+	if err == nil && (thorough || a.queued) {
+		err = a.awaitSettled(ctx, entries, nil)
+	} else if err == nil {
+		err = a.Look(ctx, entries...)
+	}
+	if err != nil {
+		return nil, err
+	}
+	for _, e := range entries {
+		a.credit(e, true)
+	}
+	after, err := a.readBalances(ctx, names)
+	if wrong := a.compare(names, after); err == nil && wrong.accounts > 0 {
+		return a.unbalanced(wrong), nil
+	}
+	return nil, err
+}
+
+func (a *Audit) unbalanced(wrong imbalance) *Finding {
+	f := a.finding(nil, &oracle.Balance, check.Unbalanced, wrong.expected, wrong.found)
+	f.Count, f.AtStake = wrong.accounts, wrong.off
+	return f
+}
+
+func (a *Audit) readBalances(ctx context.Context, names []string) ([]books.Booking, error) {
+	now := make([]books.Booking, len(names))
+	reads, ctx := errgroup.WithContext(ctx)
+	reads.SetLimit(books.Parallelism)
+	for i, name := range names {
+		reads.Go(func() (err error) {
+			now[i], err = a.Probe.Balance(ctx, name)
+			return err
+		})
+	}
+	return now, reads.Wait()
 }

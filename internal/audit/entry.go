@@ -137,6 +137,9 @@ func (a *Audit) confirm(e *Entry, j *oracle.Judgement) {
 	}
 }
 
+// Closed reports whether it has been judged for good.
+func (e *Entry) Closed() bool { return e.closed }
+
 func (e *Entry) missing() bool { return e.Owed == Once && len(e.Rows) == 0 }
 
 func (e *Entry) total() (total c2b.Amount) {

@@ -17,6 +17,9 @@ import (
 // The size of the experiments that depend on timing.
 const crowdSize, crowdRounds = 8, 8
 
+// CreditFirst is the cure for a balance that some values keep from moving.
+const CreditFirst = "Credit the balance in the transaction that inserts the row, before any step that can fail or return early."
+
 // kind is a kind of delivery that may move a balance wrongly.
 type kind struct {
 	name, fix string
@@ -73,7 +76,7 @@ func (a *Audit) kinds() []kind {
 		},
 		func(p *c2b.Payment) { p.Time = time.Date(2024, time.February, 29, 23, 59, 59, 0, c2b.Nairobi) },
 	}
-	const creditFirst = "Credit the balance in the transaction that inserts the row, before any step that can fail or return early."
+
 	return []kind{
 		{name: "a validation alone", changes: plain, fix: "Credit on the confirmation only."},
 		{name: "a plain payment", basic: true, changes: plain, calls: 1,
@@ -83,10 +86,10 @@ func (a *Audit) kinds() []kind {
 		{name: "a very small or large amount", changes: limits, calls: 1, fix: "Credit the amount that the row has, and only if the row is that account's."},
 		{name: "an account typed in another case or with a space", changes: typed, calls: 1, fix: sameAccount},
 		{name: "a payment to another or an unknown account", changes: others, calls: 1, fix: sameAccount},
-		{name: "a hashed, masked, blank or 2541 MSISDN", changes: payers, calls: 1, fix: creditFirst},
-		{name: "an unusual name", changes: names, calls: 1, fix: creditFirst},
-		{name: "another type, short code, time or OrgAccountBalance", changes: rest, calls: 1, fix: creditFirst},
-		{name: "a payment that is written in another way", changes: slices.Repeat(plain, len(forms)), forms: forms, calls: 1, fix: creditFirst},
+		{name: "a hashed, masked, blank or 2541 MSISDN", changes: payers, calls: 1, fix: CreditFirst},
+		{name: "an unusual name", changes: names, calls: 1, fix: CreditFirst},
+		{name: "another type, short code, time or OrgAccountBalance", changes: rest, calls: 1, fix: CreditFirst},
+		{name: "a payment that is written in another way", changes: slices.Repeat(plain, len(forms)), forms: forms, calls: 1, fix: CreditFirst},
 		{name: "a confirmation that comes before its validation", changes: plain, calls: 1, unvalidated: true, late: true, fix: oracle.NoPendingRow},
 		{name: "payments that arrive together", changes: slices.Repeat(plain, crowdSize), calls: 1, together: true,
 			fix: "Reading a balance and writing it back is a race. Use set balance = balance + amount, or lock the account's row first."},

@@ -31,8 +31,16 @@ type Finding struct {
 	Family string `json:"family,omitempty"`
 	// Suspects were under way too when the target went down and stayed down.
 	Suspects []Input `json:"suspects,omitempty"`
+	// After is set if the input was right at first, or may be at a merchant that has only just started.
+	After *After `json:"after,omitempty"`
 	// Report is the finding as report.json has it.
 	Report json.RawMessage `json:"report"`
+}
+
+// After is how far a campaign had come when an input failed.
+type After struct {
+	Requests int64 `json:"requests"`
+	Seconds  int64 `json:"seconds"`
 }
 
 // Progress is how far one shard's campaign has come.

@@ -17,6 +17,9 @@ func TestFuzzFindsPairsHistoriesAndForgetting(t *testing.T) {
 		{"needle-hash-one-name", "ledger/booked-once", "whose MSISDN is hashed and whose"},
 		{"needle-till-at-night", "ledger/booked-once", "whose TransTime has the hour 23"},
 		{"needle-forgets", "ledger/booked-once", "A repeat goes wrong after"},
+		{"needle-empties-cache", "ledger/booked-once", "A repeat goes wrong after"},
+		{"needle-starts-late", "ledger/account", "It starts late"},
+		{"needle-balance-at-night", "ledger/balance", "whose MSISDN is hashed and whose TransTime has the hour 23"},
 		{"poisoned-by-repeat", "sequence/after-others", "is lost after a repeated payment"},
 		{"poisoned-by-garbage", "sequence/after-others", "gets an error at confirmation after"},
 		{"credits-last-validated", "sequence/after-others", "parted by a validation"},
@@ -33,6 +36,7 @@ func TestFuzzFindsPairsHistoriesAndForgetting(t *testing.T) {
 			if r := u.report(); len(r.Findings) != 1 || r.Findings[0].ID != c.rule || r.Fuzz.Unrepeated != nil {
 				t.Fatalf("want one finding of %s:\n%s", c.rule, o.brief())
 			}
+			u.fuzzTarget(dialect, c.fault) // a fresh one has nothing left over from the campaign
 			u.run("replay").expect(1, "still failing")
 			u.fuzzTarget(dialect)
 			u.run("replay").expect(0, "fixed ")

@@ -58,7 +58,7 @@ func TestSwappedURLsAreNamed(t *testing.T) {
 		r.URL.Path = strings.NewReplacer("validate", "confirm", "confirm", "validate").Replace(r.URL.Path)
 		m.ServeHTTP(w, r)
 	}), "daraja")
-	u.run("run", "--only", "validation").expect(1, "look swapped")
+	u.run("run", "--only", "validation").expect(2, "look swapped", "are swapped")
 	u.run("run", "--skip", "latency").expect(2, "are swapped")
 }
 
