@@ -139,7 +139,7 @@ func (c *campaign) explain(ctx context.Context, m minimal, number int64, attempt
 		s.told.family = fmt.Sprint(s.name, dimensions) // a pair can be written in many ways
 	}
 	if err == nil && s.told.under == nil {
-		err = c.tellIfLate(ctx, t, &s, number, attempt)
+		err = c.tellIfLate(t, &s, number, attempt)
 	}
 	f, unsaved := c.record(t, s, number)
 	return f, errors.Join(err, unsaved)

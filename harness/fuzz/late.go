@@ -36,7 +36,7 @@ func (c *campaign) soFar(requests int64) *corpusfile.After {
 
 // tellIfLate sends again some early inputs that were right, though they hold all that a minimised one does. It says so
 // if one of them now fails too.
-func (c *campaign) tellIfLate(ctx context.Context, t *trial, s *symptom, number int64, attempt attempt) error {
+func (c *campaign) tellIfLate(t *trial, s *symptom, number int64, attempt attempt) error {
 	tries := 3
 	for _, e := range c.early {
 		if e.number >= number || tries == 0 || s.name == hung || s.name == killed {

@@ -153,17 +153,27 @@ func BenchmarkRaceDetection(b *testing.B) {
 	}
 }
 
+// BenchmarkFuzzBesidePlainPosts measures with the probe of the rows alone, and with all four probes.
 func BenchmarkFuzzBesidePlainPosts(b *testing.B) {
-	u := newUser(b)
-	url, _ := u.start("merchant", "--listen", ":0")
+	optional := regexp.MustCompile(`(?m)^  (count|balance|effects)_url:.*\n`)
 	for _, dialect := range dialects {
-		var ratios []float64
-		u.write("c2bspec.yaml", merchant.Config(url, dialect, quickSettle))
+		ratios := map[string][]float64{}
 		for range 3 {
-			u.run("fuzz", "--duration", "4s").expect(0)
-			ratios = append(ratios, u.report().Fuzz.Rate/plainPosts(url+"/validate", plainValidation(dialect)))
+			for _, probes := range []string{"rows", "all"} {
+				u := newUser(b)
+				url, _ := u.start("merchant", "--listen", ":0")
+				config := merchant.Config(url, dialect, quickSettle)
+				if probes == "rows" {
+					config = optional.ReplaceAllString(config, "")
+				}
+				u.write("c2bspec.yaml", config)
+				u.run("fuzz", "--duration", "10s").expect(0)
+				ratios[probes] = append(ratios[probes], u.report().Fuzz.Rate/plainPosts(url+"/validate", plainValidation(dialect)))
+			}
 		}
-		b.ReportMetric(median(ratios), "×plain-"+dialect)
+		for probes, each := range ratios {
+			b.ReportMetric(median(each), "×plain-"+dialect+"-"+probes)
+		}
 	}
 }
 
