@@ -22,7 +22,7 @@ const maxMisses = 2
 
 // sweepBooks keeps the audit up with the campaign. The count and the balances need a pause, which comes at intervals.
 func (c *campaign) sweepBooks(ctx context.Context) error {
-	suspicious, err := c.audit.Sweep(ctx)
+	suspicious, err := c.audit.Sweep(ctx, c.takesMany)
 	if suspicious || err == nil && time.Since(c.settled) > max(20*c.audit.SettleTime(), min(max(c.settled.Sub(c.start), 2*time.Second), 10*time.Second)) {
 		return c.settleBooks(ctx, c.audit.Settle)
 	}

@@ -76,6 +76,8 @@ type campaign struct {
 	senders    []*sender
 	requests   atomic.Int64
 	start, end time.Time
+	// takesMany is set if the merchant is sent several requests at once, and has a connection to spare.
+	takesMany bool
 
 	plan
 	novelty

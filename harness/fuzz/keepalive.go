@@ -31,6 +31,7 @@ func (c *campaign) chooseKeepAlive(ctx context.Context, op c2b.Operation) error 
 	for _, s := range append([]*sender{spare}, c.senders...) {
 		keep = keep && suits(s)
 	}
+	c.takesMany = keep && len(c.senders) > 1
 	for _, s := range c.senders {
 		if !keep {
 			s.session.NoKeepAlive()

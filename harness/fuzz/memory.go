@@ -62,7 +62,7 @@ func (c *campaign) startMemory(ctx context.Context) error {
 const maxRate = 50_000
 
 func (c *campaign) await(ctx context.Context, distance int64) error {
-	t, err := c.try(ctx, c.plainInput())
+	t, err := c.sendAside(ctx, c.plainInput(), true)
 	if t != nil {
 		t.kept().retry, c.waiting = false, append(c.waiting, old{t, distance})
 	}
@@ -85,7 +85,7 @@ func (c *campaign) redeliver(ctx context.Context, end bool) error {
 				err = c.examine(ctx, t)
 			}
 		}
-		if err == nil && !end && o.distance >= 16*nearest {
+		if err == nil && !end && o.distance >= 64*nearest {
 			err = c.await(ctx, o.distance)
 		}
 		if err != nil {

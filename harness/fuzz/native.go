@@ -81,7 +81,7 @@ func (s *sender) judgeNative(test *testing.T, in corpusfile.Input) {
 		s.failNative(test, one)
 	}
 	// A booking that comes late is found a few inputs on.
-	if suspicious, err := s.audit.Sweep(ctx); err != nil {
+	if suspicious, err := s.audit.Sweep(ctx, false); err != nil {
 		test.Fatal(err)
 	} else if suspicious {
 		s.settleNative(ctx, test)

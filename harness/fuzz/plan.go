@@ -25,6 +25,9 @@ type row struct {
 	spoilt bool
 }
 
+// Histories that are drawn by chance wait while more than one part in inOrderShare of the time has gone to histories.
+const inOrderShare = 6
+
 // plan is what is sent next: leads; then boundaries and pairs, in turn with the histories; then triples, mutations and
 // histories that are drawn by chance.
 type plan struct {
@@ -37,6 +40,8 @@ type plan struct {
 	// rows wait for the books.
 	rows    []*row
 	batches int
+	// sentInOrder is how long one worker has sent while the others waited.
+	sentInOrder time.Duration
 
 	progress        *corpusfile.Progress
 	earlierRequests int64
@@ -147,10 +152,10 @@ func (c *campaign) nextBatch() (jobs []job, planned bool) {
 	take(size, func() (job, bool) { return c.boundary(len(c.boundaries)) })
 	take(1+size/8, func() (job, bool) { in, ok := pop(&c.histories); return job{Input: in}, ok })
 	planned = len(jobs) > 0
-	switch c.batches % 6 {
-	case 1:
+	switch turn := c.batches % 6; {
+	case turn == 1 && c.sentInOrder < time.Since(c.start)/inOrderShare:
 		take(1+size/8, func() (job, bool) { return job{Input: c.mutator.History(c.cover)}, true })
-	case 0:
+	case turn == 0:
 		take(size/2+1, func() (job, bool) { return job{Input: c.mutator.AnyRow(c.cover)}, true })
 	}
 	take(size, func() (job, bool) { return job{Input: c.mutator.Mutate(c.parent())}, true })

@@ -131,6 +131,7 @@ func (c *campaign) sendBatch(ctx context.Context, jobs []job) ([]*trial, error) 
 	trials, senders := make([]*trial, len(jobs)), c.senders
 	if slices.ContainsFunc(jobs, func(j job) bool { return j.History.NeedsOthers() }) {
 		senders = senders[:1]
+		defer func(began time.Time) { c.sentInOrder += time.Since(began) }(time.Now())
 	}
 	var next atomic.Int64
 	var stop atomic.Bool

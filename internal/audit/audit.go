@@ -76,6 +76,7 @@ type Audit struct {
 	printsTimes bool
 
 	past     past
+	skim     *skim
 	count    count
 	balances balances
 	effects  effects

@@ -38,6 +38,7 @@ func (a *Audit) settleAll(ctx context.Context, lookBack bool) (o Outcome, err er
 	if a.Probe == nil {
 		return o, nil
 	}
+	a.endSkim()
 	closing, err := a.closingControl(ctx)
 	if a.unprovedClosing = ""; errors.Is(err, errNoControl) {
 		a.unprovedClosing, err = err.Error(), nil
@@ -189,18 +190,31 @@ func (a *Audit) Look(ctx context.Context, entries ...*Entry) error {
 	if err := a.look(ctx, a.Probe.Skim, entries); err != nil || !a.Probe.Skims(len(entries)) {
 		return err
 	}
+	return a.lookAtWrong(ctx, entries)
+}
+
+// lookAtWrong makes sure of what a skim has shown to be wrong.
+func (a *Audit) lookAtWrong(ctx context.Context, entries []*Entry) error {
 	return a.look(ctx, a.Probe.LookUp, slices.DeleteFunc(slices.Clone(entries), func(e *Entry) bool { return a.Findings(e) == nil }))
 }
 
 func (a *Audit) look(ctx context.Context, lookUp func(context.Context, ...books.Query) ([]books.Found, error), entries []*Entry) error {
+	rows, err := lookUp(ctx, queriesOf(entries)...)
+	if err == nil {
+		a.take(entries, rows)
+	}
+	return err
+}
+
+func queriesOf(entries []*Entry) []books.Query {
 	queries := make([]books.Query, len(entries))
 	for i, e := range entries {
 		queries[i] = e.Query
 	}
-	rows, err := lookUp(ctx, queries...)
-	if err != nil {
-		return err
-	}
+	return queries
+}
+
+func (a *Audit) take(entries []*Entry, rows []books.Found) {
 	for i, e := range entries {
 		e.Rows, e.effects, a.seenBooking = rows[i].Rows, rows[i].Effects, a.seenBooking || len(rows[i].Rows) > 0
 		a.learnEffects(e)
@@ -208,7 +222,6 @@ func (a *Audit) look(ctx context.Context, lookUp func(context.Context, ...books.
 			a.tellsApart = true
 		}
 	}
-	return nil
 }
 
 // recheckOpening makes sure that what was booked is still there. If a restart has emptied the books, they can
@@ -289,42 +302,6 @@ func (a *Audit) countUnacknowledged(e *Entry) {
 func (a *Audit) tally(f *Finding) {
 	sum := a.totals.Wrong[f.Money]
 	a.totals.Wrong[f.Money] = check.Sum{Count: sum.Count + f.Count, Cents: sum.Cents + int64(min(f.AtStake, c2b.MaxAmount*1000))}
-}
-
-// Sweep keeps the journal of a long run small, while it goes on sending. It looks at the entries that have had time
-// to settle, waits for the oldest if there are too many, and forgets those that are right. It reports whether any
-// seems wrong, which only Settle can decide.
-func (a *Audit) Sweep(ctx context.Context) (suspicious bool, err error) {
-	if a.past.sweeps = true; len(a.pending) == 0 {
-		return false, nil
-	}
-	if len(a.pending) >= a.Capacity(a.settle+time.Second) {
-		if err := sys.Sleep(ctx, time.Until(a.pending[len(a.pending)/2].Last.Add(a.settle))); err != nil {
-			return false, err
-		}
-	} else if time.Since(a.pending[0].Last) < a.settle+a.settle/4 {
-		return false, nil
-	}
-	ripe := slices.IndexFunc(a.pending, func(e *Entry) bool { return time.Since(e.Last) < a.settle })
-	if ripe < 0 {
-		ripe = len(a.pending)
-	}
-	if err := a.Look(ctx, a.pending[:ripe]...); err != nil {
-		return false, err
-	}
-	suspicious = slices.ContainsFunc(a.pending[:ripe], func(e *Entry) bool { return a.Findings(e) != nil })
-	// While a booking is missing the queue may be behind, and then "no rows" says nothing of the others.
-	behind := suspicious && slices.ContainsFunc(a.pending[:ripe], (*Entry).missing)
-	var open []*Entry
-	for _, e := range a.pending[:ripe] {
-		if suspicious && a.Findings(e) != nil || behind && len(e.Rows) == 0 {
-			open = append(open, e)
-		} else {
-			a.close(e)
-		}
-	}
-	a.pending = append(open, a.pending[ripe:]...)
-	return suspicious, nil
 }
 
 // Glance looks at entries as soon as a control that follows them is booked, and leaves them in the journal. That is
