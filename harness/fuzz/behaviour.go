@@ -53,16 +53,20 @@ func (c *campaign) said(t *trial) string {
 }
 
 func (c *campaign) behaviour(t *trial) behaviour {
+	sent := bytes.ToLower(t.Exchange.Request.Body)
+	for _, f := range t.Request.Fields {
+		sent = append(sent, strings.ToLower(f.Value)...)
+	}
+	return c.behaviourWithout(t, sent)
+}
+
+func (c *campaign) behaviourWithout(t *trial, sent []byte) behaviour {
 	code := t.Reply.Code
 	if code != "" && code != c2b.Accepted && !code.Specific() {
 		code = c2b.OtherError
 	}
 	b := behaviour{shape: fmt.Sprintf("%s %d/%d %s fault=%t native=%t",
 		t.Request.Op, t.Exchange.Response.Status, t.Exchange.Failure, cmp.Or(code, "-"), t.Reply.Fault != "", t.Reply.Native)}
-	sent := bytes.ToLower(t.Exchange.Request.Body)
-	for _, f := range t.Request.Fields {
-		sent = append(sent, strings.ToLower(f.Value)...)
-	}
 	text := c.said(t)
 	if strings.ContainsAny(text, `&\%`) {
 		text = escapes.ReplaceAllString(text, " ")
@@ -104,6 +108,9 @@ func (n *novelty) firstHeard(word string) bool {
 
 // keepIfNew adds a trial to the corpus if its reply is new, and comes again when the input is sent again.
 func (c *campaign) keepIfNew(ctx context.Context, t *trial, planned bool) error {
+	if c.seen[c.behaviourWithout(t, nil).String()] { // as most are, with no search for echoes
+		return nil
+	}
 	b := c.behaviour(t)
 	if c.seen[b.String()] || c.kept[b.shape] >= maxPerShape || len(c.parents) >= maxInputs || !t.Exchange.Answered() {
 		return nil

@@ -25,8 +25,8 @@ type row struct {
 	spoilt bool
 }
 
-// Histories that are drawn by chance wait while more than one part in inOrderShare of the time has gone to histories.
-const inOrderShare = 6
+// After earlyHistories by chance the other batches grow longer, since a history keeps all workers but one waiting.
+const earlyHistories = 400
 
 // plan is what is sent next: leads; then boundaries and pairs, in turn with the histories; then triples, mutations and
 // histories that are drawn by chance.
@@ -40,8 +40,8 @@ type plan struct {
 	// rows wait for the books.
 	rows    []*row
 	batches int
-	// sentInOrder is how long one worker has sent while the others waited.
-	sentInOrder time.Duration
+	// drawn counts the histories that were drawn by chance.
+	drawn int
 
 	progress        *corpusfile.Progress
 	earlierRequests int64
@@ -152,13 +152,17 @@ func (c *campaign) nextBatch() (jobs []job, planned bool) {
 	take(size, func() (job, bool) { return c.boundary(len(c.boundaries)) })
 	take(1+size/8, func() (job, bool) { in, ok := pop(&c.histories); return job{Input: in}, ok })
 	planned = len(jobs) > 0
-	switch turn := c.batches % 6; {
-	case turn == 1 && c.sentInOrder < time.Since(c.start)/inOrderShare:
-		take(1+size/8, func() (job, bool) { return job{Input: c.mutator.History(c.cover)}, true })
-	case turn == 0:
-		take(size/2+1, func() (job, bool) { return job{Input: c.mutator.AnyRow(c.cover)}, true })
+	longer := 1
+	if !planned && c.drawn >= earlyHistories && c.Rate == 0 {
+		longer = 2
 	}
-	take(size, func() (job, bool) { return job{Input: c.mutator.Mutate(c.parent())}, true })
+	switch c.batches % 6 {
+	case 1:
+		take(1+size/8, func() (job, bool) { c.drawn++; return job{Input: c.mutator.History(c.cover)}, true })
+	case 0:
+		take(longer*size/2+1, func() (job, bool) { return job{Input: c.mutator.AnyRow(c.cover)}, true })
+	}
+	take(longer*size, func() (job, bool) { return job{Input: c.mutator.Mutate(c.parent())}, true })
 	// An input that is known to stop the target would only have us wait for it again.
 	return slices.DeleteFunc(jobs, func(j job) bool {
 		return c.find(func(f *finding) bool {

@@ -131,7 +131,6 @@ func (c *campaign) sendBatch(ctx context.Context, jobs []job) ([]*trial, error) 
 	trials, senders := make([]*trial, len(jobs)), c.senders
 	if slices.ContainsFunc(jobs, func(j job) bool { return j.History.NeedsOthers() }) {
 		senders = senders[:1]
-		defer func(began time.Time) { c.sentInOrder += time.Since(began) }(time.Now())
 	}
 	var next atomic.Int64
 	var stop atomic.Bool

@@ -28,6 +28,8 @@ type Issuer struct {
 	mu     sync.Mutex
 	next   uint64
 	issued int64
+	// listed has TransIDs that Next has listed and not yet given.
+	listed []string
 }
 
 // NewIssuer gives an Issuer that writes each TransID to list, on a line of its own, before handing it out.
@@ -40,12 +42,16 @@ func NewIssuer(prefix string, list io.Writer) *Issuer {
 }
 
 // Next gives one TransID of 10 capitals and digits.
-func (i *Issuer) Next() (string, error) {
-	ids, err := i.Reserve(1)
-	if err != nil {
-		return "", err
+func (i *Issuer) Next() (id string, err error) {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	if len(i.listed) == 0 { // a long run lists some ahead, to save writes
+		if i.listed, err = i.write(int(min(1+i.issued/1000, 32)), i.format); err != nil {
+			return "", err
+		}
 	}
-	return ids[0], nil
+	id, i.listed, i.issued = i.listed[0], i.listed[1:], i.issued+1
+	return id, nil
 }
 
 // Reserve gives n TransIDs for the price of one write.
@@ -82,6 +88,12 @@ func (i *Issuer) Long() (string, error) {
 func (i *Issuer) issue(n int, format func(serial uint64) string) ([]string, error) {
 	i.mu.Lock()
 	defer i.mu.Unlock()
+	ids, err := i.write(n, format)
+	i.issued += int64(len(ids))
+	return ids, err
+}
+
+func (i *Issuer) write(n int, format func(serial uint64) string) ([]string, error) {
 	ids := make([]string, n)
 	var lines bytes.Buffer
 	for k := range ids {
@@ -93,7 +105,6 @@ func (i *Issuer) issue(n int, format func(serial uint64) string) ([]string, erro
 	if _, err := i.list.Write(lines.Bytes()); err != nil {
 		return nil, fmt.Errorf("listing a TransID before sending it: %w", err)
 	}
-	i.issued += int64(n)
 	return ids, nil
 }
 
