@@ -110,7 +110,7 @@ func TestWhatIsOwedFollowsFromTheDeliveries(t *testing.T) {
 		e, got := a.entryAfter(c.sent...), ""
 		e.Rows = c.rows
 		if f := a.Judge(e); f != nil {
-			got = f.Symptom()
+			got = f.Rule.ID + " " + string(f.Money)
 		}
 		if got != c.want {
 			t.Errorf("%s: %q, want %q", name, got, c.want)
