@@ -145,8 +145,10 @@ var entangled = []string{
 	"guide-prefix-only", "books-guide-prefix-only", "guide-shape-only", "duplicates-by-amount", "dies-on-garbage",
 	"accepts-garbage",            // it accepts whatever another fault refuses
 	"text-after-acknowledgement", // it only warns
-
 }
+
+// hidden has the faults that another keeps from ever showing.
+var hidden = map[string][]string{"refuses-unknown-account": {"guesses-account"}}
 
 // Faults are taken for independent if their checks are in different groups.
 func TestMatrixOfPairs(t *testing.T) {
@@ -169,6 +171,9 @@ func TestMatrixOfPairs(t *testing.T) {
 		first := pool[random.IntN(len(pool))]
 		pool = slices.DeleteFunc(pool, func(f merchant.Fault) bool { return group(f) == group(first) })
 		second := pool[random.IntN(len(pool))]
+		if slices.Contains(hidden[first.Name], second.Name) || slices.Contains(hidden[second.Name], first.Name) {
+			continue
+		}
 		t.Run(fmt.Sprint(first.Name, "+", second.Name, "/", dialect), func(t *testing.T) {
 			u := parallelUser(t)
 			u.merchant(dialect, first.Name, second.Name)

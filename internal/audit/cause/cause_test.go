@@ -110,6 +110,23 @@ func TestOneFaultIsOneFailureAndTwoAreTwo(t *testing.T) {
 	}
 }
 
+func TestALossByChanceIsNotBlamedOnAValue(t *testing.T) {
+	loses := merchants["needs a validation"]
+	for start := range 37 {
+		sent := start
+		lab := labOf(func(c Case) Result {
+			if sent++; loses(c) || sent%37 == 0 {
+				return shown("lost")
+			}
+			return Result{Sent: true}
+		})
+		byChance := func(c Case) bool { return loses(c) || c.Names[0].Value == "O'Neil" }
+		if got := slices.Sorted(slices.Values(standing(t, lab, byChance))); !slices.Equal(got, []string{oracle.BookedOnce.ID, "unvalidated"}) {
+			t.Errorf("from %d: %v", start, got)
+		}
+	}
+}
+
 func TestAFailureStandsWhateverTheExperimentsShow(t *testing.T) {
 	for name, c := range map[string]struct {
 		result Result

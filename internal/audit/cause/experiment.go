@@ -70,6 +70,34 @@ func (q *inquiry) run(experiments []experiment) error {
 	return err
 }
 
+// runTwice is run for experiments of which a single result decides. Where a symptom also comes by chance, one that
+// shows it is made again, and counts as clear if it is then.
+func (q *inquiry) runTwice(experiments []experiment) error {
+	err := q.run(experiments)
+	var doubted, again []experiment
+	for _, e := range experiments {
+		if err == nil && !e.timed() && e.rounds == 0 && !e.about.Costly && q.shows(e.Case, e.about) && q.comesByChance(e.about) {
+			doubted, again = append(doubted, e), append(again, copies(e.Case, e.about, 2)[1])
+		}
+	}
+	if len(again) == 0 {
+		return err
+	}
+	err = q.run(again)
+	for i, e := range doubted {
+		if q.clears(again[i].Case, e.about) {
+			q.results[e.key()] = q.result(again[i].Case)
+		}
+	}
+	return err
+}
+
+// comesByChance reports whether payments that are right in themselves have had a failure's symptom.
+func (q *inquiry) comesByChance(f *Failure) bool {
+	plain, _ := q.plainRate(f, false)
+	return plain > 0 || slices.ContainsFunc(q.failures, func(other *Failure) bool { return other.Symptom == f.Symptom && other.nature == notAlone })
+}
+
 // needsNoMore reports whether a symptom is known to come whatever a payment's own values are.
 func (q *inquiry) needsNoMore(symptom string) bool {
 	return slices.ContainsFunc(q.failures, func(f *Failure) bool {

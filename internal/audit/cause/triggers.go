@@ -63,7 +63,7 @@ func (q *inquiry) findTriggers(broad bool) error {
 			experiments = append(experiments, experiment{s.only(f.Case, d.name), f}, experiment{s.without(f.Case, d.name), f})
 		}
 	}
-	err := q.run(experiments)
+	err := q.runTwice(experiments)
 	for _, f := range failures {
 		if f.studied, f.triggers = true, q.singleTriggers(f); f.triggers == nil {
 			f.triggers = q.jointTrigger(f)
@@ -159,7 +159,7 @@ func (q *inquiry) putDown() (changed bool, err error) {
 			experiments, roots = append(experiments, experiment{s.without(f.Case, heads...), f}), append(roots, root)
 		}
 	}
-	err = q.run(experiments)
+	err = q.runTwice(experiments)
 	for i, e := range experiments {
 		if f, before := e.about, e.about.Case.key(); q.clears(e.Case, f) {
 			f.Root = roots[i]
