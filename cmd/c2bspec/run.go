@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -75,6 +76,7 @@ func (f *suiteFlags) suiteJob(cmd *cobra.Command, urls []string) job {
 		}
 		if len(findings.Findings) == 0 {
 			report.Notices = append(report.Notices, findings.Damaged...)
+			report.Unproved = cmp.Or(report.Unproved, findings.Unreplayable())
 		} else if !report.Incomplete {
 			check.Add(report, fuzz.Replay(ctx, t, f.corpus))
 		}

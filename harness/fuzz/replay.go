@@ -183,7 +183,9 @@ func Replay(ctx context.Context, merchant *harness.Target, corpus string, keys .
 			return err
 		}
 		defer a.Describe(report)
-		report.Notices = folder.Damaged
+		if report.Notices = folder.Damaged; len(keys) == 0 {
+			report.Unproved = folder.Unreplayable()
+		}
 		report.Checks, err = replay(ctx, a, folder, findings)
 		return err
 	})

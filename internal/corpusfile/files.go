@@ -58,6 +58,7 @@ func (c *Folder) readFolder(blank func() Record) error {
 		}
 		if err := readFile(path, r); err != nil {
 			c.Damaged = append(c.Damaged, fmt.Sprintf("%s was passed over, and left as it is: %v", path, err))
+			c.passedOver = append(c.passedOver, path)
 		} else if !c.Has(r) {
 			c.remember(r, path)
 		}
@@ -89,8 +90,23 @@ func decode(data []byte, into Record) error {
 		return fmt.Errorf("it has format version %d, and this c2bspec reads up to %d", version, formatVersion)
 	case err == nil && version < 1:
 		return errors.New("it has no format version")
+	case err == nil:
+		return checkHistories(inputsOf(into))
 	}
 	return err
+}
+
+// Unreplayable says why a replay of every finding proves too little: one cannot be read, and has no sound copy.
+// It is empty if all can be read.
+func (c *Folder) Unreplayable() string {
+	for _, path := range c.passedOver {
+		folder, name := filepath.Split(path)
+		copied := slices.ContainsFunc(c.Findings, func(f *Finding) bool { return strings.HasPrefix(name, f.Key()) })
+		if filepath.Base(folder) == new(Finding).folder() && filepath.Ext(name) == ".json" && !copied {
+			return "the finding in " + path + " cannot be read, so it was not tested; restore the file, or delete it"
+		}
+	}
+	return ""
 }
 
 // Has reports whether a record with the same key is there.
@@ -120,7 +136,7 @@ func (c *Folder) Add(r Record) error {
 	}
 	folder := filepath.Join(c.Dir, r.folder())
 	path := filepath.Join(folder, r.Key()+".json")
-	for n := 2; slices.ContainsFunc(c.Damaged, func(note string) bool { return strings.HasPrefix(note, path) }); n++ {
+	for n := 2; slices.Contains(c.passedOver, path); n++ {
 		path = filepath.Join(folder, fmt.Sprintf("%s-%d.json", r.Key(), n))
 	}
 	if err = os.MkdirAll(folder, 0o755); err == nil {

@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/c2bspec/c2bspec/internal/c2b"
 )
 
 func entry(value, behaviour string) *Entry {
@@ -45,6 +47,25 @@ func TestDamagedFilesAreNamedAndKept(t *testing.T) {
 		kept, _ := os.ReadFile(saved.path)
 		if again, _ := Open(dir); err != nil || len(again.Entries) != 1 || string(kept) != damage(string(data)) {
 			t.Error(again, err)
+		}
+	}
+}
+
+func TestAHistoryThatCannotBeSentIsPassedOver(t *testing.T) {
+	repeat := Input{Operation: "confirmation", History: &History{Calls: []c2b.Operation{c2b.Confirmation, c2b.Confirmation}}}
+	misspelt := Input{Operation: "confirmation", History: &History{Calls: []c2b.Operation{c2b.Validation, "Confirm"}}}
+	for _, tc := range []struct {
+		want    string
+		finding Finding
+	}{
+		{`the call "Confirm"`, Finding{Input: misspelt}},
+		{`the call "Confirm"`, Finding{Input: repeat, Suspects: []Input{misspelt}}},
+		{`the call "Confirm"`, Finding{Input: repeat.With(func(h *History) { h.Others = []Input{misspelt} })}},
+		{"no calls", Finding{Input: Input{Operation: "confirmation", History: &History{}}}},
+	} {
+		c, err := Open(filled(t, &tc.finding, &Finding{Cause: "sound", Input: repeat}).Dir)
+		if err != nil || len(c.Findings) != 1 || len(c.Damaged) != 1 || !strings.Contains(c.Damaged[0], tc.want) {
+			t.Error(tc.want, c, err)
 		}
 	}
 }

@@ -101,17 +101,22 @@ type Folder struct {
 	Damaged []string
 
 	keys map[string]bool
+	// passedOver has the paths of those files.
+	passedOver []string
+}
+
+func inputsOf(r Record) []Input {
+	switch r := r.(type) {
+	case *Entry:
+		return []Input{r.Input}
+	case *Finding:
+		return append([]Input{r.Input}, r.Suspects...)
+	}
+	return nil
 }
 
 func versionOf(r Record) int {
-	var inputs []Input
-	switch r := r.(type) {
-	case *Entry:
-		inputs = []Input{r.Input}
-	case *Finding:
-		inputs = append([]Input{r.Input}, r.Suspects...)
-	}
-	if slices.ContainsFunc(inputs, func(in Input) bool { return in.History != nil }) {
+	if slices.ContainsFunc(inputsOf(r), func(in Input) bool { return in.History != nil }) {
 		return formatVersion
 	}
 	return 1

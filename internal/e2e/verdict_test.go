@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"regexp"
 	"slices"
 	"strings"
@@ -163,6 +164,25 @@ func TestReplayCallsNothingFixedWhenNothingIsBooked(t *testing.T) {
 	}
 	u.fuzzTarget("daraja")
 	u.run("replay").expect(0, "fixed ")
+}
+
+func TestAFindingThatCannotBeReadGivesNoPass(t *testing.T) {
+	u := parallelUser(t)
+	u.fuzzTarget("daraja", "books-negative")
+	u.fuzz(800).expect(1)
+	u.fuzzTarget("daraja")
+	sound := u.glob("c2bspec-corpus/findings/*.json")
+	u.write("c2bspec-corpus/findings/README.md", "our findings")
+	u.check(os.WriteFile(strings.TrimSuffix(sound[0], ".json")+"-2.json", []byte("{half"), 0o644))
+	u.run("replay").expect(0, "fixed ", "passed over")
+
+	u.write("c2bspec-corpus/findings/0123456789abcdef.json", "{half")
+	u.run("replay").expect(2, "fixed ", "0123456789abcdef.json", "restore")
+	u.run("replay", "--finding", sound[0]).expect(0, "fixed ")
+	for _, path := range sound {
+		u.check(os.Remove(path))
+	}
+	u.run("run", "--only", "reply", "--corpus", "c2bspec-corpus").expect(2, "restore")
 }
 
 func TestFuzzChecksThePaymentsFromBeforeARestart(t *testing.T) {
