@@ -186,7 +186,9 @@ func Replay(ctx context.Context, merchant *harness.Target, corpus string, keys .
 		if report.Notices = folder.Damaged; len(keys) == 0 {
 			report.Unproved = folder.Unreplayable()
 		}
-		report.Checks, err = replay(ctx, a, folder, findings)
+		var unproved string
+		report.Checks, unproved, err = replay(ctx, a, folder, findings)
+		report.Unproved = cmp.Or(report.Unproved, unproved)
 		return err
 	})
 }
@@ -213,7 +215,8 @@ func againReplay(t *target.Target, folder *corpusfile.Folder, key string) string
 	return t.Console.Again("replay", "--corpus", folder.Dir, "--finding", key)
 }
 
-func replay(ctx context.Context, a *audit.Audit, folder *corpusfile.Folder, findings []*corpusfile.Finding) (results []check.Result, err error) {
+// replay also says why there can be no pass, if a finding of this dialect was not tested.
+func replay(ctx context.Context, a *audit.Audit, folder *corpusfile.Folder, findings []*corpusfile.Finding) (results []check.Result, unproved string, err error) {
 	t, s := a.Target, newSender(a, rate.NewLimiter(rate.Inf, 1), new(atomic.Int64))
 	s.session.NoKeepAlive()
 	// Wrong money that is no finding's own is a result under the rule that it breaks.
@@ -237,8 +240,11 @@ func replay(ctx context.Context, a *audit.Audit, folder *corpusfile.Folder, find
 		switch {
 		case errors.As(err, new(untested)):
 			result.Status, result.Reason = check.Skipped, err.Error()
+			if saved.Dialect == t.Dialect.Name() && result.Level == check.Must {
+				unproved = cmp.Or(unproved, fmt.Sprintf("the finding %s was not tested: %v. If you know it to be fixed, delete %s", saved.Key(), err, saved.Path()))
+			}
 		case err != nil:
-			return results, err
+			return results, unproved, err
 		case failed != nil:
 			result.Level, result.Status, result.Again = shown.Level, shown.Level.Broken(), againReplay(t, folder, saved.Key())
 			shown = retold(saved, shown)
@@ -253,13 +259,13 @@ func replay(ctx context.Context, a *audit.Audit, folder *corpusfile.Folder, find
 		results = append(results, result)
 	}
 	if !a.Pending() {
-		return results, nil
+		return results, unproved, nil
 	}
 	settled, err := a.Settle(ctx)
 	if errors.Is(err, books.ErrProbe) && slices.ContainsFunc(results, check.Result.Broken) {
-		return results, nil // a finding may have taken the probe down with the service
+		return results, unproved, nil // a finding may have taken the probe down with the service
 	}
-	return results, errors.Join(err, others(settled))
+	return results, unproved, errors.Join(err, others(settled))
 }
 
 // retold gives a symptom the words that were saved with it.

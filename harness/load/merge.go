@@ -10,6 +10,7 @@ import (
 	"github.com/HdrHistogram/hdrhistogram-go"
 
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/reports"
 )
 
@@ -101,9 +102,9 @@ func (m *merger) addOutcome(shard *reports.Report) {
 	m.TransIDs, m.DurationMS = m.TransIDs+shard.TransIDs, max(m.DurationMS, shard.DurationMS)
 	m.Strict, m.Incomplete = m.Strict || shard.Strict, m.Incomplete || shard.Incomplete
 	m.Books, m.BookingsVerified = check.AddBooks(m.Books, shard.Books), m.BookingsVerified && shard.BookingsVerified
-	m.Unproved, m.NotChecked = cmp.Or(m.Unproved, shard.Unproved), union(m.NotChecked, shard.NotChecked)
-	m.GateErrors, m.Findings = union(m.GateErrors, shard.GateErrors), append(m.Findings, shard.Findings...)
-	m.Notices = slices.DeleteFunc(union(m.Notices, shard.Notices), isJoinNotice)
+	m.Unproved, m.NotChecked = cmp.Or(m.Unproved, shard.Unproved), text.Union(m.NotChecked, shard.NotChecked)
+	m.GateErrors, m.Findings = text.Union(m.GateErrors, shard.GateErrors), append(m.Findings, shard.Findings...)
+	m.Notices = slices.DeleteFunc(text.Union(m.Notices, shard.Notices), isJoinNotice)
 
 	// An error that follows from the rest of the shard is left to follow from the whole, where another shard's
 	// failure comes before it.
@@ -147,12 +148,3 @@ func (m *merger) judgeAnew() {
 }
 
 func isJoinNotice(notice string) bool { return strings.HasPrefix(notice, joins) }
-
-func union(lines, more []string) []string {
-	for _, line := range more {
-		if !slices.Contains(lines, line) {
-			lines = append(lines, line)
-		}
-	}
-	return lines
-}

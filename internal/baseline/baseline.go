@@ -15,7 +15,6 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/config/yamlfile"
-	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/text"
 )
 
@@ -24,7 +23,7 @@ const formatVersion = 1
 // File is a baseline.
 type File struct {
 	FormatVersion int `yaml:"format_version"`
-	// CasesBy is the release that named the waivers' cases. Another may have more, so it does not go by them.
+	// CasesBy is the release that named the waivers' cases. Another may have more, so it goes by their causes.
 	CasesBy string   `yaml:"cases_by,omitempty"`
 	Waivers []Waiver `yaml:"waivers"`
 }
@@ -37,33 +36,8 @@ type Waiver struct {
 	Expires string `yaml:"expires,omitempty"`
 	// Money, if it is given, lists the ways in which the check may leave the books wrong. Any other is a new fault.
 	Money *[]string `yaml:"money,omitempty,flow"`
-	// Cases, if any are given, are the failing cases that the check may account for. Any other is a new fault.
-	Cases []string `yaml:"cases,omitempty"`
-}
-
-// newCases gives the cases of a result that no waiver lists, if its own lists any. Which of two waived checks
-// accounts for a case may differ between runs.
-func (f *File) newCases(w Waiver, result check.Result) []string {
-	return slices.DeleteFunc(slices.Clone(result.Cases), func(c string) bool {
-		return !f.goesByCases(w) ||
-			slices.ContainsFunc(f.Waivers, func(other Waiver) bool { return slices.Contains(other.Cases, c) })
-	})
-}
-
-// moneyIn gives the kinds of wrong money that a result shows.
-func moneyIn(result check.Result) []string {
-	kinds := []string{}
-	for _, kind := range check.KindsOfMoney {
-		if slices.ContainsFunc(result.Evidence, func(e check.Evidence) bool { return e.Money == kind }) {
-			kinds = append(kinds, string(kind))
-		}
-	}
-	return kinds
-}
-
-// uncovered gives the kinds of wrong money in a result that the waiver does not allow.
-func (w Waiver) uncovered(result check.Result) []string {
-	return slices.DeleteFunc(moneyIn(result), func(kind string) bool { return w.Money == nil || slices.Contains(*w.Money, kind) })
+	// Scope is what the check may account for, in each of its parts that is given. Anything more is a new fault.
+	check.Scope `yaml:",inline"`
 }
 
 // Load reads and checks a baseline.
@@ -100,6 +74,9 @@ func (w Waiver) Validate() error {
 			return fmt.Errorf("%q under money is not one of %v", kind, check.KindsOfMoney)
 		}
 	}
+	if share := w.ByChance; share.Failed < 0 || share.Failed > share.Of {
+		return fmt.Errorf("by_chance says that %d of %d payments failed", share.Failed, share.Of)
+	}
 	return nil
 }
 
@@ -125,7 +102,7 @@ func (f *File) Apply(r *check.Report, catalogue []string, selected func(id strin
 				r.Notices = append(r.Notices, fmt.Sprintf("The waiver for %s does not cover %s.", w.Check, fresh))
 				continue
 			}
-			if r.Checks[i].Status, r.Checks[i].Reason = check.Waived, w.Reason; r.Checks[i].Cases != nil && !f.goesByCases(w) {
+			if r.Checks[i].Status, r.Checks[i].Reason = check.Waived, w.Reason; f.isBlanket(w, r.Checks[i]) {
 				whole = append(whole, w.Check)
 			}
 		case isFixed(r.Checks[i]):
@@ -135,8 +112,8 @@ func (f *File) Apply(r *check.Report, catalogue []string, selected func(id strin
 		}
 	}
 	if whole != nil {
-		r.Notices = append(r.Notices, "No cases of this release are listed for "+strings.Join(whole, ", ")+", so a second fault under the same "+
-			"check would be waived too. Run `c2bspec baseline` on this report to list them.")
+		r.Notices = append(r.Notices, "No cases or causes hold the waiver for "+strings.Join(whole, ", ")+", so it covers every fault under that "+
+			"check. Run `c2bspec baseline` on this report to narrow it.")
 	}
 }
 
@@ -145,23 +122,10 @@ func isFixed(result check.Result) bool {
 	return result.Status == check.Pass && result.Group() != "property"
 }
 
-// whatIsNew says what a broken result has that its waiver does not cover, or gives "".
-func (f *File) whatIsNew(w Waiver, result check.Result) string {
-	if money := w.uncovered(result); len(money) > 0 {
-		return "money that is " + strings.Join(money, " or ") + ", which is new"
-	}
-	if fresh := f.newCases(w, result); len(fresh) > 0 {
-		return text.Count(len(fresh), "new case") + ", such as " + fresh[0]
-	}
-	return ""
-}
-
-func (f *File) goesByCases(w Waiver) bool { return w.Cases != nil && f.CasesBy == sys.Version() }
-
 // Update waives every check that a report has as broken, widens the waivers that it has already to what the report
 // shows, and drops those of checks that pass. It gives the numbers added or widened, and dropped.
 func (f *File) Update(r *check.Report, reason, expires string) (added, dropped int) {
-	defer f.takeCases(r)
+	defer f.takeScopes(r)
 	for _, result := range r.Checks {
 		i := slices.IndexFunc(f.Waivers, func(w Waiver) bool { return w.Check == result.ID })
 		switch {
@@ -171,33 +135,16 @@ func (f *File) Update(r *check.Report, reason, expires string) (added, dropped i
 				w.Money = new(moneyIn(result))
 			}
 			f.Waivers, added = append(f.Waivers, w), added+1
-		case i >= 0 && result.Broken() && len(f.Waivers[i].uncovered(result)) > 0:
-			*f.Waivers[i].Money, added = append(*f.Waivers[i].Money, f.Waivers[i].uncovered(result)...), added+1
-		case i >= 0 && result.Broken() && len(f.newCases(f.Waivers[i], result)) > 0:
+		case i >= 0 && result.Broken() && f.whatIsNew(f.Waivers[i], result) != "":
+			if w := &f.Waivers[i]; w.Money != nil {
+				*w.Money = append(*w.Money, w.uncovered(result)...)
+			}
 			added++
 		case i >= 0 && isFixed(result):
 			f.Waivers, dropped = slices.Delete(f.Waivers, i, i+1), dropped+1
 		}
 	}
 	return added, dropped
-}
-
-// takeCases adds a report's failing cases to the waivers. Those of another release give way to them.
-func (f *File) takeCases(r *check.Report) {
-	release, known := f.CasesBy, false
-	for i := range f.Waivers {
-		w := &f.Waivers[i]
-		if release != r.ToolVersion {
-			w.Cases = nil
-		}
-		if j := slices.IndexFunc(r.Checks, func(result check.Result) bool { return result.ID == w.Check }); j >= 0 {
-			w.Cases = slices.Compact(slices.Sorted(slices.Values(slices.Concat(w.Cases, r.Checks[j].Cases))))
-		}
-		known = known || w.Cases != nil
-	}
-	if f.CasesBy = ""; known {
-		f.CasesBy = r.ToolVersion
-	}
 }
 
 // Save writes the baseline whole, or not at all.

@@ -54,7 +54,9 @@ func TestUpdateSurvivesSaving(t *testing.T) {
 		result("a/lost", check.Fail, check.Lost), result("a/refused", check.Fail),
 	}}, "costs ${MONEY}", "")
 	want := []Waiver{
-		{Check: "a/kept", Reason: "old"}, {"a/lost", "costs ${MONEY}", "", &[]string{"lost"}, nil}, {"a/refused", "costs ${MONEY}", "", &[]string{}, nil},
+		{Check: "a/kept", Reason: "old"},
+		{Check: "a/lost", Reason: "costs ${MONEY}", Money: &[]string{"lost"}},
+		{Check: "a/refused", Reason: "costs ${MONEY}", Money: &[]string{}},
 	}
 	path := filepath.Join(t.TempDir(), "baseline.yaml")
 	err := f.Save(path)
@@ -84,5 +86,41 @@ func TestAWaiverCoversTheCasesThatItWasWrittenFor(t *testing.T) {
 	}
 	if f.CasesBy = "another release"; status("of a check that it did not have") != check.Waived {
 		t.Error("an upgrade failed an unchanged merchant")
+	}
+}
+
+func TestAWaiverIsHeldToItsCausesAndItsRate(t *testing.T) {
+	names, amount := []string{"names (lost)"}, []string{"amount (lost)"}
+	for name, c := range map[string]struct {
+		id, release string
+		then, now   check.Scope
+		want        check.Status
+	}{
+		"more cases after an upgrade":  {"a/b", "older", check.Scope{Cases: []string{"1"}, Causes: names}, check.Scope{Cases: []string{"2"}, Causes: names}, check.Waived},
+		"a new cause after an upgrade": {"a/b", "older", check.Scope{Cases: []string{"1"}, Causes: names}, check.Scope{Cases: []string{"2"}, Causes: amount}, check.Fail},
+		"a new cause in a property":    {"property/p", sys.Version(), check.Scope{Causes: names}, check.Scope{Causes: amount}, check.Fail},
+		"a rate that wavers":           {"a/b", "older", check.Scope{ByChance: check.Share{Failed: 8, Of: 400}}, check.Scope{ByChance: check.Share{Failed: 17, Of: 400}}, check.Waived},
+		"one failure in a short run":   {"a/b", "older", check.Scope{ByChance: check.Share{Failed: 8, Of: 400}}, check.Scope{ByChance: check.Share{Failed: 1, Of: 2}}, check.Waived},
+		"a rate that has grown":        {"a/b", "older", check.Scope{ByChance: check.Share{Failed: 8, Of: 400}}, check.Scope{ByChance: check.Share{Failed: 32, Of: 400}}, check.Fail},
+	} {
+		report := func(release string, scope check.Scope) *check.Report {
+			return &check.Report{ToolVersion: release, Checks: []check.Result{{Check: check.Check{ID: c.id}, Status: check.Fail, Scope: scope}}}
+		}
+		path, f := filepath.Join(t.TempDir(), "baseline.yaml"), new(File)
+		f.Update(report(c.release, c.then), "known", "")
+		err := f.Save(path)
+		if err == nil {
+			f, err = Load(path)
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+		for i, want := range []check.Status{c.want, check.Waived} {
+			r := report(sys.Version(), c.now)
+			if f.Apply(r, []string{c.id}, func(string) bool { return true }, time.Now()); r.Checks[0].Status != want {
+				t.Errorf("%s, after %d updates: %s", name, i, r.Checks[0].Status)
+			}
+			f.Update(r, "known", "")
+		}
 	}
 }

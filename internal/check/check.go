@@ -107,13 +107,28 @@ type Result struct {
 	// Unverified is the part of a check that could not be tested, though the rest was.
 	Unverified string     `json:"unverified,omitempty"`
 	Evidence   []Evidence `json:"evidence,omitempty"`
-	// Cases names the failing cases that a broken check accounts for, its own and other checks', alike in every run.
-	Cases []string `json:"cases,omitempty"`
+	Scope
 	// TookDown is set when a request of the check took the service down.
 	TookDown bool `json:"took_down,omitempty"`
 	// Again is the command that repeats a failure.
 	Again      string  `json:"again,omitempty"`
 	DurationMS float64 `json:"duration_ms"`
+}
+
+// Scope is how far the fault of a broken check reaches. A waiver is held to it.
+type Scope struct {
+	// Cases names the failing cases that the check accounts for, its own and other checks', alike in every run.
+	Cases []string `json:"cases,omitempty" yaml:"cases,omitempty"`
+	// Causes names the parts of a payment that set it off, and what then goes wrong, alike in every release.
+	Causes []string `json:"causes,omitempty" yaml:"causes,omitempty,flow"`
+	// ByChance is how many payments failed for no cause of their own.
+	ByChance Share `json:"by_chance,omitzero" yaml:"by_chance,omitempty,flow"`
+}
+
+// Share is some payments among others.
+type Share struct {
+	Failed int `json:"failed" yaml:"failed"`
+	Of     int `json:"of" yaml:"of"`
 }
 
 // Broken reports whether the target did not meet the check, waived or not.

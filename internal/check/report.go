@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/text"
 )
 
 // FormatVersion is the version of report.json. New fields do not raise it.
@@ -197,11 +198,7 @@ func Add(r, more *Report) {
 			r.Checks[i] = result
 		}
 	}
-	for _, notice := range more.Notices {
-		if !slices.Contains(r.Notices, notice) {
-			r.Notices = append(r.Notices, notice)
-		}
-	}
+	r.Notices = text.Union(r.Notices, more.Notices)
 	if r.Incomplete = r.Incomplete || more.Incomplete; more.Error != "" && !more.concluded && (r.concluded || r.Error == "") {
 		r.Error, r.concluded = more.Error, false
 	}

@@ -91,7 +91,7 @@ func decode(data []byte, into Record) error {
 	case err == nil && version < 1:
 		return errors.New("it has no format version")
 	case err == nil:
-		return checkHistories(inputsOf(into))
+		return checkInputs(inputsOf(into))
 	}
 	return err
 }

@@ -1,7 +1,6 @@
 package corpusfile
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -66,29 +65,6 @@ func (h *History) size() (size int) {
 		size += 1 + other.Size()
 	}
 	return size + len(h.Calls) + h.Crowd
-}
-
-// checkHistories refuses a history that cannot be sent as it is written, since a replay of the rest proves nothing.
-func checkHistories(inputs []Input) error {
-	for _, in := range inputs {
-		h := in.History
-		if h == nil {
-			continue
-		}
-		if len(h.Calls) == 0 {
-			return errors.New("it has a history with no calls")
-		}
-		for _, call := range h.Calls {
-			if !slices.Contains(c2b.Operations, call) {
-				return fmt.Errorf("its history has the call %q, which is neither %q nor %q",
-					text.Clip(string(call), 40), c2b.Validation, c2b.Confirmation)
-			}
-		}
-		if err := checkHistories(h.Others); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // Calls gives the callbacks of an input.

@@ -1,10 +1,12 @@
 package corpusfile
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
+	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
@@ -43,6 +45,32 @@ type Splice struct {
 	At     int    `json:"at"`
 	Cut    int    `json:"cut,omitempty"`
 	Insert []byte `json:"insert,omitempty"`
+}
+
+// checkInputs refuses an input that cannot be sent as it is written, since a replay of the rest proves nothing.
+func checkInputs(inputs []Input) error {
+	for _, in := range inputs {
+		for _, e := range in.Edits {
+			if !slices.Contains([]Action{Set, Remove, Repeat}, e.Action) {
+				return fmt.Errorf("it has the action %q, which is not %q, %q or %q", text.Clip(string(e.Action), 40), Set, Remove, Repeat)
+			}
+		}
+		for _, call := range append([]c2b.Operation{c2b.Operation(in.Operation)}, in.Calls()...) {
+			if !slices.Contains(c2b.Operations, call) {
+				return fmt.Errorf("it has the call %q, which is neither %q nor %q", text.Clip(string(call), 40), c2b.Validation, c2b.Confirmation)
+			}
+		}
+		if in.History == nil {
+			continue
+		}
+		if len(in.History.Calls) == 0 {
+			return errors.New("it has a history with no calls")
+		}
+		if err := checkInputs(in.History.Others); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Clone gives a copy whose lists may be changed.

@@ -64,6 +64,9 @@ type Header struct {
 
 func (h *Header) header() *Header { return h }
 
+// Path is the file that the record was read from, or saved in.
+func (h *Header) Path() string { return h.path }
+
 // Record is what a file holds.
 type Record interface {
 	// Key is the record's name: the hash of what makes it the record that it is.

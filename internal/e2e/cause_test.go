@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"flag"
 	"fmt"
+	"hash/crc32"
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
@@ -148,7 +149,11 @@ var entangled = []string{
 }
 
 // hidden has the faults that another keeps from ever showing.
-var hidden = map[string][]string{"refuses-unknown-account": {"guesses-account"}}
+var hidden = map[string][]string{
+	"refuses-unknown-account": {"guesses-account", "narrow-account-column"},
+	"needs-validation":        {"books-zero", "books-negative"},
+	"needs-third-party-id":    {"limit-at-confirmation", "drops-unknown-account"},
+}
 
 // Faults are taken for independent if their checks are in different groups.
 func TestMatrixOfPairs(t *testing.T) {
@@ -178,7 +183,12 @@ func TestMatrixOfPairs(t *testing.T) {
 			u := parallelUser(t)
 			u.merchant(dialect, first.Name, second.Name)
 			o := u.run("run", "--seed", "1", "--skip", "latency").expect(1)
-			if got := slices.Sorted(slices.Values(withStatus(u.report(), check.Fail))); !slices.Equal(got, slices.Sorted(slices.Values([]string{first.Check, second.Check}))) {
+			got, want := withStatus(u.report(), check.Fail), []string{first.Check, second.Check}
+			// What the validation has booked makes up for the other fault's loss, until a property sends none.
+			if i := slices.Index([]string{second.Name, first.Name}, "credits-on-validation"); i >= 0 && slices.Contains(got, "property/any-valid-payment") {
+				want[i] = "property/any-valid-payment"
+			}
+			if !slices.Equal(slices.Sorted(slices.Values(got)), slices.Sorted(slices.Values(want))) {
 				t.Errorf("failed %v, want %s and %s:\n%s", got, first.Check, second.Check, o.brief())
 			}
 		})
@@ -250,4 +260,15 @@ func TestAMerchantThatBooksSomePaymentsLateLosesNone(t *testing.T) {
 		m.ServeHTTP(w, r)
 	}), "daraja")
 	u.run("run", "--only", "ledger/large-amounts").expect(0)
+}
+
+func TestAWaiverForALossByChanceCoversNoHigherRate(t *testing.T) {
+	u := parallelUser(t)
+	run := []string{"run", "--seed", "1", "--skip", "latency"}
+	u.merchant("daraja", "loses-now-and-then")
+	u.run(run...).expect(1)
+	u.run("baseline", "c2bspec-out", "--reason", "known").expect(0)
+	run = append(run, "--baseline", "baseline.yaml")
+	u.losing(func(f map[string]string) bool { return crc32.ChecksumIEEE([]byte(f["TransID"]))%5 == 0 })
+	u.run(run...).expect(1, "does not cover")
 }

@@ -47,7 +47,8 @@ func (u *user) expectOnly(id string, warnings ...string) {
 	o.expectBroken(append([]string{id}, warnings...)...)
 	failure := u.report().Checks[slices.IndexFunc(u.report().Checks, check.Result.Broken)]
 	status := map[check.Status]int{check.Fail: 1, check.Warn: 0}[failure.Status]
-	o.expect(status, cmp.Or(failure.Evidence[0].Cause, failure.Evidence[0].Found), "fix ", "--only "+id)
+	shown := failure.Evidence[max(0, slices.IndexFunc(failure.Evidence, func(e check.Evidence) bool { return e.Cause != "" }))]
+	o.expect(status, cmp.Or(shown.Cause, shown.Found), "fix ", "--only "+id)
 }
 
 // dialectsOf gives the dialects in which to try the nth fault. Without -full, the faults of both take turns.

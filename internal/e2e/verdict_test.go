@@ -166,7 +166,7 @@ func TestReplayCallsNothingFixedWhenNothingIsBooked(t *testing.T) {
 	u.run("replay").expect(0, "fixed ")
 }
 
-func TestAFindingThatCannotBeReadGivesNoPass(t *testing.T) {
+func TestAFindingThatIsNotTestedGivesNoPass(t *testing.T) {
 	u := parallelUser(t)
 	u.fuzzTarget("daraja", "books-negative")
 	u.fuzz(800).expect(1)
@@ -175,6 +175,11 @@ func TestAFindingThatCannotBeReadGivesNoPass(t *testing.T) {
 	u.write("c2bspec-corpus/findings/README.md", "our findings")
 	u.check(os.WriteFile(strings.TrimSuffix(sound[0], ".json")+"-2.json", []byte("{half"), 0o644))
 	u.run("replay").expect(0, "fixed ", "passed over")
+
+	config := u.read("c2bspec.yaml")
+	u.editConfig(`ledger:(\n  .*)*`, "")
+	u.run("run", "--only", "reply", "--corpus", "c2bspec-corpus").expect(2, "was not tested: it shows only in the books")
+	u.write("c2bspec.yaml", config)
 
 	u.write("c2bspec-corpus/findings/0123456789abcdef.json", "{half")
 	u.run("replay").expect(2, "fixed ", "0123456789abcdef.json", "restore")

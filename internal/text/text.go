@@ -4,6 +4,7 @@ package text
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -119,4 +120,15 @@ func OtherCase(s string) string {
 		return lower
 	}
 	return strings.ToUpper(s)
+}
+
+// Union gives some lines, and after them those of more that they lack.
+func Union(lines, more []string) []string {
+	lines = slices.Clip(lines)
+	for _, line := range more {
+		if !slices.Contains(lines, line) {
+			lines = append(lines, line)
+		}
+	}
+	return lines
 }

@@ -37,7 +37,7 @@ type Case struct {
 	// By is the check that first sent it.
 	By string
 
-	// try tells copies of one experiment apart, and rounds is how often each is sent.
+	// try tells copies of one experiment apart, and rounds is the least number of payments that each has.
 	try, rounds int
 	// control marks the plain payment among the Others that shows how the merchant was doing just then.
 	control bool

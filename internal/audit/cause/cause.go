@@ -11,7 +11,7 @@ import (
 )
 
 // maxRounds bounds the experiments that follow from what other experiments have turned up.
-const maxRounds = 4
+const maxRounds = 5
 
 // Failure is one case that went wrong.
 type Failure struct {
@@ -42,6 +42,10 @@ type Failure struct {
 	Root *Failure
 	// Trigger names what experiments found to set it off, alike for all failures of one fault, or is empty.
 	Trigger string
+	// Part is coarser: the parts of a payment in which the Trigger lies.
+	Part string
+	// Victims counts the payments that a failure by chance has hit.
+	Victims int
 	// Vague is set if the Trigger only says which value it is, and not what about it.
 	Vague bool
 
@@ -49,6 +53,8 @@ type Failure struct {
 	// triggers are the failure's own, as far as experiments have found any. studied is set once they have tried.
 	triggers []trigger
 	studied  bool
+	// uncovered is set for one that an experiment came upon.
+	uncovered bool
 }
 
 // Least gives the simplest case that was seen to fail.
@@ -67,8 +73,8 @@ type inquiry struct {
 	lab      Lab
 	failures []*Failure
 	results  map[string]Result
-	// creditsEarly is set when a validation books, so that the symptoms after it are studied without one.
-	creditsEarly bool
+	// unvalidated has the symptoms that are studied with no validation, since a validation books.
+	unvalidated []string
 	// ownSeconds is set when payments of one second are taken for duplicates, so that each is given another.
 	ownSeconds bool
 }
@@ -84,7 +90,7 @@ func (s Space) Explain(failures []*Failure, lab Lab) ([]*Failure, error) {
 			f.Root = f.Control
 		}
 	}
-	for _, step := range []func() error{q.putAllDown, q.excuseRejected, q.excuseLookalikes, q.findSequences, q.groupByChance, q.describe} {
+	for _, step := range []func() error{q.putAllDown, q.excuseRejected, q.excuseLookalikes, q.findSequences, q.putNewDown, q.groupByChance, q.describe} {
 		if err == nil {
 			err = step()
 		}
@@ -100,7 +106,7 @@ func (s Space) Explain(failures []*Failure, lab Lab) ([]*Failure, error) {
 
 func (q *inquiry) space(f *Failure) Space {
 	s := q.Space
-	s.Validates = s.Validates && (!q.creditsEarly || !slices.Contains(afterEarlyBooking, f.Symptom))
+	s.Validates = s.Validates && !slices.Contains(q.unvalidated, f.Symptom)
 	return s
 }
 

@@ -1,6 +1,9 @@
 package cause
 
 import (
+	"cmp"
+	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -167,6 +170,56 @@ func TestTakingADifferenceAwayTakesItAway(t *testing.T) {
 			if d.has(space.without(c, d.name)) || !d.has(space.only(c, d.name)) {
 				t.Fatalf("seed %d: %s in %+v", seed, d.name, c)
 			}
+		}
+	}
+}
+
+func TestARareRaceIsNotBlamedOnAValue(t *testing.T) {
+	for seed := range uint64(60) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		lab := labOf(func(c Case) Result {
+			r := Result{Sent: true, Payments: max(c.rounds, overlapRounds), Symptoms: map[string]int{}}
+			for range r.Payments {
+				if c.Overlap && random.IntN(5) == 0 {
+					r.Symptoms[doubled]++
+				}
+			}
+			return r
+		})
+		race := plainWith(func(c *Case) { c.Type, c.Overlap, c.Calls = c2b.Till, true, append(c.Calls, c2b.Confirmation) })
+		f := &Failure{Check: check.Check{ID: "race", Level: check.Must}, Rule: oracle.BookedOnce, Symptom: doubled, Case: race}
+		if _, err := space.Explain([]*Failure{f}, lab); err != nil || f.Trigger != overlappingRepeat {
+			t.Errorf("seed %d: %q, %v", seed, f.Trigger, err)
+		}
+	}
+}
+
+func TestASequenceIsToldFromALossByChance(t *testing.T) {
+	plain, repeated := space.Plain(), plainWith(func(c *Case) { c.Calls = append(c.Calls, c2b.Confirmation) })
+	for start := range 37 {
+		sent := start
+		lab := labOf(func(c Case) Result {
+			poisoned := false
+			for _, other := range c.Others {
+				sent++
+				poisoned = other.repeats() && sent%37 != 0
+			}
+			if sent++; poisoned || sent%37 == 0 {
+				return shown("lost")
+			}
+			return Result{Sent: true}
+		})
+		var failures []*Failure
+		for i := range 12 {
+			f := &Failure{Check: check.Check{ID: fmt.Sprint(i), Level: check.Must}, Rule: oracle.BookedOnce, Symptom: "lost", Case: plain, Neighbours: []Case{plain, plain}}
+			if failures = append(failures, f); i >= 10 {
+				f.Neighbours[1] = repeated
+			}
+		}
+		failures, err := space.Explain(failures, lab)
+		trigger := func(i int) string { return cmp.Or(failures[i].Root, failures[i]).Trigger }
+		if err != nil || trigger(0) != chance || trigger(11) != "after a repeat" {
+			t.Errorf("from %d: %q and %q, %v", start, trigger(0), trigger(11), err)
 		}
 	}
 }

@@ -25,7 +25,7 @@ func (q *inquiry) describe() error {
 	scales := map[*Failure][]scale{}
 	for _, f := range q.standing(func(f *Failure) bool { return f.Evidence.Cause == "" && f.Symptom != notRejected }) {
 		if wrong, _ := f.verbs(); f.nature == everyPayment {
-			f.Evidence.Cause, f.Trigger = "Even a plain payment "+wrong+".", "any payment"
+			f.Evidence.Cause, f.Trigger, f.Part = "Even a plain payment "+wrong+".", anyPayment, anyPayment
 		}
 		if f.triggers == nil || len(f.Case.Damages) > 0 {
 			continue
@@ -33,6 +33,7 @@ func (q *inquiry) describe() error {
 		t := f.triggers[0]
 		heads := q.space(f).telling(t.least, t.heads)
 		f.Trigger, f.Evidence.Fix = strings.Join(names(heads), " and "), cmp.Or(f.fixFor(heads), f.Evidence.Fix)
+		f.Part = parts(t.least, heads)
 		f.Vague = slices.ContainsFunc(heads, func(d difference) bool { return d.byTheDay || slices.Contains(vague, d.name) })
 		f = q.sendHome(f, heads)
 		if slices.ContainsFunc(firsts, func(first *Failure) bool {
@@ -66,7 +67,7 @@ func (q *inquiry) describe() error {
 	return err
 }
 
-const anyRejection = "a reason to reject it"
+const anyPayment, anyRejection = "any payment", "a reason to reject it"
 
 // joinRejections gives one sentence to the failures of a check that three or more reasons for a rejection set off.
 func (q *inquiry) joinRejections(firsts []*Failure) {
@@ -242,6 +243,6 @@ func (s Space) describeSequence(f *Failure) {
 	f.Evidence.Cause = fmt.Sprintf("A%s %s %s; alone it %s.", strings.TrimPrefix(s.Phrase(f.Case), "a"), wrong, when, right)
 	f.Evidence.Sequence = s.Steps(f.Case)
 	f.Evidence.Sequence[len(f.Evidence.Sequence)-1] += "; it " + wrong
-	f.Trigger = "after " + s.Describe(first)
+	f.Trigger, f.Part = "after "+s.Describe(first), otherRequests
 	f.Labels = []string{"a payment " + wrong + " after another request"}
 }

@@ -1,6 +1,7 @@
 package cause
 
 import (
+	"math"
 	"slices"
 
 	"github.com/c2bspec/c2bspec/internal/check"
@@ -58,38 +59,70 @@ func (q *inquiry) run(experiments []experiment) error {
 		}), longRest)
 	}
 	// Wrong money of a kind that was not asked about is a failure in its own right.
+	met := map[string]bool{}
 	for _, e := range fresh {
 		for _, f := range q.result(e.Case).Failures {
 			if f.Evidence.Money != "" && !slices.Contains(asked[e.key()], f.Symptom) && !q.needsNoMore(f.Symptom) {
 				f.Case, f.Broad, f.Unclaimed, f.SentBy = e.Case, true, true, e.about.senders()
-				f.Case.try, f.Unrepeatable = 0, f.Evidence.Money == check.Misdated
-				q.failures = append(q.failures, &f)
+				f.Case.try, f.Unrepeatable, f.uncovered = 0, f.Evidence.Money == check.Misdated, true
+				if key := f.Symptom + f.Case.key(); !met[key] {
+					met[key], q.failures = true, append(q.failures, &f)
+				}
 			}
 		}
 	}
 	return err
 }
 
-// runTwice is run for experiments of which a single result decides. Where a symptom also comes by chance, one that
-// shows it is made again, and counts as clear if it is then.
-func (q *inquiry) runTwice(experiments []experiment) error {
-	err := q.run(experiments)
-	var doubted, again []experiment
-	for _, e := range experiments {
-		if err == nil && !e.timed() && e.rounds == 0 && !e.about.Costly && q.shows(e.Case, e.about) && q.comesByChance(e.about) {
-			doubted, again = append(doubted, e), append(again, copies(e.Case, e.about, 2)[1])
-		}
-	}
-	if len(again) == 0 {
+// decide is run for experiments of which a single result decides. One that chance may have decided is made again,
+// and counts as it comes out then.
+func (q *inquiry) decide(experiments []experiment) error {
+	if err := q.run(experiments); err != nil {
 		return err
 	}
-	err = q.run(again)
+	var doubted, again []experiment
+	for _, e := range experiments {
+		if c, doubt := q.secondTry(e); doubt {
+			doubted, again = append(doubted, e), append(again, experiment{c, e.about})
+		}
+	}
+	err := q.run(again)
 	for i, e := range doubted {
-		if q.clears(again[i].Case, e.about) {
-			q.results[e.key()] = q.result(again[i].Case)
+		if r := q.result(again[i].Case); r.Sent && !r.murky(e.about.Symptom) {
+			q.results[e.key()] = r
 		}
 	}
 	return err
+}
+
+// secondTry gives the case that settles a doubt. An experiment may have shown a symptom that also comes by chance, or
+// have been too short for a failure that comes only now and then.
+func (q *inquiry) secondTry(e experiment) (c Case, doubt bool) {
+	c, f := e.Case, e.about
+	switch {
+	case f.Costly || len(c.Damages) > 0:
+		return c, false
+	case q.comesByChance(f):
+		c.try = 1
+		return c, !c.timed() && c.rounds == 0 && q.shows(e.Case, f)
+	case !q.clears(c, f) || !f.Case.timed() && f.Case.rounds == 0:
+		return c, false
+	}
+	own := q.result(f.Case)
+	c.rounds = enoughToMeet(own.Symptoms[f.Symptom], own.Payments)
+	return c, c.rounds > q.result(e.Case).Payments
+}
+
+// enoughToMeet gives a number of payments among which a failure is all but sure to show, even at half the rate seen.
+func enoughToMeet(shown, of int) int {
+	const most, risk = 60, 0.001
+	switch shown {
+	case 0:
+		return most
+	case of:
+		return 1
+	}
+	return min(int(math.Ceil(math.Log(risk)/math.Log(1-float64(shown)/float64(2*of)))), most)
 }
 
 // comesByChance reports whether payments that are right in themselves have had a failure's symptom.
@@ -117,7 +150,10 @@ func (q *inquiry) send(experiments []experiment, rest int) error {
 	var plain Case
 	for _, e := range experiments {
 		plain = q.space(e.about).Plain()
-		c := e.clone()
+		c, rest := e.clone(), rest
+		if len(c.Others) > 0 { // copies of one length could keep step with a fault that counts payments
+			rest += c.try % 2
+		}
 		c.Others = append(slices.Repeat([]Case{plain}, rest), c.Others...)
 		c.Others[rest-1].control, c.ownSecond = true, c.ownSecond || q.ownSeconds
 		for i := range c.Others {

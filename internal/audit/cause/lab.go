@@ -4,11 +4,13 @@ import (
 	"context"
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
@@ -33,7 +35,17 @@ func (r Result) murky(symptom string) bool {
 func (r Result) shows(symptom string) bool {
 	return r.Sent && r.Symptoms[symptom] > 0 && !r.murky(symptom)
 }
-func (r Result) clears(symptom string) bool { return r.Sent && r.Symptoms[symptom] == 0 }
+
+func (r Result) clears(symptom string) bool {
+	return r.Sent && r.Symptoms[symptom] == 0 && !r.hides(symptom)
+}
+
+// hides reports whether a symptom could not have shown, since it needs a booking and every payment was lost.
+func (r Result) hides(symptom string) bool {
+	return r.Payments > 0 && r.Symptoms[lost] == r.Payments && slices.ContainsFunc(ofBookings, func(money check.Money) bool {
+		return strings.HasSuffix(symptom, " "+string(money))
+	})
+}
 
 // Lab sends cases to the merchant, and gives a result for each after one shared wait.
 type Lab func(cases []Case) ([]Result, error)

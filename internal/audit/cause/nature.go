@@ -74,12 +74,17 @@ func (q *inquiry) sort() error {
 	}
 	timed = firstFew(timed)
 	experiments := q.repeats(others, fewCopies, fewPlain)
+	var once []experiment
 	for _, f := range timed {
-		experiments = append(experiments, experiment{f.Case, f})
+		once = append(once, experiment{f.Case, f})
 	}
+	experiments = append(experiments, once...)
 	err := q.run(experiments)
 	if err == nil {
 		err = q.trySecondsOfTheirOwn(others, experiments)
+	}
+	if err == nil { // a rare race may have been missed
+		err = q.decide(slices.DeleteFunc(once, func(e experiment) bool { return !e.Overlap }))
 	}
 	for _, f := range timed {
 		if q.shows(f.Case, f) {
@@ -188,6 +193,7 @@ func (q *inquiry) groupByChance() error {
 		root := q.account(f.Rule, f)
 		wrong, right := f.verbs()
 		root.nature, root.Trigger, root.Labels = untried, chance, []string{"now and then a payment " + wrong}
+		root.Part, root.Victims = chance, len(slices.DeleteFunc(slices.Clone(victims), func(v *Failure) bool { return v.uncovered }))
 		root.Evidence.Cause = fmt.Sprintf("Now and then a payment %s, whatever its values; sent again, the same one %s.", wrong, right)
 		if plain, sent := q.plainRate(f, false); plain > 0 {
 			root.Evidence.Cause = fmt.Sprintf("Now and then a payment %s, whatever its values: %d of %d plain ones did.", wrong, plain, sent)

@@ -51,9 +51,9 @@ type Played struct {
 func (pl *Player) Play(ctx context.Context, c Case) (sent []*Played, err error) {
 	rounds := max(c.rounds, 1)
 	if c.Overlap {
-		rounds = overlapRounds
+		rounds = max(rounds, overlapRounds)
 	} else if c.Crowd > 0 {
-		rounds = crowdRounds
+		rounds = max((rounds+c.Crowd-1)/c.Crowd, crowdRounds)
 	}
 	if pl.Hasty {
 		rounds = 1

@@ -18,23 +18,51 @@ const (
 
 // findSequences looks for the requests after which the payments fail that are right alone.
 func (q *inquiry) findSequences() error {
-	searches := map[string]int{}
-	for {
+	candidates := q.standing(func(f *Failure) bool {
+		plain, sent := q.plainRate(f, false)
+		return f.nature == notAlone && f.Check.Level == check.Must && 4*plain <= sent
+	})
+	again, err := q.screen(candidates)
+	for searches := map[string]int{}; err == nil; {
 		suspects := q.standing(func(f *Failure) bool {
 			plain, _ := q.plainRate(f, false)
-			return f.nature == notAlone && !f.studied && f.Check.Level == check.Must && plain == 0 && searches[f.Symptom] < maxSequences
+			return slices.Contains(candidates, f) && !f.studied && (plain == 0 || again[f] > 0) && searches[f.Symptom] < maxSequences
 		})
 		if len(suspects) == 0 {
-			return nil
+			break
 		}
-		slices.SortStableFunc(suspects, func(a, b *Failure) int { return q.weight(a.Case) - q.weight(b.Case) })
+		rank := func(f *Failure) int { return q.weight(f.Case) - 1000*again[f] }
+		slices.SortStableFunc(suspects, func(a, b *Failure) int { return rank(a) - rank(b) })
 		first := suspects[0]
 		suspects = slices.DeleteFunc(suspects, func(f *Failure) bool { return f.Symptom != first.Symptom })
 		searches[first.Symptom]++
-		if err := q.findSequence(suspects[:min(len(suspects), 3)]); err != nil {
-			return err
+		err = q.findSequence(suspects[:min(len(suspects), 3)])
+	}
+	return err
+}
+
+// after gives a failure's case, with the last n of the payments that came before it.
+func (f *Failure) after(n int) Case {
+	c := f.Case.clone()
+	c.Others = f.Neighbours[max(0, len(f.Neighbours)-n):]
+	return c
+}
+
+// screen tells the victims of a sequence from those of chance, where both may be. It counts how often each fails
+// again after its nearest neighbours.
+func (q *inquiry) screen(failures []*Failure) (again map[*Failure]int, err error) {
+	const window, most = 2, 100
+	var experiments []experiment
+	for _, f := range failures {
+		if plain, _ := q.plainRate(f, false); len(f.Neighbours) > 0 && len(experiments) < most && (plain > 0 || len(failures) > 3*maxSequences) {
+			experiments = append(experiments, copies(f.after(window), f, sureCopies)...)
 		}
 	}
+	again, err = map[*Failure]int{}, q.run(experiments)
+	for _, e := range experiments {
+		again[e.about], _ = q.tally(e.Case, e.about, sureCopies)
+	}
+	return again, err
 }
 
 // findSequence sends some failures again after more and more of their neighbours, and studies the first that fails.
@@ -44,9 +72,7 @@ func (q *inquiry) findSequence(suspects []*Failure) error {
 	for _, f := range suspects {
 		f.studied = true
 		for n := 1; n <= maxWindow && n/2 < len(f.Neighbours); n *= 2 {
-			c := f.Case.clone()
-			c.Others = f.Neighbours[max(0, len(f.Neighbours)-n):]
-			windows[f], experiments = append(windows[f], c), append(experiments, copies(c, f, sureCopies)...)
+			windows[f], experiments = append(windows[f], f.after(n)), append(experiments, toBeSure(f.after(n), f, sureCopies)...)
 		}
 	}
 	if err := q.run(experiments); err != nil {
@@ -60,9 +86,17 @@ func (q *inquiry) findSequence(suspects []*Failure) error {
 	return nil
 }
 
+// toBeSure gives the copies of a sequence of which n have to fail. One is to spare, since chance may spoil it.
+func toBeSure(c Case, f *Failure, n int) []experiment { return copies(c, f, n+1) }
+
+func (q *inquiry) isSure(c Case, f *Failure, n int) bool {
+	shown, _ := q.tally(c, f, n+1)
+	return shown >= n
+}
+
 func (q *inquiry) firstSure(cases []Case, f *Failure) (Case, bool) {
 	for _, c := range cases {
-		if shown, _ := q.tally(c, f, sureCopies); shown == sureCopies {
+		if q.isSure(c, f, sureCopies) {
 			return c, true
 		}
 	}
@@ -77,7 +111,7 @@ func (q *inquiry) shorten(c Case, f *Failure) error {
 		var experiments []experiment
 		candidates := s.simpler(c)
 		for _, candidate := range candidates {
-			experiments = append(experiments, copies(candidate, f, sureCopies)...)
+			experiments = append(experiments, toBeSure(candidate, f, sureCopies)...)
 		}
 		if err := q.run(experiments); err != nil {
 			return err
@@ -88,7 +122,7 @@ func (q *inquiry) shorten(c Case, f *Failure) error {
 		}
 	}
 	reach, err := q.reach(c, f)
-	if shown, _ := q.tally(c, f, sureCopies+fewCopies); err != nil || shown < sureCopies+fewCopies {
+	if err != nil || !q.isSure(c, f, sureCopies+fewCopies) {
 		return err
 	}
 	victims := q.standing(func(other *Failure) bool {
@@ -99,7 +133,9 @@ func (q *inquiry) shorten(c Case, f *Failure) error {
 		return nil
 	}
 	root := q.account(oracle.AfterOthers, f)
-	q.narrow(root, c)
+	for _, e := range toBeSure(c, f, 1) { // one of them has shown it
+		q.narrow(root, e.Case)
+	}
 	for _, other := range c.Others {
 		root.SentBy = append(root.SentBy, other.By)
 	}
@@ -156,7 +192,7 @@ func (q *inquiry) sameRelation(c Case, f *Failure) *Failure {
 // reach gives about how many payments may come between a sequence's trigger and its victim. It also makes sure of
 // the sequence.
 func (q *inquiry) reach(c Case, f *Failure) (reach int, err error) {
-	experiments := copies(c, f, sureCopies+fewCopies)
+	experiments := toBeSure(c, f, sureCopies+fewCopies)
 	plain, apart := q.space(f).Plain(), map[int]Case{}
 	plain.Between = c.Others[len(c.Others)-1].Between
 	for gap := 1; gap < maxWindow; gap = 2*gap + 1 {

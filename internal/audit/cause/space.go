@@ -50,9 +50,10 @@ func (s Space) Plain() Case {
 // broad one, so an experiment can tell a merchant that chokes on apostrophes from one that takes only letters.
 // In a list, the broad one comes first.
 type difference struct {
-	name   string
-	has    func(c Case) bool
-	remove func(c *Case)
+	// part is the part of a payment that it is in, such as the amount.
+	name, part string
+	has        func(c Case) bool
+	remove     func(c *Case)
 	// tagsAlong is set for one that often cannot be avoided, and so says nothing of what a check is about.
 	tagsAlong bool
 	// byTheDay is set for one that the same check has on one day and not on another.
@@ -67,8 +68,35 @@ func (s Space) plain() c2b.Payment { return s.Facts.Payment("", time.Time{}) }
 
 // differences gives those that a case has.
 func (s Space) differences(c Case) []difference {
-	all := slices.Concat(s.ofForm(), s.ofAmount(), s.ofAccount(), s.ofPayer(), s.ofNames(), s.ofOtherValues(), ofTime(), ofLikeness(), s.ofDelivery(), ofDamage(c))
-	return slices.DeleteFunc(all, func(d difference) bool { return !d.has(c) })
+	in := func(part string, all []difference) []difference {
+		all = slices.DeleteFunc(all, func(d difference) bool { return !d.has(c) })
+		for i := range all {
+			all[i].part = part
+		}
+		return all
+	}
+	return slices.Concat(
+		in("form", s.ofForm()), in("amount", s.ofAmount()), in("account", s.ofAccount()), in("payer", s.ofPayer()), in("names", s.ofNames()),
+		in("other fields", s.ofOtherValues()), in("time", ofTime()), in(otherRequests, ofLikeness()), in(delivery, s.ofDelivery()), in("form", ofDamage(c)),
+	)
+}
+
+// The parts that are no field of a payment.
+const delivery, otherRequests = "delivery", "other requests"
+
+// parts names the parts of a payment in which some differences lie. What a race shows differs from run to run, so it
+// has none.
+func parts(c Case, differences []difference) string {
+	if c.timed() || c.HangUp {
+		return ""
+	}
+	var all []string
+	for _, d := range differences {
+		if !d.tagsAlong {
+			all = append(all, d.part)
+		}
+	}
+	return cmp.Or(strings.Join(slices.Compact(all), " and "), delivery)
 }
 
 func names(differences []difference) (all []string) {

@@ -22,6 +22,9 @@ var (
 	// The symptoms that reach beyond their own kind: what a validation has booked is a second booking afterwards.
 	bookedOnValidation = ofMoney(&oracle.ValidationAlone, check.Unpaid)
 	afterEarlyBooking  = []string{doubled, ofMoney(&oracle.BookedOnce, check.Misbooked)}
+
+	// ofBookings is the wrong money that only a payment which is booked can have.
+	ofBookings = []check.Money{check.Doubled, check.Misbooked, check.Misdirected, check.WrongEffects}
 )
 
 // Symptom is the same for replies that went wrong in the same way.

@@ -15,6 +15,14 @@ type trigger struct {
 	least Case
 }
 
+// putNewDown is putAllDown for the failures that later experiments have come upon.
+func (q *inquiry) putNewDown() error {
+	if len(q.standing(func(f *Failure) bool { return f.nature == unsorted })) == 0 {
+		return nil
+	}
+	return q.putAllDown()
+}
+
 // putAllDown sets the Root of each failure that goes away with another's trigger.
 func (q *inquiry) putAllDown() (err error) {
 	for round, changed := 0, true; err == nil && changed && round < maxRounds; round++ {
@@ -31,11 +39,37 @@ func (q *inquiry) putAllDown() (err error) {
 				changed, err = q.putDown()
 			}
 		}
+		if err == nil && !changed {
+			changed, err = q.unhide()
+		}
 		if err == nil && len(q.failures) > known {
 			changed, err = true, q.excuseEarlyBookings()
 		}
 	}
 	return err
+}
+
+// unhide takes the triggers of the losses out of the failures that a loss hides when they are sent again. It reports
+// whether any case has changed.
+func (q *inquiry) unhide() (changed bool, err error) {
+	var heads []string
+	for _, f := range q.standing(func(f *Failure) bool { return f.Symptom == lost }) {
+		for _, t := range f.triggers {
+			heads = append(heads, t.heads...)
+		}
+	}
+	var experiments []experiment
+	for _, f := range q.standing(func(f *Failure) bool { return q.result(f.Case).hides(f.Symptom) }) {
+		experiments = append(experiments, experiment{q.space(f).without(f.Case, heads...), f})
+	}
+	err = q.run(experiments)
+	for _, e := range experiments {
+		if q.shows(e.Case, e.about) {
+			q.narrow(e.about, e.Case)
+			e.about.nature, changed = unsorted, true
+		}
+	}
+	return changed, err
 }
 
 // followPlain puts the failures that a plain payment has too down to the simplest of them.
@@ -63,7 +97,7 @@ func (q *inquiry) findTriggers(broad bool) error {
 			experiments = append(experiments, experiment{s.only(f.Case, d.name), f}, experiment{s.without(f.Case, d.name), f})
 		}
 	}
-	err := q.runTwice(experiments)
+	err := q.decide(experiments)
 	for _, f := range failures {
 		if f.studied, f.triggers = true, q.singleTriggers(f); f.triggers == nil {
 			f.triggers = q.jointTrigger(f)
@@ -159,7 +193,7 @@ func (q *inquiry) putDown() (changed bool, err error) {
 			experiments, roots = append(experiments, experiment{s.without(f.Case, heads...), f}), append(roots, root)
 		}
 	}
-	err = q.runTwice(experiments)
+	err = q.decide(experiments)
 	for i, e := range experiments {
 		if f, before := e.about, e.about.Case.key(); q.clears(e.Case, f) {
 			f.Root = roots[i]

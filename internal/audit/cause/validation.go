@@ -21,29 +21,42 @@ func (q *inquiry) excuseEarlyBookings() error {
 		return nil
 	}
 	root := slices.MinFunc(early, func(a, b *Failure) int { return len(q.differences(a.Case)) - len(q.differences(b.Case)) })
-	q.creditsEarly = len(q.differences(root.Case)) == 0
-	var suspects []*Failure
-	var experiments []experiment
-	without := func(f *Failure, op c2b.Operation) Case {
-		c := f.Case.clone()
+	without := func(c Case, op c2b.Operation) Case {
+		c = c.clone()
 		c.dropCalls(op, 0)
 		return c
 	}
+	always := len(q.differences(root.Case)) == 0
+	if always && q.unvalidated == nil {
+		// The early booking hides a loss too, unless it is the only one that the merchant makes.
+		plain := without(q.Plain(), c2b.Validation)
+		if q.unvalidated = afterEarlyBooking; len(q.standing(func(f *Failure) bool { return f.Symptom == lost })) > 0 {
+			if err := q.run([]experiment{{plain, root}}); err != nil {
+				return err
+			} else if q.result(plain).clears(lost) {
+				q.unvalidated = append(slices.Clip(afterEarlyBooking), lost)
+			}
+		}
+	}
+	var suspects []*Failure
+	var experiments []experiment
 	for _, f := range q.standing(func(f *Failure) bool { return f != root }) {
-		if f.Symptom == bookedOnValidation && q.creditsEarly {
+		if f.Symptom == bookedOnValidation && always {
 			f.Root = root
-		} else if slices.Contains(afterEarlyBooking, f.Symptom) && slices.Contains(f.Case.Calls, c2b.Validation) {
-			suspects, experiments = append(suspects, f), append(experiments, experiment{without(f, c2b.Validation), f})
-			if !q.creditsEarly {
-				experiments = append(experiments, experiment{without(f, c2b.Confirmation), root})
+		} else if slices.Contains(slices.Concat(afterEarlyBooking, q.unvalidated), f.Symptom) && slices.Contains(f.Case.Calls, c2b.Validation) {
+			suspects, experiments = append(suspects, f), append(experiments, experiment{without(f.Case, c2b.Validation), f})
+			if !always {
+				experiments = append(experiments, experiment{without(f.Case, c2b.Confirmation), root})
 			}
 		}
 	}
 	err := q.run(experiments)
 	for _, f := range suspects {
-		if unvalidated := without(f, c2b.Validation); q.clears(unvalidated, f) && (q.creditsEarly || q.shows(without(f, c2b.Confirmation), root)) {
+		unvalidated := without(f.Case, c2b.Validation)
+		gone := q.clears(unvalidated, f) || q.result(unvalidated).hides(f.Symptom)
+		if gone && f.Symptom != lost && (always || q.shows(without(f.Case, c2b.Confirmation), root)) {
 			f.Root = root
-		} else if q.creditsEarly {
+		} else if always {
 			q.narrow(f, unvalidated)
 		}
 	}

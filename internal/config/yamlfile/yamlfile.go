@@ -207,12 +207,12 @@ func (s *Source) decodeMapping(node *yaml.Node, parent string, v reflect.Value) 
 }
 
 func fieldByTag(v reflect.Value, name string) (field reflect.Value, known []string) {
-	for i := range v.NumField() {
-		if tag, _, _ := strings.Cut(v.Type().Field(i).Tag.Get("yaml"), ","); tag != "" {
+	for _, f := range reflect.VisibleFields(v.Type()) {
+		if tag, _, _ := strings.Cut(f.Tag.Get("yaml"), ","); tag != "" {
 			known = append(known, tag)
 			if tag == name {
-				field = v.Field(i)
-				if v.Type().Field(i).Tag.Get("spaces") == "kept" {
+				field = v.FieldByIndex(f.Index)
+				if f.Tag.Get("spaces") == "kept" {
 					field = field.Addr().Convert(reflect.TypeFor[*Verbatim]()).Elem()
 				}
 			}

@@ -261,9 +261,7 @@ func (s *Session) report(run *spec.Run, chosen func(*cause.Failure) bool) {
 		case !f.Unclaimed:
 			run.PutDown(f.Check, f.Evidence, f.Root.Check.ID)
 		}
-		for _, label := range f.Labels {
-			run.NoteCase(cmp.Or(f.Root, f).Check.ID, label)
-		}
+		run.Widen(cmp.Or(f.Root, f).Check.ID, s.scopeOf(f))
 		return true
 	})
 }

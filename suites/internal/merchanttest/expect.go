@@ -1,7 +1,6 @@
 package merchanttest
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"net/http"
@@ -99,7 +98,7 @@ func (s *Session) addFailure(p *payment, place int, f *cause.Failure) {
 		f.Case.Damages = f.Case.Damages[len(f.Case.Damages)-1:] // each kind of wrong money stands for itself
 	}
 	if p.by.ID != "" && !slices.Contains([]string{"property", "latency"}, p.by.Group()) && p.Crowd == 0 && !p.Overlap && !p.HangUp {
-		f.Labels = []string{fmt.Sprintf("%s: %s%s (%s)", p.by.ID, s.space().Describe(p.Case), s.lastingValues(p.Payment), cmp.Or(string(f.Evidence.Money), "the reply"))}
+		f.Labels = []string{fmt.Sprintf("%s: %s%s (%s)", p.by.ID, s.space().Describe(p.Case), s.lastingValues(p.Payment), whatWentWrong(f))}
 	}
 	s.failures = append(s.failures, f)
 }

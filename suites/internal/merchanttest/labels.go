@@ -1,15 +1,31 @@
 package merchanttest
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/audit/cause"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/text"
 )
+
+// scopeOf gives what a failure adds to the scope of the check that accounts for it.
+func (s *Session) scopeOf(f *cause.Failure) check.Scope {
+	scope := check.Scope{Cases: f.Labels}
+	if f.Root == nil && f.Part != "" {
+		scope.Causes = []string{fmt.Sprintf("%s (%s)", f.Part, whatWentWrong(f))}
+	}
+	if f.Root == nil && f.Victims > 0 {
+		scope.ByChance = check.Share{Failed: f.Victims, Of: max(len(s.payments), f.Victims)}
+	}
+	return scope
+}
+
+func whatWentWrong(f *cause.Failure) string { return cmp.Or(string(f.Evidence.Money), "the reply") }
 
 // lastingValues gives the values that tell a payment from the others of its check, and are the same in every run.
 func (s *Session) lastingValues(p c2b.Payment) (values string) {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/text"
 )
 
 const (
@@ -31,8 +32,7 @@ type Run struct {
 	halted  string
 	steps   []Step
 	done    int
-	// cases are the labels of the failures that each check accounts for.
-	cases map[string][]string
+	scopes  map[string]check.Scope
 }
 
 // entry gathers what becomes of one check.
@@ -53,7 +53,7 @@ type entry struct {
 
 // NewRun prepares a run of those specs that the filter selects.
 func NewRun(specs []Spec, options Options) *Run {
-	r := &Run{options: options, cases: map[string][]string{}}
+	r := &Run{options: options, scopes: map[string]check.Scope{}}
 	for _, s := range specs {
 		r.entries = append(r.entries, &entry{Spec: s, selected: options.Filter.Selects(s.ID)})
 	}
@@ -116,11 +116,12 @@ func (r *Run) PutDown(c check.Check, evidence check.Evidence, root string) {
 	}
 }
 
-// NoteCase notes a failing case that a check accounts for.
-func (r *Run) NoteCase(id, label string) {
-	if !slices.Contains(r.cases[id], label) {
-		r.cases[id] = append(r.cases[id], label)
-	}
+// Widen adds to the scope of a check's fault.
+func (r *Run) Widen(id string, more check.Scope) {
+	s := r.scopes[id]
+	s.Cases, s.Causes = text.Union(s.Cases, more.Cases), text.Union(s.Causes, more.Causes)
+	s.ByChance = check.Share{Failed: s.ByChance.Failed + more.ByChance.Failed, Of: max(s.ByChance.Of, more.ByChance.Of)}
+	r.scopes[id] = s
 }
 
 // FirstBroken gives the first check that has failed so far and that one of the globs matches, or "".
@@ -161,7 +162,7 @@ func (r *Run) result(e *entry) check.Result {
 	case e.err != "":
 		result.Status, result.Reason = check.Error, e.err
 	case len(e.Evidence) > 0:
-		result.Status, result.Evidence, result.Cases = e.Level.Broken(), e.Evidence, r.cases[e.ID]
+		result.Status, result.Evidence, result.Scope = e.Level.Broken(), e.Evidence, r.scopes[e.ID]
 		if e.tookDown {
 			result.Status, result.TookDown = check.Fail, true
 		}

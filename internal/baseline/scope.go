@@ -1,0 +1,107 @@
+package baseline
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/text"
+)
+
+// This file holds a waiver to the fault that it was written for.
+
+// whatIsNew says what a broken result has that its waiver does not cover, or gives "".
+func (f *File) whatIsNew(w Waiver, result check.Result) string {
+	cases := f.unlisted(result.Cases, func(w Waiver) []string { return w.Cases })
+	causes := f.unlisted(result.Causes, func(w Waiver) []string { return w.Causes })
+	switch money := w.uncovered(result); {
+	case len(money) > 0:
+		return "money that is " + strings.Join(money, " or ") + ", which is new"
+	case f.goesByCases(w) && len(cases) > 0:
+		return text.Count(len(cases), "new case") + ", such as " + cases[0]
+	case f.goesByCauses(w, result) && len(causes) > 0:
+		return "a new cause: " + causes[0]
+	case isWorse(result.ByChance, w.ByChance):
+		return fmt.Sprintf("%d failures by chance in %d payments, where it was written for %d in %d",
+			result.ByChance.Failed, result.ByChance.Of, w.ByChance.Failed, w.ByChance.Of)
+	}
+	return ""
+}
+
+// unlisted gives the names that no waiver lists. Which of two waived checks accounts for one may differ between runs.
+func (f *File) unlisted(names []string, list func(Waiver) []string) []string {
+	return slices.DeleteFunc(slices.Clone(names), func(name string) bool {
+		return slices.ContainsFunc(f.Waivers, func(w Waiver) bool { return slices.Contains(list(w), name) })
+	})
+}
+
+func (f *File) goesByCases(w Waiver) bool { return w.Cases != nil && f.CasesBy == sys.Version() }
+
+// goesByCauses holds where the cases do not say it all. A property draws its own by chance, and so names none.
+func (f *File) goesByCauses(w Waiver, result check.Result) bool {
+	return w.Causes != nil && (!f.goesByCases(w) || result.Group() == "property")
+}
+
+// isBlanket reports whether a waiver covers every fault under its check, though the result could narrow it.
+func (f *File) isBlanket(w Waiver, result check.Result) bool {
+	return (result.Cases != nil || result.Causes != nil) && !f.goesByCases(w) && w.Causes == nil
+}
+
+// moneyIn gives the kinds of wrong money that a result shows.
+func moneyIn(result check.Result) []string {
+	kinds := []string{}
+	for _, kind := range check.KindsOfMoney {
+		if slices.ContainsFunc(result.Evidence, func(e check.Evidence) bool { return e.Money == kind }) {
+			kinds = append(kinds, string(kind))
+		}
+	}
+	return kinds
+}
+
+// uncovered gives the kinds of wrong money in a result that the waiver does not allow.
+func (w Waiver) uncovered(result check.Result) []string {
+	return slices.DeleteFunc(moneyIn(result), func(kind string) bool { return w.Money == nil || slices.Contains(*w.Money, kind) })
+}
+
+// isWorse reports whether a share is higher than an earlier one by more than chance explains. At one rate, each
+// failure of both runs would fall to the later one in proportion to its payments.
+func isWorse(now, then check.Share) bool {
+	const risk = 0.001
+	if now.Failed == 0 || then.Of == 0 {
+		return false
+	}
+	logFactorial := func(n int) float64 {
+		value, _ := math.Lgamma(float64(n + 1))
+		return value
+	}
+	all, part, chance := now.Failed+then.Failed, float64(now.Of)/float64(now.Of+then.Of), 0.0
+	for rest := 0; rest <= then.Failed && chance < risk; rest++ {
+		chance += math.Exp(logFactorial(all) - logFactorial(rest) - logFactorial(all-rest) + float64(all-rest)*math.Log(part) + float64(rest)*math.Log(1-part))
+	}
+	return chance < risk
+}
+
+// takeScopes widens the waivers to a report's scopes. The cases of another release give way to its own.
+func (f *File) takeScopes(r *check.Report) {
+	sorted := func(a, b []string) []string { return slices.Sorted(slices.Values(text.Union(a, b))) }
+	release, known := f.CasesBy, false
+	for i := range f.Waivers {
+		w := &f.Waivers[i]
+		if release != r.ToolVersion {
+			w.Cases = nil
+		}
+		if j := slices.IndexFunc(r.Checks, func(result check.Result) bool { return result.ID == w.Check }); j >= 0 {
+			scope := r.Checks[j].Scope
+			if w.Cases, w.Causes = sorted(w.Cases, scope.Cases), sorted(w.Causes, scope.Causes); w.ByChance.Of == 0 || isWorse(scope.ByChance, w.ByChance) {
+				w.ByChance = scope.ByChance
+			}
+		}
+		known = known || w.Cases != nil
+	}
+	if f.CasesBy = ""; known {
+		f.CasesBy = r.ToolVersion
+	}
+}
