@@ -79,16 +79,30 @@ func (c *campaign) behaviourWithout(t *trial, sent []byte) behaviour {
 	return b
 }
 
+// reply is all that the behaviour of a reply that could be read depends on.
+type reply struct {
+	op          c2b.Operation
+	status      int
+	code        c2b.ResultCode
+	native      bool
+	description string
+}
+
 // novelty is the behaviours that have been seen.
 type novelty struct {
 	seen map[string]bool
+	// familiar has some replies whose behaviour is among them.
+	familiar map[reply]bool
 	// noise is the words that one reply to an input had, and the next did not. heard is recent words.
 	noise, heard   map[string]bool
 	kept, letDowns map[string]int // by shape
 }
 
 func newNovelty() novelty {
-	return novelty{seen: map[string]bool{}, noise: map[string]bool{}, heard: map[string]bool{}, kept: map[string]int{}, letDowns: map[string]int{}}
+	return novelty{
+		seen: map[string]bool{}, familiar: map[reply]bool{}, noise: map[string]bool{}, heard: map[string]bool{},
+		kept: map[string]int{}, letDowns: map[string]int{},
+	}
 }
 
 func (n *novelty) note(name string) {
@@ -108,7 +122,16 @@ func (n *novelty) firstHeard(word string) bool {
 
 // keepIfNew adds a trial to the corpus if its reply is new, and comes again when the input is sent again.
 func (c *campaign) keepIfNew(ctx context.Context, t *trial, planned bool) error {
+	r := t.Reply
+	whole := reply{t.Request.Op, t.Exchange.Response.Status, r.Code, r.Native, r.Description}
+	isRead := r.Fault == "" && (r.Code != "" || r.Answers != "")
+	if isRead && c.familiar[whole] {
+		return nil
+	}
 	if c.seen[c.behaviourWithout(t, nil).String()] { // as most are, with no search for echoes
+		if isRead && len(c.familiar) < maxInputs {
+			c.familiar[whole] = true
+		}
 		return nil
 	}
 	b := c.behaviour(t)
@@ -161,13 +184,13 @@ func (c *campaign) keepIfNew(ctx context.Context, t *trial, planned bool) error 
 }
 
 // follow queues the near neighbours of a value that has changed the reply, and whatever the reply hints at.
-func (c *campaign) follow(in corpusfile.Input, reply string) {
+func (c *campaign) follow(in corpusfile.Input, said string) {
 	if len(in.Edits) != 1 || in.Edits[0].Action != corpusfile.Set || !slices.Contains(generate.TextFields, in.Edits[0].Field) {
 		return
 	}
 	value := in.Edits[0].Value
 	values := append(generate.Grown(value), value+"12", value+"123", value+"1234", value+"123456", value+"ab", value+"ABC")
-	for _, word := range hint.FindAllString(strings.ReplaceAll(reply, redact.Mask, " "), 4) {
+	for _, word := range hint.FindAllString(strings.ReplaceAll(said, redact.Mask, " "), 4) {
 		if word = strings.Trim(word, `"'`); len(word) <= c2b.MaxAccountLength && c.mutator.Learn(word) {
 			values = append(values, word, value+word, word+"1")
 		}

@@ -17,6 +17,8 @@ import (
 type job struct {
 	corpusfile.Input
 	row *row
+	// among is set for a history that may be sent among others.
+	among bool
 }
 
 // row is classes that were sent together. It is spoilt if a fault of some has hidden the others.
@@ -25,8 +27,9 @@ type row struct {
 	spoilt bool
 }
 
-// After earlyHistories by chance the other batches grow longer, since a history keeps all workers but one waiting.
-const earlyHistories = 400
+// A history that is sent alone keeps all workers but one waiting. So after earlyHistories by chance, only one batch
+// of them in aloneEvery is, and the other batches grow longer.
+const earlyHistories, aloneEvery = 400, 4
 
 // plan is what is sent next: leads; then boundaries and pairs, in turn with the histories; then triples, mutations and
 // histories that are drawn by chance.
@@ -158,6 +161,9 @@ func (c *campaign) nextBatch() (jobs []job, planned bool) {
 	}
 	switch c.batches % 6 {
 	case 1:
+		if longer > 1 && c.Workers > 1 && c.batches/6%aloneEvery > 0 {
+			take(size/4, func() (job, bool) { return job{Input: c.untimedHistory(), among: true}, true })
+		}
 		take(1+size/8, func() (job, bool) { c.drawn++; return job{Input: c.mutator.History(c.cover)}, true })
 	case 0:
 		take(longer*size/2+1, func() (job, bool) { return job{Input: c.mutator.AnyRow(c.cover)}, true })
@@ -169,6 +175,15 @@ func (c *campaign) nextBatch() (jobs []job, planned bool) {
 			return (f.symptom == killed || f.symptom == hung) && (f.explains(j.Input) || j.row != nil && c.cover.Spoilt(j.row.Row, nil))
 		}) != nil
 	}), planned
+}
+
+func (p *plan) untimedHistory() corpusfile.Input {
+	for {
+		in := p.mutator.History(p.cover)
+		if !in.History.Timed() && !slices.ContainsFunc(in.History.Others, func(other corpusfile.Input) bool { return other.History.Timed() }) {
+			return in
+		}
+	}
 }
 
 func pop[V any](queue *[]V) (first V, ok bool) {
@@ -191,7 +206,7 @@ func (c *campaign) nextRow(triples bool) (job, bool) {
 	if !ok {
 		return job{}, false
 	}
-	return job{c.mutator.Input(c.mutator.Rand, classes), &row{Row: classes}}, true
+	return job{Input: c.mutator.Input(c.mutator.Rand, classes), row: &row{Row: classes}}, true
 }
 
 // parent draws an input to mutate. Of two that were kept it takes the one that gets past a parser.

@@ -76,7 +76,7 @@ func (c *campaign) round(ctx context.Context) error {
 		} else if health != nil {
 			for _, t := range trials {
 				if !t.Exchange.Delivered() {
-					c.leads = append(c.leads, job{t.input, t.row})
+					c.leads = append(c.leads, job{Input: t.input, row: t.row})
 				}
 			}
 			return c.outage(ctx, op, health)
@@ -86,7 +86,7 @@ func (c *campaign) round(ctx context.Context) error {
 		if t.Exchange.Response.Status == http.StatusTooManyRequests {
 			c.throttled++
 			if planned {
-				c.leads = append(c.leads, job{t.input, t.row})
+				c.leads = append(c.leads, job{Input: t.input, row: t.row})
 			}
 		} else if err := c.digest(ctx, t, planned); err != nil {
 			return c.survive(ctx, err)
@@ -129,7 +129,7 @@ func (c *campaign) survive(ctx context.Context, err error) error {
 // Histories in which other requests matter go one after another.
 func (c *campaign) sendBatch(ctx context.Context, jobs []job) ([]*trial, error) {
 	trials, senders := make([]*trial, len(jobs)), c.senders
-	if slices.ContainsFunc(jobs, func(j job) bool { return j.History.NeedsOthers() }) {
+	if slices.ContainsFunc(jobs, func(j job) bool { return j.History.NeedsOthers() && !j.among }) {
 		senders = senders[:1]
 	}
 	var next atomic.Int64

@@ -39,28 +39,28 @@ type getter func(context.Context, transport.Request) *transport.Exchange
 
 // LookUp gives what the books hold now for each query.
 func (p *Probe) LookUp(ctx context.Context, queries ...Query) ([]Found, error) {
-	return p.lookUp(ctx, queries, 1)
+	return p.lookUp(ctx, queries, 1, len(queries))
 }
 
 // Skim is LookUp for a great many queries. It asks a URL that answers quickly for several at once, in an HTTP pipeline,
 // which costs both sides far less. What it shows wrong should be looked up again.
 func (p *Probe) Skim(ctx context.Context, queries ...Query) ([]Found, error) {
 	if !p.Skims(len(queries)) {
-		return p.lookUp(ctx, queries, 1)
+		return p.lookUp(ctx, queries, 1, len(queries))
 	}
-	return p.lookUp(ctx, queries, pipelineDepth)
+	return p.lookUp(ctx, queries, pipelineDepth, 1+len(queries)/(8*pipelineDepth))
 }
 
 // Skims reports whether Skim may use a pipeline for so many queries.
 func (p *Probe) Skims(queries int) bool {
-	return queries >= Parallelism*pipelineDepth && p.wasQuick.Load() && !p.noPipeline.Load()
+	return queries >= 2*pipelineDepth && p.wasQuick.Load() && !p.noPipeline.Load()
 }
 
-func (p *Probe) lookUp(ctx context.Context, queries []Query, depth int) ([]Found, error) {
+func (p *Probe) lookUp(ctx context.Context, queries []Query, depth, links int) ([]Found, error) {
 	found := make([]Found, len(queries))
 	var next atomic.Int64
 	workers, ctx := errgroup.WithContext(ctx)
-	for range min(Parallelism, len(queries)) {
+	for range min(Parallelism, links) {
 		workers.Go(func() (err error) {
 			l := &link{Probe: p, session: p.client.Session()}
 			defer l.session.Close()

@@ -44,7 +44,8 @@ func (a Amount) String() string {
 	if a < 0 {
 		sign, a = "-", -a
 	}
-	return fmt.Sprintf("%s%d.%02d", sign, a/100, a%100)
+	var digits [24]byte
+	return string(append(strconv.AppendInt(append(digits[:0], sign...), int64(a/100), 10), '.', byte('0'+a%100/10), byte('0'+a%10)))
 }
 
 // MarshalText implements encoding.TextMarshaler.

@@ -4,6 +4,7 @@ package c2b
 import (
 	"crypto/sha256"
 	"encoding/hex"
+	"slices"
 	"time"
 )
 
@@ -61,11 +62,11 @@ func Names(first, middle, last string) []Field {
 
 // Message gives the fields of one callback for the payment, blank ones included.
 func (p Payment) Message(op Operation) Message {
-	balance, thirdParty := p.Balance.String(), p.ThirdPartyID
-	if op == Validation {
-		balance, thirdParty = "", ""
+	var balance, thirdParty string
+	if op != Validation {
+		balance, thirdParty = p.Balance.String(), p.ThirdPartyID
 	}
-	return Message{Op: op, Fields: append([]Field{
+	return Message{Op: op, Fields: slices.Concat([]Field{
 		{TransType, p.Type},
 		{TransID, p.TransID},
 		{TransTime, p.Time.In(Nairobi).Format(TimeLayout)},
@@ -76,7 +77,7 @@ func (p Payment) Message(op Operation) Message {
 		{OrgAccountBalance, balance},
 		{ThirdPartyTransID, thirdParty},
 		{MSISDN, p.MSISDN},
-	}, p.Names...)}
+	}, p.Names)}
 }
 
 // HashMSISDN hides a number as the Broker has done since November 2023.

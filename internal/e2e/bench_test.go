@@ -167,11 +167,13 @@ func BenchmarkFuzzBesidePlainPosts(b *testing.B) {
 					config = optional.ReplaceAllString(config, "")
 				}
 				u.write("c2bspec.yaml", config)
-				u.run("fuzz", "--duration", "10s").expect(0)
-				ratios[probes] = append(ratios[probes], u.report().Fuzz.Rate/plainPosts(url+"/validate", plainValidation(dialect)))
+				before := plainPosts(url+"/validate", plainValidation(dialect))
+				u.run("fuzz", "--duration", "30s").expect(0)
+				ratios[probes] = append(ratios[probes], 2*u.report().Fuzz.Rate/(before+plainPosts(url+"/validate", plainValidation(dialect))))
 			}
 		}
 		for probes, each := range ratios {
+			b.Logf("%s, %s: %.2f", dialect, probes, each)
 			b.ReportMetric(median(each), "×plain-"+dialect+"-"+probes)
 		}
 	}
@@ -179,7 +181,7 @@ func BenchmarkFuzzBesidePlainPosts(b *testing.B) {
 
 // plainPosts gives the rate of net/http's client with one fixed body, and as many workers as the fuzzer has.
 func plainPosts(url string, req transport.Request) float64 {
-	const duration = 2 * time.Second
+	const duration = 3 * time.Second
 	client := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 4, DialContext: new(net.Dialer).DialContext}}
 	var sent atomic.Int64
 	var workers sync.WaitGroup

@@ -89,7 +89,20 @@ func Clip(s string, limit int) string {
 // Excerpt gives the start of s as one printable line.
 func Excerpt(s string) string {
 	const limit = 240
+	if len(s) <= limit && isTidy(s) {
+		return s
+	}
 	return Printable(Clip(strings.Join(strings.Fields(s), " "), limit))
+}
+
+// isTidy reports whether s is words of printable ASCII with one space between them.
+func isTidy(s string) bool {
+	for i := range len(s) {
+		if c := s[i]; c < ' ' || c > '~' || c == ' ' && (i == 0 || i == len(s)-1 || s[i-1] == ' ') {
+			return false
+		}
+	}
+	return true
 }
 
 // Count gives a number with its noun: "1 booking", "2 bookings".

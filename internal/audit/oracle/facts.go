@@ -2,7 +2,6 @@ package oracle
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
 	"slices"
 	"strconv"
@@ -96,7 +95,7 @@ func (f Facts) Payment(transID string, now time.Time) c2b.Payment {
 func (f Facts) Payer(transID string) string {
 	serial, _ := strconv.ParseUint(transID[max(0, len(transID)-8):], 36, 64) // 0 for a payment that has no TransID yet
 	for n := serial%9_999_999 + 1; ; n = n%9_999_999 + 1 {
-		if msisdn := fmt.Sprintf("2547%08d", n); !slices.Contains(f.Blocked.MSISDN, msisdn) {
+		if msisdn := strconv.FormatUint(2547_0000_0000+n, 10); !slices.Contains(f.Blocked.MSISDN, msisdn) {
 			return msisdn
 		}
 	}
