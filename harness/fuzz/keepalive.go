@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
 )
@@ -38,4 +39,21 @@ func (c *campaign) chooseKeepAlive(ctx context.Context, op c2b.Operation) error 
 		}
 	}
 	return context.Cause(ctx)
+}
+
+// drains counts, for each status with which a server has answered an odd request, the valid ones that then went well
+// on the same connection. It is negative for good once one has not.
+type drains map[int]int
+
+// inStep reports whether a connection can be kept after the reply to a request that followed an odd one.
+func (d drains) inStep(status int, j *oracle.Judgement) bool {
+	const enough = 20
+	ok := j.Exchange.Response.OK()
+	switch {
+	case len(j.Findings) > 0 || !j.Exchange.Answered() || !ok && j.Request.Class <= c2b.Unusual:
+		d[status] = -1
+	case j.Request.Class == c2b.Valid && d[status] >= 0:
+		d[status]++
+	}
+	return ok || d[status] >= enough
 }

@@ -157,12 +157,12 @@ func (c *campaign) nextBatch() (jobs []job, planned bool) {
 	planned = len(jobs) > 0
 	longer := 1
 	if !planned && c.drawn >= earlyHistories && c.Rate == 0 {
-		longer = 2
+		longer = 3
 	}
 	switch c.batches % 6 {
 	case 1:
 		if longer > 1 && c.Workers > 1 && c.batches/6%aloneEvery > 0 {
-			take(size/4, func() (job, bool) { return job{Input: c.untimedHistory(), among: true}, true })
+			take(size/3, func() (job, bool) { return job{Input: c.untimedHistory(), among: true}, true })
 		}
 		take(1+size/8, func() (job, bool) { c.drawn++; return job{Input: c.mutator.History(c.cover)}, true })
 	case 0:

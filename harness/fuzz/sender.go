@@ -79,8 +79,10 @@ type sender struct {
 	hangUps  int
 	// sentOdd is set while the last request on the connection was not a valid one.
 	sentOdd bool
-	// unread is set if the server may also have answered it without reading it all.
+	// unread is set if the server may also have answered it without reading it all, and then status is that answer's.
 	unread bool
+	status int
+	drains drains
 	// foundClosed is set if a connection that was kept alive has ended during the last input.
 	foundClosed bool
 	payers      *payers
@@ -91,7 +93,7 @@ type sender struct {
 }
 
 func newSender(a *audit.Audit, limiter *rate.Limiter, requests *atomic.Int64) *sender {
-	s := &sender{Target: a.Target, audit: a, oracle: a.Memoised(), session: a.Client.Session(), limiter: limiter, requests: requests, payers: new(payers), born: time.Now()}
+	s := &sender{Target: a.Target, audit: a, oracle: a.Memoised(), session: a.Client.Session(), limiter: limiter, requests: requests, drains: drains{}, payers: new(payers), born: time.Now()}
 	s.player = cause.Player{Audit: a, Write: s.write, Exchange: s.exchangeInHistory, Pace: s.pace}
 	return s
 }
@@ -179,12 +181,13 @@ func (s *sender) sendOne(ctx context.Context, in corpusfile.Input) (*trial, erro
 	if err := s.limiter.Wait(ctx); err != nil {
 		return nil, err
 	}
-	t, odd, unread := &trial{input: in, number: s.requests.Add(1), paid: p.Time}, s.sentOdd, s.unread
+	t, odd, unread, status := &trial{input: in, number: s.requests.Add(1), paid: p.Time}, s.sentOdd, s.unread, s.status
 	if t.Judgement, err = s.exchange(ctx, request, req); err != nil {
 		return nil, err
 	}
 	// What a server has left unread would be taken for the start of the next request.
-	if t.afterOdd = t.Exchange.Reused && odd; req.Method != http.MethodPost || t.afterOdd && unread && !t.Exchange.Response.OK() {
+	t.afterOdd = t.Exchange.Reused && odd
+	if req.Method != http.MethodPost || t.afterOdd && unread && !s.drains.inStep(status, t.Judgement) {
 		s.session.Close()
 	}
 	if s.note(p.TransID, t); t.Exchange.Failure == transport.Cancelled {
@@ -200,8 +203,8 @@ func (s *sender) exchange(ctx context.Context, request oracle.Request, req trans
 	}
 	ex := s.session.Do(ctx, req)
 	s.sentOdd, s.foundClosed = request.Class != c2b.Valid, s.foundClosed || ex.Failure == transport.Closed && ex.Reused
-	status := ex.Response.Status
-	s.unread = s.sentOdd && (!ex.Response.OK() && status != http.StatusBadRequest || request.Class >= c2b.Improper || req.Chunked || len(req.Body) > maxKeptReply ||
+	s.status = ex.Response.Status
+	s.unread = s.sentOdd && (!ex.Response.OK() && s.status != http.StatusBadRequest || request.Class >= c2b.Improper || req.Chunked || len(req.Body) > maxKeptReply ||
 		!maps.EqualFunc(req.Header, s.Plain[request.Op].Exchange.Request.Header, slices.Equal))
 	j, err := s.oracle.JudgeReply(request, ex)
 	if err != nil {
