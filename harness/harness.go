@@ -62,5 +62,6 @@ func open(c *config.Config, list io.Writer, cleanup func()) (*Target, error) {
 	return (*Target)(t.Handle()), nil
 }
 
-// Close stops the server that Serve started, or closes the list of TransIDs. It closes the probe's database too.
+// Close stops the server that Serve started, or closes the list of TransIDs. It closes the probe's database too,
+// and stops the config's service and relay, which the first run has started.
 func (t *Target) Close() { (*target.Handle)(t).Target().Cleanup() }

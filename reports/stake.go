@@ -36,7 +36,7 @@ func worseFirst(a, b stake) int {
 
 func stakeOf(target check.Target, result check.Result, e check.Evidence) stake {
 	switch group := result.Group(); {
-	case result.TookDown || result.ID == "malformed/recovers":
+	case result.TookDown || result.ID == "malformed/recovers" || result.ID == "outage/recovers":
 		return stake{harm: serviceDown}
 	case strings.HasPrefix(e.Found, "the merchant has stopped booking"):
 		return stake{harm: stoppedBooking}

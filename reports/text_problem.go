@@ -46,10 +46,27 @@ func (s *screen) failure(p problem) {
 	} else {
 		s.faults(p)
 	}
+	s.log(p)
 	for _, fix := range p.Fixes() {
 		s.entry("fix", fix)
 	}
 	s.verbatim("again", p.Again)
+}
+
+// log shows what the service printed: all that was kept, or else the gravest lines.
+func (s *screen) log(p problem) {
+	if len(p.Evidence) == 0 || s.detail > short {
+		return
+	}
+	lines, label := p.Evidence[0].Log, entryLabel("log")
+	if s.detail == everything {
+		s.verbatim("log", strings.Join(lines, "\n"))
+		return
+	}
+	for _, line := range text.Gravest(lines, map[bool]int{true: 3, false: 1}[s.detail == roomy]) {
+		s.line("", label, line)
+		label = entryLabel("")
+	}
 }
 
 func (s *screen) faults(p problem) {

@@ -23,11 +23,13 @@ const (
 	last       = 4
 	// ahead is for a TransTime in the future, after which a merchant may take every other payment for an old one.
 	ahead = 5
+	// breaking is for an outage, from which a merchant may not come back.
+	breaking = 6
 )
 
 func merchantChecks() []merchanttest.Check {
 	return slices.Concat(replyChecks(), validationChecks(), confirmationChecks(), wireChecks(), malformedChecks(),
-		idempotencyChecks(), ledgerChecks(), sequenceChecks(), securityChecks(), latencyChecks(), propertyChecks())
+		idempotencyChecks(), ledgerChecks(), sequenceChecks(), securityChecks(), latencyChecks(), propertyChecks(), outageChecks())
 }
 
 func brokerChecks() []brokertest.Check { return slices.Concat(registerChecks(), flowChecks()) }

@@ -18,6 +18,9 @@ import (
 // transIDList lists every TransID, in the output folder. Runs add to it.
 const transIDList = "trans-ids.txt"
 
+// serviceLog has what a service that c2bspec started has printed, in the output folder.
+const serviceLog = "service.log"
+
 // job is what every command that tests a target does around its own work: it proves the output folder, lists the
 // TransIDs, and leaves a true report whatever happens.
 type job struct {
@@ -67,8 +70,20 @@ func (j job) test(ctx context.Context) (*check.Report, error) {
 	if err != nil {
 		return nil, err
 	}
+	if c.Service != nil {
+		log, err := os.Create(filepath.Join(j.out, serviceLog))
+		if err != nil {
+			return nil, fmt.Errorf("cannot write to the output folder: %w", err)
+		}
+		defer log.Close()
+		t.ServiceLog = log
+	}
 	defer t.Cleanup()
-	if t.Console, t.Strict = j.console, j.strict; j.wait > 0 {
+	t.Console, t.Strict, t.Patience = j.console, j.strict, j.wait
+	if err := t.Launch(ctx); err != nil {
+		return nil, err
+	}
+	if j.wait > 0 {
 		t.Await(ctx, j.wait)
 	}
 	return j.work(ctx, (*harness.Target)(t.Handle())), nil

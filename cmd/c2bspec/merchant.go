@@ -22,7 +22,7 @@ func merchantCommand() *cobra.Command {
 		Short: "Serve the reference merchant, correct or with seeded faults",
 		Long: `Serve the reference merchant at /validate and /confirm, in both dialects, with its books at
 /ledger?trans_id=ID, /ledger/count, /ledger/balance?account=NUMBER and /ledger/effects?trans_id=ID.
-It keeps everything in memory.`,
+It keeps everything in memory, unless it is given a --database.`,
 		Example: `  c2bspec merchant --listen 127.0.0.1:8080 --fault race --fault loses-apostrophe
   c2bspec merchant --print-config > c2bspec.yaml`,
 		Args: cobra.NoArgs,
@@ -55,6 +55,7 @@ It keeps everything in memory.`,
 	flags.DurationVar(&options.Delay, "delay", 0, "take this long over every validation")
 	flags.StringSliceVar(&options.ShortCodes, "short-code", nil, "one more short `code` of its own")
 	flags.StringSliceVar(&options.Accounts, "account", nil, "one more valid account `number`")
+	flags.StringVar(&options.Database, "database", "", "keep the books at the reference merchant that has this `address`, as in a database")
 	flags.BoolVar(&listFaults, "list-faults", false, "list the faults, and exit")
 	flags.BoolVar(&printConfig, "print-config", false, "print the config that describes it, and exit")
 	return cmd

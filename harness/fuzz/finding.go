@@ -174,7 +174,9 @@ func (c *campaign) record(t *trial, s symptom, number int64, suspects ...corpusf
 }
 
 func (c *campaign) save(f *finding) (err error) {
-	if f.saved.Report, err = json.Marshal(f.Finding); err != nil {
+	report := f.Finding
+	report.Evidence.Log = nil // a corpus gets committed
+	if f.saved.Report, err = json.Marshal(report); err != nil {
 		return err
 	}
 	return c.corpus.Add(f.saved)
@@ -224,7 +226,7 @@ func (c *campaign) describe(saved *corpusfile.Finding, t *trial, s symptom, numb
 	}}
 	f.Level, f.Again = s.Level, againReplay(c.Target, c.corpus, f.Key)
 	f.Evidence.Cause, f.Evidence.Sequence, f.Evidence.Fix = cmp.Or(s.told.cause, s.Cause), s.told.steps, s.Fix
-	if t.Exchange.Request.URL == "" || s.name == stopped {
+	if c.AddLog(&f.Evidence); t.Exchange.Request.URL == "" || s.name == stopped {
 		f.Trigger, f.Evidence.Exchanges = "the campaign as a whole", nil
 	} else if t.input.History == nil {
 		fresh, _, err := c.senders[0].request(context.Background(), t.input)

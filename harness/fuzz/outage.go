@@ -22,7 +22,11 @@ import (
 // unconfirmed ends the cause of a provisional finding.
 const unconfirmed = ", unconfirmed"
 
-const healthPause = 100 * time.Millisecond
+const (
+	healthPause = 100 * time.Millisecond
+	// A service that we started, and that still runs, has ownRecovery to work again. It gets restartPause after a restart.
+	ownRecovery, restartPause = time.Second, 10 * time.Second
+)
 
 // alarming reports whether a trial's outcome could mean that the target is down.
 func (t *trial) alarming() bool {
@@ -57,7 +61,14 @@ func wentDown(health *oracle.Finding) symptom {
 
 // awaitReturn waits for the target to come back, until the campaign ends.
 func (c *campaign) awaitReturn(ctx context.Context, op c2b.Operation) (up bool, err error) {
-	for !c.overtime() {
+	var restarted time.Time
+	for start := time.Now(); !c.overtime(); {
+		if c.Service != nil && (c.Service.Failed() != nil || time.Since(start) > ownRecovery) && time.Since(restarted) > restartPause {
+			if err := c.Restart(ctx); err != nil {
+				c.Console.Say("The restart failed: " + err.Error())
+			}
+			restarted = time.Now()
+		}
 		c.status("waiting for the target")
 		if err := sys.Sleep(ctx, healthPause); err != nil {
 			return false, err
@@ -78,7 +89,7 @@ func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.
 	}
 	c.restarts++
 
-	c.Console.Say("The target is down. Waiting for it to come back.")
+	c.Console.Say("The target is down. " + map[bool]string{true: "Starting it again.", false: "Waiting for it to come back."}[c.Service != nil])
 	suspects := c.suspects()
 	if len(suspects) == 0 {
 		if up, err := c.awaitReturn(ctx, op); up || err != nil {

@@ -33,6 +33,11 @@ type books struct {
 	moreReceipts map[string]int
 	// debts is set when a balance is shown as what is still owed.
 	debts bool
+
+	// transaction is held by the connection that has one open. seen and inbox are tables that only those use.
+	transaction sync.Mutex
+	seen        map[string]bool
+	inbox       []string
 }
 
 // update replaces the rows of a TransID, atomically.

@@ -22,6 +22,8 @@ type Fault struct {
 
 	// Each hook runs after the step that it is named for; booking runs just before the row is inserted.
 	received, read, decided, booking, answered, written hook
+	// connected, if set, runs at the start. Such a fault needs a database.
+	connected func(m *shop)
 }
 
 type (
@@ -35,7 +37,7 @@ func (f Fault) appliesTo(dialect string) bool { return f.Dialect == "" || f.Dial
 // Faults lists every seeded fault.
 func Faults() []Fault {
 	return slices.Concat(replyFaults, validationFaults, confirmationFaults, wireFaults, malformedFaults,
-		idempotencyFaults, ledgerFaults, balanceFaults, sequenceFaults, securityFaults, latencyFaults, propertyFaults, needles, styles)
+		idempotencyFaults, ledgerFaults, balanceFaults, sequenceFaults, securityFaults, latencyFaults, propertyFaults, outageFaults, needles, styles, databaseStyles)
 }
 
 func faultsNamed(names []string) (faults []Fault, err error) {

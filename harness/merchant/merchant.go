@@ -32,6 +32,9 @@ type Options struct {
 	Delay time.Duration
 	// ShortCodes and Accounts are known besides the usual ones.
 	ShortCodes, Accounts []string
+	// Database is the host:port of another reference merchant on loopback, which then keeps this one's books as a
+	// database would. Its probes show them.
+	Database string
 }
 
 // shop is the merchant's state.
@@ -39,6 +42,8 @@ type shop struct {
 	options Options
 	faults  []Fault
 	books   books
+	// database is nil if the books are kept here.
+	database *database
 	// orders has the amount of each order, by its number.
 	orders     sync.Map
 	orderCount atomic.Int64
@@ -57,9 +62,14 @@ func New(options Options) (http.Handler, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &shop{options: options, faults: faults, books: books{
-		rows: map[string][]row{}, balances: map[string]int64{}, moreReceipts: map[string]int{}, debts: slices.Contains(options.Faults, "style-debts"),
-	}}, nil
+	m := &shop{options: options, faults: faults, books: books{
+		rows: map[string][]row{}, balances: map[string]int64{}, moreReceipts: map[string]int{}, seen: map[string]bool{},
+		debts: slices.Contains(options.Faults, "style-debts"),
+	}}
+	if err := m.connect(); err != nil {
+		return nil, err
+	}
+	return m, nil
 }
 
 // Server is a merchant that listens on loopback.
@@ -102,6 +112,8 @@ type call struct {
 	row    *row    // what a confirmation books, if anything
 	insert func(row)
 	answer answer
+	// unstored is set if the database has failed the request.
+	unstored bool
 
 	status      int
 	contentType string
@@ -123,6 +135,8 @@ func (m *shop) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		m.books.serveBalance(w, r)
 	case "/ledger/effects":
 		m.books.serveReceipts(w, r)
+	case databasePath:
+		m.books.serveStatements(w)
 	case "/orders":
 		m.createOrder(w, r)
 	default:
@@ -132,6 +146,9 @@ func (m *shop) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func (m *shop) callback(w http.ResponseWriter, r *http.Request) {
 	c := &call{shop: m, request: r, fields: map[string]string{}, insert: m.books.insertOnce}
+	if m.database != nil {
+		c.insert = c.storing(oneTransaction)
+	}
 	c.receive(w)
 	c.hook(func(f *Fault) hook { return f.received })
 	c.read()
@@ -141,6 +158,7 @@ func (m *shop) callback(w http.ResponseWriter, r *http.Request) {
 	case c.validation:
 		time.Sleep(m.options.Delay)
 		c.decide()
+		c.askDatabase()
 		c.hook(func(f *Fault) hook { return f.decided })
 		c.answerValidation()
 	default:
@@ -149,7 +167,9 @@ func (m *shop) callback(w http.ResponseWriter, r *http.Request) {
 		c.book()
 	}
 	c.hook(func(f *Fault) hook { return f.answered })
-	c.write()
+	if c.write(); c.unstored {
+		crash(c)
+	}
 	c.hook(func(f *Fault) hook { return f.written })
 
 	if c.status == http.StatusMethodNotAllowed {

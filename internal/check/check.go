@@ -94,6 +94,8 @@ type Evidence struct {
 	// Line is the offending line in the last exchange's response body; 0 if there is none.
 	Line      int                `json:"line,omitempty"`
 	Exchanges []transport.Record `json:"exchanges,omitempty"`
+	// Log is what the service printed meanwhile, if c2bspec started it.
+	Log []string `json:"log,omitempty"`
 }
 
 // Result is what became of one check.

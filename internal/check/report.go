@@ -77,6 +77,8 @@ type Report struct {
 	Load     *Load     `json:"load,omitempty"`
 	Fuzz     *Fuzz     `json:"fuzz,omitempty"`
 
+	Outages *Outages `json:"outages,omitempty"`
+
 	// concluded is set while Error is Conclude's own, which a waiver or more results may change.
 	concluded bool
 }

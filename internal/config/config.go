@@ -30,6 +30,9 @@ type Config struct {
 	Canary Listener `yaml:"canary"`
 	Broker *Broker  `yaml:"broker"`
 
+	Service *Service `yaml:"service"`
+	Outage  *Outage  `yaml:"outage"`
+
 	Headers       map[string]string `yaml:"headers"`
 	BasicAuth     *BasicAuth        `yaml:"basic_auth"`
 	TLS           TLS               `yaml:"tls"`
@@ -177,8 +180,11 @@ func ParseAt(base, name string, data []byte) (*Config, error) {
 }
 
 func (c *Config) merchantURLs() []*string {
-	return []*string{&c.ValidationURL, &c.ConfirmationURL, &c.Ledger.URL, &c.Ledger.CountURL, &c.Ledger.BalanceURL, &c.Ledger.EffectsURL,
-		&cmp.Or(c.Accounts.Create, new(Hook)).URL}
+	urls := []*string{&c.ValidationURL, &c.ConfirmationURL, &c.Ledger.URL, &c.Ledger.CountURL, &c.Ledger.BalanceURL, &c.Ledger.EffectsURL}
+	for _, h := range c.hooks() {
+		urls = append(urls, &h.URL)
+	}
+	return urls
 }
 
 // ForURLs gives the config of a user who knows only the URL, or the validation URL and then the confirmation URL.

@@ -11,6 +11,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/books/dburl"
 	"github.com/c2bspec/c2bspec/internal/config/yamlfile"
 	"github.com/c2bspec/c2bspec/internal/text/redact"
+	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
 // Redactor knows the config's secrets: header values, passwords, URL user info and query values, whatever may be
@@ -26,7 +27,10 @@ func (c *Config) Redactor() *redact.Redactor {
 	if u, err := dburl.Parse(c.Ledger.Database); err == nil {
 		secrets = u.Secrets()
 	}
-	if h := c.Accounts.Create; h != nil {
+	if c.Service != nil {
+		secrets = append(secrets, c.Service.secrets()...)
+	}
+	for _, h := range c.hooks() {
 		urls, tables, commands = append(urls, h.URL), append(tables, h.Headers), append(commands, h.Command)
 	}
 	if b := c.Broker; b != nil {
@@ -76,6 +80,9 @@ func (c *Config) secretsFromEnv(urls []string) (secrets []string) {
 				u, err := url.Parse(raw)
 				return err == nil && strings.Contains(u.Path, value)
 			})
+			if strings.HasPrefix(key, "service.") && (portAlone.MatchString(value) || transport.IsLoopback(value)) {
+				continue // the report names its target by them
+			}
 			if secretKey.MatchString(key) || accessKey.MatchString(key) || strings.HasSuffix(key, "url") && inPath {
 				secrets = append(secrets, value)
 			}

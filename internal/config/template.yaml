@@ -54,6 +54,10 @@ ledger:
 #   settle: 1s        # how long a booking may take to show
 {{- end}}
 
+# Let c2bspec start your service, and break its link to its database in the middle of payments (docs/outages.md).
+# service: {command: [python3, app.py], env: {DB_PORT: "6543"}}
+# outage: {listen: "127.0.0.1:6543", upstream: "127.0.0.1:5432"}
+
 # budget: {deadline: 8s, p99: 1s}
 
 # Test payments credit real money, so only loopback is contacted unless you name the host.

@@ -46,6 +46,9 @@ func (c *Config) readAsTyped() {
 	for _, raw := range urls {
 		*raw = WithScheme(*raw)
 	}
+	if o := c.Outage; o != nil {
+		o.Listen, o.Upstream = withHost(o.Listen), withHost(o.Upstream)
+	}
 	for i, typed := range c.Blocked.MSISDN {
 		c.Blocked.MSISDN[i] = asMSISDN(typed)
 	}

@@ -101,6 +101,7 @@ func (c *Config) validate() error {
 	c.Budget.validate(k)
 	c.Ledger.validate(k)
 	k.hook("accounts.create", c.Accounts.Create)
+	c.validateOutage(k)
 	if c.Broker != nil {
 		c.validateBroker(k)
 	}

@@ -171,7 +171,7 @@ func TestMatrixOfPairs(t *testing.T) {
 		random, dialect := rand.New(rand.NewPCG(*pairSeed, uint64(draw))), dialects[draw%2]
 		pool := slices.DeleteFunc(merchant.Faults(), func(f merchant.Fault) bool {
 			return levels[f.Check] != check.Must || f.Dialect != "" && f.Dialect != dialect || slices.Contains(entangled, f.Name) ||
-				slices.Contains([]string{"latency", "security"}, group(f))
+				slices.Contains([]string{"latency", "security", "outage"}, group(f))
 		})
 		first := pool[random.IntN(len(pool))]
 		pool = slices.DeleteFunc(pool, func(f merchant.Fault) bool { return group(f) == group(first) })

@@ -66,7 +66,7 @@ func TestMerchantMatrix(t *testing.T) {
 	t.Parallel()
 	for i, f := range merchant.Faults() {
 		for _, dialect := range dialectsOf(i, f.Dialect) {
-			if f.Check == "" {
+			if f.Check == "" || ofOutages(f) {
 				continue
 			}
 			t.Run(f.Name+"/"+dialect, func(t *testing.T) {

@@ -55,6 +55,7 @@ func (t *Target) Report(ctx context.Context, command string, seed uint64, work f
 	}
 	t.Describe(report)
 	t.addDetour(report)
+	t.addLogs(report)
 	reword(report)
 	report.DurationMS = check.Milliseconds(time.Since(start))
 	check.Conclude(report)

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
@@ -51,7 +52,7 @@ func (t *Target) AnyOrderIn(typed string) string {
 }
 
 func (t *Target) createOrder(ctx context.Context, amount c2b.Amount) (string, error) {
-	output, err := t.call(ctx, *t.Config.Accounts.Create, map[string]string{config.AmountPlaceholder: amount.String()})
+	output, err := t.Call(ctx, *t.Config.Accounts.Create, map[string]string{config.AmountPlaceholder: amount.String()}, t.Config.Ledger.Timeout)
 	if err == nil {
 		output, err = text.Decode(output)
 	}
@@ -74,13 +75,13 @@ func (t *Target) createOrder(ctx context.Context, amount c2b.Amount) (string, er
 	return number, nil
 }
 
-// call runs a hook, and gives what it printed. A URL is under the guard, and gets none of the callbacks' headers.
-func (t *Target) call(ctx context.Context, hook config.Hook, values map[string]string) ([]byte, error) {
+// Call runs a hook, and gives what it printed. A URL is under the guard, and gets none of the callbacks' headers.
+func (t *Target) Call(ctx context.Context, hook config.Hook, values map[string]string, timeout time.Duration) ([]byte, error) {
 	if hook.Command != nil {
-		return sys.Run(ctx, config.FillCommand(hook.Command, values), t.Config.Ledger.Env, t.Config.Ledger.Timeout)
+		return sys.Run(ctx, config.FillCommand(hook.Command, values), t.Config.Ledger.Env, timeout)
 	}
 	client := *t.Client
-	client.Header, client.Deadline = config.Header(hook.Headers), t.Config.Ledger.Timeout
+	client.Header, client.Deadline = config.Header(hook.Headers), timeout
 	ex := client.Do(ctx, hook.Request(values))
 	if ex.Answered() && !ex.Response.OK() {
 		return nil, fmt.Errorf("HTTP %d: %s", ex.Response.Status, ex.Response.Body)

@@ -26,11 +26,17 @@ func (t *Target) Preflight(ctx context.Context) (err error) {
 	return err
 }
 
+// Forget makes the next Preflight start afresh, for a merchant that has lost its books.
+func (t *Target) Forget() { t.ready = false }
+
 func (t *Target) preflight(ctx context.Context) error {
 	if !t.Config.HasMerchant() {
 		return errors.New("the config names no merchant: set validation_url, confirmation_url or both")
 	}
 	if err := t.checkGuard(ctx); err != nil {
+		return err
+	}
+	if err := t.Launch(ctx); err != nil {
 		return err
 	}
 	if t.Probe != nil {

@@ -6,13 +6,16 @@ import (
 	"io"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/books"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/config"
+	"github.com/c2bspec/c2bspec/internal/service"
 	"github.com/c2bspec/c2bspec/internal/transport"
+	"github.com/c2bspec/c2bspec/internal/transport/relay"
 	"github.com/c2bspec/c2bspec/internal/wire/daraja"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 	"github.com/c2bspec/c2bspec/internal/wire/soap"
@@ -39,6 +42,13 @@ type Target struct {
 	Probe  *books.Probe // nil without one
 	IDs    *Issuer
 	Clock  *Clock
+
+	// Service and Relay are set once they are started. ServiceLog, if set, keeps what the service prints, and Patience is
+	// how long it may take to start.
+	Service    *service.Service
+	Relay      *relay.Relay
+	ServiceLog io.Writer
+	Patience   time.Duration
 
 	// Console and Strict are the user's, and Cleanup releases what was opened for the target.
 	Console Console
@@ -77,14 +87,19 @@ func Open(c *config.Config, list io.Writer) (*Target, error) {
 	own.Ledger.Folder = filepath.Dir(c.Path)
 	secrets := c.Redactor().With((&Target{Config: c, Client: client}).nearMisses()...)
 	probe := books.New(own.Ledger, *client, secrets)
-	return &Target{
+	t := &Target{
 		Oracle: &oracle.Oracle{Dialect: DialectNamed(c.Dialect), Facts: oracle.FactsOf(c), Secrets: secrets, Prefix: c.TransIDPrefix},
-		Config: &own, Console: Silent{}, Cleanup: probe.Close,
+		Config: &own, Console: Silent{},
 		Client: client,
 		Probe:  probe,
 		IDs:    NewIssuer(c.TransIDPrefix, list),
 		Clock:  new(Clock),
-	}, nil
+	}
+	t.Cleanup = func() {
+		t.stop()
+		probe.Close()
+	}
+	return t, nil
 }
 
 // Takes reports whether the merchant has a URL for a callback.
@@ -209,7 +224,7 @@ func (t *Target) Describe(r *check.Report) {
 		if !t.Probe.HasEffects() {
 			r.NotChecked = append(r.NotChecked, "effects such as receipts")
 		}
-		r.NotChecked = slices.Concat(r.NotChecked, byTheAudit, []string{"outages", "STK Push", "registration"})
+		r.NotChecked = slices.Concat(r.NotChecked, byTheAudit, check.OutagesLeftOut(r.Outages), []string{"STK Push", "registration"})
 	}
 }
 

@@ -145,3 +145,11 @@ func Union(lines, more []string) []string {
 	}
 	return lines
 }
+
+// Ordinal writes a number as in 1st, 12th or 23rd.
+func Ordinal(n int) string {
+	if last := n % 10; last >= 1 && last <= 3 && n/10%10 != 1 {
+		return fmt.Sprint(n, []string{"st", "nd", "rd"}[last-1])
+	}
+	return fmt.Sprint(n, "th")
+}

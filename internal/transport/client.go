@@ -31,6 +31,8 @@ type Client struct {
 	Header   http.Header   // added to every request
 	Deadline time.Duration // for one exchange, from the dial to the last byte
 	MaxReply int           // bytes of body, after decompression
+	// AtRace, if set, is called just before requests arrive together, and end when they are answered.
+	AtRace func() (end func())
 }
 
 // Do makes one exchange on a connection of its own.

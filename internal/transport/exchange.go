@@ -53,6 +53,7 @@ type Exchange struct {
 	Response Response // as much as arrived; Status is 0 if the head did not
 	Failure  Failure
 	Err      error // explains Failure
+	Started  time.Time
 	Elapsed  time.Duration
 	// Reused is set on a kept-alive connection. There, Closed may only mean that the target had hung up while idle.
 	Reused bool

@@ -57,6 +57,9 @@ func (c *Client) Together(ctx context.Context, reqs []Request, usual time.Durati
 	}
 	awaitPrimed(primed, len(reqs), usual)
 	time.Sleep(headStart)
+	if c.AtRace != nil {
+		defer c.AtRace()()
+	}
 	together = gate.release()
 	wg.Wait()
 	return exchanges, together

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/internal/text/redact"
@@ -28,6 +29,8 @@ type Record struct {
 	ResponseBody    string   `json:"response_body,omitempty"`
 	Error           string   `json:"error,omitempty"`
 	ElapsedMS       float64  `json:"elapsed_ms"`
+	// Started finds its lines in the service's log.
+	Started time.Time `json:"-"`
 }
 
 // Record gives the exchange without its secrets.
@@ -41,6 +44,7 @@ func (e *Exchange) Record(secrets *redact.Redactor) Record {
 		ResponseHeaders: recordHeaders(e.Response.Header, secrets),
 		ResponseBody:    recordBody(e.Response.Body, secrets),
 		ElapsedMS:       float64(e.Elapsed.Microseconds()) / 1000,
+		Started:         e.Started,
 	}
 	for _, name := range slices.Sorted(maps.Keys(e.added)) {
 		r.RequestHeaders = append(r.RequestHeaders, name+": "+redact.Mask)

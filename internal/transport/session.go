@@ -80,7 +80,7 @@ func (s *Session) exchange(parent context.Context, req Request, talk func(*conne
 	if !ex.Answered() && parent.Err() != nil {
 		ex.Failure, ex.Err = Cancelled, context.Cause(parent)
 	}
-	ex.Elapsed = time.Since(start)
+	ex.Started, ex.Elapsed = start, time.Since(start)
 	return ex
 }
 

@@ -15,7 +15,7 @@ import (
 const restartPatience = 2 * time.Second
 
 // ensureAlive sends a plain payment after a suspect request. If that fails, the request that was the last to reach
-// the merchant is blamed; and if the merchant stays down, the run ends.
+// the merchant is blamed; and if the merchant stays down and cannot be restarted, the run ends.
 func (t *T) ensureAlive(suspect *Delivery) {
 	op := suspect.Request.Op
 	health, f := t.health(op)
@@ -29,12 +29,7 @@ func (t *T) ensureAlive(suspect *Delivery) {
 			culprit = t.previous
 		}
 	}
-	up := false
-	for giveUp := time.Now().Add(restartPatience); !up && time.Now().Before(giveUp); {
-		t.Must(sys.Sleep(t.Context(), restartPatience/20))
-		_, still := t.health(op)
-		up = still == nil
-	}
+	up := t.comesBack(op)
 	if up && health.Exchange.Failure == transport.Timeout && culprit.Request.Class == c2b.Valid {
 		return // a slow spell, which the latency group is there for
 	}
@@ -49,10 +44,26 @@ func (t *T) ensureAlive(suspect *Delivery) {
 	}, culprit.Exchange, health.Exchange)
 	evidence.Fix = "Find the first request below in your logs. " + oracle.StaysUp.Fix
 	culprit.payment.tookDown = true
+	if t.AddLog(&evidence); !up && t.Service != nil {
+		evidence.Log = t.Logged(culprit.Exchange.Started, health.Exchange.Started.Add(restartPatience/20))
+	}
 	t.Blame(culprit.By, evidence, true)
+	if !up && t.Service != nil && t.Restart(t.Context()) == nil {
+		t.Audit.Restarted()
+		up = t.comesBack(op)
+	}
 	if !up {
 		t.Halt("the service went down after a request of " + culprit.By.ID)
 	}
+}
+
+func (t *T) comesBack(op c2b.Operation) (up bool) {
+	for giveUp := time.Now().Add(restartPatience); !up && time.Now().Before(giveUp); {
+		t.Must(sys.Sleep(t.Context(), restartPatience/20))
+		_, still := t.health(op)
+		up = still == nil
+	}
+	return up
 }
 
 func (t *T) health(op c2b.Operation) (*Delivery, *oracle.Finding) {

@@ -15,6 +15,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
+	"github.com/c2bspec/c2bspec/suites/internal/outagetest"
 	"github.com/c2bspec/c2bspec/suites/internal/spec"
 )
 
@@ -69,6 +70,8 @@ type Session struct {
 
 	// Load is the report of the load that the latency checks share, once it has run.
 	Load *check.Report
+	// outages is likewise what the checks of outages share.
+	outages *outagetest.Result
 
 	shared   map[string]any
 	notices  []string
@@ -162,5 +165,8 @@ func (s *Session) DescribeRun(report *check.Report) {
 	s.Audit.Describe(report)
 	if load := s.Load; load != nil {
 		report.Load, report.Books = load.Load, check.AddBooks(report.Books, load.Books)
+	}
+	if s.outages != nil {
+		s.outages.Describe(report)
 	}
 }

@@ -1,0 +1,191 @@
+// Package outagetest breaks a merchant's database, and kills its service, at each step of a confirmation.
+//
+// Each break is a trial: a fresh payment is confirmed, something is broken, things are put back, and the books are held
+// to the reply. The payment is then delivered again, and the books are held to that. The verdicts are the audit's.
+package outagetest
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/books"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/target"
+)
+
+// trialTime bounds all the trials. A step that gets none is not a pass.
+const trialTime = 10 * time.Minute
+
+// Rules are the checks that the trials decide.
+type Rules struct {
+	Acknowledged, Redelivered, Recovers, Remembers, Answers check.Check
+	// Repeated is broken by a merchant that books a repeat twice with no outage at all.
+	Repeated check.Check
+}
+
+// Failure is one way in which a rule was broken, at one step or many.
+type Failure struct {
+	Check    check.Check
+	Evidence check.Evidence
+	// Causes say what was broken and what went wrong, alike in every run.
+	Causes []string
+	// Root is the check whose fault accounts for it, if one does.
+	Root string
+}
+
+// Result is what the trials have shown. Its maps go by the IDs of the rules.
+type Result struct {
+	Failures []Failure
+	// Blocked has the failed check that kept a rule from being tested, and Untested any other reason.
+	Blocked, Untested map[string]string
+	// Doubts say why a rule was tested only in part.
+	Doubts map[string]string
+	// Unproved is set if the config asks for an outage, and none came about.
+	Unproved string
+
+	outages check.Outages
+	audits  []*audit.Audit
+}
+
+// Describe adds the trials to a report.
+func (r *Result) Describe(report *check.Report) {
+	for _, a := range r.audits {
+		var own check.Report
+		a.Describe(&own)
+		report.Books = check.AddBooks(report.Books, own.Books)
+	}
+	if report.Unproved = cmp.Or(report.Unproved, r.Unproved); len(r.outages.Steps) > 0 {
+		report.Outages = &r.outages
+	}
+}
+
+type lab struct {
+	*target.Target
+	*Result
+	Rules
+	audit *audit.Audit
+	// selected reports whether a rule is part of the run.
+	selected func(id string) bool
+	giveUp   time.Time
+
+	// payments are all that were made since the audit was opened.
+	payments []*payment
+	// drift is by how much each balance was off when the last trial ended.
+	drift map[string]c2b.Amount
+	// lag is the longest that the books have taken to come right, and usualLag the longest with no outage.
+	lag, usualLag time.Duration
+	// hung counts the confirmations that got no reply while the database was away.
+	hung     int
+	breaches []*breach
+	// badRepeats is set if a repeat goes wrong with no outage, and forgets if it does after a restart.
+	badRepeats, forgets bool
+	// noKills is set if a restart empties the books, and down once the service cannot be brought back.
+	noKills, down bool
+}
+
+// Run makes the trials that the target's config allows. The target has a probe, and its books are at rest.
+// The result holds what was found before any error.
+func Run(ctx context.Context, t *target.Target, rules Rules, selected func(id string) bool) (*Result, error) {
+	l := &lab{Target: t, Rules: rules, selected: selected, giveUp: time.Now().Add(trialTime), Result: &Result{
+		Blocked: map[string]string{}, Untested: map[string]string{}, Doubts: map[string]string{},
+	}}
+	defer l.conclude()
+	sound, err := l.open(ctx)
+	if !sound || err != nil {
+		return l.Result, err
+	}
+	var steps []step
+	breaks := selected(l.Acknowledged.ID) || selected(l.Redelivered.ID)
+	for _, stage := range []struct {
+		wanted bool
+		run    func(context.Context) error
+	}{
+		{t.Service != nil && (breaks || selected(l.Remembers.ID)), l.restart},
+		{t.Relay != nil, func(ctx context.Context) (err error) { steps, err = l.learnSteps(ctx); return err }},
+		{t.Relay != nil && selected(l.Answers.ID), l.hang},
+		{breaks || selected(l.Recovers.ID), func(ctx context.Context) error { return l.cutAll(ctx, steps) }},
+		{t.Config.Outage != nil && (t.Relay == nil || breaks || selected(l.Recovers.ID)), l.wholeOutage},
+		{t.Service != nil && breaks, func(ctx context.Context) error { return l.killAll(ctx, steps) }},
+	} {
+		if stage.wanted && !l.down && err == nil {
+			err = stage.run(ctx)
+		}
+	}
+	if err == nil {
+		err = l.close(ctx)
+	}
+	if l.down && errors.Is(err, books.ErrProbe) {
+		err = nil // the probe is down with the service
+	}
+	return l.Result, err
+}
+
+// open starts an audit of the trials' own, and reports whether a payment is rightly booked with no outage.
+func (l *lab) open(ctx context.Context) (sound bool, err error) {
+	if l.audit, err = audit.Open(ctx, l.Target, audit.Options{}); err != nil {
+		return false, err
+	}
+	l.audits, l.payments, l.drift = append(l.audits, l.audit), nil, map[string]c2b.Amount{}
+	if _, err := l.audit.SettleAfterOutage(ctx); err != nil { // the plain payment below shows whatever that would
+		return false, err
+	}
+	t, err := l.begin(ctx, "", "")
+	if err != nil {
+		return false, err
+	}
+	for repeat := range 2 {
+		if err := l.confirm(ctx, t.payment); err != nil {
+			return false, err
+		}
+		wrong, err := l.awaitRight(ctx, t, l.Redelivered, repeat > 0)
+		switch {
+		case err != nil:
+			return false, err
+		case !t.payment.acknowledged:
+			return false, fmt.Errorf("a plain confirmation was not acknowledged before the outages: %s", t.payment.said)
+		case wrong == nil:
+			continue
+		}
+		rule, blocked := *wrong.Rule, []check.Check{l.Redelivered, l.Remembers}
+		if l.badRepeats = repeat > 0; !l.badRepeats {
+			blocked = append(blocked, l.Acknowledged, l.Recovers, l.Answers)
+		} else if wrong.Money == check.Doubled {
+			rule = l.Repeated
+		}
+		for _, c := range blocked {
+			l.Blocked[c.ID] = rule.ID
+		}
+		l.note(rule, t, wrong).ordinary = true
+		return l.badRepeats, l.end(ctx, t)
+	}
+	return true, nil
+}
+
+// doubt keeps some rules from passing.
+func (l *lab) doubt(why string, rules ...check.Check) {
+	for _, rule := range rules {
+		if l.Doubts[rule.ID] == "" {
+			l.Doubts[rule.ID] = why
+		}
+	}
+}
+
+// noOutage says that the database was not taken away, though the config asks for that.
+func (l *lab) noOutage(why string) {
+	l.Unproved = why
+	l.doubt(why, l.Acknowledged, l.Redelivered, l.Recovers, l.Answers)
+}
+
+// mayGoOn reports whether there can be another trial.
+func (l *lab) mayGoOn() bool {
+	if time.Now().After(l.giveUp) {
+		l.doubt(fmt.Sprintf("only some steps could be tried in %s", trialTime), l.Acknowledged, l.Redelivered, l.Recovers)
+		return false
+	}
+	return !l.down
+}
