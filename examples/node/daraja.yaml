@@ -9,4 +9,5 @@ ledger:
   database: postgres://${PGUSER}@${PGHOST}:${PGPORT}/${PGDATABASE}
   query: select amount, account from payments where trans_id = {trans_id}
   count_query: select count(*) from payments
+  balance_query: select balance from wallets where account = {account}
   settle: 200ms

@@ -7,3 +7,9 @@ create table payments (
 );
 -- Without this index, the look-up in shop.js is a race.
 create unique index payments_once on payments (trans_id);
+
+create table wallets (
+    account text primary key,
+    balance numeric(18, 2) not null default 0
+);
+insert into wallets values ('ACC-1001'), ('ACC-1002'), ('SUSPENSE');

@@ -11,7 +11,11 @@ const BLOCKED_MSISDNS = ["254700000999"].flatMap((n) => [n, createHash("sha256")
 const BLOCKED_NAME = "Blocked";
 
 const books = new Pool();
+// An "error" event that nobody hears ends the process. The pool drops the connection, and its query fails by itself.
+books.on("error", (error) => console.error(`An idle connection failed: ${error.message}`));
+books.on("connect", (db) => db.on("error", () => {}));
 
+/** @typedef {import("pg").Pool | import("pg").PoolClient} Database */
 /** @typedef {{transId: string, cents: number, shortCode: string, account?: string, msisdn: string, names: string[]}} Payment */
 
 /**
@@ -50,17 +54,56 @@ function decide(p) {
 }
 
 /**
+ * @param {(db: Database) => Promise<void>} work
+ * @returns {Promise<void>}
+ */
+async function transaction(work) {
+  const db = await books.connect();
+  let committed = false;
+  try {
+    await db.query("begin");
+    await work(db);
+    await db.query("commit");
+    committed = true;
+  } finally {
+    db.release(!committed); // closing the connection rolls back
+  }
+}
+
+/**
+ * Tells whether the payment is new.
+ * @param {Database} db
+ * @param {Payment} p
+ * @returns {Promise<boolean>}
+ */
+async function insert(db, p) {
+  const { rowCount } = await db.query(
+    `insert into payments select $1, $2::numeric / 100, $3, $4, $5
+     where not exists (select from payments where trans_id = $1) on conflict do nothing`,
+    [p.transId, p.cents, p.account ?? "SUSPENSE", p.msisdn, p.names.join(" ")],
+  );
+  return rowCount === 1;
+}
+
+/**
+ * @param {Database} db
+ * @param {Payment} p
+ * @returns {Promise<void>}
+ */
+async function credit(db, p) {
+  await db.query("update wallets set balance = balance + $1::numeric / 100 where account = $2", [p.cents, p.account ?? "SUSPENSE"]);
+}
+
+/**
  * A confirmation cannot be refused, and may come twice.
  * @param {Payment} p
  * @returns {Promise<void>}
  */
 async function book(p) {
   if (p.shortCode !== SHORT_CODE) return;
-  await books.query(
-    `insert into payments select $1, $2::numeric / 100, $3, $4, $5
-     where not exists (select from payments where trans_id = $1) on conflict do nothing`,
-    [p.transId, p.cents, p.account ?? "SUSPENSE", p.msisdn, p.names.join(" ")],
-  );
+  await transaction(async (db) => {
+    if (await insert(db, p)) await credit(db, p);
+  });
 }
 
 module.exports = { read, decide, book };

@@ -88,6 +88,14 @@ func bare(in corpusfile.Input) corpusfile.Input {
 	return in.With(func(h *corpusfile.History) { h.Others, h.Between, h.Gap, h.Seconds = nil, false, 0, 0 })
 }
 
+// partsOf gives each payment that a history sends before its own, by itself, and then the whole.
+func partsOf(in corpusfile.Input) (parts []corpusfile.Input) {
+	for _, other := range cmp.Or(in.History, new(corpusfile.History)).Others {
+		parts = append(parts, bare(other))
+	}
+	return append(parts, in)
+}
+
 // selfContained puts a plain payment before a history that takes something from the last, and has none.
 func (s *sender) selfContained(in corpusfile.Input) corpusfile.Input {
 	if !in.History.Related() || len(in.History.Others) > 0 {

@@ -116,12 +116,14 @@ func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.
 
 	attempt := c.attemptToKill(ctx, op)
 	for _, suspect := range suspects {
-		t, _, err := attempt(suspect.input, false)
-		if err != nil {
-			return err
-		}
-		if t != nil {
-			return c.convict(ctx, t, provisional, suspect, attempt)
+		for _, in := range partsOf(suspect.input) {
+			t, _, err := attempt(in, false)
+			if err != nil {
+				return err
+			}
+			if t != nil {
+				return c.convict(ctx, t, provisional, suspect, attempt)
+			}
 		}
 	}
 	c.Console.Say("The target is back, and no recent request takes it down again.")

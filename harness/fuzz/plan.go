@@ -172,7 +172,7 @@ func (c *campaign) nextBatch() (jobs []job, planned bool) {
 	// An input that is known to stop the target would only have us wait for it again.
 	return slices.DeleteFunc(jobs, func(j job) bool {
 		return c.find(func(f *finding) bool {
-			return (f.symptom == killed || f.symptom == hung) && (f.explains(j.Input) || j.row != nil && c.cover.Spoilt(j.row.Row, nil))
+			return (f.symptom == killed || f.symptom == hung) && (slices.ContainsFunc(partsOf(j.Input), f.explains) || j.row != nil && c.cover.Spoilt(j.row.Row, nil))
 		}) != nil
 	}), planned
 }

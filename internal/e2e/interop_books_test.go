@@ -41,12 +41,17 @@ func (u *user) mariadb() {
 	u.env = append(u.env, "MYSQL_TCP_PORT="+port)
 }
 
-// djangoMerchant starts the wallet that is in a folder.
-func (u *user) djangoMerchant(dir string) string {
+// djangoBooks prepares the database of the wallet that is in a folder.
+func (u *user) djangoBooks(dir string) (manage string) {
 	u.mariadb()
-	manage := dir + "/manage.py"
+	manage = dir + "/manage.py"
 	u.tool(python, manage, "migrate", "--run-syncdb")
 	u.tool(python, manage, "loaddata", dir+"/wallets.json")
+	return manage
+}
+
+func (u *user) djangoMerchant(dir string) string {
+	manage := u.djangoBooks(dir)
 	return u.example(func(port string) []string {
 		return []string{python, manage, "runserver", "--noreload", "127.0.0.1:" + port}
 	})

@@ -157,8 +157,8 @@ func TestAServiceThatDoesNotStartIsExplained(t *testing.T) {
 func TestFuzzRestartsAService(t *testing.T) {
 	u := parallelUser(t)
 	u.wallet("daraja", "dies-on-garbage")
-	u.fuzz(1500).expect(1, "Starting it again")
+	o := u.fuzz(1500).expect(1, "Starting it again")
 	if r := u.report(); len(r.Findings) != 1 || r.Fuzz.Requests < 1500 {
-		t.Errorf("%d findings in %d requests", len(r.Findings), r.Fuzz.Requests)
+		t.Error(o.output)
 	}
 }

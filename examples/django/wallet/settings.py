@@ -19,6 +19,7 @@ DATABASES = {
         "PORT": os.environ.get("MYSQL_TCP_PORT", "3306"),
         "USER": "shop",
         "NAME": "shop",
-        "OPTIONS": {"charset": "utf8mb4"},
+        # A validation has 8 seconds, so it must not wait longer for a database that hangs.
+        "OPTIONS": {"charset": "utf8mb4", "connect_timeout": 6, "read_timeout": 6},
     }
 }
