@@ -43,5 +43,8 @@ func explanation(e suites.Check) string {
 			page += fmt.Sprintf("  see it    c2bspec %s --fault %s (%s)\n", e.Subject, f.name, f.about)
 		}
 	}
+	if e.Group == "outage" {
+		page += "            with a --database, as in docs/outages.md\n"
+	}
 	return page
 }

@@ -49,14 +49,22 @@ var outageFaults = []Fault{
 			if c.seen("booked ") {
 				lose(c)
 			}
-			stores(inTransaction(func(c *connection, r row) {
-				c.took("APPEND", r)
-				c.took("CREDIT", r)
-			}))(c)
+			stores(appendAndCredit)(c)
 		}},
+	{Name: "narrow-race", About: "looks a TransID up in its database, and inserts it at once", connected: asItIs,
+		booking: stores(func(c *connection, r row) {
+			if !c.took("SELECT", r) {
+				appendAndCredit(c, r)
+			}
+		})},
 	{Name: "no-database-timeout", Check: "outage/validation-in-time", About: "waits a minute for its database",
 		connected: func(m *shop) { m.database.timeout = time.Minute }},
 }
+
+var appendAndCredit = inTransaction(func(c *connection, r row) {
+	c.took("APPEND", r)
+	c.took("CREDIT", r)
+})
 
 func oneAtATime(w work) work {
 	var mu sync.Mutex

@@ -162,3 +162,12 @@ func TestFuzzRestartsAService(t *testing.T) {
 		t.Error(o.output)
 	}
 }
+
+func TestTheRelayWidensARace(t *testing.T) {
+	u := parallelUser(t)
+	u.wallet("daraja", "narrow-race")
+	u.run("run", "--only", "idempotency/concurrent-confirmation").expect(1, "booked more than once")
+	if found := u.report().Books.Wrong[check.Doubled].Count; found < 5 {
+		t.Errorf("only %d payments were doubled", found)
+	}
+}

@@ -20,6 +20,6 @@ DATABASES = {
         "USER": "shop",
         "NAME": "shop",
         # A validation has 8 seconds, so it must not wait longer for a database that hangs.
-        "OPTIONS": {"charset": "utf8mb4", "connect_timeout": 6, "read_timeout": 6},
+        "OPTIONS": {"charset": "utf8mb4", "connect_timeout": 3, "read_timeout": 3},
     }
 }

@@ -198,6 +198,7 @@ func (l *lab) awaitRight(ctx context.Context, t *trial, rule check.Check, repeat
 		}
 	}
 	var unseen error
+	var notOver time.Duration
 	start, patience := time.Now(), l.patience(rule)
 	for _, wait := range []time.Duration{patience, l.audit.Patience()} { // only a probe that fails gets the second
 		_, err = l.until(ctx, wait, func() (bool, error) {
@@ -209,7 +210,11 @@ func (l *lab) awaitRight(ctx context.Context, t *trial, rule check.Check, repeat
 			if wrong = l.wrongIn(t, repeated); unseen == nil && wrong == nil && before != nil {
 				l.noteLag(t, at)
 			}
-			return unseen == nil && (wrong == nil || wrong.Money == check.Doubled && at > l.workTime()), nil
+			// Money that is too much will not come right by waiting, unless it is only a look between two writes.
+			if wrong == nil || wrong.Money != check.Doubled && (wrong.Money != check.Unbalanced || t.drift < 0) {
+				notOver = at
+			}
+			return unseen == nil && (wrong == nil || at-notOver > 10*l.workTime()), nil
 		})
 		if unseen == nil || err != nil {
 			break
