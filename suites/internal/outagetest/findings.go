@@ -57,7 +57,7 @@ func (l *lab) note(rule check.Check, t *trial, wrong *audit.Finding) *breach {
 		e.Cause, e.Fix = t.when()+", a payment is acknowledged and "+what+".", map[string]string{check.Kill: storeFirst}[t.kind]
 	default:
 		e.Cause, e.Fix = t.when()+", a payment that is delivered again "+what+".", redeliveryFixes[wrong.Money]
-		e.Sequence = []string{"the first delivery got " + t.reply, "the books then held " + t.held, "the next got " + p.said}
+		e.Sequence = []string{"the first delivery " + answered[t.record.Acknowledged], "the books then held " + t.held, "the next " + answered[p.acknowledged]}
 	}
 	// What was wrong after the acknowledgement, and stays so, is the same loss.
 	if i := slices.IndexFunc(l.breaches, func(first *breach) bool {
@@ -67,6 +67,8 @@ func (l *lab) note(rule check.Check, t *trial, wrong *audit.Finding) *breach {
 	}
 	return l.add(b)
 }
+
+var answered = map[bool]string{true: "was acknowledged", false: "was not acknowledged"}
 
 const storeFirst = "What waits in memory dies with the process. Commit the payment, or write it to a queue on disk, before you acknowledge."
 

@@ -29,9 +29,9 @@ type trial struct {
 	// drift is by how much the balance was off at the last look, beyond what earlier trials have left.
 	drift   c2b.Amount
 	account string
-	// reply is that to the confirmation that was broken, and held what the books then showed.
-	reply, held string
-	record      check.Break
+	// held is what the books showed once things were back.
+	held   string
+	record check.Break
 }
 
 // begin starts a trial, with a payment that is about to be confirmed.
@@ -55,7 +55,7 @@ func (l *lab) begin(ctx context.Context, kind, step string) (t *trial, err error
 
 // finish holds a merchant to the rules after a break.
 func (l *lab) finish(ctx context.Context, t *trial) (err error) {
-	t.reply, t.record.Acknowledged = t.payment.said, t.payment.acknowledged
+	t.record.Acknowledged = t.payment.acknowledged
 	if t.kind != "" {
 		err = l.bringBack(ctx, t)
 	}
