@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
@@ -199,6 +200,8 @@ func figures(r *Report) (all []figure) {
 // ms writes milliseconds to about three figures.
 func ms(n float64) string {
 	switch {
+	case n >= 600_000:
+		return (time.Duration(n) * time.Millisecond).Round(time.Second).String()
 	case n >= 1000:
 		return fmt.Sprintf("%.3g s", n/1000)
 	case n >= 100:

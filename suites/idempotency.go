@@ -82,11 +82,13 @@ func idempotencyChecks() []merchanttest.Check {
 		}},
 		{Check: check.Check{
 			ID: "idempotency/repeat-any-payment", Level: check.Must, Basis: check.Policy,
-			Title: "A repeat is booked once for every kind of payment: to an unknown account, at a till, from a business, or outside the limits.",
+			Title: "A repeat is booked once for every kind of payment: to an unknown account, at a till, from a business, from a hashed MSISDN, of a large amount, of an earlier day, or outside the limits.",
 			Risk:  doubled, Fix: "Every way into the books needs the same guard, a suspense account too. " + oracle.CreditOnce,
 		}, Order: closing, Run: func(t *merchanttest.T) {
 			t.NeedsBooks()
-			for _, kind := range otherKinds(t) {
+			for _, kind := range append(otherKinds(t),
+				merchanttest.OfAmount(t.Facts.Most), func(p *c2b.Payment) { p.MSISDN = c2b.HashMSISDN(p.MSISDN) }, merchanttest.At(2026, time.March, 4, 10, 30, 0),
+			) {
 				p := t.NewPayment(kind)
 				t.ExpectBooked(t.Confirm(p))
 				t.ExpectHandled(t.Confirm(p))

@@ -1,6 +1,7 @@
 package suites
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -82,10 +83,20 @@ var wireMusts = []wireCase{
 			func(p *c2b.Payment) { p.MSISDN, _ = c2b.MaskMSISDN(p.MSISDN) },
 			func(p *c2b.Payment) { _, p.MSISDN = c2b.MaskMSISDN(p.MSISDN) },
 		}},
-	{name: "times", order: ahead, basis: check.Guide, clause: "4.1.1", what: "at midnight, in the afternoon, on 29 February, and when the Broker's clock is hours off",
+	{name: "times", order: ahead, basis: check.Guide, clause: "4.1.1", what: "at every hour, on every day of the week, on 29 February, and when the Broker's clock is hours off",
 		fix: oracle.AnyTime,
-		changes: []merchanttest.Change{merchanttest.At(2026, time.January, 1, 0, 0, 0), merchanttest.At(2025, time.December, 31, 23, 59, 59), merchanttest.At(2024, time.February, 29, 12, 0, 0),
-			clockOff(-5 * time.Hour), clockOff(5 * time.Hour), clockOff(0)}},
+		changes: slices.Concat(
+			[]merchanttest.Change{merchanttest.At(2026, time.January, 1, 0, 0, 0), merchanttest.At(2025, time.December, 31, 23, 59, 59), merchanttest.At(2024, time.February, 29, 12, 0, 0)},
+			everyHour(), []merchanttest.Change{clockOff(-5 * time.Hour), clockOff(5 * time.Hour), clockOff(0)},
+		)},
+}
+
+// everyHour gives each hour but the first and the last, on days that follow each other.
+func everyHour() (all []merchanttest.Change) {
+	for hour := 1; hour < 23; hour++ {
+		all = append(all, merchanttest.At(2026, time.March, hour, hour, 20, 30))
+	}
+	return all
 }
 
 var wireShoulds = []wireCase{

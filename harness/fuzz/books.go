@@ -20,6 +20,8 @@ import (
 // maxMisses is how often a symptom's sequence is looked for in vain before more of it is only counted.
 const maxMisses = 2
 
+const bookedEarlier = "a payment that was booked earlier"
+
 // sweepBooks keeps the audit up with the campaign. The count and the balances need a pause, which comes at intervals.
 func (c *campaign) sweepBooks(ctx context.Context) error {
 	suspicious, err := c.audit.Sweep(ctx, c.takesMany)
@@ -149,17 +151,21 @@ func (c *campaign) examineMoney(ctx context.Context, wrong audit.Finding, mayStu
 	f := c.accountsFor(t, s, rank(wrong) == ofControl || len(t.input.Calls()) > 1 && slices.Contains(t.input.Calls(), c2b.Validation))
 	switch {
 	case f != nil:
-	case wrong.Entry == nil:
-		return c.examineCount(ctx, t, s)
 	case gapOf(t) > 0 && s.Money == check.Lost || strings.HasSuffix(s.Found, audit.WasRight):
 		s.name, s.Found, s.Fix = s.name+byChance, strings.TrimSuffix(s.Found, audit.WasRight)+audit.WasRight, audit.LookForLateChanges
-		s.told.trigger = "a payment that was booked earlier"
+		s.told.trigger = bookedEarlier
+	case wrong.Entry == nil:
+		return c.examineCount(ctx, t, s)
+	case c.stopped && s.Money == check.Lost: // it may have stopped for one account before the others
+		f = c.find(func(f *finding) bool { return f.symptom == stopped })
 	case mayStudy && c.hasTimeFor(s.name):
 		if f, err = c.study(ctx, t, s); f == nil && err == nil {
 			f = c.find(func(f *finding) bool { return f.symptom == s.name && f.covers(s) && f.forgets(t.input) })
 			s.name, s.told.trigger = s.name+byChance, nowAndThen
 			s.told.cause = "The same request alone did not fail again, so look for a race, a swallowed error, or what came before it."
 		}
+	default:
+		s.name, s.told.cause = s.name+byChance, "There was no time to send it again, so its input need not be the cause."
 	}
 	if f == nil {
 		return errors.Join(err, c.recordOnce(t, s))
@@ -210,7 +216,11 @@ func (c *campaign) examineCount(ctx context.Context, counted *trial, s symptom) 
 			return errors.Join(err, c.recordOnce(counted, whole))
 		}
 	}
-	// A booking that changed later has no input.
+	// A booking that changes late moves the count and the balances after its rows were taken in.
+	if late := c.find(func(f *finding) bool { return f.Trigger == bookedEarlier }); late != nil {
+		c.hit(late, nil)
+		return nil
+	}
 	if s.Rule != &oracle.NoBlankRows || c.known(counted, whole) != nil {
 		return c.recordOnce(counted, whole)
 	}

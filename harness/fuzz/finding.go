@@ -164,7 +164,9 @@ func (c *campaign) record(t *trial, s symptom, number int64, suspects ...corpusf
 			return nil, err
 		}
 	}
-	kin := c.kin(saved.Family)
+	kin := cmp.Or(c.kin(saved.Family), c.find(func(known *finding) bool {
+		return known.root == nil && known.ID == f.ID && s.told.under != nil && f.Evidence.Cause != "" && known.Evidence.Cause == f.Evidence.Cause
+	}))
 	c.findings = append(c.findings, f)
 	if kin != nil && (kin.Evidence.Money == s.Money || kin.Evidence.Money == "" || s.Money == "" || s.Rule == &oracle.NoBlankRows) {
 		return f, c.join(kin, f)

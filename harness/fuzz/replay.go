@@ -107,7 +107,7 @@ func (s *sender) blindSpot(saved *corpusfile.Finding) error {
 	onlyInBooks := inBooks(saved.Symptom) || saved.Symptom == oracle.NeverAccepted.ID && op == c2b.Confirmation
 	switch {
 	case strings.HasSuffix(saved.Symptom, byChance):
-		return untested("no single request shows it, so one try cannot show it fixed; run `c2bspec run` and `c2bspec fuzz` again")
+		return untested("its input was never seen to show it twice, so one try cannot show it fixed; run `c2bspec run` and `c2bspec fuzz` again")
 	case strings.HasPrefix(saved.Symptom, oracle.Effects.ID) && !s.Probe.HasEffects(), strings.HasPrefix(saved.Symptom, oracle.TransTime.ID) && !s.audit.PrintsTimes():
 		return untested("the config lacks the probe that showed it")
 	case ofBalance(saved.Symptom) && (!s.Probe.HasBalances() || s.audit.BalanceDoubt() != ""):

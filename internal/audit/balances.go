@@ -235,24 +235,15 @@ func (a *Audit) reconcileBalances(ctx context.Context, o *Outcome, strayRows boo
 		return err
 	}
 	f := a.unbalanced(wrong)
-	var kinds []kind
+	repeated := false
 	if !a.balances.explained && a.holdsBalances() {
-		kinds, err = a.findWhatMoves(ctx, o)
-		a.balances.explained = len(kinds) > 0 || !strayRows
-		if f.Cause = describeKinds(kinds); len(kinds) == 1 && kinds[0].basic && a.balances.movedAtFirst {
-			f.Cause = "A plain payment moved its balance rightly at first, and no longer does."
-			kinds[0].fix = "Look for what changes as payments pile up: a sum over a limited number of rows, a narrow column, or a period that a later TransTime has closed."
-		}
+		repeated, err = a.explainBalance(ctx, o, f)
+		a.balances.explained = repeated || !strayRows
+	} else {
+		f.Cases = []string{Unexplained}
 	}
-	for _, k := range kinds {
-		if f.Cases = append(f.Cases, k.label()); !strings.Contains(f.Fix, k.fix) {
-			f.Fix = strings.TrimSpace(f.Fix + " " + k.fix)
-		}
-	}
-	if len(kinds) == 0 && strayRows && err == nil {
+	if !repeated && strayRows && err == nil {
 		return nil
-	} else if len(kinds) == 0 {
-		f.Cases = []string{"a balance is wrong for no reason that was found"}
 	}
 	a.tally(f)
 	o.Findings = append(o.Findings, *f)

@@ -24,6 +24,11 @@ type Finding struct {
 	Count int64
 	// Cases name what sets a wrong balance off, alike in every run.
 	Cases []string
+	// About has the differences from a plain payment, and the parts of one, that those cases stand for. Always is set if a
+	// plain payment does it, and ByChance if some do.
+	About    []string
+	Always   bool
+	ByChance check.Share
 }
 
 // OfAmount reports whether the finding is about what was booked and for whom, and not its time or its effects.

@@ -2,7 +2,6 @@ package audit
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -17,12 +16,17 @@ import (
 // The size of the experiments that depend on timing.
 const crowdSize, crowdRounds = 8, 8
 
+// AnyValidation is what a finding is About if a validation alone moves a balance.
+const AnyValidation = "a validation"
+
 // CreditFirst is the cure for a balance that some values keep from moving.
 const CreditFirst = "Credit the balance in the transaction that inserts the row, before any step that can fail or return early."
 
 // kind is a kind of delivery that may move a balance wrongly.
 type kind struct {
 	name, fix string
+	// about names the differences from a plain payment, or the parts of one, that it stands for in the package cause.
+	about []string
 	// basic is set for one that is part of all the later ones, which would then fail for its sake.
 	basic bool
 	// changes each give one payment. calls are its callbacks after the validation, and together sends them at once.
@@ -78,77 +82,24 @@ func (a *Audit) kinds() []kind {
 	}
 
 	return []kind{
-		{name: "a validation alone", changes: plain, fix: "Credit on the confirmation only."},
+		{name: "a validation alone", about: []string{AnyValidation}, changes: plain, fix: "Credit on the confirmation only."},
 		{name: "a plain payment", basic: true, changes: plain, calls: 1,
 			fix: "Credit the account by the payment's amount, once. If you do, make the balance probe read that balance, in ledger.unit."},
-		{name: "a repeat", changes: plain, calls: 3, fix: oneTransaction},
-		{name: "an amount with cents", changes: cents, calls: 1, fix: "Keep the balance as a decimal or in whole cents, and never round or pass it through a float."},
-		{name: "a very small or large amount", changes: limits, calls: 1, fix: "Credit the amount that the row has, and only if the row is that account's."},
-		{name: "an account typed in another case or with a space", changes: typed, calls: 1, fix: sameAccount},
-		{name: "a payment to another or an unknown account", changes: others, calls: 1, fix: sameAccount},
-		{name: "a hashed, masked, blank or 2541 MSISDN", changes: payers, calls: 1, fix: CreditFirst},
-		{name: "an unusual name", changes: names, calls: 1, fix: CreditFirst},
-		{name: "another type, short code, time or OrgAccountBalance", changes: rest, calls: 1, fix: CreditFirst},
-		{name: "a payment that is written in another way", changes: slices.Repeat(plain, len(forms)), forms: forms, calls: 1, fix: CreditFirst},
-		{name: "a confirmation that comes before its validation", changes: plain, calls: 1, unvalidated: true, late: true, fix: oracle.NoPendingRow},
+		{name: "a repeat", about: []string{"a repeat"}, changes: plain, calls: 3, fix: oneTransaction},
+		{name: "an amount with cents", about: []string{"cents"}, changes: cents, calls: 1, fix: "Keep the balance as a decimal or in whole cents, and never round or pass it through a float."},
+		{name: "a very small or large amount", about: []string{"amount"}, changes: limits, calls: 1, fix: "Credit the amount that the row has, and only if the row is that account's."},
+		{name: "an account typed in another case or with a space", about: []string{"an account in another case or with spaces"}, changes: typed, calls: 1, fix: sameAccount},
+		{name: "a payment to another or an unknown account", about: []string{"account"}, changes: others, calls: 1, fix: sameAccount},
+		{name: "a hashed, masked, blank or 2541 MSISDN", about: []string{"payer"}, changes: payers, calls: 1, fix: CreditFirst},
+		{name: "an unusual name", about: []string{"names"}, changes: names, calls: 1, fix: CreditFirst},
+		{name: "another type, short code, time or OrgAccountBalance", about: []string{"other fields", "time"}, changes: rest, calls: 1, fix: CreditFirst},
+		{name: "a payment that is written in another way", about: []string{"form"}, changes: slices.Repeat(plain, len(forms)), forms: forms, calls: 1, fix: CreditFirst},
+		{name: "a confirmation that comes before its validation", about: []string{"no validation", "a late validation"}, changes: plain, calls: 1, unvalidated: true, late: true, fix: oracle.NoPendingRow},
 		{name: "payments that arrive together", changes: slices.Repeat(plain, crowdSize), calls: 1, together: true,
 			fix: "Reading a balance and writing it back is a race. Use set balance = balance + amount, or lock the account's row first."},
 		{name: "copies of one payment that arrive together", changes: plain, calls: crowdSize, together: true,
 			fix: "A look-up before the credit is a race. " + oneTransaction},
 	}
-}
-
-// findWhatMoves sends each kind of delivery by itself, and gives those that leave a balance wrong. It adds to the
-// outcome any other kind of wrong money that it comes upon.
-func (a *Audit) findWhatMoves(ctx context.Context, o *Outcome) (found []kind, err error) {
-	for _, k := range a.kinds() {
-		if slices.ContainsFunc(found, func(f kind) bool { return f.calls == 0 }) { // every later kind would fail for its validation
-			k.unvalidated, k.late = true, false
-		}
-
-		if k.together && k.calls > 1 && slices.ContainsFunc(found, func(f kind) bool { return f.together || f.calls > 1 }) {
-			continue // it is a repeat, among others
-		}
-		err := a.sendKind(ctx, k)
-		if err == nil {
-			err = a.awaitSettled(ctx, a.pending, nil)
-		}
-		if err != nil {
-			return found, err
-		}
-		for _, f := range a.closeAll(new(Outcome)) {
-			if !slices.ContainsFunc(o.Findings, func(seen Finding) bool { return seen.Symptom() == f.Symptom() }) {
-				o.Findings = append(o.Findings, f)
-			}
-		}
-		wrong, err := a.weigh(ctx)
-		if k.off = wrong.off; wrong.accounts > 0 {
-			found = append(found, k)
-		}
-		if err != nil || wrong.accounts > 0 && k.basic || !a.holdsBalances() {
-			return found, err
-		}
-	}
-	return found, nil
-}
-
-// label is the same in every run for the same fault. What a race leaves wrong is not.
-func (k kind) label() string {
-	if k.together {
-		return "a balance is wrong after requests that arrive together"
-	}
-	return fmt.Sprintf("a balance is KES %s off after %s", k.off, k.name)
-}
-
-func describeKinds(kinds []kind) string {
-	if len(kinds) == 0 {
-		return "A balance is wrong, and no one kind of delivery did it again."
-	}
-	var parts []string
-	for _, k := range kinds {
-		parts = append(parts, fmt.Sprintf("%s (KES %s off)", k.name, k.off))
-	}
-	return "Sent by itself, this makes a balance wrong: " + strings.Join(parts, "; ") + "."
 }
 
 func (a *Audit) sendKind(ctx context.Context, k kind) error {

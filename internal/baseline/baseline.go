@@ -15,6 +15,7 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/config/yamlfile"
+	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/text"
 )
 
@@ -110,6 +111,10 @@ func (f *File) Apply(r *check.Report, catalogue []string, selected func(id strin
 		case r.Checks[i].Status == check.Pass:
 			r.Notices = append(r.Notices, "The waived check "+w.Check+" passed this time. If its fault is fixed, remove the waiver.")
 		}
+	}
+	if f.CasesBy != "" && f.CasesBy != sys.Version() && r.Count(check.Waived) > 0 {
+		r.Notices = append(r.Notices, "Another release wrote the baseline, so its waivers go by their causes, which cover more than their cases. "+
+			"Run `c2bspec baseline` on this report.")
 	}
 	if whole != nil {
 		r.Notices = append(r.Notices, "No cases or causes hold the waiver for "+strings.Join(whole, ", ")+", so it covers every fault under that "+

@@ -200,6 +200,7 @@ func TestAWaiverCoversNoSecondFaultOfItsCheck(t *testing.T) {
 	for _, c := range [][3]string{
 		{"balance-drops-cents", "credits-before-insert", "after a repeat"},
 		{"balance-on-validation", "balance-drops-cents", "after an amount with cents"},
+		{"balance-drops-cents", "balance-skips-the-night", "of a payment"},
 		{"loses-now-and-then", "stops-booking", "the merchant stops booking"},
 	} {
 		t.Run(c[0]+"+"+c[1], func(t *testing.T) {

@@ -2,6 +2,7 @@ package generate
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
@@ -16,7 +17,8 @@ var (
 	timedDeliveries = []string{"v|ccc", "v!cc", "v*c"}
 )
 
-const crowd = 4
+// streak is the length of the longest planned history.
+const crowd, streak = 4, 15
 
 // deliver gives an input one of the deliveries, with the callbacks that the merchant takes.
 func (s *Space) deliver(in corpusfile.Input, delivery string) corpusfile.Input {
@@ -97,6 +99,9 @@ func (s *Space) Histories() (all []corpusfile.Input) {
 		all = append(all, after(plain.With(relate), s.payment("v", unknown)), after(s.payment("c").With(relate), s.payment("v", amount, account)),
 			after(plain, between(s.payment("vc", amount, account).With(relate))), after(plain.With(relate), plain, plain.With(relate)))
 	}
+	// A merchant may count one payer's payments, or one payment's deliveries.
+	again := plain.With(relations[0])
+	all = append(all, after(again, append([]corpusfile.Input{plain}, slices.Repeat([]corpusfile.Input{again}, streak-1)...)...), s.payment("v"+strings.Repeat("c", streak)))
 	for _, times := range crossings {
 		first, second := s.payment("vc", set(c2b.TransTime, times[0])), s.payment("vc", set(c2b.TransTime, times[1]))
 		all = append(all, after(second, first), after(first, second), after(second.With(relations[0]), first), after(s.deliver(first, "cc"), between(second)))

@@ -1,11 +1,9 @@
 package cause
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
-	"github.com/c2bspec/c2bspec/internal/check"
 )
 
 // nature is what sending a failing payment again has shown.
@@ -27,10 +25,8 @@ const (
 	flakyRounds = 12
 	// mostPerCheck bounds the failures of one check and symptom that are studied in full.
 	mostPerCheck = 10
-	mostInDoubt  = 16
+	mostInDoubt  = 40
 )
-
-const chance = "chance"
 
 // rivals reports whether another check has a failure with the same symptom.
 func (q *inquiry) rivals(f *Failure) bool {
@@ -91,7 +87,16 @@ func (q *inquiry) sort() error {
 			f.nature = ownFault
 		}
 	}
+	// A fault that hits a stretch of payments could pass for the own fault of each, beside a few plain ones.
+	if err == nil {
+		err = q.run(q.repeats(slices.DeleteFunc(slices.Clone(others), func(f *Failure) bool { return !q.isWidespread(f) }), fewCopies, manyPlain))
+	}
 	doubtful := slices.DeleteFunc(slices.Clone(others), q.sortAtSight)
+	slices.SortStableFunc(doubtful, func(a, b *Failure) int {
+		_, clearedA := q.tally(a.Case, a, fewCopies)
+		_, clearedB := q.tally(b.Case, b, fewCopies)
+		return min(clearedA, 1) - min(clearedB, 1)
+	})
 	if err == nil {
 		err = q.run(q.repeats(doubtful[:min(len(doubtful), mostInDoubt)], manyCopies, manyPlain))
 	}
@@ -99,6 +104,18 @@ func (q *inquiry) sort() error {
 		q.sortByRates(f)
 	}
 	return err
+}
+
+// isWidespread reports whether many checks have had a failure's symptom.
+func (q *inquiry) isWidespread(f *Failure) bool {
+	const many = 8
+	checks := map[string]bool{}
+	for _, other := range q.failures {
+		if other.Symptom == f.Symptom {
+			checks[other.Check.ID] = true
+		}
+	}
+	return len(checks) >= many
 }
 
 // repeats gives copies of some failures' cases. The plain ones come first, where nothing can have spoilt them.
@@ -177,54 +194,4 @@ func (q *inquiry) sortByRates(f *Failure) {
 	case cleared > 0:
 		f.nature = notAlone
 	}
-}
-
-// groupByChance makes one failure of those with one symptom that are right alone, and that no sequence explains.
-func (q *inquiry) groupByChance() error {
-	for _, f := range q.standing(func(f *Failure) bool { return f.nature == notAlone && f.Check.Level == check.Must }) {
-		if f.Root != nil {
-			continue
-		}
-		victims := q.standing(func(other *Failure) bool { return other.Symptom == f.Symptom && q.couldBeChance(other) })
-		if twin := slices.IndexFunc(q.failures, func(root *Failure) bool { return q.ownSeconds && root.Case.SameTime && root.Symptom == f.Symptom }); twin >= 0 {
-			putDownTo(q.failures[twin], victims)
-			continue
-		}
-		root := q.account(f.Rule, f)
-		wrong, right := f.verbs()
-		root.nature, root.Trigger, root.Labels = untried, chance, []string{"now and then a payment " + wrong}
-		root.Part, root.Victims = chance, len(slices.DeleteFunc(slices.Clone(victims), func(v *Failure) bool { return v.uncovered }))
-		root.Evidence.Cause = fmt.Sprintf("Now and then a payment %s, whatever its values; sent again, the same one %s.", wrong, right)
-		if plain, sent := q.plainRate(f, false); plain > 0 {
-			root.Evidence.Cause = fmt.Sprintf("Now and then a payment %s, whatever its values: %d of %d plain ones did.", wrong, plain, sent)
-		}
-		root.Evidence.Fix = "Look in your logs at that TransID for a swallowed error, a time-out, a counter, or one worker that differs from the others. " +
-			"Never acknowledge a payment that you could not store."
-		putDownTo(root, victims)
-	}
-	return nil
-}
-
-// putDownTo also takes the labels away, since which payments such a fault hits differs from run to run.
-func putDownTo(root *Failure, victims []*Failure) {
-	for _, f := range victims {
-		if f != root {
-			f.Root, f.Labels = root, nil
-		}
-	}
-}
-
-// couldBeChance also holds of a check of many payments at once, if few of them failed when it was made again.
-func (q *inquiry) couldBeChance(f *Failure) bool {
-	if !f.Case.timed() {
-		return f.nature == notAlone
-	}
-	shown, sent := 0, 0
-	for _, other := range q.failures {
-		if r := q.result(other.Case); other.Check.ID == f.Check.ID && other.Case.timed() && r.Sent {
-			shown, sent = shown+r.Symptoms[f.Symptom], sent+r.Payments
-		}
-	}
-	plain, of := q.plainRate(f, false)
-	return sent > 0 && f.Symptom != doubled && (shown*10 <= sent || shown*of <= 2*plain*sent && plain > 0)
 }

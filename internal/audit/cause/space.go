@@ -71,7 +71,7 @@ func (s Space) differences(c Case) []difference {
 	in := func(part string, all []difference) []difference {
 		all = slices.DeleteFunc(all, func(d difference) bool { return !d.has(c) })
 		for i := range all {
-			all[i].part = part
+			all[i].part = cmp.Or(all[i].part, part)
 		}
 		return all
 	}

@@ -219,7 +219,7 @@ func (s *Session) failWith(f audit.Finding) *cause.Failure {
 	failure.Evidence = s.Evidence(f.Finding, cause.Exchanges(p.judgements)...)
 	switch s.addFailure(p, s.placeOf(p), failure); {
 	case f.Cases != nil:
-		failure.Labels = f.Cases
+		failure.Labels, failure.Share = f.Cases, f.ByChance
 	case failure.Labels == nil:
 	case f.Money == check.Misbooked:
 		failure.Labels[0] += " by under KES " + (10 * c2b.Amount(math.Pow10(len(strconv.Itoa(int(f.AtStake)))-1))).String()

@@ -40,6 +40,9 @@ func (t *T) explain() {
 	if t.failures, err = bench.Explain(t.Context(), t.failures); err == nil {
 		err = t.explainSurplus(bench)
 	}
+	if err == nil {
+		err = t.traceBalance(bench)
+	}
 	if late := t.Audit.CheckLosses(t.Context(), t.outcome.Findings); late != nil {
 		t.failures = slices.DeleteFunc(t.failures, func(f *cause.Failure) bool { return f.Evidence.Money != "" })
 		t.Must(late)
@@ -57,6 +60,26 @@ func (t *T) explain() {
 	} else {
 		t.Must(err)
 	}
+}
+
+// traceBalance makes sure that no second fault hides behind the causes that the audit has found for a wrong balance.
+func (t *T) traceBalance(bench *cause.Bench) error {
+	found := slices.IndexFunc(t.outcome.Findings, func(f audit.Finding) bool { return f.Rule == &oracle.Balance })
+	i := slices.IndexFunc(t.failures, func(f *cause.Failure) bool { return f.Rule.ID == oracle.Balance.ID && f.Root == nil })
+	if found < 0 || i < 0 || t.outcome.Findings[found].Always || t.outcome.Stopped {
+		return nil
+	}
+	var cases []cause.Case
+	for _, d := range t.log {
+		if p := d.payment; d.call == 0 && !p.unrepeatable && !p.tookDown {
+			cases = append(cases, p.Case)
+		}
+	}
+	err := bench.TraceBalance(t.Context(), t.failures[i], t.outcome.Findings[found].About, cases)
+	if err == nil {
+		_, err = bench.Lab(t.Context())(nil) // it audits what was sent
+	}
+	return err
 }
 
 // explainSurplus puts rows that no TransID finds down to the payments that one fault has lost, if there is one for

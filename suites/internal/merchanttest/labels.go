@@ -19,8 +19,8 @@ func (s *Session) scopeOf(f *cause.Failure) check.Scope {
 	if f.Root == nil && f.Part != "" {
 		scope.Causes = []string{fmt.Sprintf("%s (%s)", f.Part, whatWentWrong(f))}
 	}
-	if f.Root == nil && f.Victims > 0 {
-		scope.ByChance = check.Share{Failed: f.Victims, Of: max(len(s.payments), f.Victims)}
+	if f.Root == nil && f.Share != (check.Share{}) {
+		scope.ByChance = check.Share{Failed: f.Share.Failed, Of: cmp.Or(f.Share.Of, max(len(s.payments), f.Share.Failed))}
 	}
 	return scope
 }

@@ -1,0 +1,106 @@
+package cause
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+)
+
+// This file makes one failure of those that come now and then, whatever a payment's values are.
+
+const chance = "chance"
+
+// groupByChance makes one failure of those with one symptom that are right alone, and that no sequence explains.
+func (q *inquiry) groupByChance() error {
+	for _, f := range q.standing(func(f *Failure) bool { return f.nature == notAlone && f.Check.Level == check.Must }) {
+		if f.Root != nil {
+			continue
+		}
+		victims := q.standing(func(other *Failure) bool { return other.Symptom == f.Symptom && q.couldBeChance(other) })
+		if twin := slices.IndexFunc(q.failures, func(root *Failure) bool { return q.ownSeconds && root.Case.SameTime && root.Symptom == f.Symptom }); twin >= 0 {
+			putDownTo(q.failures[twin], victims)
+			continue
+		}
+		root := q.account(f.Rule, f)
+		wrong, right := f.verbs()
+		root.nature, root.Trigger, root.Labels = untried, chance, []string{"now and then a payment " + wrong}
+		root.Part, root.Share.Failed = chance, len(slices.DeleteFunc(slices.Clone(victims), func(v *Failure) bool { return v.uncovered }))
+		root.Evidence.Cause = fmt.Sprintf("Now and then a payment %s, whatever its values; sent again, the same one %s.", wrong, right)
+		if plain, sent := q.plainRate(f, false); plain > 0 {
+			root.Evidence.Cause = fmt.Sprintf("Now and then a payment %s, whatever its values: %d of %d plain ones did.", wrong, plain, sent)
+		}
+		root.Evidence.Fix = "Look in your logs at that TransID for a swallowed error, a time-out, a counter, or one worker that differs from the others. " +
+			"Never acknowledge a payment that you could not store."
+		putDownTo(root, victims)
+	}
+	return nil
+}
+
+// putDownTo also takes the labels away, since which payments such a fault hits differs from run to run.
+func putDownTo(root *Failure, victims []*Failure) {
+	for _, f := range victims {
+		if f != root {
+			f.Root, f.Labels = root, nil
+		}
+	}
+}
+
+// couldBeChance also holds of a check of many payments at once, if few of them failed when it was made again.
+func (q *inquiry) couldBeChance(f *Failure) bool {
+	if !f.Case.timed() {
+		return f.nature == notAlone
+	}
+	shown, sent := 0, 0
+	for _, other := range q.failures {
+		if r := q.result(other.Case); other.Check.ID == f.Check.ID && other.Case.timed() && r.Sent {
+			chances := 1 // each reply is one, where a booking is not
+			if f.Evidence.Money == "" {
+				chances = max(1, len(other.Case.Calls)-1)
+			}
+			shown, sent = shown+r.Symptoms[f.Symptom], sent+chances*r.Payments
+		}
+	}
+	plain, of := q.plainRate(f, false)
+	return sent > 0 && f.Symptom != doubled && (shown*10 <= sent || shown*of <= 2*plain*sent && plain > 0)
+}
+
+// groupRepeats finds out whether a merchant books any repeat again now and then. Each check that repeats would come
+// upon that by chance.
+func (q *inquiry) groupRepeats() error {
+	const payments, repeats = 40, 4
+	victims := q.standing(func(f *Failure) bool {
+		r := q.result(f.Case)
+		_, cleared := q.tally(f.Case, f, manyCopies)
+		return f.Symptom == doubled && f.Case.repeats() && (r.Symptoms[doubled] < r.Payments || cleared > 0)
+	})
+	if len(victims) == 0 {
+		return nil
+	}
+	f, repeated := victims[0], q.space(victims[0]).Plain()
+	repeated.Calls, repeated.rounds = append(repeated.Calls, slices.Repeat([]c2b.Operation{c2b.Confirmation}, repeats)...), payments
+	err := q.run([]experiment{{repeated, f}})
+	r := q.result(repeated)
+	if !r.shows(doubled) || q.comesByChance(f) || q.failsAlways(f.Symptom) || len(victims) == 1 && r.Symptoms[doubled] == 1 {
+		return err
+	}
+	root := q.account(f.Rule, f)
+	root.nature, root.Trigger, root.Part, root.Labels = untried, chance, chance, []string{"now and then a repeat is booked again"}
+	root.Share = check.Share{Failed: r.Symptoms[doubled], Of: r.Payments}
+	root.Evidence.Cause = fmt.Sprintf("Now and then a repeat is booked again, whatever its values: %d of %d payments with %d repeats each were.",
+		r.Symptoms[doubled], r.Payments, repeats)
+	root.Evidence.Fix = "Each worker may remember only its own TransIDs, or a cache may drop some. " + oracle.CreditOnce
+	// With many copies at once it comes nearly always, so a race cannot be told from it.
+	putDownTo(root, append(victims, q.standing(func(f *Failure) bool { return f.Symptom == doubled && f.Case.Overlap })...))
+	return err
+}
+
+// failsAlways reports whether a repeat with nothing else unusual has a symptom every time.
+func (q *inquiry) failsAlways(symptom string) bool {
+	return slices.ContainsFunc(q.failures, func(f *Failure) bool {
+		_, cleared := q.tally(f.Case, f, manyCopies)
+		return f.Symptom == symptom && f.nature == ownFault && !f.Case.timed() && cleared == 0 && q.weight(f.Case) == 1 && f.Case.repeats()
+	})
+}

@@ -1,0 +1,151 @@
+package audit
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+)
+
+// This file finds out by experiment what moves a balance wrongly.
+
+// Unexplained is the case of a balance that is wrong by chance, or for no reason that was found.
+const Unexplained = "a balance is wrong now and then, or for no reason that was found"
+
+// search is the experiments on one wrong balance.
+type search struct {
+	*Audit
+	outcome *Outcome
+	found   []kind
+	// plain is how many plain payments in a row left a balance wrong, once those have been sent.
+	plain check.Share
+}
+
+// explainBalance sends each kind of delivery by itself, and tells a finding of those that leave a balance wrong. It
+// reports whether any did, and adds to the outcome any other kind of wrong money that it comes upon.
+func (a *Audit) explainBalance(ctx context.Context, o *Outcome, f *Finding) (repeated bool, err error) {
+	s := &search{Audit: a, outcome: o}
+	err = s.tryKinds(ctx)
+	var parts []string
+	for _, k := range s.found {
+		if k.basic && a.balances.movedAtFirst && len(s.found) == 1 {
+			f.Cause = "A plain payment moved its balance rightly at first, and no longer does."
+			k.fix = "Look for what changes as payments pile up: a sum over a limited number of rows, a narrow column, or a period that a later TransTime has closed."
+		}
+		parts, f.Cases, f.About = append(parts, fmt.Sprintf("%s (KES %s off)", k.name, k.off)), append(f.Cases, k.label()), append(f.About, k.about...)
+		if f.Always = f.Always || k.basic; !strings.Contains(f.Fix, k.fix) {
+			f.Fix = strings.TrimSpace(f.Fix + " " + k.fix)
+		}
+	}
+	if parts != nil && f.Cause == "" {
+		f.Cause = "Sent by itself, this makes a balance wrong: " + strings.Join(parts, "; ") + "."
+	}
+	if s.plain.Failed > 0 {
+		f.Cause = strings.TrimSpace(f.Cause + fmt.Sprintf(" Now and then a plain payment leaves a balance wrong: about %d of %d did.", s.plain.Failed, s.plain.Of))
+		f.Fix = strings.TrimSpace(f.Fix + " " + CreditFirst)
+	} else if parts == nil {
+		f.Cause = "A balance is wrong, and no one kind of delivery did it again."
+	}
+	if s.plain.Failed > 0 || parts == nil {
+		f.Cases, f.ByChance = append(f.Cases, Unexplained), s.plain
+	}
+	return parts != nil || s.plain.Failed > 0, err
+}
+
+func (s *search) tryKinds(ctx context.Context) error {
+	for _, k := range s.kinds() {
+		if slices.ContainsFunc(s.found, func(f kind) bool { return f.calls == 0 }) { // every later kind would fail for its validation
+			k.unvalidated, k.late = true, false
+		}
+		if k.together && k.calls > 1 && slices.ContainsFunc(s.found, func(f kind) bool { return f.together || f.calls > 1 }) {
+			continue // it is a repeat, among others
+		}
+		var err error
+		if k.off, err = s.try(ctx, k); err == nil && k.off != 0 {
+			err = s.confirm(ctx, k)
+		}
+		if err != nil || !s.holdsBalances() || slices.ContainsFunc(s.found, func(f kind) bool { return f.basic }) {
+			return err
+		}
+	}
+	if s.found == nil {
+		return s.tryPlain(ctx, false)
+	}
+	return nil
+}
+
+// try gives how far one kind leaves the balances from their rows.
+func (s *search) try(ctx context.Context, k kind) (c2b.Amount, error) {
+	if err := s.sendKind(ctx, k); err != nil {
+		return 0, err
+	}
+	return s.weighSent(ctx)
+}
+
+func (s *search) weighSent(ctx context.Context) (c2b.Amount, error) {
+	if err := s.awaitSettled(ctx, s.pending, nil); err != nil {
+		return 0, err
+	}
+	for _, f := range s.closeAll(new(Outcome)) {
+		if !slices.ContainsFunc(s.outcome.Findings, func(seen Finding) bool { return seen.Symptom() == f.Symptom() }) {
+			s.outcome.Findings = append(s.outcome.Findings, f)
+		}
+	}
+	wrong, err := s.weigh(ctx)
+	return wrong.off, err
+}
+
+// confirm takes a kind for a cause, unless chance has made it look like one.
+func (s *search) confirm(ctx context.Context, k kind) error {
+	again := 1
+	if !k.basic && k.calls > 0 {
+		if err := s.tryPlain(ctx, k.unvalidated && !k.late); err != nil {
+			return err
+		}
+		again = 2 * min(s.plain.Failed, 1)
+	}
+	if k.together && again > 0 {
+		// A race costs far more of its payments than chance does.
+		byChance := s.Facts.Payment("", time.Time{}).Amount * c2b.Amount(crowdSize*crowdRounds*s.plain.Failed/s.plain.Of+1)
+		if again = 0; k.off <= 6*byChance {
+			return nil
+		}
+	}
+	for range again {
+		if off, err := s.try(ctx, k); err != nil || off != k.off && (off == 0 || s.plain.Failed > 0) {
+			return err
+		}
+	}
+	s.found = append(s.found, k)
+	return nil
+}
+
+// tryPlain sends many plain payments one after another, once.
+func (s *search) tryPlain(ctx context.Context, unvalidated bool) error {
+	const most, longest = 256, 10 * time.Second
+	if s.plain.Of > 0 {
+		return nil
+	}
+	one := kind{changes: []func(*c2b.Payment){func(*c2b.Payment) {}}, calls: 1, unvalidated: unvalidated}
+	for start := time.Now(); s.plain.Of < most && time.Since(start) < longest; s.plain.Of++ {
+		if err := s.sendKind(ctx, one); err != nil {
+			return err
+		}
+	}
+	off, err := s.weighSent(ctx)
+	amount := s.Facts.Payment("", time.Time{}).Amount
+	s.plain.Failed = min(int((off+amount-1)/amount), s.plain.Of)
+	return err
+}
+
+// label is the same in every run for the same fault. What a race leaves wrong is not.
+func (k kind) label() string {
+	if k.together {
+		return "a balance is wrong after requests that arrive together"
+	}
+	return fmt.Sprintf("a balance is KES %s off after %s", k.off, k.name)
+}
