@@ -20,8 +20,6 @@ import (
 // maxMisses is how often a symptom's sequence is looked for in vain before more of it is only counted.
 const maxMisses = 2
 
-const bookedEarlier = "a payment that was booked earlier"
-
 // sweepBooks keeps the audit up with the campaign. The count and the balances need a pause, which comes at intervals.
 func (c *campaign) sweepBooks(ctx context.Context) error {
 	suspicious, err := c.audit.Sweep(ctx, c.takesMany)
@@ -153,9 +151,12 @@ func (c *campaign) examineMoney(ctx context.Context, wrong audit.Finding, mayStu
 	case f != nil:
 	case gapOf(t) > 0 && s.Money == check.Lost || strings.HasSuffix(s.Found, audit.WasRight):
 		s.name, s.Found, s.Fix = s.name+byChance, strings.TrimSuffix(s.Found, audit.WasRight)+audit.WasRight, audit.LookForLateChanges
-		s.told.trigger = bookedEarlier
+		s.told.trigger, f = "a payment that was booked earlier", c.find(func(f *finding) bool { return f.isLateChange() && f.symptom == s.name })
 	case wrong.Entry == nil:
-		return c.examineCount(ctx, t, s)
+		// A booking that changes late moves the count and the balances after its rows were taken in.
+		if f = c.find((*finding).isLateChange); f == nil {
+			return c.examineCount(ctx, t, s)
+		}
 	case c.stopped && s.Money == check.Lost: // it may have stopped for one account before the others
 		f = c.find(func(f *finding) bool { return f.symptom == stopped })
 	case mayStudy && c.hasTimeFor(s.name):
@@ -173,6 +174,8 @@ func (c *campaign) examineMoney(ctx context.Context, wrong audit.Finding, mayStu
 	c.hit(f, t)
 	return err
 }
+
+func (f *finding) isLateChange() bool { return strings.HasSuffix(f.Evidence.Found, audit.WasRight) }
 
 // accountsFor gives the finding that some wrong money is more of, or nil.
 func (c *campaign) accountsFor(t *trial, s symptom, validated bool) *finding {
@@ -216,11 +219,7 @@ func (c *campaign) examineCount(ctx context.Context, counted *trial, s symptom) 
 			return errors.Join(err, c.recordOnce(counted, whole))
 		}
 	}
-	// A booking that changes late moves the count and the balances after its rows were taken in.
-	if late := c.find(func(f *finding) bool { return f.Trigger == bookedEarlier }); late != nil {
-		c.hit(late, nil)
-		return nil
-	}
+	// A booking that changed later has no input.
 	if s.Rule != &oracle.NoBlankRows || c.known(counted, whole) != nil {
 		return c.recordOnce(counted, whole)
 	}

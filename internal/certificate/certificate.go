@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/text"
 )
 
 const (
@@ -92,12 +93,16 @@ func (c *Certificate) Sign(dir string, key ed25519.PrivateKey) error {
 	)
 }
 
-// String says who certifies what. It may hold any text that the signer chose, but never on a line of its own.
+// String says who certifies what. It may hold any text that the signer chose, but never at the start of a line.
 func (c *Certificate) String() string {
 	var b strings.Builder
 	line := func(label, value string) {
-		if value != "" {
-			fmt.Fprintf(&b, "%-10s %s\n", label, strings.Join(strings.Fields(value), " "))
+		const labelWidth, width = 10, 80
+		for _, row := range text.Wrap(strings.Join(strings.Fields(value), " "), width-labelWidth-1) {
+			if row != "" {
+				fmt.Fprintf(&b, "%-*s %s\n", labelWidth, label, row)
+			}
+			label = ""
 		}
 	}
 	line("outcome", string(c.Outcome))

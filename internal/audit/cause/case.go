@@ -95,6 +95,11 @@ func (c Case) key() string {
 	return fmt.Sprintf("%#v %s %v [%s]", c, damage, altered, others)
 }
 
+func (c Case) once() Case {
+	c.rounds = 0
+	return c
+}
+
 // timed reports whether what the case shows depends on what happens at the same instant.
 func (c Case) timed() bool { return c.Overlap || c.Crowd > 0 }
 

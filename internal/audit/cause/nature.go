@@ -103,6 +103,11 @@ func (q *inquiry) sort() error {
 	for _, f := range doubtful {
 		q.sortByRates(f)
 	}
+	for _, f := range doubtful { // a case of many requests meets a fault of chance more often than a plain payment does
+		if shown, cleared := q.tally(f.Case.once(), f, manyCopies); f.Case.rounds > 0 && shown < cleared && q.comesByChance(f) {
+			f.Case.rounds, f.nature = 0, notAlone
+		}
+	}
 	return err
 }
 
