@@ -13,10 +13,10 @@ var balanceFaults = []Fault{
 		decided: drift(func(c *call) int64 { return c.cents })},
 	{Name: "balance-drops-cents", Check: "ledger/balance", About: "credits whole shillings",
 		booking: when(isNew, drift(func(c *call) int64 { return -c.cents % 100 }))},
-	{Name: "balance-skips-the-night", Check: "ledger/balance", About: "leaves the balance alone from 02:00 to 04:59, in March 2026",
+	{Name: "balance-skips-the-night", About: "leaves the balance alone from 02:00 to 04:59, in March 2026",
 		booking: when(func(c *call) bool {
 			hour := c.fields[fieldTime][min(8, len(c.fields[fieldTime])):]
-			return isNew(c) && strings.HasPrefix(c.fields[fieldTime], "202603") && hour >= "02" && hour < "05"
+			return isFresh(c) && strings.HasPrefix(c.fields[fieldTime], "202603") && hour >= "02" && hour < "05"
 		}, drift(func(c *call) int64 { return -c.cents }))},
 	{Name: "balance-as-typed", Check: "ledger/balance", About: "credits the balance only for an account that is typed exactly",
 		booking: when(func(c *call) bool { return isNew(c) && c.account() != c.fields[fieldAccount] }, drift(func(c *call) int64 { return -c.cents }))},

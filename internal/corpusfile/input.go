@@ -55,16 +55,16 @@ func checkInputs(inputs []Input) error {
 				return fmt.Errorf("it has the action %q, which is not %q, %q or %q", text.Clip(string(e.Action), 40), Set, Remove, Repeat)
 			}
 		}
-		for _, call := range append([]c2b.Operation{c2b.Operation(in.Operation)}, in.Calls()...) {
-			if !slices.Contains(c2b.Operations, call) {
-				return fmt.Errorf("it has the call %q, which is neither %q nor %q", text.Clip(string(call), 40), c2b.Validation, c2b.Confirmation)
-			}
-		}
 		if in.History == nil {
 			continue
 		}
 		if len(in.History.Calls) == 0 {
 			return errors.New("it has a history with no calls")
+		}
+		for _, call := range in.History.Calls {
+			if !slices.Contains(c2b.Operations, call) {
+				return fmt.Errorf("its history has the call %q, which is neither %q nor %q", text.Clip(string(call), 40), c2b.Validation, c2b.Confirmation)
+			}
 		}
 		if err := checkInputs(in.History.Others); err != nil {
 			return err

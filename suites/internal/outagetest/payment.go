@@ -24,10 +24,10 @@ type payment struct {
 }
 
 func (p *payment) exchanges() []*transport.Exchange {
-	switch {
-	case p.first == nil:
+	switch p.first {
+	case nil:
 		return nil
-	case p.first == p.last:
+	case p.last:
 		return []*transport.Exchange{p.first}
 	}
 	return []*transport.Exchange{p.first, p.last}

@@ -39,7 +39,7 @@ func (l *lab) begin(ctx context.Context, kind, step string) (t *trial, err error
 	t = &trial{kind: kind, step: step}
 	// A pool may still hold connections that an earlier trial has cut.
 	var failed error
-	_, err = l.until(ctx, l.audit.Patience(), func() (bool, error) {
+	err = until(ctx, l.audit.Patience(), func() (bool, error) {
 		if t.payment == nil {
 			t.payment, failed = l.newPayment(ctx, t)
 		}
@@ -90,7 +90,7 @@ func (l *lab) bringBack(ctx context.Context, t *trial) error {
 
 // awaitControl delivers a plain payment until one is booked. If none is, it says what stood in the way.
 func (l *lab) awaitControl(ctx context.Context, t *trial, patience time.Duration) (trouble string, err error) {
-	_, err = l.until(ctx, patience, func() (done bool, err error) {
+	err = until(ctx, patience, func() (done bool, err error) {
 		if l.Service != nil && l.Service.Failed() != nil {
 			trouble = fmt.Sprintf("the service ended with %v", l.Service.Failed())
 			return true, nil
@@ -170,7 +170,7 @@ func (l *lab) redeliver(ctx context.Context, t *trial, rule check.Check) error {
 
 func (l *lab) deliverAgain(ctx context.Context, t *trial, rule check.Check) (*audit.Finding, error) {
 	p := t.payment
-	_, err := l.until(ctx, l.patience(rule), func() (bool, error) {
+	err := until(ctx, l.patience(rule), func() (bool, error) {
 		if err := l.confirm(ctx, p); err != nil || p.acknowledged {
 			return true, err
 		}
@@ -201,7 +201,7 @@ func (l *lab) awaitRight(ctx context.Context, t *trial, rule check.Check, repeat
 	var notOver time.Duration
 	start, patience := time.Now(), l.patience(rule)
 	for _, wait := range []time.Duration{patience, l.audit.Patience()} { // only a probe that fails gets the second
-		_, err = l.until(ctx, wait, func() (bool, error) {
+		err = until(ctx, wait, func() (bool, error) {
 			at := time.Since(start)
 			if unseen = l.look(ctx, t); unseen != nil && !errors.Is(unseen, books.ErrProbe) {
 				return false, unseen
@@ -282,17 +282,17 @@ func (l *lab) patience(rule check.Check) time.Duration {
 	return l.audit.Patience()
 }
 
-// until tries something at growing intervals, a few times at least, and reports whether it was done in time.
-func (l *lab) until(ctx context.Context, patience time.Duration, try func() (done bool, err error)) (bool, error) {
+// until tries something at growing intervals until it is done or patience has run out, and a few times at least.
+func until(ctx context.Context, patience time.Duration, try func() (done bool, err error)) error {
 	const fewest, longestPause = 3, 250 * time.Millisecond
 	giveUp := time.Now().Add(patience)
 	for n, pause := 1, 5*time.Millisecond; ; n, pause = n+1, min(pause*3/2, longestPause) {
 		late := time.Now().After(giveUp)
 		if done, err := try(); done || err != nil || late && n >= fewest {
-			return done, err
+			return err
 		}
 		if err := sys.Sleep(ctx, pause); err != nil {
-			return false, err
+			return err
 		}
 	}
 }
