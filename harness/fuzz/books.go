@@ -55,8 +55,8 @@ func (c *campaign) reportStrays(ctx context.Context) (err error) {
 
 // closeBooks makes the last audit, and one more of what was sent to study its findings.
 func (c *campaign) closeBooks(ctx context.Context) error {
-	var err error
-	if !c.stopped {
+	err := c.revive(ctx)
+	if !c.stopped && err == nil {
 		err = c.redeliver(ctx, true)
 	}
 	sent := c.requests.Load()

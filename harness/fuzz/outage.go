@@ -81,6 +81,21 @@ func (c *campaign) awaitReturn(ctx context.Context, op c2b.Operation) (up bool, 
 	return false, nil
 }
 
+// revive restarts a service of ours that is down at the end, so that its books can be closed.
+func (c *campaign) revive(ctx context.Context) error {
+	if c.Service == nil {
+		return nil
+	}
+	op := c.mutator.Ops[0]
+	if health, err := c.senders[0].down(ctx, op); health == nil {
+		return err
+	}
+	defer func(end time.Time) { c.end = end }(c.end)
+	c.end = time.Now().Add(restartPause)
+	_, err := c.awaitReturn(ctx, op)
+	return err
+}
+
 // outage keeps the requests that may have killed the target, waits for it, and then finds out which did.
 // If none does it again, the target was restarted for reasons of its own.
 func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.Finding) error {
@@ -109,10 +124,16 @@ func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.
 		return err
 	}
 	provisional.Hits = 1
-	if up, err := c.awaitReturn(ctx, op); !up {
+	up, err := c.awaitReturn(ctx, op)
+	// With no time left to tell, a service that one input is known to stop has most likely met another like it.
+	known := c.find(func(f *finding) bool { return f != provisional && f.symptom == killed && c.Service != nil })
+	if !up && (known == nil || err != nil) {
 		return err
 	}
-	c.findings = c.findings[:len(c.findings)-1]
+	if c.findings = c.findings[:len(c.findings)-1]; !up {
+		c.hit(known, nil)
+		return c.corpus.Remove(provisional.saved)
+	}
 
 	attempt := c.attemptToKill(ctx, op)
 	for _, suspect := range suspects {

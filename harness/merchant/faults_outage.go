@@ -18,19 +18,25 @@ var outageFaults = []Fault{
 	{Name: "swallows-database-error", Check: "outage/acknowledged-is-booked", About: "logs a failed write, and acknowledges", connected: asItIs,
 		answered: when(func(c *call) bool { return !c.validation }, func(c *call) { c.unstored = false })},
 	{Name: "queue-in-memory", Check: "outage/acknowledged-is-booked", About: "acknowledges, and then books from memory until that works", connected: asItIs,
-		booking: func(c *call) {
+		booking: func(c *call) { c.insert = func(r row) { go c.keepTrying(r) } }},
+	{Name: "fallback-in-memory", Check: "outage/acknowledged-is-booked", About: "acknowledges when its database fails, and tries again from memory", connected: asItIs,
+		answered: when(func(c *call) bool { return c.unstored && c.row != nil }, func(c *call) {
+			c.unstored = false
+			go c.keepTrying(*c.row)
+		})},
+	{Name: "retries-blindly", Check: "outage/acknowledged-is-booked", About: "looks a TransID up once, and tries its transaction twice", connected: asItIs,
+		booking: oneAtATime(func(c *call) {
 			c.insert = func(r row) {
-				go func() {
-					for time.Sleep(time.Millisecond); c.database.do(r, oneTransaction) != nil; {
-						time.Sleep(pollTime)
-					}
-				}()
+				known := false
+				if c.storing(func(conn *connection, r row) { known = conn.took("SELECT", r) })(r); !known && !c.unstored && c.database.do(r, appendAndCredit) != nil {
+					c.storing(appendAndCredit)(r)
+				}
 			}
-		}},
+		})},
 	{Name: "row-then-balance", Check: "outage/redelivery", About: "commits the row, and then the balance", connected: asItIs,
 		booking: stores(insertAndCredit)},
 	{Name: "balance-then-row", Check: "outage/redelivery", About: "commits the balance, and then the row", connected: asItIs,
-		booking: stores(oneAtATime(func(c *connection, r row) {
+		booking: oneAtATime(stores(func(c *connection, r row) {
 			if !c.took("SELECT", r) {
 				c.took("CREDIT", r)
 				c.took("INSERT", r)
@@ -61,17 +67,28 @@ var outageFaults = []Fault{
 		connected: func(m *shop) { m.database.timeout = time.Minute }},
 }
 
+func (m *shop) keepTrying(r row) {
+	for time.Sleep(time.Millisecond); m.database.do(r, oneTransaction) != nil; {
+		time.Sleep(pollTime)
+	}
+}
+
 var appendAndCredit = inTransaction(func(c *connection, r row) {
 	c.took("APPEND", r)
 	c.took("CREDIT", r)
 })
 
-func oneAtATime(w work) work {
+// oneAtATime keeps a look-up before a write from being a race too.
+func oneAtATime(booking hook) hook {
 	var mu sync.Mutex
-	return func(c *connection, r row) {
-		mu.Lock()
-		defer mu.Unlock()
-		w(c, r)
+	return func(c *call) {
+		booking(c)
+		insert := c.insert
+		c.insert = func(r row) {
+			mu.Lock()
+			defer mu.Unlock()
+			insert(r)
+		}
 	}
 }
 

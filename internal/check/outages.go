@@ -17,7 +17,7 @@ type Moment struct {
 
 // Break is one thing that was done at a step, and what came of it.
 type Break struct {
-	// Kind is Cut or Kill, and Side is Before or After for a round trip.
+	// Kind is Cut, Reset or Kill, and Side is Before or After for a round trip.
 	Kind string `json:"kind"`
 	Side string `json:"side,omitempty"`
 	// Acknowledged is set if the confirmation was all the same.
@@ -29,10 +29,11 @@ type Break struct {
 	Failed []string `json:"failed,omitempty"`
 }
 
-// The kinds of Break: the database is taken away, or the service is killed.
+// The kinds of Break: the database is taken away, only its connections are, or the service is killed.
 const (
-	Cut  = "cut"
-	Kill = "kill"
+	Cut   = "cut"
+	Reset = "reset"
+	Kill  = "kill"
 )
 
 // The sides of a round trip: before its message reaches the database, and after that but before its answer is back.

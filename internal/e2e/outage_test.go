@@ -41,6 +41,8 @@ func TestOutageMatrix(t *testing.T) {
 	says := map[string][]string{
 		"swallows-database-error": {"cut off before the 1st of 4 round trips (BEGIN), a payment is acknowledged and is lost", "DatabaseError: "},
 		"queue-in-memory":         {"With the service killed", "What waits in memory"},
+		"fallback-in-memory":      {"With the service killed while its database is away"},
+		"retries-blindly":         {"reset after the 5th of 5 round trips (COMMIT), a payment is acknowledged and is booked twice"},
 		"row-then-balance":        {"after the 1st of 2 round trips (INSERT), a payment that is delivered again is missing from the balance"},
 		"balance-then-row":        {"after the 2nd of 3 round trips (CREDIT)", "adds too much to the balance"},
 		"seen-first":              {"after the 1st of 5 round trips (MARK), a payment that is delivered again is lost"},

@@ -29,30 +29,26 @@ const (
 	killsAfterReply = 3
 )
 
-var sides = []string{check.Before, check.After}
-
-func (l *lab) cutAll(ctx context.Context, steps []step) (err error) {
+// breakAll makes the trials of one kind at every step. Where the service can go on at once, or not at all, a break
+// after a statement that changes nothing is the same as one before it.
+func (l *lab) breakAll(ctx context.Context, kind string, steps []step) (err error) {
 	for _, s := range steps {
-		for _, side := range sides {
-			if err == nil {
-				err = l.breakAt(ctx, check.Cut, s, side)
+		for _, side := range []string{check.Before, check.After} {
+			if err == nil && (kind == check.Cut || side == check.Before || !s.Harmless) {
+				err = l.breakAt(ctx, kind, s, side)
 			}
 		}
 	}
 	return err
 }
 
-func (l *lab) killAll(ctx context.Context, steps []step) (err error) {
+func (l *lab) killAll(ctx context.Context, steps []step) error {
 	if l.noKills {
 		return nil
 	}
-	for _, s := range steps {
-		for _, side := range sides {
-			// A dead service does not learn the answer, so after a statement that changes nothing is as before it.
-			if err == nil && (side == check.Before || !s.Harmless) {
-				err = l.breakAt(ctx, check.Kill, s, side)
-			}
-		}
+	err := l.breakAll(ctx, check.Kill, steps)
+	if err == nil && l.acknowledgesUnstored && l.mayGoOn() {
+		err = l.wholeOutage(ctx, check.Kill)
 	}
 	for round := 0; err == nil && l.mayGoOn() && (round == 0 || round < killsAfterReply && steps == nil); round++ {
 		err = l.killAfterReply(ctx)
@@ -75,11 +71,7 @@ func (l *lab) breakAt(ctx context.Context, kind string, s step, side string) err
 		sprung := l.awaitTrap(ctx, watch, sent, s)
 		if sprung {
 			t.kind, t.side, t.step, t.statement = kind, side, s.name(), s.Words
-			if kind == check.Cut {
-				err = l.cut(ctx, sent)
-			} else {
-				err = l.kill(ctx, sent)
-			}
+			err = map[string]func(context.Context, *sending) error{check.Cut: l.cut, check.Reset: l.reset, check.Kill: l.kill}[kind](ctx, sent)
 		}
 		if err = cmp.Or(err, l.receive(ctx, t.payment, sent)); err == nil {
 			err = l.finish(ctx, t)
@@ -118,14 +110,20 @@ func (l *lab) cut(ctx context.Context, sent *sending) error {
 	return sys.Sleep(ctx, moment)
 }
 
+// reset has the database back at once, so that whatever the merchant tries next gets through.
+func (l *lab) reset(context.Context, *sending) error {
+	l.Relay.Cut()
+	l.Relay.Restore()
+	return nil
+}
+
 // kill first lets a reply arrive that does not wait for the database.
 func (l *lab) kill(ctx context.Context, sent *sending) error {
 	await(ctx, sent.done, min(trailTime+2*l.Plain[c2b.Confirmation].Exchange.Elapsed, hungTime))
 	l.Service.Kill()
-	l.Relay.Cut() // so that what was held back is never passed on
-	l.Relay.Restore()
+	err := l.reset(ctx, sent) // so that what was held back is never passed on
 	<-sent.done
-	return l.StartService(ctx, false)
+	return cmp.Or(err, l.StartService(ctx, false))
 }
 
 func (l *lab) killAfterReply(ctx context.Context) error {
@@ -141,22 +139,25 @@ func (l *lab) killAfterReply(ctx context.Context) error {
 	return l.finish(ctx, t)
 }
 
-// wholeOutage takes the database away before a confirmation is sent.
-func (l *lab) wholeOutage(ctx context.Context) error {
+// wholeOutage takes the database away before a confirmation is sent. A Kill comes before it is back.
+func (l *lab) wholeOutage(ctx context.Context, kind string) error {
 	if l.Relay != nil && l.outages.RoundTrips == 0 || !l.mayGoOn() {
 		return nil
 	}
-	t, err := l.begin(ctx, check.Cut, "for the whole confirmation")
+	t, err := l.begin(ctx, kind, map[string]string{check.Cut: "for the whole confirmation", check.Kill: "while its database is away"}[kind])
 	if err != nil {
 		return err
 	}
 	var asker *payment
-	if l.Relay == nil && l.selected(l.Answers.ID) && l.validates() {
+	if l.Relay == nil && kind == check.Cut && l.selected(l.Answers.ID) && l.validates() {
 		if asker, err = l.newPayment(ctx, t); err != nil {
 			return err
 		}
 	}
 	booked, err := l.duringOutage(ctx, t, asker)
+	if l.acknowledgesUnstored = t.payment.acknowledged && !booked; kind == check.Kill && err == nil {
+		err = l.StartService(ctx, false)
+	}
 	switch {
 	case err != nil:
 		return err
@@ -183,6 +184,10 @@ func (l *lab) duringOutage(ctx context.Context, t *trial, asker *payment) (booke
 	}
 	if err = l.confirm(ctx, t.payment); err == nil && asker != nil {
 		err = l.expectAnswer(ctx, t, asker)
+	}
+	if t.kind == check.Kill {
+		l.Service.Kill()
+		return false, err
 	}
 	if err == nil {
 		err = sys.Sleep(ctx, max(outageTime, l.workTime()))

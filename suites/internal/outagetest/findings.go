@@ -48,13 +48,16 @@ func (l *lab) note(rule check.Check, t *trial, wrong *audit.Finding) *breach {
 	b := &breach{rule: rule, trial: t, wrong: wrong, evidence: l.Evidence(wrong.Finding, p.exchanges()...)}
 	what, e := whatWentWrong(wrong, t.drift), &b.evidence
 	switch {
-	case t.kind == "":
+	case l.last == nil:
 	case rule.ID == l.Remembers.ID:
 		e.Cause, e.Fix = "After a restart, a payment that is repeated "+what+".", ""
 	case p != t.payment:
 		e.Cause, e.Fix = t.when()+", the next payment is acknowledged and "+what+".", rule.Fix
 	case rule.ID == l.Acknowledged.ID:
 		e.Cause, e.Fix = t.when()+", a payment is acknowledged and "+what+".", map[string]string{check.Kill: storeFirst}[t.kind]
+		if wrong.Money == check.Doubled || t.drift > 0 {
+			e.Fix = "A write whose answer is lost may still have happened, so a retry has to look for it again. " + oracle.CreditOnce
+		}
 	default:
 		e.Cause, e.Fix = t.when()+", a payment that is delivered again "+what+".", redeliveryFixes[wrong.Money]
 		e.Sequence = []string{"the first delivery " + answered[t.record.Acknowledged], "the books then held " + t.held, "the next " + answered[p.acknowledged]}
@@ -86,8 +89,8 @@ func (l *lab) noteDown(t *trial, trouble string) {
 	if b.evidence = l.Evidence(found); len(t.controls) > 0 {
 		b.evidence = l.Evidence(found, t.controls[len(t.controls)-1].exchanges()...)
 	}
-	if b.evidence.Cause = t.when() + ", the service does not work again."; strings.HasPrefix(trouble, "the service ended") {
-		b.evidence.Cause = t.when() + ", the service crashes."
+	if b.evidence.Cause = l.last.when() + ", the service does not work again."; strings.HasPrefix(trouble, "the service ended") {
+		b.evidence.Cause = l.last.when() + ", the service crashes."
 		b.evidence.Fix = "Handle the error of a connection that is lost, an idle one in a pool too, and open a new one for the next request."
 	}
 	l.add(b)
@@ -104,6 +107,10 @@ func (t *trial) when() string {
 		return "With the database cut off " + at
 	case check.Kill:
 		return "With the service killed " + at
+	case check.Reset:
+		return "With the connections to the database reset " + at
+	case "":
+		return "After an earlier break"
 	case hang:
 		return "After the database has hung"
 	}
@@ -185,7 +192,10 @@ func (l *lab) noteLate(f audit.Finding) {
 			b.evidence.Cause = p.trial.when() + ", a payment " + whatWentWrong(&f, 0) + " in the end."
 		}
 	}
+	earlier := slices.IndexFunc(l.breaches, func(first *breach) bool { return first.trial == b.trial && first.evidence.Money != "" })
 	switch {
+	case earlier >= 0: // it is one more side of that
+		b.rule, b.root, b.evidence.Cause = l.breaches[earlier].rule, l.breaches[earlier].root, ""
 	case l.down:
 		b.rule, b.evidence.Cause = l.Recovers, ""
 	case f.Money == check.Lost:

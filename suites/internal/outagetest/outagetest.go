@@ -19,7 +19,7 @@ import (
 )
 
 // trialTime bounds all the trials. A step that gets none is not a pass.
-const trialTime = 10 * time.Minute
+const trialTime = 20 * time.Minute
 
 // Rules are the checks that the trials decide.
 type Rules struct {
@@ -84,6 +84,11 @@ type lab struct {
 	breaches []*breach
 	// badRepeats is set if a repeat goes wrong with no outage, and forgets if it does after a restart.
 	badRepeats, forgets bool
+	// acknowledgesUnstored is set if the merchant acknowledged a confirmation while its database was away.
+	acknowledgesUnstored bool
+	// last is the latest trial that broke something, and broken counts those.
+	last   *trial
+	broken int
 	// noKills is set if a restart empties the books, and down once the service cannot be brought back.
 	noKills, down bool
 }
@@ -108,8 +113,9 @@ func Run(ctx context.Context, t *target.Target, rules Rules, selected func(id st
 		{t.Service != nil && (breaks || selected(l.Remembers.ID)), l.restart},
 		{t.Relay != nil, func(ctx context.Context) (err error) { steps, err = l.learnSteps(ctx); return err }},
 		{t.Relay != nil && selected(l.Answers.ID), l.hang},
-		{breaks || selected(l.Recovers.ID), func(ctx context.Context) error { return l.cutAll(ctx, steps) }},
-		{t.Config.Outage != nil && (t.Relay == nil || breaks || selected(l.Recovers.ID)), l.wholeOutage},
+		{breaks || selected(l.Recovers.ID), func(ctx context.Context) error { return l.breakAll(ctx, check.Cut, steps) }},
+		{breaks, func(ctx context.Context) error { return l.breakAll(ctx, check.Reset, steps) }},
+		{t.Config.Outage != nil && (t.Relay == nil || breaks || selected(l.Recovers.ID)), func(ctx context.Context) error { return l.wholeOutage(ctx, check.Cut) }},
 		{t.Service != nil && breaks, func(ctx context.Context) error { return l.killAll(ctx, steps) }},
 	} {
 		if stage.wanted && !l.down && err == nil {
@@ -142,7 +148,7 @@ func (l *lab) open(ctx context.Context) (sound bool, err error) {
 		if err := l.confirm(ctx, t.payment); err != nil {
 			return false, err
 		}
-		wrong, err := l.awaitRight(ctx, t, l.Redelivered, repeat > 0)
+		wrong, err := l.awaitRight(ctx, t, l.audit.Patience(), repeat > 0)
 		switch {
 		case err != nil:
 			return false, err

@@ -68,14 +68,17 @@ func (l *lab) finish(ctx context.Context, t *trial) (err error) {
 	return cmp.Or(err, l.end(ctx, t))
 }
 
-// bringBack waits for the merchant to work again. One that does not is restarted, if it can be.
+// bringBack waits for the merchant to work again after a break. One that does not is restarted, if it can be.
 func (l *lab) bringBack(ctx context.Context, t *trial) error {
+	if t.kind != "" {
+		l.last = t
+	}
 	trouble, err := l.awaitControl(ctx, t, l.patience(l.Recovers))
 	if trouble == "" || err != nil {
 		return err
 	}
 	l.noteDown(t, trouble)
-	if l.Service != nil && (t.kind == check.Cut || t.kind == hang) {
+	if l.Service != nil && l.last.kind != check.Kill && l.last.kind != restart {
 		if err = l.Restart(ctx); err == nil {
 			trouble, err = l.awaitControl(ctx, t, l.audit.Patience())
 		}
@@ -90,20 +93,25 @@ func (l *lab) bringBack(ctx context.Context, t *trial) error {
 
 // awaitControl delivers a plain payment until one is booked. If none is, it says what stood in the way.
 func (l *lab) awaitControl(ctx context.Context, t *trial, patience time.Duration) (trouble string, err error) {
+	// Those that were acknowledged before now show nothing.
+	from := len(t.controls)
+	if from > 0 && !t.controls[from-1].acknowledged {
+		from--
+	}
 	err = until(ctx, patience, func() (done bool, err error) {
 		if l.Service != nil && l.Service.Failed() != nil {
 			trouble = fmt.Sprintf("the service ended with %v", l.Service.Failed())
 			return true, nil
 		}
-		trouble, err = l.tryControl(ctx, t)
+		trouble, err = l.tryControl(ctx, t, from)
 		return trouble == "", err
 	})
 	return trouble, err
 }
 
-func (l *lab) tryControl(ctx context.Context, t *trial) (trouble string, err error) {
+func (l *lab) tryControl(ctx context.Context, t *trial, from int) (trouble string, err error) {
 	// One that was acknowledged and does not show may have been lost, and the next one may not be.
-	if n := len(t.controls); n == 0 || t.controls[n-1].acknowledged && time.Since(t.controls[n-1].entry.Last) > 4*l.workTime() {
+	if n := len(t.controls); n == from || t.controls[n-1].acknowledged && time.Since(t.controls[n-1].entry.Last) > 4*l.workTime() {
 		control, err := l.newPayment(ctx, t)
 		if err != nil {
 			return err.Error(), context.Cause(ctx)
@@ -124,7 +132,7 @@ func (l *lab) tryControl(ctx context.Context, t *trial) (trouble string, err err
 	switch err := l.look(ctx, t); {
 	case errors.Is(err, books.ErrProbe):
 		return err.Error(), nil
-	case err != nil || slices.ContainsFunc(t.controls, func(p *payment) bool { return len(p.entry.Rows) > 0 }):
+	case err != nil || slices.ContainsFunc(t.controls[from:], func(p *payment) bool { return len(p.entry.Rows) > 0 }):
 		return "", err
 	}
 	return "a confirmation was acknowledged, and not booked", nil
@@ -132,7 +140,21 @@ func (l *lab) tryControl(ctx context.Context, t *trial) (trouble string, err err
 
 // expectBooked holds the books to what was acknowledged.
 func (l *lab) expectBooked(ctx context.Context, t *trial) error {
-	wrong, err := l.awaitRight(ctx, t, l.Acknowledged, false)
+	var wrong *audit.Finding
+	var err error
+	// A worker may finish what it has before it turns out to be dead. Then the fault is that it does not recover.
+	for try := range 2 {
+		patience := l.patience(l.Acknowledged)
+		if try == 0 && l.last != nil {
+			patience = min(patience, l.shortPatience())
+		}
+		if wrong, err = l.awaitRight(ctx, t, patience, false); wrong == nil || err != nil || l.last == nil || try > 0 {
+			break
+		}
+		if err = l.bringBack(ctx, t); err != nil || l.down {
+			return err
+		}
+	}
 	if t.held = l.describeBooks(t); wrong != nil {
 		l.note(l.Acknowledged, t, wrong)
 	}
@@ -181,7 +203,7 @@ func (l *lab) deliverAgain(ctx context.Context, t *trial, rule check.Check) (*au
 		return nil, err
 	}
 	l.audit.Owe(p.entry)
-	wrong, err := l.awaitRight(ctx, t, rule, true)
+	wrong, err := l.awaitRight(ctx, t, l.patience(rule), true)
 	if wrong != nil && wrong.Entry == p.entry && wrong.Money == check.Lost && !p.acknowledged {
 		wrong.Found = "no booking, and every delivery gets " + p.said
 	}
@@ -190,16 +212,16 @@ func (l *lab) deliverAgain(ctx context.Context, t *trial, rule check.Check) (*au
 
 // awaitRight waits for the books to be right for a trial, and gives what is still wrong if they do not come so. After
 // a repeat it first lets a queue catch up, and looks only at what was repeated.
-func (l *lab) awaitRight(ctx context.Context, t *trial, rule check.Check, repeated bool) (wrong *audit.Finding, err error) {
+func (l *lab) awaitRight(ctx context.Context, t *trial, patience time.Duration, repeated bool) (wrong *audit.Finding, err error) {
 	if repeated && l.queues() {
 		flush := new(trial)
-		if _, err := l.awaitControl(ctx, flush, l.patience(rule)); err != nil {
+		if _, err := l.awaitControl(ctx, flush, min(patience, l.patience(l.Recovers))); err != nil {
 			return nil, err
 		}
 	}
 	var unseen error
 	var notOver time.Duration
-	start, patience := time.Now(), l.patience(rule)
+	start := time.Now()
 	for _, wait := range []time.Duration{patience, l.audit.Patience()} { // only a probe that fails gets the second
 		err = until(ctx, wait, func() (bool, error) {
 			at := time.Since(start)
@@ -234,18 +256,18 @@ func (l *lab) noteLag(t *trial, lag time.Duration) {
 
 // wrongIn gives the first thing that was wrong with a trial at the last look. A payment that is owed nothing yet may
 // be half done.
-func (l *lab) wrongIn(t *trial, repeated bool) *audit.Finding {
+func (l *lab) wrongIn(t *trial, repeated bool) (wrong *audit.Finding) {
 	for _, p := range slices.Concat([]*payment{t.payment}, t.controls) {
 		for _, f := range l.audit.Findings(p.entry) {
-			if p.entry.Owed == audit.Once && f.Money != check.Misdated && (p == t.payment || !repeated) {
-				return &f
+			if wrong == nil && p.entry.Owed == audit.Once && f.Money != check.Misdated && (p == t.payment || !repeated) {
+				wrong = &f
 			}
 		}
 	}
-	if t.drift != 0 && t.payment.entry.Owed == audit.Once {
+	if (wrong == nil || wrong.Money == check.WrongEffects) && t.drift != 0 && t.payment.entry.Owed == audit.Once {
 		return l.audit.Drifted(t.account, t.drift)
 	}
-	return nil
+	return wrong
 }
 
 // look reads a trial's payments, any earlier one that may yet be booked, and the balance.
@@ -268,8 +290,10 @@ func (l *lab) look(ctx context.Context, t *trial) error {
 
 // end closes a trial, so that the next is not blamed for what it has left in a balance.
 func (l *lab) end(ctx context.Context, t *trial) error {
-	if l.drift[t.account] += t.drift; t.kind == check.Cut || t.kind == check.Kill {
+	if l.drift[t.account] += t.drift; t.step != "" && t.kind != "" {
 		l.draw(t)
+		l.broken++
+		l.Console.Step(l.broken, max(l.broken, 6*l.outages.RoundTrips+1), nil)
 	}
 	return context.Cause(ctx)
 }
@@ -277,10 +301,12 @@ func (l *lab) end(ctx context.Context, t *trial) error {
 // patience is how long a merchant gets to meet a rule. Once it has broken that, more waiting changes no verdict.
 func (l *lab) patience(rule check.Check) time.Duration {
 	if l.isBroken(rule) {
-		return max(l.workTime(), 2*l.lag)
+		return l.shortPatience()
 	}
 	return l.audit.Patience()
 }
+
+func (l *lab) shortPatience() time.Duration { return max(l.workTime(), 2*l.lag) }
 
 // until tries something at growing intervals until it is done or patience has run out, and a few times at least.
 func until(ctx context.Context, patience time.Duration, try func() (done bool, err error)) error {
