@@ -88,6 +88,14 @@ func bare(in corpusfile.Input) corpusfile.Input {
 	return in.With(func(h *corpusfile.History) { h.Others, h.Between, h.Gap, h.Seconds = nil, false, 0, 0 })
 }
 
+// withTime gives the payment of a history by itself, with a TransTime of its own.
+func withTime(in corpusfile.Input, transTime string) corpusfile.Input {
+	in = bare(in).With(func(h *corpusfile.History) { h.Older, h.SamePayer, h.SameTime, h.SameEnd = false, false, false, false })
+	in.Edits = slices.DeleteFunc(in.Edits, func(e corpusfile.Edit) bool { return e.Field == c2b.TransTime })
+	in.Edits = append(in.Edits, corpusfile.Edit{Action: corpusfile.Set, Field: c2b.TransTime, Value: transTime})
+	return in
+}
+
 // partsOf gives each payment that a history sends before its own, by itself, and then the whole.
 func partsOf(in corpusfile.Input) (parts []corpusfile.Input) {
 	for _, other := range cmp.Or(in.History, new(corpusfile.History)).Others {

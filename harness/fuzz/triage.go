@@ -89,6 +89,11 @@ func (c *campaign) study(ctx context.Context, t *trial, s symptom) (f *finding, 
 	if f, err = c.triage(ctx, in, t.number, attempt); f != nil || err != nil {
 		return f, err
 	}
+	if h := t.input.History; h != nil && (h.Older || h.SameTime) { // the time that it took over may be the cause
+		if f, err = c.triage(ctx, withTime(t.input, t.Request.Get(c2b.TransTime)), t.number, attempt); f != nil || err != nil {
+			return f, err
+		}
+	}
 	if gapOf(t) > 0 {
 		return c.recordForgetting(t, s)
 	}

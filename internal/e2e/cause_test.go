@@ -5,13 +5,13 @@ import (
 	"encoding/json"
 	"flag"
 	"fmt"
-	"hash/crc32"
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
 	"regexp"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -270,6 +270,7 @@ func TestAWaiverForALossByChanceCoversNoHigherRate(t *testing.T) {
 	u.run(run...).expect(1)
 	u.run("baseline", "c2bspec-out", "--reason", "known").expect(0)
 	run = append(run, "--baseline", "baseline.yaml")
-	u.losing(func(f map[string]string) bool { return crc32.ChecksumIEEE([]byte(f["TransID"]))%5 == 0 })
+	var confirmed atomic.Int64
+	u.losing(func(map[string]string) bool { return confirmed.Add(1)%7 == 0 })
 	u.run(run...).expect(1, "does not cover")
 }

@@ -17,6 +17,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -226,11 +227,20 @@ func kill(cmd *exec.Cmd) {
 	}
 }
 
+var portsTaken atomic.Int64
+
+// freePort gives one below those that the system hands out, so that it stays free while a service is down.
 func (u *user) freePort() string {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	u.check(err)
-	defer listener.Close()
-	return fmt.Sprint(listener.Addr().(*net.TCPAddr).Port)
+	const lowest, span = 10_000, 20_000
+	for range span {
+		port := fmt.Sprint(lowest + (int64(os.Getpid())*500+portsTaken.Add(1))%span)
+		if listener, err := net.Listen("tcp", "127.0.0.1:"+port); err == nil {
+			u.check(listener.Close())
+			return port
+		}
+	}
+	u.Fatal("no port is free")
+	return ""
 }
 
 func (u *user) eventually(what string, holds func() bool) {

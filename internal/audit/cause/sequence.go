@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 )
 
@@ -221,8 +222,8 @@ func (s Space) follows(f *Failure, trigger Case, reach int) bool {
 		if n.confirms() == trigger.confirms() && len(n.Damages) >= min(len(trigger.Damages), 1) && isSubset(needed, names(s.differences(n))) {
 			return true
 		}
-		// A request that books nothing may well leave the merchant as it was.
-		if n.confirms() && len(n.Damages) == 0 && !n.repeats() {
+		// A request that books nothing may well leave the merchant as it was. A neighbour stands where its last call did.
+		if n.confirms() && n.Calls[len(n.Calls)-1] == c2b.Confirmation && len(n.Damages) == 0 && !n.repeats() {
 			if reach--; reach < 0 {
 				break
 			}
