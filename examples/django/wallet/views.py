@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
 from decimal import Decimal
 
+from django.db import OperationalError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.urls import path
 from django.views.decorators.http import require_POST
@@ -93,8 +94,12 @@ def validate(message: Message) -> HttpResponse:
         return result("C2B00015", "This is not our short code")
     if message.msisdn in BLOCKED_MSISDNS:
         return result("C2B00011", "This number is blocked")
-    if not message.wallet():
-        return result("C2B00012", "No such account")
+    try:
+        if not message.wallet():
+            return result("C2B00012", "No such account")
+    except OperationalError:
+        # Django's own error report would run the query again, and so miss the deadline.
+        return result("C2B00016", "Please try again later")
     if not LEAST <= message.amount <= MOST:
         return result("C2B00013", "The amount is outside our limits")
     if BLOCKED_NAME in message.names:
