@@ -89,6 +89,53 @@ func TestARelayThatNothingPassesGivesNoPass(t *testing.T) {
 	u.run("run", "--only", "outage").expect(2, "no traffic passed the relay", "Not checked: outages").expectStatus("outage/redelivery", check.Inconclusive)
 }
 
+// behindHooks serves a merchant that gives another answer, if there is one, between the hooks start and end.
+func (u *user) behindHooks(answer http.HandlerFunc, styles ...string) (away *atomic.Bool) {
+	away = new(atomic.Bool)
+	m := u.newMerchant(merchant.Options{Faults: styles})
+	hooks := u.serve(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { away.Store(r.URL.Path == "/start") }))
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if away.Load() && answer != nil {
+			answer(w, r)
+		} else {
+			m.ServeHTTP(w, r)
+		}
+	}), "daraja", fmt.Sprintf(`outage: {start: {url: "%s/start"}, end: {url: "%[1]s/end"}}`+"\n", hooks))
+	return away
+}
+
+func TestSoundBooksSurviveAnOutage(t *testing.T) {
+	t.Parallel()
+	for name, design := range soundDesigns {
+		t.Run(name, func(t *testing.T) {
+			u := parallelUser(t)
+			for range *soundRuns {
+				if u.behindHooks(answering(500, "Oops"), design.styles...); design.edit != "" {
+					u.editConfig(design.edit, design.with)
+				}
+				u.run("run", "--strict", "--only", "outage").expect(0, "4 passed", "none lost")
+			}
+		})
+	}
+}
+
+func TestOrdersAreHeldToTheirBalancesInOutages(t *testing.T) {
+	t.Parallel()
+	for fault, status := range map[string]int{"style-no-pool": 0, "balance-then-row": 1} {
+		t.Run(fault, func(t *testing.T) {
+			u := parallelUser(t)
+			books, relay := u.serve(u.newMerchant(merchant.Options{})), "127.0.0.1:"+u.freePort()
+			url := u.serve(u.newMerchant(merchant.Options{Database: relay, Faults: []string{fault}}))
+			u.write("c2bspec.yaml", strings.ReplaceAll(merchant.Config(url, "daraja", quickSettle), url+"/ledger", books+"/ledger")+
+				fmt.Sprintf("outage: {listen: %q, upstream: %q}", relay, strings.TrimPrefix(books, "http://")))
+			u.editConfig(soundDesigns["orders"].edit, soundDesigns["orders"].with)
+			if o := u.run("run", "--only", "outage").expect(status); status == 1 {
+				o.expect(1, "adds too much to the balance").expectBroken("outage/redelivery")
+			}
+		})
+	}
+}
+
 func TestAnOutageByHooks(t *testing.T) {
 	t.Parallel()
 	for name, c := range map[string]struct {
@@ -103,15 +150,7 @@ func TestAnOutageByHooks(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			u := parallelUser(t)
-			var away atomic.Bool
-			m, hooks := u.newMerchant(merchant.Options{}), u.serve(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { away.Store(r.URL.Path == "/start") }))
-			u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-				if away.Load() && c.away != nil {
-					c.away(w, r)
-				} else {
-					m.ServeHTTP(w, r)
-				}
-			}), "daraja", fmt.Sprintf(`outage: {start: {url: "%s/start"}, end: {url: "%[1]s/end"}}`, hooks))
+			away := u.behindHooks(c.away)
 			if u.run("run", "--only", "outage").expect(c.status, c.says); away.Load() {
 				t.Error("the outage was not ended")
 			}

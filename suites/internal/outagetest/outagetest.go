@@ -106,16 +106,17 @@ func Run(ctx context.Context, t *target.Target, rules Rules, selected func(id st
 	}
 	var steps []step
 	breaks := selected(l.Acknowledged.ID) || selected(l.Redelivered.ID)
+	cuts, asks := breaks || selected(l.Recovers.ID), selected(l.Answers.ID)
 	for _, stage := range []struct {
 		wanted bool
 		run    func(context.Context) error
 	}{
 		{t.Service != nil && (breaks || selected(l.Remembers.ID)), l.restart},
-		{t.Relay != nil, func(ctx context.Context) (err error) { steps, err = l.learnSteps(ctx); return err }},
-		{t.Relay != nil && selected(l.Answers.ID), l.hang},
-		{breaks || selected(l.Recovers.ID), func(ctx context.Context) error { return l.breakAll(ctx, check.Cut, steps) }},
+		{t.Relay != nil && (cuts || asks), func(ctx context.Context) (err error) { steps, err = l.learnSteps(ctx); return err }},
+		{t.Relay != nil && asks, l.hang},
+		{cuts, func(ctx context.Context) error { return l.breakAll(ctx, check.Cut, steps) }},
 		{breaks, func(ctx context.Context) error { return l.breakAll(ctx, check.Reset, steps) }},
-		{t.Config.Outage != nil && (t.Relay == nil || breaks || selected(l.Recovers.ID)), func(ctx context.Context) error { return l.wholeOutage(ctx, check.Cut) }},
+		{t.Config.Outage != nil && (cuts || asks && t.Relay == nil), func(ctx context.Context) error { return l.wholeOutage(ctx, check.Cut) }},
 		{t.Service != nil && breaks, func(ctx context.Context) error { return l.killAll(ctx, steps) }},
 	} {
 		if stage.wanted && !l.down && err == nil {

@@ -84,7 +84,11 @@ func (l *lab) bringBack(ctx context.Context, t *trial) error {
 		}
 	}
 	if l.down = trouble != ""; l.down {
-		for _, rule := range []check.Check{l.Acknowledged, l.Redelivered} {
+		untried := []check.Check{l.Acknowledged, l.Redelivered}
+		if t.kind == restart { // the first trial of all
+			untried = append(untried, l.Remembers, l.Answers)
+		}
+		for _, rule := range untried {
 			l.Blocked[rule.ID] = l.Recovers.ID
 		}
 	}
