@@ -21,6 +21,9 @@ const (
 	raceMinRounds = 5
 )
 
+// hangUps is more than one, since a busy merchant may be done before it notices.
+const hangUps = 5
+
 const doubled = "The customer is credited twice for one payment."
 
 var (
@@ -118,9 +121,11 @@ func idempotencyChecks() []merchanttest.Check {
 			Fix:   "Mark a TransID as seen in the same transaction that books it, and finish when the client hangs up.",
 		}, Run: func(t *merchanttest.T) {
 			t.NeedsBooks()
-			p := t.Validated()
-			t.Abandon(p, dialect.Plain)
-			t.ExpectBooked(t.Confirm(p))
+			for range hangUps {
+				p := t.Validated()
+				t.Abandon(p, dialect.Plain)
+				t.ExpectBooked(t.Confirm(p))
+			}
 		}},
 		{Check: check.Check{
 			ID: "idempotency/late-validation", Level: check.Must, Basis: check.Policy,
