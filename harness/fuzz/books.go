@@ -151,10 +151,10 @@ func (c *campaign) examineMoney(ctx context.Context, wrong audit.Finding, mayStu
 	case f != nil:
 	case gapOf(t) > 0 && s.Money == check.Lost || strings.HasSuffix(s.Found, audit.WasRight):
 		s.name, s.Found, s.Fix = s.name+byChance, strings.TrimSuffix(s.Found, audit.WasRight)+audit.WasRight, audit.LookForLateChanges
-		s.told.trigger, f = "a payment that was booked earlier", c.find(func(f *finding) bool { return f.isLateChange() && f.symptom == s.name })
+		s.told.trigger, f = "a payment that was booked earlier", c.find(func(f *finding) bool { return f.isLateChange() && f.covers(s) && f.symptom == s.name })
 	case wrong.Entry == nil:
 		// A booking that changes late moves the count and the balances after its rows were taken in.
-		if f = c.find((*finding).isLateChange); f == nil {
+		if f = c.find(func(f *finding) bool { return f.isLateChange() && f.covers(s) }); f == nil {
 			return c.examineCount(ctx, t, s)
 		}
 	case c.stopped && s.Money == check.Lost: // it may have stopped for one account before the others
