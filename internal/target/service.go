@@ -138,8 +138,8 @@ func (t *Target) AddLog(e *check.Evidence) {
 	e.Log = t.Service.Log.Select(shownLog, func(at time.Time, line string) bool {
 		return slices.ContainsFunc(transIDs, func(id string) bool { return strings.Contains(line, id) && !strings.Contains(line, "GET ") }) ||
 			slices.ContainsFunc(e.Exchanges, func(r transport.Record) bool {
-				took := time.Duration(r.ElapsedMS * float64(time.Millisecond))
-				return at.After(r.Started) && at.Before(r.Started.Add(took+min(logLag, took+2*time.Millisecond)))
+				start, took := transport.StartOf(r), time.Duration(r.ElapsedMS*float64(time.Millisecond))
+				return at.After(start) && at.Before(start.Add(took+min(logLag, took+2*time.Millisecond)))
 			})
 	})
 }

@@ -29,9 +29,12 @@ type Record struct {
 	ResponseBody    string   `json:"response_body,omitempty"`
 	Error           string   `json:"error,omitempty"`
 	ElapsedMS       float64  `json:"elapsed_ms"`
-	// Started finds its lines in the service's log.
-	Started time.Time `json:"-"`
+
+	started time.Time
 }
+
+// StartOf gives when a record's exchange began. As a field or a method, that would be part of the Go API.
+func StartOf(r Record) time.Time { return r.started }
 
 // Record gives the exchange without its secrets.
 func (e *Exchange) Record(secrets *redact.Redactor) Record {
@@ -44,7 +47,7 @@ func (e *Exchange) Record(secrets *redact.Redactor) Record {
 		ResponseHeaders: recordHeaders(e.Response.Header, secrets),
 		ResponseBody:    recordBody(e.Response.Body, secrets),
 		ElapsedMS:       float64(e.Elapsed.Microseconds()) / 1000,
-		Started:         e.Started,
+		started:         e.Started,
 	}
 	for _, name := range slices.Sorted(maps.Keys(e.added)) {
 		r.RequestHeaders = append(r.RequestHeaders, name+": "+redact.Mask)
