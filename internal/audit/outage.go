@@ -3,7 +3,6 @@ package audit
 import (
 	"context"
 	"fmt"
-	"maps"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
@@ -40,7 +39,7 @@ func (a *Audit) Drift(ctx context.Context, of *Entry) (drift c2b.Amount, account
 	if !a.holdsBalances() || a.balances.accounts[account] == nil {
 		return 0, account, nil
 	}
-	defer func(whole map[string]*balance) { a.balances.accounts = whole }(maps.Clone(a.balances.accounts))
+	defer func(whole map[string]*balance) { a.balances.accounts = whole }(a.balances.accounts)
 	b := new(*a.balances.accounts[account])
 	a.balances.accounts = map[string]*balance{account: b}
 	for _, e := range a.pending {

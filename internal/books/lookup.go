@@ -46,7 +46,7 @@ func (p *Probe) LookUp(ctx context.Context, queries ...Query) ([]Found, error) {
 // which costs both sides far less. What it shows wrong should be looked up again.
 func (p *Probe) Skim(ctx context.Context, queries ...Query) ([]Found, error) {
 	if !p.Skims(len(queries)) {
-		return p.lookUp(ctx, queries, 1, len(queries))
+		return p.LookUp(ctx, queries...)
 	}
 	return p.lookUp(ctx, queries, pipelineDepth, 1+len(queries)/(8*pipelineDepth))
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/text"
 )
 
 // maxBalanceCauses bounds the causes that one wrong balance is searched for.
@@ -28,7 +29,7 @@ func (b *Bench) TraceBalance(ctx context.Context, f *Failure, about []string, ca
 			return err
 		}
 		if c == nil {
-			f.Labels = append(slices.DeleteFunc(f.Labels, isUnexplained), audit.Unexplained)
+			f.Labels = text.Union(f.Labels, []string{audit.Unexplained})
 			if len(about) > 0 {
 				f.Evidence.Cause += " Something else leaves it wrong too."
 			}
@@ -43,8 +44,6 @@ func (b *Bench) TraceBalance(ctx context.Context, f *Failure, about []string, ca
 	}
 	return nil
 }
-
-func isUnexplained(label string) bool { return label == audit.Unexplained }
 
 // strip gives the different cases that are left when some differences, or parts, are taken away. Timing goes too,
 // since the audit has tried that.

@@ -72,9 +72,11 @@ func (q *inquiry) couldBeChance(f *Failure) bool {
 func (q *inquiry) groupRepeats() error {
 	const payments, repeats = 40, 4
 	victims := q.standing(func(f *Failure) bool {
+		if f.Symptom != doubled || !f.Case.repeats() {
+			return false
+		}
 		r := q.result(f.Case)
-		_, cleared := q.tally(f.Case, f, manyCopies)
-		return f.Symptom == doubled && f.Case.repeats() && (r.Symptoms[doubled] < r.Payments || cleared > 0)
+		return r.Symptoms[doubled] < r.Payments || q.everCleared(f)
 	})
 	if len(victims) == 0 {
 		return nil
@@ -100,7 +102,11 @@ func (q *inquiry) groupRepeats() error {
 // failsAlways reports whether a repeat with nothing else unusual has a symptom every time.
 func (q *inquiry) failsAlways(symptom string) bool {
 	return slices.ContainsFunc(q.failures, func(f *Failure) bool {
-		_, cleared := q.tally(f.Case, f, manyCopies)
-		return f.Symptom == symptom && f.nature == ownFault && !f.Case.timed() && cleared == 0 && q.weight(f.Case) == 1 && f.Case.repeats()
+		return f.Symptom == symptom && f.nature == ownFault && !f.Case.timed() && f.Case.repeats() && q.weight(f.Case) == 1 && !q.everCleared(f)
 	})
+}
+
+func (q *inquiry) everCleared(f *Failure) bool {
+	_, cleared := q.tally(f.Case, f, manyCopies)
+	return cleared > 0
 }

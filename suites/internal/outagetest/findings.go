@@ -24,9 +24,8 @@ type breach struct {
 	evidence check.Evidence
 	// wrong is nil unless it is wrong money.
 	wrong *audit.Finding
-	// root is the check whose fault accounts for it, and ordinary is set if it took no outage.
-	root     string
-	ordinary bool
+	// root is the check whose fault accounts for it.
+	root string
 }
 
 func (l *lab) isBroken(rule check.Check) bool {
@@ -169,14 +168,16 @@ func (l *lab) close(ctx context.Context) error {
 		known += max(drift, -drift)
 	}
 	for _, f := range settled.Findings {
-		same := func(b *breach) bool { return b.wrong != nil && b.wrong.Entry == f.Entry && b.wrong.Money == f.Money }
-		seen := slices.ContainsFunc(l.breaches, same) && (f.Money != check.Unbalanced || f.AtStake == known)
+		seen := false
 		for _, b := range l.breaches {
-			if same(b) {
-				b.wrong = nil // the audit has counted it
+			if b.wrong != nil && b.wrong.Entry == f.Entry && b.wrong.Money == f.Money {
+				seen, b.wrong = true, nil // the audit has counted it
 			}
 		}
-		if !seen && f.Money != check.Misdated && (f.Money != check.Unbalanced || f.AtStake != known) {
+		if f.Money == check.Unbalanced { // one finding stands for all the trials
+			seen = f.AtStake == known
+		}
+		if !seen && f.Money != check.Misdated {
 			l.noteLate(f)
 		}
 	}
@@ -226,7 +227,7 @@ func (l *lab) conclude() {
 		first := groups[key][0]
 		f := Failure{Check: first.rule, Evidence: first.evidence, Root: first.root}
 		for _, b := range groups[key] {
-			if !b.ordinary && b.trial.kind != "" {
+			if b.trial.kind != "" {
 				f.Causes = text.Union(f.Causes, []string{fmt.Sprintf("%s (%s)", b.trial.kind, cmp.Or(string(b.evidence.Money), "down"))})
 			}
 		}

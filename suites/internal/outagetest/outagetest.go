@@ -167,7 +167,7 @@ func (l *lab) open(ctx context.Context) (sound bool, err error) {
 		for _, c := range blocked {
 			l.Blocked[c.ID] = rule.ID
 		}
-		l.note(rule, t, wrong).ordinary = true
+		l.note(rule, t, wrong)
 		return l.badRepeats, l.end(ctx, t)
 	}
 	return true, nil

@@ -59,10 +59,12 @@ func (l *lab) learnSteps(ctx context.Context) (steps []step, err error) {
 	quiet := l.Relay.Watch(relay.Trap{})
 	err = sys.Sleep(ctx, quietTime)
 	background, _ := quiet.End()
-	l.Relay.Ignore(background)
+	if l.Relay.Ignore(background); err != nil {
+		return nil, err
+	}
 	var seen [][]relay.Trip
 	var replied time.Time
-	for err == nil && len(seen) < samples {
+	for range samples {
 		t, err := l.begin(ctx, "", "")
 		if err != nil {
 			return nil, err
@@ -78,9 +80,6 @@ func (l *lab) learnSteps(ctx context.Context) (steps []step, err error) {
 		if err != nil {
 			return nil, err
 		}
-	}
-	if err != nil {
-		return nil, err
 	}
 	steps = stepsOf(seen, replied)
 	if l.outages.RoundTrips = len(steps); steps == nil {
