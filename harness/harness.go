@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"os"
 
+	_ "github.com/c2bspec/c2bspec/harness/broker" // it plays a config's sandbox
 	"github.com/c2bspec/c2bspec/internal/config"
 	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/internal/transport"
@@ -63,5 +64,5 @@ func open(c *config.Config, list io.Writer, cleanup func()) (*Target, error) {
 }
 
 // Close stops the server that Serve started, or closes the list of TransIDs. It closes the probe's database too,
-// and stops the config's service and relay, which the first run has started.
+// and stops the config's service, relay and sandbox, which the first run has started.
 func (t *Target) Close() { (*target.Handle)(t).Target().Cleanup() }

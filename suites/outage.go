@@ -47,7 +47,7 @@ func outageChecks() []merchanttest.Check {
 			if !applies(t) {
 				t.NotApplicable()
 			}
-			t.NeedsBooks()
+			t.NeedsBookings()
 			t.TakeOutages(outageRules)
 		}}
 	}

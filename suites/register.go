@@ -2,7 +2,6 @@ package suites
 
 import (
 	"maps"
-	"net/http"
 	"slices"
 	"strings"
 
@@ -134,18 +133,22 @@ func (bad badRegistration) check() brokertest.Check {
 func refuses(t *brokertest.T, spoil spoil) {
 	t.NeedsRegistration()
 	stands := t.CanRegister(c2b.Completed)
-	callsBack := stands && t.CanPay() && t.PlainPayment().First() != nil
+	cannotPay := t.WhyNoPayment(stands)
+	callsBack := stands && cannotPay == "" && t.PlainPayment().First() != nil
 	earlier := t.Route
 	result := t.Try(spoil)
 	switch {
+	case result.OK && wonToken(t, spoil, result):
+		t.FailWith("no access token for wrong credentials", "a token, and then success: "+t.Said(result), result.Token, result.Exchange)
+		return
 	case result.OK:
 		t.FailWith("a refusal", "success: "+t.Said(result), result.Exchange)
 		return
 	case !result.Exchange.Delivered() || result.Exchange.Failure == transport.Timeout:
 		t.FailWith("a refusal", t.Said(result), result.Exchange)
 		return
-	case !t.CanPay():
-		t.Unverified("seeing that the earlier registration stands; " + brokertest.HookMissing)
+	case cannotPay != "":
+		t.Unverified("seeing that the earlier registration stands; " + cannotPay)
 	case !callsBack:
 		t.Unverified("seeing that the earlier registration stands, as the Broker makes no callbacks")
 	default:
@@ -158,7 +161,7 @@ func refuses(t *brokertest.T, spoil spoil) {
 	switch doubt := t.Doubt(result); {
 	case doubt == "":
 	case !brokertest.Busy(result) && wonToken(t, spoil, result):
-		t.FailWith("no access token for wrong credentials", "a token, and then what a good registration gets: "+t.Said(result), result.Exchange)
+		t.FailWith("no access token for wrong credentials", "a token, and then what a good registration gets: "+t.Said(result), result.Token, result.Exchange)
 	case t.Check().Level == check.Must:
 		t.Unproved(doubt)
 	default:
@@ -166,12 +169,12 @@ func refuses(t *brokertest.T, spoil spoil) {
 	}
 }
 
-// wonToken reports whether wrong credentials got past Daraja's request for a token, which is the only GET.
+// wonToken reports whether wrong credentials got past Daraja's request for a token.
 func wonToken(t *brokertest.T, spoil spoil, result register.Result) bool {
 	r, _ := t.Request()
 	spoil(&r)
 	wrong := r.ID != t.Broker.ID || r.Secret != string(t.Broker.Secret)
-	return wrong && t.Registrar.Dialect == "daraja" && result.Exchange.Request.Method != http.MethodGet
+	return wrong && result.Token != nil
 }
 
 func tryLenientForms(t *brokertest.T) {

@@ -23,13 +23,16 @@ const (
 	last       = 4
 	// ahead is for a TransTime in the future, after which a merchant may take every other payment for an old one.
 	ahead = 5
+	// prompting is for what the merchant does at the sandbox, which takes books that are at rest.
+	prompting = 6
 	// breaking is for an outage, from which a merchant may not come back.
-	breaking = 6
+	breaking = 7
 )
 
 func merchantChecks() []merchanttest.Check {
 	return slices.Concat(replyChecks(), validationChecks(), confirmationChecks(), wireChecks(), malformedChecks(),
-		idempotencyChecks(), ledgerChecks(), sequenceChecks(), securityChecks(), latencyChecks(), propertyChecks(), outageChecks())
+		idempotencyChecks(), ledgerChecks(), sequenceChecks(), securityChecks(), latencyChecks(), propertyChecks(),
+		stkChecks(), registrationChecks(), outageChecks())
 }
 
 func brokerChecks() []brokertest.Check { return slices.Concat(registerChecks(), flowChecks()) }

@@ -46,5 +46,8 @@ func explanation(e suites.Check) string {
 	if e.Group == "outage" {
 		page += "            with a --database, as in docs/outages.md\n"
 	}
+	if e.Group == "stk" || e.Group == "registration" {
+		page += "            with a sandbox in the config, as in docs/sandbox.md\n"
+	}
 	return page
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/c2bspec/c2bspec/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/config"
 	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
@@ -22,12 +23,15 @@ func merchantCommand() *cobra.Command {
 		Short: "Serve the reference merchant, correct or with seeded faults",
 		Long: `Serve the reference merchant at /validate and /confirm, in both dialects, with its books at
 /ledger?trans_id=ID, /ledger/count, /ledger/balance?account=NUMBER and /ledger/effects?trans_id=ID.
-It keeps everything in memory, unless it is given a --database.`,
+It keeps everything in memory, unless it is given a --database.
+
+/shop is a checkout page, /push starts an STK Push, and /register registers its URLs. These call --mpesa.`,
 		Example: `  c2bspec merchant --listen 127.0.0.1:8080 --fault race --fault loses-apostrophe
   c2bspec merchant --print-config > c2bspec.yaml`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			out := cmd.OutOrStdout()
+			options.MPesa = config.WithScheme(options.MPesa)
 			m, err := merchant.New(options)
 			switch {
 			case err != nil:
@@ -43,7 +47,7 @@ It keeps everything in memory, unless it is given a --database.`,
 				return err
 			}
 			defer server.Close()
-			listenUntilStopped(cmd, "merchant", server.URL)
+			listenUntilStopped(cmd, "merchant", server.URL, "Its checkout page is "+server.URL+"/shop\n")
 			return nil
 		},
 	}
@@ -56,6 +60,7 @@ It keeps everything in memory, unless it is given a --database.`,
 	flags.StringSliceVar(&options.ShortCodes, "short-code", nil, "one more short `code` of its own")
 	flags.StringSliceVar(&options.Accounts, "account", nil, "one more valid account `number`")
 	flags.StringVar(&options.Database, "database", "", "keep the books at the reference merchant that has this `address`, as in a database")
+	flags.StringVar(&options.MPesa, "mpesa", "http://"+defaultBroker, "the `URL` of the Broker or sandbox that it calls, on loopback")
 	flags.BoolVar(&listFaults, "list-faults", false, "list the faults, and exit")
 	flags.BoolVar(&printConfig, "print-config", false, "print the config that describes it, and exit")
 	return cmd

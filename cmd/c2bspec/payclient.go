@@ -32,6 +32,9 @@ type payRecord struct {
 	Owed        int        `json:"confirmations_owed"`
 	Undelivered bool       `json:"undelivered"`
 	Steps       []payStep  `json:"steps"`
+	// These count its confirmations, but for those that were retried.
+	Acknowledged, Unacknowledged int
+	ResendAcknowledged           bool `json:"resend_acknowledged"`
 }
 
 type payStep struct {
@@ -44,10 +47,12 @@ type payStep struct {
 type payClient struct {
 	Transport *transport.Client
 	URL       string
+	// Tell is given each step as it becomes known.
+	Tell func(payStep)
 }
 
-// Pay starts a payment, and tells each step of its story until nothing more is owed or patience runs out.
-func (c payClient) Pay(ctx context.Context, o payOrder, patience time.Duration, tell func(payStep)) (*payRecord, error) {
+// Pay starts a payment, and tells each step until nothing more is owed or patience runs out.
+func (c payClient) Pay(ctx context.Context, o payOrder, patience time.Duration) (*payRecord, error) {
 	body, err := json.Marshal(o)
 	if err != nil {
 		return nil, err
@@ -55,7 +60,7 @@ func (c payClient) Pay(ctx context.Context, o payOrder, patience time.Duration, 
 	p, err := c.do(ctx, "", transport.Request{Body: body, Header: http.Header{"Content-Type": {daraja.ContentType}}})
 	for told, giveUp := 0, time.Now().Add(patience); err == nil; {
 		for ; told < len(p.Steps); told++ {
-			tell(p.Steps[told])
+			c.Tell(p.Steps[told])
 		}
 		if p.Owed == 0 || p.Undelivered || time.Now().After(giveUp) {
 			break
@@ -63,6 +68,19 @@ func (c payClient) Pay(ctx context.Context, o payOrder, patience time.Duration, 
 		if err = sys.Sleep(ctx, 20*time.Millisecond); err == nil {
 			p, err = c.do(ctx, "/"+url.PathEscape(p.TransID), transport.Request{Method: http.MethodGet})
 		}
+	}
+	return p, err
+}
+
+// Resend has a payment's confirmation sent again, or its STK callback, and tells what came of that.
+func (c payClient) Resend(ctx context.Context, transID string, stk bool) (*payRecord, error) {
+	path := "/" + url.PathEscape(transID) + "/resend"
+	if stk {
+		path += "?callback=stk"
+	}
+	p, err := c.do(ctx, path, transport.Request{})
+	if err == nil && len(p.Steps) > 0 {
+		c.Tell(p.Steps[len(p.Steps)-1])
 	}
 	return p, err
 }

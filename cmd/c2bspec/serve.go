@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 )
 
-func listenUntilStopped(cmd *cobra.Command, name, url string) {
-	fmt.Fprintf(cmd.OutOrStdout(), "The %s is listening at %s\n", name, url)
+func listenUntilStopped(cmd *cobra.Command, name, url, advice string) {
+	fmt.Fprintf(cmd.OutOrStdout(), "The %s is listening at %s\n%s", name, url, advice)
 	<-cmd.Context().Done()
 }

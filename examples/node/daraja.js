@@ -2,6 +2,7 @@
 // A correct Daraja merchant on Express.
 "use strict";
 const express = require("express");
+const mpesa = require("./mpesa");
 const shop = require("./shop");
 
 /**
@@ -25,4 +26,23 @@ app.all("/confirm", callback(async (payment) => {
   await shop.book(payment);
   return { ResultCode: 0, ResultDesc: "Success" };
 }));
+// In a real shop, these two are behind a login.
+app.post("/register", async (_request, response) => {
+  await mpesa.register();
+  response.sendStatus(204);
+});
+app.post("/checkout", async (request, response) => {
+  const { account, amount, phone } = request.body ?? {};
+  await shop.remember(await mpesa.push(phone, Number(amount), account), account);
+  response.sendStatus(202);
+});
+app.post("/stk", async (request, response) => {
+  const { CheckoutRequestID, ResultCode, CallbackMetadata } = request.body?.Body?.stkCallback ?? {};
+  const account = await shop.promptedFor(CheckoutRequestID);
+  // The items go by name, since Balance is there only sometimes. The receipt is the confirmation's TransID.
+  const items = Object.fromEntries((CallbackMetadata?.Item ?? []).map((/** @type {{Name: string, Value?: unknown}} */ item) => [item.Name, String(item.Value)]));
+  const payment = shop.read({ TransID: items.MpesaReceiptNumber, TransAmount: items.Amount, MSISDN: items.PhoneNumber, BillRefNumber: account, BusinessShortCode: shop.SHORT_CODE }, []);
+  if (ResultCode === 0 && account !== undefined && payment) await shop.book(payment);
+  response.json({ ResultCode: 0, ResultDesc: "Success" });
+});
 app.listen(Number(process.env.PORT ?? 8080), "127.0.0.1");

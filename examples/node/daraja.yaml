@@ -11,3 +11,9 @@ ledger:
   count_query: select count(*) from payments
   balance_query: select balance from wallets where account = {account}
   settle: 200ms
+sandbox:
+  listen: ${MPESA_URL}
+  register: {url: "http://127.0.0.1:${PORT}/register"}
+  push:
+    url: http://127.0.0.1:${PORT}/checkout
+    body: {account: "{account}", amount: "{amount}", phone: "{msisdn}"}

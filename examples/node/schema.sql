@@ -13,3 +13,8 @@ create table wallets (
     balance numeric(18, 2) not null default 0
 );
 insert into wallets values ('ACC-1001'), ('ACC-1002'), ('SUSPENSE');
+
+create table prompts (
+    checkout_id text primary key,
+    account     text not null
+);

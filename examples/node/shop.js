@@ -106,4 +106,23 @@ async function book(p) {
   });
 }
 
-module.exports = { read, decide, book };
+/**
+ * An STK callback names no account, so the prompt's is stored.
+ * @param {string} checkoutId
+ * @param {string} account
+ * @returns {Promise<void>}
+ */
+async function remember(checkoutId, account) {
+  await books.query("insert into prompts values ($1, $2)", [checkoutId, account]);
+}
+
+/**
+ * Gives nothing for a prompt that is not ours.
+ * @param {unknown} checkoutId
+ * @returns {Promise<string | undefined>}
+ */
+async function promptedFor(checkoutId) {
+  return (await books.query("select account from prompts where checkout_id = $1", [text(checkoutId)])).rows[0]?.account;
+}
+
+module.exports = { SHORT_CODE, read, decide, book, remember, promptedFor };

@@ -1,5 +1,6 @@
 // Package broker is the reference Broker: M-Pesa on a laptop. Merchants register with it in SOAP or in Daraja's
-// JSON, and it takes payments through validation and confirmation in the dialect in which they registered.
+// JSON, and it takes payments through validation and confirmation in the dialect in which they registered. It plays
+// STK Push too, and serves a page on which to make payments and watch them.
 package broker
 
 import (
@@ -9,19 +10,18 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"maps"
 	"net/http"
-	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/config"
 	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/internal/transport"
 	"github.com/c2bspec/c2bspec/internal/wire/register"
+	"github.com/c2bspec/c2bspec/internal/wire/stk"
 )
-
-// maxRequest is the most bytes that the body of any request may have.
-const maxRequest = 64 << 10
 
 // service is the Broker's state, and the handler of its routes.
 type service struct {
@@ -34,14 +34,21 @@ type service struct {
 	routes *http.ServeMux
 	now    func() time.Time
 	// tokenKey signs Daraja's tokens.
-	tokenKey []byte
+	tokenKey  []byte
+	gaveToken atomic.Bool
+	// trouble is what a payment gets unless it asks for its own. PUT /trouble changes it.
+	trouble atomic.Pointer[Trouble]
+	// calls is nil unless the Broker is a run's sandbox.
+	calls *callLog
 
 	// ctx ends when the Broker is closed, and flows are the payments under way.
 	ctx      context.Context
 	cancel   context.CancelFunc
 	flows    sync.WaitGroup
 	mu       sync.Mutex
-	underWay map[string]int // by short code
+	underWay map[string]int   // by short code
+	live     map[string]*flow // by TransID
+	refusals []refusedRequest // the newest first
 }
 
 // Server is a Broker that is listening. docs/broker.md has its routes.
@@ -81,8 +88,12 @@ func newService(ctx context.Context, c Config) (*service, error) {
 		return nil, err
 	}
 	b := &service{
-		config: c, log: cmp.Or(c.Log, slog.New(slog.DiscardHandler)), ids: target.NewIssuer("ZB", io.Discard), now: time.Now, underWay: map[string]int{},
+		config: c, log: cmp.Or(c.Log, slog.New(slog.DiscardHandler)), ids: target.NewIssuer("ZB", io.Discard), now: time.Now,
+		underWay: map[string]int{}, live: map[string]*flow{},
 		client: &transport.Client{Guard: transport.Guard{Allow: c.AllowHosts}, TLS: secure, Deadline: c.Deadline},
+	}
+	if b.trouble.Store(&c.Trouble); c.sandbox {
+		b.calls = new(callLog)
 	}
 	if b.faults, err = faultsNamed(c.Faults); err != nil {
 		return nil, err
@@ -92,7 +103,11 @@ func newService(ctx context.Context, c Config) (*service, error) {
 	}
 	b.ctx, b.cancel = context.WithCancel(ctx)
 	b.route()
-	if b.tokenKey, err = b.state.tokenKey(); err == nil {
+	// Where anyone gets a token, it needs no secret; and a service may keep one while the Broker is started anew.
+	if !c.takesAnyone() {
+		b.tokenKey, err = b.state.tokenKey()
+	}
+	if err == nil {
 		err = b.resume()
 	}
 	if err != nil {
@@ -111,46 +126,44 @@ func (b *service) Close() error {
 }
 
 func (b *service) route() {
-	b.routes = http.NewServeMux()
-	for pattern, handler := range map[string]http.HandlerFunc{
-		"POST " + register.Path:     b.registerURL,
+	routes := map[string]handler{
+		"POST " + register.Path:     b.forServers(b.registerURL),
 		"GET /mminterface/{schema}": serveSchema,
 
-		"GET /oauth/v1/generate":         b.generateToken,
-		"POST /mpesa/c2b/v1/registerurl": b.darajaRegister,
-		"POST /mpesa/c2b/v2/registerurl": b.darajaRegister,
-		"POST /mpesa/c2b/v1/simulate":    b.simulate,
-		"POST /mpesa/c2b/v2/simulate":    b.simulate,
+		"GET /oauth/v1/generate":         b.forServers(b.generateToken),
+		"POST /mpesa/c2b/v1/registerurl": b.forServers(b.darajaRegister),
+		"POST /mpesa/c2b/v2/registerurl": b.forServers(b.darajaRegister),
+		"POST /mpesa/c2b/v1/simulate":    b.forServers(b.simulate),
+		"POST /mpesa/c2b/v2/simulate":    b.forServers(b.simulate),
+		"POST " + stk.PushPath:           b.forServers(b.push),
+		"POST " + stk.QueryPath:          b.forServers(b.query),
 		"/mpesa/":                        noSuchResource,
 		"/oauth/":                        noSuchResource,
 
-		"POST /payments":     b.guarded(b.postPayment),
-		"GET /payments":      b.guarded(b.listPayments),
-		"GET /payments/{id}": b.guarded(b.getPayment),
-		"GET /health": func(w http.ResponseWriter, _ *http.Request) {
-			writeJSON(w, http.StatusOK, map[string]string{"status": "ok"})
-		},
-	} {
-		b.routes.HandleFunc(pattern, handler)
+		"GET /health": b.health,
 	}
-}
-
-func (b *service) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	w.Header().Set("X-Content-Type-Options", "nosniff")
-	b.faults.received(r)
-	b.routes.ServeHTTP(w, r)
-}
-
-// readBody gives a request's body, or the status and the reason with which to refuse it.
-func readBody(w http.ResponseWriter, r *http.Request) (body []byte, status int, err error) {
-	body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, maxRequest))
-	switch {
-	case errors.As(err, new(*http.MaxBytesError)):
-		return nil, http.StatusRequestEntityTooLarge, fmt.Errorf("the body is larger than the limit of %d bytes", maxRequest)
-	case errors.Is(err, os.ErrDeadlineExceeded):
-		return nil, http.StatusRequestTimeout, fmt.Errorf("the request took longer than %s to arrive", transport.ReadTimeout)
-	case err != nil:
-		return nil, http.StatusBadRequest, fmt.Errorf("the body broke off: %w", err)
+	for _, path := range notEmulated {
+		routes[path] = notEmulatedHere
 	}
-	return body, http.StatusOK, nil
+	if !b.config.sandbox {
+		maps.Copy(routes, map[string]handler{
+			"POST /payments":             b.guarded(b.postPayment),
+			"GET /payments":              b.guarded(b.listPayments),
+			"GET /payments/{id}":         b.guarded(b.getPayment),
+			"POST /payments/{id}/resend": b.ofPayment((*flow).resend),
+			"POST /payments/{id}/answer": b.ofPayment((*flow).postAnswer),
+			"GET /registrations":         b.guarded(b.listRegistrations),
+			"GET /refusals":              b.guarded(b.listRefusals),
+			"GET /trouble":               b.guarded(b.getTrouble),
+			"PUT /trouble":               b.guarded(b.putTrouble),
+
+			"GET /{$}":      pageFile("index.html", "text/html"),
+			"GET /page.css": pageFile("page.css", "text/css"),
+			"GET /page.js":  pageFile("page.js", "text/javascript"),
+		})
+	}
+	b.routes = http.NewServeMux()
+	for pattern, handle := range routes {
+		b.routes.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { handle(w.(*exchange), r) })
+	}
 }

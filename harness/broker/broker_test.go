@@ -22,6 +22,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/transport"
 	"github.com/c2bspec/c2bspec/internal/wire/register"
 	"github.com/c2bspec/c2bspec/internal/wire/soap"
+	"github.com/c2bspec/c2bspec/internal/wire/stk"
 	"github.com/c2bspec/c2bspec/schemas"
 )
 
@@ -32,7 +33,13 @@ type bench struct {
 
 // open gives a Broker that can resolve no name.
 func open(tb testing.TB, c Config) bench {
-	c.Accounts = []Account{{"shop", "s3cret", []string{"600638", "600639"}}, {"other", "hush", []string{"600111"}}}
+	c.Accounts = []Account{
+		{ID: "shop", Secret: "s3cret", ShortCodes: []string{"600638", "600639"}}, {ID: "other", Secret: "hush", ShortCodes: []string{"600111"}, Passkey: "own"},
+	}
+	return openAsItIs(tb, c)
+}
+
+func openAsItIs(tb testing.TB, c Config) bench {
 	b, err := newService(tb.Context(), c)
 	if err != nil {
 		tb.Fatal(err)
@@ -84,6 +91,10 @@ func TestRegisterURL(t *testing.T) {
 		{"<ThirdPartyID/>", "<ThirdPartyID>" + strings.Repeat("x", 21) + "</ThirdPartyID>", register.InvalidValue, "ThirdPartyID"},
 		{"<IdentifierType>11", "<IdentifierType>7", register.InvalidValue, "IdentifierType"},
 		{"<CallerType>2", "<CallerType>9", register.InvalidValue, "CallerType"},
+		{"<CallerType>2", "<CallerType>1", register.Success, "success"},
+		{"<IdentifierType>11", "<IdentifierType>14", register.Success, "success"},
+		{"</Transaction>", "<EncryptedParameters>x</EncryptedParameters></Transaction>", register.Success, "success"},
+		{"</Identity>", "<ReceiverParty><IdentifierType>4</IdentifierType><Identifier>1</Identifier></ReceiverParty><AccessDevice/></Identity>", register.Success, "success"},
 		{"<KeyOwner>1<", "<KeyOwner>3<", register.InvalidValue, "KeyOwner"},
 		{"<KeyOwner>1</KeyOwner>", "", register.Missing, "KeyOwner"},
 		{"<Key>ValidationURL", "<Key>ConfirmationURL", register.InvalidValue, "twice"},
@@ -281,16 +292,16 @@ func TestTroubleOnDemand(t *testing.T) {
 
 func FuzzRoutes(f *testing.F) {
 	good, _ := request("600638", "http://127.0.0.1:1/", register.Plain)
-	for route, body := range []string{good, darajaURLs, darajaOrder, paymentOrder} {
+	for route, body := range []string{good, darajaURLs, darajaOrder, paymentOrder, pushBody("http://127.0.0.1:1/"), queryBody("ws_CO_1")} {
 		f.Add(uint8(route), body)
 	}
 	f.Fuzz(func(t *testing.T, route uint8, body string) {
 		// Each input has a Broker of its own, so that no payment is ever delivered to a URL that the fuzzer made up.
-		b := open(t, Config{})
-		path := []string{register.Path, "/mpesa/c2b/v2/registerurl", "/mpesa/c2b/v2/simulate", "/payments"}[route%4]
+		b := open(t, Config{Trouble: Trouble{Prompt: waits}})
+		path := []string{register.Path, "/mpesa/c2b/v2/registerurl", "/mpesa/c2b/v2/simulate", "/payments", stk.PushPath, stk.QueryPath}[route%6]
 		status, answer := b.call(http.MethodPost, path, body, "Authorization", b.bearer())
 		if path != register.Path {
-			if status >= 500 || !json.Valid([]byte(answer)) || status != 200 && b.isRegistered() {
+			if status >= 500 && !strings.Contains(answer, stk.Refused) || !json.Valid([]byte(answer)) || status != 200 && b.isRegistered() {
 				t.Errorf("HTTP %d %s", status, answer)
 			}
 			return

@@ -13,11 +13,14 @@ import (
 	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
-// Config has the keys of the Broker's config file, which docs/broker.md describes. Only Accounts is required.
+// Config has the keys of the Broker's config file, which docs/broker.md describes. None is required.
 type Config struct {
 	// Listen is the address. Without one it is a free port on loopback.
-	Listen   string    `yaml:"listen"`
+	Listen string `yaml:"listen"`
+	// Accounts are who may use which short codes. With none, any credentials may use any.
 	Accounts []Account `yaml:"accounts"`
+	// Passkey is for STK Push, where an account has none of its own. With neither, any Password is taken.
+	Passkey string `yaml:"passkey" spaces:"kept"`
 	// State is a bbolt file. Without one, state is kept in memory.
 	State    string        `yaml:"state"`
 	Deadline time.Duration `yaml:"deadline"`
@@ -50,13 +53,20 @@ type Config struct {
 
 	path   string
 	source *yamlfile.Source
+	// sandbox is set for the Broker of a run: see package sandbox.
+	sandbox bool
 }
+
+// anyone is the ID of whoever calls a Broker that has no accounts.
+const anyone = "anyone"
 
 // Account is an spId with its password, or a consumer key with its secret.
 type Account struct {
 	ID         string   `yaml:"id"`
 	Secret     string   `yaml:"secret" spaces:"kept"`
 	ShortCodes []string `yaml:"short_codes"`
+	// Passkey is for STK Push.
+	Passkey string `yaml:"passkey" spaces:"kept"`
 }
 
 // Load reads a config file into c.
@@ -77,9 +87,10 @@ func (c *Config) complete() error {
 			mistakes = append(mistakes, c.source.Errorf(key, format, args...))
 		}
 	}
-	require(len(c.Accounts) > 0, "accounts", "there are none; add --account ID:SECRET:SHORTCODE")
+	closed := transport.IsLoopback(c.Listen) || c.sandbox // a sandbox calls nobody, and has no payment routes
+	require(closed || !c.takesAnyone(), "accounts", "%s is not loopback, so any credentials will not do; add --account ID:SECRET:SHORTCODE", c.Listen)
 	require(c.Deadline > 0 && c.TokenLife > 0 && c.MaxSkew >= 0, "", "a length of time must be more than zero")
-	require(c.Token != "" || transport.IsLoopback(c.Listen), "token", "%s is not loopback, so the payment routes need a token; add --token", c.Listen)
+	require(closed || c.Token != "", "token", "%s is not loopback, so the payment routes need a token; add --token", c.Listen)
 	for i, a := range c.Accounts {
 		key := fmt.Sprintf("accounts[%d]", i)
 		require(a.ID != "" && a.Secret != "" && len(a.ShortCodes) > 0, key, "an account needs an ID, a secret and a short code")
@@ -103,10 +114,38 @@ func (c *Config) account(id string) Account {
 	return Account{}
 }
 
+func (c *Config) takesAnyone() bool { return len(c.Accounts) == 0 }
+
+// asDaraja reports whether Daraja's routes refuse all that Daraja does.
+func (c *Config) asDaraja() bool { return c.Strict || c.sandbox }
+
+func (c *Config) accountIDs() (ids []string) {
+	for _, a := range c.Accounts {
+		ids = append(ids, a.ID)
+	}
+	if ids == nil {
+		return []string{anyone}
+	}
+	return ids
+}
+
+// owner gives the place of the account by which an ID may use a short code, or -1.
+func (c *Config) owner(id, shortCode string) int {
+	return slices.IndexFunc(c.Accounts, func(a Account) bool { return a.ID == id && slices.Contains(a.ShortCodes, shortCode) })
+}
+
 func (c *Config) owns(id, shortCode string) bool {
-	return slices.ContainsFunc(c.Accounts, func(a Account) bool { return a.ID == id && slices.Contains(a.ShortCodes, shortCode) })
+	return c.takesAnyone() || c.owner(id, shortCode) >= 0
+}
+
+func (c *Config) passkey(id, shortCode string) string {
+	if i := c.owner(id, shortCode); i >= 0 {
+		return cmp.Or(c.Accounts[i].Passkey, c.Passkey)
+	}
+	return c.Passkey
 }
 
 func (c *Config) knows(shortCode string) bool {
-	return slices.ContainsFunc(c.Accounts, func(a Account) bool { return slices.Contains(a.ShortCodes, shortCode) })
+	return c.takesAnyone() && c2b.IsShortCode(shortCode) ||
+		slices.ContainsFunc(c.Accounts, func(a Account) bool { return slices.Contains(a.ShortCodes, shortCode) })
 }

@@ -6,59 +6,70 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
-	"time"
+	"sync"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
-	"github.com/c2bspec/c2bspec/internal/sys"
-	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/internal/text"
-	"github.com/c2bspec/c2bspec/internal/text/redact"
 	"github.com/c2bspec/c2bspec/internal/transport"
-	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 	"github.com/c2bspec/c2bspec/internal/wire/register"
 )
 
-const (
-	// maxUnderWay bounds one short code's payments, so that a slow merchant cannot use up what the others need.
-	maxUnderWay = 1000
-	firstRetry  = 250 * time.Millisecond
-	lastRetry   = time.Minute
-)
+// maxUnderWay bounds one short code's payments, so that a slow merchant cannot use up what the others need.
+const maxUnderWay = 1000
 
 var errBusy = fmt.Errorf("the short code has %d payments under way, or the Broker is stopping; try again", maxUnderWay)
 
-// flow is one payment on its way. Its goroutine alone touches the payment.
+// flow is one payment on its way.
 type flow struct {
 	*service
 	*payment
-	// settled is closed when validation is over, or has been given up.
+	// lock guards the payment. Whoever works on it holds this, except while waiting.
+	lock sync.Mutex
+	// users counts those who have it from the service, whose mutex guards this.
+	users int
+	// logged counts the steps that are in the log. A step goes there once it is stored.
+	logged int
+	// settled is closed when the payment is Completed or Cancelled, or that has been given up.
 	settled chan struct{}
+	// answered is closed when the payer has answered its prompt.
+	answered chan struct{}
 }
 
-// start stores a new payment as Authorized, and takes it on from there.
-func (b *service) start(o order) (transID string, settled <-chan struct{}, err error) {
-	p := &payment{order: o, Status: c2b.Authorized, Time: b.now()}
-	if p.TransID, err = b.ids.Next(); err != nil {
-		return "", nil, err
+func (b *service) newFlow(p *payment) *flow {
+	return &flow{service: b, payment: p, logged: len(p.Steps), settled: make(chan struct{}), answered: make(chan struct{})}
+}
+
+// start stores a new payment, and takes it on from there. It is a prompt if it has one.
+func (b *service) start(o order, asked *promptRecord) (f *flow, err error) {
+	f = b.newFlow(&payment{order: o, Status: c2b.Authorized, Time: b.now()})
+	if f.TransID, err = b.ids.Next(); err != nil {
+		return nil, err
 	}
-	f := &flow{b, p, make(chan struct{})}
+	if asked != nil {
+		f.Status, f.STK, asked.TransID = prompted, &prompt{IDs: asked.IDs}, f.TransID
+		f.step(nil, "Prompted: %s is asked for KES %s to %s", f.MSISDN, f.Amount, f.ShortCode)
+	} else {
+		f.step(nil, "Authorized: KES %s to %s", f.Amount, f.ShortCode)
+	}
 	if !b.enter(f, maxUnderWay) {
-		return "", nil, errBusy
+		return nil, errBusy
 	}
-	f.step(nil, "Authorized: KES %s to %s", p.Amount, p.ShortCode)
-	if err := b.state.add(p); err != nil {
+	f.lock.Lock()
+	defer f.lock.Unlock()
+	if err = b.state.add(f.payment, asked); err != nil || b.calls != nil { // in a sandbox, the checks do the rest
 		b.leave(f)
-		return "", nil, err
+		return f, err
 	}
+	f.logSteps()
 	go f.run()
-	return p.TransID, f.settled, nil
+	return f, nil
 }
 
 func (b *service) resume() error {
 	payments, err := b.state.unfinished()
 	for _, p := range payments {
-		if f := (&flow{b, p, make(chan struct{})}); b.enter(f, len(payments)) {
+		if f := b.newFlow(p); b.enter(f, len(payments)) {
 			f.step(nil, "taken up again after a restart")
 			go f.run()
 		}
@@ -69,76 +80,131 @@ func (b *service) resume() error {
 func (b *service) enter(f *flow, limit int) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.ctx.Err() != nil || b.underWay[f.ShortCode] >= limit {
+	return b.underWay[f.ShortCode] < limit && b.use(f)
+}
+
+// use notes one more user of a flow, unless the Broker is stopping. The caller holds the mutex.
+func (b *service) use(f *flow) bool {
+	if b.ctx.Err() != nil {
 		return false
 	}
+	f.users++
 	b.underWay[f.ShortCode]++
+	b.live[f.TransID] = f
 	b.flows.Add(1)
 	return true
+}
+
+// find gives the flow of a payment, whether it is under way or only stored. The caller leaves it.
+func (b *service) find(transID string) (*flow, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	f := b.live[transID]
+	if f == nil {
+		p, err := fetch[*payment](b.state, paymentsBucket, transID)
+		if err != nil {
+			return nil, err
+		}
+		f = b.newFlow(p)
+		close(f.settled)
+	}
+	if b.underWay[f.ShortCode] >= 2*maxUnderWay || !b.use(f) {
+		return nil, errBusy
+	}
+	return f, nil
 }
 
 func (b *service) leave(f *flow) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	if f.users--; f.users == 0 {
+		delete(b.live, f.TransID)
+	}
 	b.underWay[f.ShortCode]--
 	b.flows.Done()
 }
 
 func (f *flow) run() {
 	defer f.leave(f)
+	f.lock.Lock()
+	defer f.lock.Unlock()
 	var err error
-	if f.Status == c2b.Authorized {
+	switch f.Status {
+	case prompted:
+		err = f.awaitPayer()
+	case c2b.Authorized:
 		err = f.settle()
 	}
 	if close(f.settled); err == nil {
-		err = f.confirm()
+		err = f.deliverAll()
 	}
 	if err != nil && f.ctx.Err() == nil {
 		f.log.Error("the payment is left as it was last stored", "trans_id", f.TransID, "error", err)
 	}
 }
 
+// waiting lets others have the payment while something is waited for.
+func (f *flow) waiting(wait func()) {
+	f.lock.Unlock()
+	defer f.lock.Lock()
+	wait()
+}
+
 func (f *flow) step(exchange *transport.Record, format string, args ...any) {
-	step := step{Time: f.now(), Text: fmt.Sprintf(format, args...), Exchange: exchange}
-	f.Steps = append(f.Steps, step)
-	f.log.Info(step.Text, "trans_id", f.TransID)
+	f.Steps = append(f.Steps, step{Time: f.now(), Text: fmt.Sprintf(format, args...), Exchange: exchange})
+}
+
+func (f *flow) save(credit c2b.Amount) error {
+	err := f.state.save(f.payment, credit)
+	if err == nil {
+		f.logSteps()
+	}
+	return err
+}
+
+func (f *flow) logSteps() {
+	for ; f.logged < len(f.Steps); f.logged++ {
+		f.log.Info(f.Steps[f.logged].Text, "trans_id", f.TransID)
+	}
 }
 
 func (f *flow) settle() error {
 	r, err := fetch[registration](f.state, registrationsBucket, f.ShortCode)
-	registered := err == nil
-	switch f.Status = c2b.Completed; {
+	registered, status := err == nil, c2b.Completed
+	switch {
 	case errors.Is(err, errNotFound):
-		f.step(nil, "the short code has registered no URLs, so nobody is called")
+		f.step(nil, "the short code has registered no URLs, so there is no C2B callback")
 	case err != nil:
 		return err
+	case f.STK != nil:
 	case f.Type == register.BuyGoods:
 		f.step(nil, "a Buy Goods payment is not validated")
 	case slices.Contains(f.config.NoValidation, f.ShortCode):
 		f.step(nil, "validation is off for the short code")
 	default:
-		if err := f.validate(r); err != nil {
+		if status, err = f.validate(r); err != nil {
 			return err
 		}
 	}
+	f.Status = status
 	f.step(nil, "%s", f.Status)
 	var credit c2b.Amount
 	if f.Status == c2b.Completed {
 		credit = f.Amount
 	}
-	if credit > 0 && registered && f.Trouble.Withhold {
+	if credit > 0 && registered && (f.Trouble.Withhold || f.STK != nil && f.Trouble.Callbacks == callbackOnly) {
 		f.step(nil, "the confirmation is withheld, as was asked")
 	} else if credit > 0 && registered {
 		f.Owed = 1 + f.Trouble.Duplicates
 	}
 	f.faults.settled(f)
-	return f.state.save(f.payment, credit)
+	return f.save(credit)
 }
 
-func (f *flow) validate(r registration) error {
+func (f *flow) validate(r registration) (c2b.Status, error) {
 	j, record, err := f.call(r, c2b.Validation)
 	if err != nil {
-		return err
+		return "", err
 	}
 	f.step(record, "validation: %s", j.Summary())
 	answered := j.Handled() == nil && j.Exchange.Response.Status == http.StatusOK
@@ -157,62 +223,5 @@ func (f *flow) validate(r registration) error {
 		f.step(nil, "the merchant counts as unreachable, so its default decides")
 	}
 	f.faults.validated(f.payment, j)
-	return nil
-}
-
-// confirm delivers what is owed. What never reached the merchant stays owed, and is tried again at the next start.
-func (f *flow) confirm() error {
-	if f.Owed == 0 {
-		return nil
-	}
-	pause, retries := time.Until(f.Time.Add(time.Duration(f.Trouble.Delay))), 0
-	for f.Owed > 0 {
-		if err := sys.Sleep(f.ctx, pause); err != nil {
-			return err
-		}
-		r, err := fetch[registration](f.state, registrationsBucket, f.ShortCode)
-		if err != nil {
-			return err
-		}
-		j, record, err := f.call(r, c2b.Confirmation)
-		if err != nil {
-			return err
-		}
-		f.step(record, "confirmation: %s", confirmationOutcome(j))
-		switch {
-		case j.Handled() != nil && retries < f.Trouble.Retries:
-			pause, retries = min(firstRetry<<retries, lastRetry), retries+1
-		case !j.Exchange.Delivered():
-			f.Undelivered = true
-			f.step(nil, "the confirmation is still owed, and is tried again when the Broker restarts on the same --state")
-			return f.state.save(f.payment, 0)
-		default:
-			f.Owed, f.Undelivered, pause, retries = f.Owed-1, false, 0, 0
-		}
-		if err := f.state.save(f.payment, f.faults.confirmed(f.payment, j)); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func confirmationOutcome(j *oracle.Judgement) string {
-	if j.Handled() != nil {
-		return j.Summary()
-	}
-	return fmt.Sprintf("acknowledged with HTTP %d", j.Exchange.Response.Status)
-}
-
-// call makes one callback. The error is ours, or that the Broker is stopping.
-func (f *flow) call(r registration, op c2b.Operation) (*oracle.Judgement, *transport.Record, error) {
-	judge := oracle.Oracle{Dialect: target.DialectNamed(r.Dialect), Secrets: redact.New(redact.InURL(r.url(op))...)}
-	m := f.faults.writing(f.message(op))
-	req := judge.Dialect.Write(m, dialect.Plain)
-	req.URL = r.url(op)
-	ex := f.faults.exchanged(f, f.client.Do(f.ctx, req))
-	if ex.Failure == transport.Cancelled {
-		return nil, nil, ex.Err
-	}
-	j, err := judge.JudgeReply(oracle.Request{Message: m}, ex)
-	return j, new(ex.Record(judge.Secrets)), err
+	return f.Status, nil
 }

@@ -33,23 +33,40 @@ type payment struct {
 	Time         time.Time  `json:"time"`
 	Balance      c2b.Amount `json:"balance,omitempty"`
 	ThirdPartyID string     `json:"third_party_trans_id,omitempty"`
-	// Owed counts the confirmations still to be delivered. Undelivered is set while they wait for a restart.
-	Owed        int    `json:"confirmations_owed"`
-	Undelivered bool   `json:"undelivered,omitempty"`
-	Steps       []step `json:"steps,omitempty"`
+	// Owed counts the confirmations still to be delivered. Undelivered is set once a callback has failed to reach the
+	// merchant, and waits for a resend or a restart.
+	Owed        int  `json:"confirmations_owed"`
+	Undelivered bool `json:"undelivered,omitempty"`
+	// replies are those to its confirmations.
+	replies
+	// STK is nil unless it began as a prompt.
+	STK   *prompt `json:"stk,omitempty"`
+	Steps []step  `json:"steps,omitempty"`
 }
 
-// step is one line of a payment's story.
+func (p *payment) isSettled() bool { return p.Status == c2b.Completed || p.Status == c2b.Cancelled }
+
+func (p *payment) owes() bool { return p.Owed > 0 || p.STK != nil && p.STK.Owed > 0 }
+
+func (p *payment) isUnfinished() bool { return !p.isSettled() || p.owes() }
+
+// step is one line of a payment's timeline.
 type step struct {
 	Time     time.Time         `json:"time"`
 	Text     string            `json:"text"`
 	Exchange *transport.Record `json:"exchange,omitempty"`
 }
 
-func (p *payment) message(op c2b.Operation) c2b.Message {
+func (p *payment) message(r registration, op c2b.Operation) c2b.Message {
+	payment := p.asPaid()
+	payment.MSISDN = p.Trouble.msisdnForm(r)(p.MSISDN)
+	return payment.Message(op)
+}
+
+func (p *payment) asPaid() c2b.Payment {
 	payment := c2b.Payment{
 		Type: c2b.PayBill, TransID: p.TransID, Time: p.Time, Amount: p.Amount, ShortCode: p.ShortCode, Account: p.Account,
-		Balance: p.Balance, MSISDN: p.Trouble.msisdnForm()(p.MSISDN), Names: c2b.Names(p.Names[0], p.Names[1], p.Names[2]),
+		Balance: p.Balance, MSISDN: p.MSISDN, Names: c2b.Names(p.Names[0], p.Names[1], p.Names[2]),
 	}
 	if p.Type == register.BuyGoods {
 		payment.Type = c2b.Till
@@ -57,7 +74,7 @@ func (p *payment) message(op c2b.Operation) c2b.Message {
 	if !p.Trouble.NoEcho {
 		payment.ThirdPartyID = p.ThirdPartyID
 	}
-	return payment.Message(op)
+	return payment
 }
 
 // scalar is a JSON string, number or null, as text.
@@ -72,8 +89,11 @@ func (s *scalar) UnmarshalJSON(data []byte) error {
 }
 
 // complete fills in an order's defaults, and says what is wrong with it.
-func (o *order) complete(amount scalar, usual Trouble) (err error) {
-	o.Type, o.MSISDN, o.Trouble = cmp.Or(o.Type, register.PayBill), cmp.Or(o.MSISDN, "254700000001"), cmp.Or(o.Trouble, &usual)
+func (b *service) complete(o *order, amount scalar) (err error) {
+	o.Type, o.MSISDN, o.Trouble = cmp.Or(o.Type, register.PayBill), cmp.Or(o.MSISDN, "254700000001"), new(*cmp.Or(o.Trouble, b.trouble.Load()))
+	if b.config.takesAnyone() {
+		o.Trouble.MSISDN = cmp.Or(o.Trouble.MSISDN, byVersion)
+	}
 	if o.Type == register.BuyGoods {
 		o.Account = ""
 	}
@@ -91,7 +111,7 @@ func (o *order) complete(amount scalar, usual Trouble) (err error) {
 	case o.Type != register.PayBill && o.Type != register.BuyGoods:
 		return fmt.Errorf("the type %q is not paybill or buygoods", o.Type)
 	case !c2b.IsMSISDN(o.MSISDN):
-		return fmt.Errorf("the MSISDN %q is not 12 digits that start with 2547 or 2541", o.MSISDN)
+		return fmt.Errorf("the MSISDN %q is not a Kenyan mobile number, such as 254700000001", o.MSISDN)
 	case !fits(o.Account, c2b.MaxAccountLength):
 		return fmt.Errorf("the account is not at most %d characters that a payer can type", c2b.MaxAccountLength)
 	case len(o.Names) > 3:

@@ -8,17 +8,20 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/config"
-	"github.com/c2bspec/c2bspec/internal/text/redact"
+	"github.com/c2bspec/c2bspec/internal/sandbox"
 	"github.com/c2bspec/c2bspec/internal/transport"
 	"github.com/c2bspec/c2bspec/internal/wire/register"
+	"github.com/c2bspec/c2bspec/internal/wire/stk"
 )
 
 const maxURL = 2048
 
 // registration is where a short code's callbacks go.
 type registration struct {
-	ShortCode       string     `json:"short_code"`
-	Dialect         string     `json:"dialect"`
+	ShortCode string `json:"short_code"`
+	Dialect   string `json:"dialect"`
+	// Version is that of Daraja's route, "v1" or "v2".
+	Version         string     `json:"version,omitempty"`
 	Default         c2b.Status `json:"default"`
 	ValidationURL   string     `json:"validation_url"`
 	ConfirmationURL string     `json:"confirmation_url"`
@@ -31,21 +34,46 @@ func (r registration) url(op c2b.Operation) string {
 	return r.ConfirmationURL
 }
 
-// attempt is a request to register, in either dialect, with every reason to refuse it. The first is given.
+type namedURL struct{ key, value string }
+
+func (r registration) urls() []namedURL {
+	return []namedURL{{"ValidationURL", r.ValidationURL}, {"ConfirmationURL", r.ConfirmationURL}}
+}
+
+// attempt is a merchant's call, in either dialect, with every reason to refuse it. The first is given.
 type attempt struct {
+	kind sandbox.Kind
 	registration
 	id, responseType string
-	refusals         []refusal
+	push             stk.Request
+	ids              stk.IDs
+	// secrets are the credentials in its body.
+	secrets  []string
+	refusals []refusal
+}
+
+func (w *exchange) begin(kind sandbox.Kind, dialect string) *attempt {
+	w.attempt = &attempt{kind: kind, registration: registration{Dialect: dialect}}
+	return w.attempt
 }
 
 // refusal has one of the dialect's error codes.
-type refusal struct{ code, text string }
+type refusal struct {
+	code, text     string
+	ofURL, ofToken bool
+}
 
 func (a *attempt) require(ok bool, code, format string, args ...any) bool {
 	if !ok {
-		a.refusals = append(a.refusals, refusal{code, fmt.Sprintf(format, args...)})
+		a.refusals = append(a.refusals, refusal{code: code, text: fmt.Sprintf(format, args...)})
 	}
 	return ok
+}
+
+func (a *attempt) requireOfURL(ok bool, code, format string, args ...any) {
+	if !a.require(ok, code, format, args...) {
+		a.refusals[len(a.refusals)-1].ofURL = true
+	}
 }
 
 var responseTypes = map[string]c2b.Status{
@@ -64,10 +92,10 @@ func (b *service) review(ctx context.Context, a *attempt) {
 	}
 	// A stranger must not be able to make the Broker look up names.
 	resolve := len(a.refusals) == 0
-	for _, u := range []struct{ key, value string }{{"ValidationURL", a.ValidationURL}, {"ConfirmationURL", a.ConfirmationURL}} {
+	for _, u := range a.urls() {
 		if a.require(u.value != "", register.Missing, "%s is missing", u.key) {
 			err := b.checkURL(ctx, u.value, resolve)
-			a.require(err == nil, register.InvalidValue, "%s cannot be used: %v", u.key, err)
+			a.requireOfURL(err == nil, register.InvalidValue, "%s cannot be used: %v", u.key, err)
 		}
 	}
 }
@@ -76,7 +104,7 @@ func (b *service) checkURL(ctx context.Context, raw string, resolve bool) error 
 	if len(raw) > maxURL {
 		return fmt.Errorf("it is longer than %d bytes", maxURL)
 	}
-	if err := config.CheckURL(raw); err != nil || !resolve {
+	if err := config.CheckURL(raw); err != nil || !resolve || b.config.sandbox { // a sandbox calls nobody
 		return err
 	}
 	u, _ := url.Parse(raw) // CheckURL has parsed it
@@ -96,11 +124,10 @@ func (b *service) conclude(a *attempt, registeredCode string) (*refusal, error) 
 		}
 	}
 	if len(a.refusals) > 0 {
-		b.log.Warn("registration refused", "code", a.refusals[0].code, "reason", a.refusals[0].text)
 		return &a.refusals[0], nil
 	}
-	var masks *redact.Redactor // URL masks a query without being told of any secret
+	shown := a.masked()
 	b.log.Info("registered", "short_code", a.ShortCode, "dialect", a.Dialect, "default", a.Default,
-		"validation_url", masks.URL(a.ValidationURL), "confirmation_url", masks.URL(a.ConfirmationURL))
+		"validation_url", shown.ValidationURL, "confirmation_url", shown.ConfirmationURL)
 	return nil, nil
 }

@@ -3,8 +3,6 @@ package broker
 import (
 	"bytes"
 	"cmp"
-	"crypto/sha256"
-	"crypto/subtle"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -13,46 +11,16 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/text"
-	"github.com/c2bspec/c2bspec/internal/transport"
 	"github.com/c2bspec/c2bspec/internal/wire/daraja"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
+	"github.com/c2bspec/c2bspec/internal/wire/stk"
 )
 
-const maxListed = 1000
-
-func writeJSON(w http.ResponseWriter, status int, value any) {
-	w.Header().Set("Content-Type", daraja.ContentType)
-	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(value) // only a lost client can fail it
-}
-
-func writeError(w http.ResponseWriter, status int, format string, args ...any) {
-	writeJSON(w, status, map[string]string{"error": fmt.Sprintf(format, args...)})
-}
-
-// sameSecret compares in a time that tells nothing of either text, its length included.
-func sameSecret(a, b string) bool {
-	first, second := sha256.Sum256([]byte(a)), sha256.Sum256([]byte(b))
-	return subtle.ConstantTimeCompare(first[:], second[:]) == 1
-}
-
-// guarded keeps out whoever lacks the token, and any web page. A page's request has an Origin or says that it is
-// from a site; one that has rebound its own name to loopback still sends that name as the Host.
-func (b *service) guarded(next http.HandlerFunc) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		switch token := b.config.Token; {
-		case r.Header.Get("Origin") != "" || cmp.Or(r.Header.Get("Sec-Fetch-Site"), "none") != "none":
-			writeError(w, http.StatusForbidden, "a web page may not use the payment routes")
-		case token == "" && !transport.IsLoopback(r.Host):
-			writeError(w, http.StatusForbidden, "without a token, the payment routes answer only to a loopback name")
-		case token != "" && !sameSecret(r.Header.Get("Authorization"), "Bearer "+token):
-			w.Header().Set("WWW-Authenticate", "Bearer")
-			writeError(w, http.StatusUnauthorized, "send the Broker's token as `Authorization: Bearer TOKEN`")
-		default:
-			next(w, r)
-		}
-	}
-}
+const (
+	maxListed = 1000
+	// maxSteps bounds a payment's record, which each resend adds to.
+	maxSteps = 1000
+)
 
 // decodeObject reads one JSON object, and names the key of a value that has the wrong type.
 func decodeObject(body []byte, into any, knownKeysOnly bool) error {
@@ -74,7 +42,25 @@ func decodeObject(body []byte, into any, knownKeysOnly bool) error {
 	return err
 }
 
-func (b *service) readOrder(body []byte) (order, error) {
+// readJSON reads the body of one of the Broker's own routes, and holds it to a rule. If that fails, it has answered.
+func (w *exchange) readJSON(r *http.Request, into any, rule func() error) bool {
+	if mediaType, _ := dialect.ContentType(r.Header); mediaType != daraja.ContentType {
+		w.refuse(http.StatusUnsupportedMediaType, "send the body with `Content-Type: application/json`")
+		return false
+	}
+	body, status, err := w.readBody(r)
+	if err == nil {
+		if status, err = http.StatusBadRequest, decodeObject(body, into, true); err == nil {
+			err = rule()
+		}
+	}
+	if err != nil {
+		w.refuse(status, "%v", err)
+	}
+	return err == nil
+}
+
+func (b *service) postPayment(w *exchange, r *http.Request) {
 	var loose struct {
 		ShortCode scalar `json:"short_code"`
 		Amount    scalar `json:"amount"`
@@ -82,71 +68,102 @@ func (b *service) readOrder(body []byte) (order, error) {
 		MSISDN    scalar `json:"msisdn"`
 		order
 	}
-	if err := decodeObject(body, &loose, true); err != nil {
-		return order{}, err
-	}
-	o := loose.order
-	o.ShortCode, o.Account, o.MSISDN = string(loose.ShortCode), string(loose.Account), string(loose.MSISDN)
-	err := o.complete(loose.Amount, b.config.Trouble)
-	return o, err
-}
-
-func (b *service) postPayment(w http.ResponseWriter, r *http.Request) {
-	if mediaType, _ := dialect.ContentType(r.Header); mediaType != daraja.ContentType {
-		writeError(w, http.StatusUnsupportedMediaType, "send the payment with `Content-Type: application/json`")
-		return
-	}
-	body, status, err := readBody(w, r)
-	if err != nil {
-		writeError(w, status, "%v", err)
-		return
-	}
-	o, err := b.readOrder(body)
-	if err != nil {
-		writeError(w, http.StatusBadRequest, "%v", err)
+	o := &loose.order
+	if !w.readJSON(r, &loose, func() error {
+		o.ShortCode, o.Account, o.MSISDN = string(loose.ShortCode), string(loose.Account), c2b.TypedMSISDN(string(loose.MSISDN))
+		return b.complete(o, loose.Amount)
+	}) {
 		return
 	}
 	if !b.config.knows(o.ShortCode) {
-		writeError(w, http.StatusNotFound, "the short code %s belongs to none of the Broker's accounts", o.ShortCode)
-		return
-	}
-	transID, settled, err := b.start(o)
-	if err != nil {
-		writeError(w, http.StatusServiceUnavailable, "%v", err)
-		return
-	}
-	<-settled
-	switch p, err := fetch[payment](b.state, paymentsBucket, transID); {
-	case err != nil:
-		writeError(w, http.StatusInternalServerError, "%v", err)
-	case p.Status == c2b.Authorized:
-		writeError(w, http.StatusServiceUnavailable, "%s is still Authorized, as the Broker is stopping or cannot write its state", transID)
-	default:
-		writeJSON(w, http.StatusOK, p)
+		w.refuse(http.StatusNotFound, "the short code %s belongs to none of the Broker's accounts", o.ShortCode)
+	} else if f, err := b.start(*o, nil); err != nil {
+		w.refuse(http.StatusServiceUnavailable, "%v", err)
+	} else {
+		f.answerOnceSettled(w)
 	}
 }
 
-func (b *service) getPayment(w http.ResponseWriter, r *http.Request) {
-	switch p, err := fetch[payment](b.state, paymentsBucket, r.PathValue("id")); {
-	case errors.Is(err, errNotFound):
-		writeError(w, http.StatusNotFound, "there is no such payment")
-	case err != nil:
-		writeError(w, http.StatusInternalServerError, "%v", err)
-	default:
-		writeJSON(w, http.StatusOK, p)
+func (f *flow) answerOnceSettled(w *exchange) {
+	<-f.settled
+	p, err := fetch[payment](f.state, paymentsBucket, f.TransID)
+	if err == nil && !p.isSettled() {
+		w.refuse(http.StatusServiceUnavailable, "%s is still %s, as the Broker is stopping or cannot write its state", p.TransID, p.Status)
+		return
 	}
+	w.found(p, err)
 }
 
-func (b *service) listPayments(w http.ResponseWriter, r *http.Request) {
+func (b *service) getPayment(w *exchange, r *http.Request) {
+	w.found(fetch[payment](b.state, paymentsBucket, r.PathValue("id")))
+}
+
+func (b *service) listPayments(w *exchange, r *http.Request) {
 	limit, badLimit := strconv.Atoi(cmp.Or(r.URL.Query().Get("limit"), "100"))
 	offset, badOffset := strconv.Atoi(cmp.Or(r.URL.Query().Get("offset"), "0"))
 	if badLimit != nil || badOffset != nil || limit < 1 || limit > maxListed || offset < 0 {
-		writeError(w, http.StatusBadRequest, "limit is from 1 to %d, and offset is 0 or more", maxListed)
+		w.refuse(http.StatusBadRequest, "limit is from 1 to %d, and offset is 0 or more", maxListed)
 		return
 	}
-	if payments, err := b.state.latest(offset, limit); err != nil {
-		writeError(w, http.StatusInternalServerError, "%v", err)
-	} else {
-		writeJSON(w, http.StatusOK, payments)
+	w.found(b.state.latest(offset, limit))
+}
+
+// ofPayment gives a handler the payment that the path names, locked.
+func (b *service) ofPayment(next func(f *flow, w *exchange, r *http.Request)) handler {
+	return b.guarded(func(w *exchange, r *http.Request) {
+		f, err := b.find(r.PathValue("id"))
+		if err != nil {
+			w.found(nil, err)
+			return
+		}
+		defer b.leave(f)
+		f.lock.Lock()
+		defer f.lock.Unlock()
+		next(f, w, r)
+	})
+}
+
+func (f *flow) resend(w *exchange, r *http.Request) {
+	_, err := fetch[registration](f.state, registrationsBucket, f.ShortCode)
+	c := f.confirmation()
+	switch which := r.URL.Query().Get("callback"); {
+	case which != "" && which != "confirmation" && which != "stk":
+		w.refuse(http.StatusBadRequest, "callback is confirmation or stk")
+	case len(f.Steps) >= maxSteps:
+		w.refuse(http.StatusConflict, "%s has %d steps, which is as many as are kept", f.TransID, len(f.Steps))
+	case which == "stk" && f.STK == nil:
+		w.refuse(http.StatusConflict, "%s did not begin as an STK Push", f.TransID)
+	case !f.isSettled() || which != "stk" && f.Status != c2b.Completed:
+		w.refuse(http.StatusConflict, "%s is %s, so there is nothing to confirm", f.TransID, f.Status)
+	case which != "stk" && errors.Is(err, errNotFound):
+		w.refuse(http.StatusConflict, "the short code %s has registered no URLs", f.ShortCode)
+	default:
+		if which == "stk" {
+			c = f.result()
+		}
+		acknowledged, err := f.sendAgain(c)
+		w.found(struct {
+			*payment
+			Acknowledged bool `json:"resend_acknowledged"`
+		}{f.payment, acknowledged}, err)
+	}
+}
+
+func (f *flow) postAnswer(w *exchange, r *http.Request) {
+	var body struct {
+		Outcome string `json:"outcome"`
+	}
+	var outcome stk.Outcome
+	read := false
+	f.waiting(func() {
+		read = w.readJSON(r, &body, func() (err error) {
+			outcome, err = outcomeNamed(body.Outcome)
+			return err
+		})
+	})
+	if read && f.answer(outcome) {
+		f.waiting(func() { f.answerOnceSettled(w) })
+	} else if read {
+		w.refuse(http.StatusConflict, "%s is no prompt that waits for an answer", f.TransID)
 	}
 }

@@ -3,6 +3,7 @@ package broker
 import (
 	"bytes"
 	"crypto/rand"
+	"crypto/sha256"
 	"encoding/base64"
 	"encoding/hex"
 	"encoding/xml"
@@ -11,11 +12,13 @@ import (
 	"html"
 	"net/http"
 	"path"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/sandbox"
 	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/internal/transport"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
@@ -28,11 +31,18 @@ import (
 // wsdlHost stands in the WSDL's address for wherever the Broker is.
 const wsdlHost = "//127.0.0.1:9000/"
 
-func (b *service) registerURL(w http.ResponseWriter, r *http.Request) {
-	body, status, err := readBody(w, r)
+// credentialElement finds what a report must not show of a request, even in one that cannot be parsed.
+var credentialElement = regexp.MustCompile(`(?:Password|SecurityCredential)(?:\s[^<>&]*)?(?:>|&gt;)(?:<!\[CDATA\[)?([^<&\]]+)`)
+
+func (b *service) registerURL(w *exchange, r *http.Request) {
+	a := w.begin(sandbox.Registration, "soap")
+	body, status, err := w.readBody(r)
 	if err != nil {
 		writeFault(w, status, "Client", err)
 		return
+	}
+	for _, found := range credentialElement.FindAllSubmatch(body, -1) {
+		a.secrets = append(a.secrets, strings.TrimSpace(string(found[1])))
 	}
 	_, charset := dialect.ContentType(r.Header)
 	_, envelope, err := register.Parse(body, charset)
@@ -41,12 +51,10 @@ func (b *service) registerURL(w http.ResponseWriter, r *http.Request) {
 		code, err = checkEnvelope(envelope)
 	}
 	if err != nil {
-		b.log.Warn("registration refused", "reason", err)
 		writeFault(w, http.StatusInternalServerError, code, err)
 		return
 	}
 
-	a := &attempt{registration: registration{Dialect: "soap"}}
 	b.authenticate(a, envelope.Child("Header").Child("RequestSOAPHeader"))
 	conversation := b.readDocument(a, envelope.Child("Body").Children[0])
 	b.review(r.Context(), a)
@@ -56,7 +64,9 @@ func (b *service) registerURL(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	if refused == nil {
-		refused = &refusal{register.Success, "success"}
+		refused = &refusal{code: register.Success, text: "success"}
+	} else {
+		w.refusal = refused.code + " " + refused.text
 	}
 	response := `<?xml version="1.0" encoding="UTF-8"?><response xmlns="` + register.ResponseNamespace + `">` +
 		xmldoc.Leaf("ResponseCode", refused.code) + xmldoc.Leaf("ResponseDesc", text.Printable(text.Clip(refused.text, 1000))) +
@@ -65,11 +75,12 @@ func (b *service) registerURL(w http.ResponseWriter, r *http.Request) {
 	writeXML(w, http.StatusOK, b.faults.answering(register.Wrap("", "ResponseMsg", "<![CDATA["+response+"]]>")))
 }
 
-func writeXML(w http.ResponseWriter, status int, body []byte) {
+func writeXML(w *exchange, status int, body []byte) {
 	transport.WriteResponse(w, transport.Response{Status: status, Header: http.Header{"Content-Type": {soap.ContentType}}, Body: body})
 }
 
-func writeFault(w http.ResponseWriter, status int, code string, cause error) {
+func writeFault(w *exchange, status int, code string, cause error) {
+	w.refusal = cause.Error()
 	writeXML(w, status, fmt.Appendf(nil, `<s:Envelope xmlns:s="%s"><s:Body><s:Fault><faultcode>s:%s</faultcode>%s</s:Fault></s:Body></s:Envelope>`,
 		soap.EnvelopeNamespace, code, xmldoc.Leaf("faultstring", text.Excerpt(cause.Error()))))
 }
@@ -101,6 +112,10 @@ func value(e *xmldoc.Element, names ...string) string {
 	return strings.TrimSpace(e.Text())
 }
 
+const rawDigest = "authentication failed: spPassword is the base64 of the digest's hex text, not of its raw bytes"
+
+var hexDigest = regexp.MustCompile(`^[0-9a-fA-F]{64}$`)
+
 // authenticate gives an unknown spId the same answer as a wrong password, in the same time.
 func (b *service) authenticate(a *attempt, header *xmldoc.Element) {
 	a.id = value(header, "spId")
@@ -117,12 +132,19 @@ func (b *service) authenticate(a *attempt, header *xmldoc.Element) {
 			"authentication failed: timeStamp is more than %s from the present, in UTC", b.config.MaxSkew)
 	}
 
+	decoded, err := base64.StdEncoding.DecodeString(password)
+	if b.config.takesAnyone() {
+		// No password is known, but the form of its digest is.
+		a.require(len(decoded) != sha256.Size, register.AuthFailed, rawDigest)
+		a.require(!b.config.asDaraja() || err == nil && hexDigest.Match(decoded), register.AuthFailed,
+			"authentication failed: spPassword is not the base64 of a SHA-256 in hex, of spId, the password and timeStamp")
+		return
+	}
 	account := b.config.account(a.id)
 	digest := register.Digest(a.id, account.Secret, stamp)
-	decoded, err := base64.StdEncoding.DecodeString(password)
 	known := account.ID != "" && err == nil
 	right, raw := sameSecret(strings.ToLower(string(decoded)), digest), sameSecret(hex.EncodeToString(decoded), digest)
-	if a.require(!raw || !known, register.AuthFailed, "authentication failed: spPassword is the base64 of the digest's hex text, not of its raw bytes") {
+	if a.require(!raw || !known, register.AuthFailed, rawDigest) {
 		a.require(right && known, register.AuthFailed, "authentication failed: the spId is unknown, or spPassword is wrong")
 	}
 }
@@ -168,6 +190,9 @@ func holdToTables(a *attempt, request *xmldoc.Element) {
 	a.require(len(conversation) == 3 && conversation[0] == a.ShortCode && !slices.Contains(conversation, ""), register.InvalidValue,
 		"OriginatorConversationID is not written shortcode_organisation_unique")
 	a.require(a.responseType != "Canceled", register.InvalidValue, "ResponseType is not Completed or Cancelled")
+	for _, extra := range [][2]string{{"Transaction", "EncryptedParameters"}, {"Identity", "ReceiverParty"}, {"Identity", "AccessDevice"}} {
+		a.require(request.Child(extra[0]).Child(extra[1]) == nil, register.InvalidValue, "%s is not in the guide's tables", extra[1])
+	}
 	for _, fixed := range [][]string{
 		{"2", "Identity", "Caller", "CallerType"}, {"11", "Identity", "Initiator", "IdentifierType"},
 		{"1", "Identity", "PrimaryParty", "IdentifierType"}, {"1", "KeyOwner"},
@@ -178,7 +203,7 @@ func holdToTables(a *attempt, request *xmldoc.Element) {
 }
 
 // serveSchema serves the WSDLs at registerURL?wsdl and c2b?wsdl, and the XSDs beside them.
-func serveSchema(w http.ResponseWriter, r *http.Request) {
+func serveSchema(w *exchange, r *http.Request) {
 	name := r.PathValue("schema")
 	if strings.EqualFold(strings.TrimSuffix(r.URL.RawQuery, "="), "wsdl") {
 		name = strings.TrimSuffix(name, "URL") + ".wsdl"

@@ -19,7 +19,8 @@ const (
 	balancesBucket      = "balances"      // by short code
 	paymentsBucket      = "payments"      // by TransID
 	orderBucket         = "order"         // the TransID of the nth payment
-	unfinishedBucket    = "unfinished"    // the TransIDs that are Authorized or owed a confirmation
+	unfinishedBucket    = "unfinished"    // the TransIDs that have not settled, or are owed a callback
+	promptsBucket       = "prompts"       // by CheckoutRequestID
 )
 
 var (
@@ -31,22 +32,13 @@ var (
 type state struct{ store }
 
 func openState(path string) (s state, err error) {
-	s.store = &memoryStore{buckets: map[string]map[string][]byte{}}
+	s.store = &memoryStore{data: map[string]map[string][]byte{}}
 	if path != "" {
-		if s.store, err = openBolt(path); err != nil {
+		if s.store, err = openBolt(path, checkState); err != nil {
 			return s, err
 		}
 	}
-	err = s.update(func(tx transaction) error {
-		version, err := readOr(tx, metaBucket, "format_version", formatVersion)
-		if err == nil && version != formatVersion {
-			err = fmt.Errorf("%s has format version %d, and this c2bspec reads up to %d: upgrade it", path, version, formatVersion)
-		}
-		if err != nil {
-			return err
-		}
-		return write(tx, metaBucket, "format_version", version)
-	})
+	err = s.update(func(tx transaction) error { return write(tx, metaBucket, "format_version", formatVersion) })
 	if err != nil {
 		return s, errors.Join(err, s.close())
 	}
@@ -108,12 +100,42 @@ func (s state) register(r registration, once bool) error {
 	})
 }
 
-// add stores a new payment.
-func (s state) add(p *payment) error {
+func (s state) registrations() (all []registration, err error) {
+	return readAll[registration](s, registrationsBucket, registrationsBucket)
+}
+
+// readAll gives the records of a bucket that have the keys of an index.
+func readAll[V any](s state, index, bucket string) (all []V, err error) {
+	all = []V{}
+	err = s.view(func(tx transaction) error {
+		for _, key := range tx.keys(index) {
+			value, err := read[V](tx, bucket, key)
+			if err != nil {
+				return err
+			}
+			all = append(all, value)
+		}
+		return nil
+	})
+	return all, err
+}
+
+func (s state) prompt(checkoutID string) (asked promptRecord, p *payment, err error) {
+	if asked, err = fetch[promptRecord](s, promptsBucket, checkoutID); err == nil {
+		p, err = fetch[*payment](s, paymentsBucket, asked.TransID)
+	}
+	return asked, p, err
+}
+
+// add stores a new payment, with its prompt if it has one.
+func (s state) add(p *payment, asked *promptRecord) error {
 	return s.update(func(tx transaction) error {
 		count, err := readOr(tx, metaBucket, "payments", 0)
 		if err == nil && tx.get(paymentsBucket, p.TransID) != nil {
 			err = fmt.Errorf("the TransID %s is taken; try again", p.TransID)
+		}
+		if err == nil && asked != nil {
+			err = write(tx, promptsBucket, asked.Checkout, asked)
 		}
 		if err != nil {
 			return err
@@ -139,24 +161,14 @@ func (s state) save(p *payment, credit c2b.Amount) error {
 
 func writePayment(tx transaction, p *payment) error {
 	var unfinished []byte
-	if p.Status == c2b.Authorized || p.Owed > 0 {
+	if p.isUnfinished() {
 		unfinished = []byte("true")
 	}
 	return errors.Join(write(tx, paymentsBucket, p.TransID, p), tx.put(unfinishedBucket, p.TransID, unfinished))
 }
 
-func (s state) unfinished() (payments []*payment, err error) {
-	err = s.view(func(tx transaction) error {
-		for _, transID := range tx.keys(unfinishedBucket) {
-			p, err := read[*payment](tx, paymentsBucket, transID)
-			if err != nil {
-				return err
-			}
-			payments = append(payments, p)
-		}
-		return nil
-	})
-	return payments, err
+func (s state) unfinished() ([]*payment, error) {
+	return readAll[*payment](s, unfinishedBucket, paymentsBucket)
 }
 
 // latest gives payments, the newest first, without their steps.

@@ -22,6 +22,12 @@ type Fault struct {
 
 	// Each hook runs after the step that it is named for; booking runs just before the row is inserted.
 	received, read, decided, booking, answered, written hook
+	// pushing and registering change the merchant's own requests, and prompted runs once a push has been accepted.
+	// resulted runs just before an STK callback's row is inserted.
+	pushing     func(fields map[string]any)
+	registering func(r *registration)
+	prompted    func(m *shop, p *prompt)
+	resulted    hook
 	// connected, if set, runs at the start. Such a fault needs a database.
 	connected func(m *shop)
 }
@@ -37,7 +43,8 @@ func (f Fault) appliesTo(dialect string) bool { return f.Dialect == "" || f.Dial
 // Faults lists every seeded fault.
 func Faults() []Fault {
 	return slices.Concat(replyFaults, validationFaults, confirmationFaults, wireFaults, malformedFaults,
-		idempotencyFaults, ledgerFaults, balanceFaults, sequenceFaults, securityFaults, latencyFaults, propertyFaults, outageFaults, needles, styles, databaseStyles)
+		idempotencyFaults, ledgerFaults, balanceFaults, sequenceFaults, securityFaults, latencyFaults, propertyFaults, stkFaults, registrationFaults,
+		outageFaults, needles, styles, databaseStyles)
 }
 
 func faultsNamed(names []string) (faults []Fault, err error) {

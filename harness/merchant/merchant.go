@@ -35,6 +35,8 @@ type Options struct {
 	// Database is the host:port of another reference merchant on loopback, which then keeps this one's books as a
 	// database would. Its probes show them.
 	Database string
+	// MPesa is the URL of a Broker or a sandbox on loopback, at which the merchant registers and starts STK Pushes.
+	MPesa string
 }
 
 // shop is the merchant's state.
@@ -47,6 +49,8 @@ type shop struct {
 	// orders has the amount of each order, by its number.
 	orders     sync.Map
 	orderCount atomic.Int64
+	// prompts has each STK Push, by its CheckoutRequestID.
+	prompts sync.Map
 
 	// What faults keep between requests.
 	memory                              sync.Map
@@ -57,6 +61,9 @@ type shop struct {
 // New gives a merchant with empty books, which it keeps in memory. It serves /validate, /confirm,
 // /ledger?trans_id=ID, /ledger/count, /ledger/balance?account=NUMBER, /ledger/effects?trans_id=ID, and
 // /orders?amount=KES, which makes an account that can be paid once. Both callbacks are taken at / too.
+//
+// With Options.MPesa, a POST to /register registers its URLs, and one to /push?account=NUMBER&amount=KES&msisdn=PHONE
+// starts an STK Push, whose callback comes to /stk. /shop is a page that does both.
 func New(options Options) (http.Handler, error) {
 	faults, err := faultsNamed(options.Faults)
 	if err != nil {
@@ -112,6 +119,10 @@ type call struct {
 	row    *row    // what a confirmation books, if anything
 	insert func(row)
 	answer answer
+	// prompt is the one that an STK callback is for, if it is known; result and items are what the callback says.
+	prompt *prompt
+	result int
+	items  []item
 	// unstored is set if the database has failed the request.
 	unstored bool
 
@@ -139,16 +150,29 @@ func (m *shop) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		m.books.serveStatements(w)
 	case "/orders":
 		m.createOrder(w, r)
+	case "/register":
+		m.serveCall(w, r, m.register)
+	case "/push":
+		m.serveCall(w, r, m.push)
+	case "/stk":
+		m.stkCallback(w, r)
+	case "/shop":
+		m.servePage(w, r)
 	default:
 		http.NotFound(w, r)
 	}
 }
 
-func (m *shop) callback(w http.ResponseWriter, r *http.Request) {
+func (m *shop) newCall(r *http.Request) *call {
 	c := &call{shop: m, request: r, fields: map[string]string{}, insert: m.books.insertOnce}
 	if m.database != nil {
 		c.insert = c.storing(oneTransaction)
 	}
+	return c
+}
+
+func (m *shop) callback(w http.ResponseWriter, r *http.Request) {
+	c := m.newCall(r)
 	c.receive(w)
 	c.hook(func(f *Fault) hook { return f.received })
 	c.read()
@@ -171,7 +195,10 @@ func (m *shop) callback(w http.ResponseWriter, r *http.Request) {
 		crash(c)
 	}
 	c.hook(func(f *Fault) hook { return f.written })
+	c.respond(w)
+}
 
+func (c *call) respond(w http.ResponseWriter) {
 	if c.status == http.StatusMethodNotAllowed {
 		w.Header().Set("Allow", http.MethodPost)
 	}

@@ -51,7 +51,8 @@ func (a *Audit) BalanceDoubt() string {
 	return a.balances.doubt
 }
 
-func (a *Audit) holdsBalances() bool { return a.balances.accounts != nil && a.BalanceDoubt() == "" }
+// HoldsBalances reports whether the balances can show anything.
+func (a *Audit) HoldsBalances() bool { return a.balances.accounts != nil && a.BalanceDoubt() == "" }
 
 // openBalances reads the balances once the opening control can no longer move them.
 func (a *Audit) openBalances(ctx context.Context) error {
@@ -94,7 +95,7 @@ func (a *Audit) watch(ctx context.Context, account string) error {
 // learnSign waits for a control to move its account's balance, which shows the way in which payments move it.
 func (a *Audit) learnSign(ctx context.Context, control *Entry) error {
 	b := a.balances.accounts[control.payment.customer]
-	if !a.holdsBalances() || b == nil || len(control.Rows) == 0 {
+	if !a.HoldsBalances() || b == nil || len(control.Rows) == 0 {
 		return nil
 	}
 	moved, by := false, c2b.Amount(0)
@@ -227,7 +228,7 @@ func (a *Audit) compare(names []string, now []books.Booking) (wrong imbalance) {
 // reconcileBalances adds to an outcome what the balances show beyond the rows. Rows that no TransID finds would
 // move them too, so with those it takes an experiment to show a fault of the balances' own.
 func (a *Audit) reconcileBalances(ctx context.Context, o *Outcome, strayRows bool) error {
-	if !a.holdsBalances() {
+	if !a.HoldsBalances() {
 		return nil
 	}
 	wrong, err := a.weigh(ctx)
@@ -236,7 +237,7 @@ func (a *Audit) reconcileBalances(ctx context.Context, o *Outcome, strayRows boo
 	}
 	f := a.unbalanced(wrong)
 	repeated := false
-	if !a.balances.explained && a.holdsBalances() {
+	if !a.balances.explained && a.HoldsBalances() {
 		repeated, err = a.explainBalance(ctx, o, f)
 		a.balances.explained = repeated || !strayRows
 	} else {
@@ -253,7 +254,7 @@ func (a *Audit) reconcileBalances(ctx context.Context, o *Outcome, strayRows boo
 // Weigh gives what some deliveries alone leave wrong in the balances, or nil. The books must be at rest. Unless it is
 // thorough, it waits only for a merchant that is known to queue. Settle will still see the same difference.
 func (a *Audit) Weigh(ctx context.Context, thorough bool, send func() ([]*Entry, error)) (*Finding, error) {
-	if !a.holdsBalances() || a.Facts.Orders != nil {
+	if !a.HoldsBalances() || a.Facts.Orders != nil {
 		return nil, nil
 	}
 	whole := a.balances

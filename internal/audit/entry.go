@@ -42,6 +42,8 @@ type Entry struct {
 	// payment is what the first confirmation said, and confirmations counts them all.
 	payment       payment
 	confirmations int
+	// timeSlack is how far its stored time may be off.
+	timeSlack time.Duration
 	// unusual is set for a form that the real Broker is not known to send.
 	unusual bool
 	// closed is set once it has been judged for good.
@@ -65,9 +67,7 @@ type payment struct {
 
 // Note adds a delivery to an entry. It keeps nothing of the judgement, which the caller may use again.
 func (a *Audit) Note(e *Entry, j *oracle.Judgement) {
-	if e.Last = time.Now(); e.First.IsZero() {
-		e.First = e.Last
-	}
+	e.touch()
 	request := j.Request
 	e.OddText = e.OddText || request.Class > c2b.Unusual || a.Facts.Listed(request.Get(c2b.BillRefNumber)) == ""
 	e.OddAmount = e.OddAmount || request.Class > c2b.Unusual
@@ -113,10 +113,8 @@ func groupedAmount(request oracle.Request) c2b.Amount {
 
 // NoteForgery adds a confirmation that was sent without the merchant's credentials, and so paid nothing.
 func (a *Audit) NoteForgery(e *Entry, how string) {
-	e.Last, e.forbids, e.why, e.Forged = time.Now(), &oracle.Forgery, "sent with "+how, true
-	if e.First.IsZero() {
-		e.First = e.Last
-	}
+	a.NoteUnpaid(e, "sent with "+how)
+	e.forbids = &oracle.Forgery
 }
 
 // couldConfirm reports whether a merchant with one URL for both callbacks may take a validation for the other.

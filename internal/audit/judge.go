@@ -34,6 +34,14 @@ type Finding struct {
 // OfAmount reports whether the finding is about what was booked and for whom, and not its time or its effects.
 func (f Finding) OfAmount() bool { return f.Money != check.Misdated && f.Money != check.WrongEffects }
 
+// WhatWentWrong ends a sentence about a payment.
+func (f Finding) WhatWentWrong() string {
+	return cmp.Or(map[check.Money]string{
+		check.Lost: "is lost", check.Doubled: "is booked twice", check.Misbooked: "is booked for another amount", check.Misdirected: "is booked to another account",
+		check.Misdated: "is stored with a wrong time", check.WrongEffects: "has too many or too few effects",
+	}[f.Money], "is booked wrongly")
+}
+
 // Symptom is the same for findings that went wrong in the same way.
 func (f Finding) Symptom() string {
 	like := map[*check.Check]*check.Check{&oracle.NearMiss: &oracle.BookedToAccount, &oracle.RepeatedEffects: &oracle.Effects}

@@ -68,7 +68,7 @@ func (s *search) tryKinds(ctx context.Context) error {
 		if k.off, err = s.try(ctx, k); err == nil && k.off != 0 {
 			err = s.confirm(ctx, k)
 		}
-		if err != nil || !s.holdsBalances() || slices.ContainsFunc(s.found, func(f kind) bool { return f.basic }) {
+		if err != nil || !s.HoldsBalances() || slices.ContainsFunc(s.found, func(f kind) bool { return f.basic }) {
 			return err
 		}
 	}

@@ -36,7 +36,7 @@ func (a *Audit) Queues() bool { return a.queued }
 // seen, and the name of that account. It is 0 if the balances cannot tell.
 func (a *Audit) Drift(ctx context.Context, of *Entry) (drift c2b.Amount, account string, err error) {
 	account = of.payment.customer
-	if !a.holdsBalances() || a.balances.accounts[account] == nil {
+	if !a.HoldsBalances() || a.balances.accounts[account] == nil {
 		return 0, account, nil
 	}
 	defer func(whole map[string]*balance) { a.balances.accounts = whole }(a.balances.accounts)
@@ -53,8 +53,8 @@ func (a *Audit) Drift(ctx context.Context, of *Entry) (drift c2b.Amount, account
 	return moved - min(max(moved, b.least), b.most), account, nil
 }
 
-// SettleAfterOutage is Settle with no search for what has moved a balance.
-func (a *Audit) SettleAfterOutage(ctx context.Context) (Outcome, error) {
+// SettlePlainly is Settle with no search for what has moved a balance.
+func (a *Audit) SettlePlainly(ctx context.Context) (Outcome, error) {
 	defer func(explained bool) { a.balances.explained = explained }(a.balances.explained)
 	a.balances.explained = true
 	return a.Settle(ctx)

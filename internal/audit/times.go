@@ -28,7 +28,7 @@ func (a *Audit) judgeTime(e *Entry) *Finding {
 	for _, row := range e.Rows {
 		stored, hasZone, ok := books.ParseTime(row.Time, cmp.Or(a.zone, c2b.Nairobi))
 		off := stored.Sub(e.payment.time)
-		if !row.HasTime || ok && off == 0 {
+		if !row.HasTime || ok && off.Abs() <= e.timeSlack {
 			continue
 		}
 		found := fmt.Sprintf("%q, which is no date and time", row.Time)

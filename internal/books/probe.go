@@ -128,8 +128,8 @@ func (p *Probe) bookings(ctx context.Context, get getter, q Query) ([]Booking, e
 	return bookings, err
 }
 
-// safeID is all that is ever put into a user's SQL or URL.
-var safeID = regexp.MustCompile(`^[A-Z0-9]{10,16}$`)
+// safeID is all that is ever put into a user's SQL or URL: a TransID, or one of the two IDs of a prompt.
+var safeID = regexp.MustCompile(`^(?:[A-Z0-9]{10,16}|ws_CO_\d+|\w{4}-\w{4}-\w{4})$`)
 
 func (p *Probe) read(ctx context.Context, get getter, q Query) ([]Booking, []byte, error) {
 	transID := q.TransID

@@ -4,6 +4,7 @@ package c2b
 import (
 	"crypto/sha256"
 	"encoding/hex"
+	"regexp"
 	"slices"
 	"time"
 )
@@ -78,6 +79,19 @@ func (p Payment) Message(op Operation) Message {
 		{ThirdPartyTransID, thirdParty},
 		{MSISDN, p.MSISDN},
 	}, p.Names)}
+}
+
+var (
+	phonePunctuation = regexp.MustCompile(`[\pZ\p{Pd}().]`)
+	kenyanMobile     = regexp.MustCompile(`^(?:(?:\+|00)?254)?0?([17]\d{8})$`)
+)
+
+// TypedMSISDN gives a Kenyan mobile number, however it is typed, as M-Pesa sends it; and anything else as it is.
+func TypedMSISDN(typed string) string {
+	if m := kenyanMobile.FindStringSubmatch(phonePunctuation.ReplaceAllString(typed, "")); m != nil {
+		return "254" + m[1]
+	}
+	return typed
 }
 
 // HashMSISDN hides a number as the Broker has done since November 2023.

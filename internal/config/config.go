@@ -32,6 +32,7 @@ type Config struct {
 
 	Service *Service `yaml:"service"`
 	Outage  *Outage  `yaml:"outage"`
+	Sandbox *Sandbox `yaml:"sandbox"`
 
 	Headers       map[string]string `yaml:"headers"`
 	BasicAuth     *BasicAuth        `yaml:"basic_auth"`
@@ -110,7 +111,8 @@ type Broker struct {
 	ForeignShortCode string `yaml:"foreign_short_code"`
 	// Callbacks is where we play the merchant.
 	Callbacks Listener `yaml:"callbacks"`
-	Pay       PayHook  `yaml:"pay"`
+	// Pay starts a payment.
+	Pay Hook `yaml:"pay"`
 	// Settle is how long the Broker may take to make a callback.
 	Settle time.Duration `yaml:"settle"`
 }
@@ -127,13 +129,6 @@ type Hook struct {
 	URL     string              `yaml:"url"`
 	Headers map[string]string   `yaml:"headers"`
 	Body    yamlfile.Document   `yaml:"body"`
-	Command []yamlfile.Verbatim `yaml:"command"`
-}
-
-// PayHook starts a payment at a Broker.
-type PayHook struct {
-	URL     string              `yaml:"url"`
-	Headers map[string]string   `yaml:"headers"`
 	Command []yamlfile.Verbatim `yaml:"command"`
 }
 

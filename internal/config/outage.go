@@ -44,6 +44,9 @@ func (c *Config) hooks() []*Hook {
 	if c.Outage != nil {
 		all = append(all, c.Outage.Start, c.Outage.End)
 	}
+	if c.Sandbox != nil {
+		all = append(all, c.Sandbox.Register, c.Sandbox.Push)
+	}
 	return slices.DeleteFunc(all, func(h *Hook) bool { return h == nil })
 }
 

@@ -61,7 +61,9 @@ func (c *Config) Redactor() *redact.Redactor {
 		}
 	}
 	secrets = append(secrets, c.secretsFromEnv(urls)...)
-	return redact.New(slices.DeleteFunc(secrets, func(s string) bool { return s == Placeholder || s == AccountPlaceholder || s == AmountPlaceholder })...)
+	return redact.New(slices.DeleteFunc(secrets, func(s string) bool {
+		return slices.Contains([]string{Placeholder, AccountPlaceholder, AmountPlaceholder, MSISDNPlaceholder}, s)
+	})...)
 }
 
 var (

@@ -58,6 +58,12 @@ ledger:
 # service: {command: [python3, app.py], env: {DB_PORT: "6543"}}
 # outage: {listen: "127.0.0.1:6543", upstream: "127.0.0.1:5432"}
 
+# Let c2bspec play M-Pesa for your own calls. Point the service at it first, or a real phone is prompted (docs/sandbox.md).
+# sandbox:
+#   listen: 127.0.0.1:9000
+#   push: {url: "http://127.0.0.1:3000/checkout?account={account}&amount={amount}&phone={msisdn}"}
+#   register: {command: [python3, register_urls.py]}
+
 # budget: {deadline: 8s, p99: 1s}
 
 # Test payments credit real money, so only loopback is contacted unless you name the host.

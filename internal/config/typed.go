@@ -3,8 +3,9 @@ package config
 import (
 	"net/netip"
 	"net/url"
-	"regexp"
 	"strings"
+
+	"github.com/c2bspec/c2bspec/internal/c2b"
 )
 
 // This file reads values as people type them.
@@ -24,19 +25,6 @@ func WithScheme(raw string) string {
 	return raw
 }
 
-var (
-	phonePunctuation = regexp.MustCompile(`[\pZ\p{Pd}().]`)
-	kenyanMobile     = regexp.MustCompile(`^(?:(?:\+|00)?254)?0?([17]\d{8})$`)
-)
-
-// asMSISDN gives a Kenyan mobile number as M-Pesa sends it, and anything else as it is.
-func asMSISDN(typed string) string {
-	if m := kenyanMobile.FindStringSubmatch(phonePunctuation.ReplaceAllString(typed, "")); m != nil {
-		return "254" + m[1]
-	}
-	return typed
-}
-
 // readAsTyped puts such values into their one form.
 func (c *Config) readAsTyped() {
 	urls := append(c.merchantURLs(), &c.Canary.URL)
@@ -49,7 +37,10 @@ func (c *Config) readAsTyped() {
 	if o := c.Outage; o != nil {
 		o.Listen, o.Upstream = withHost(o.Listen), withHost(o.Upstream)
 	}
+	if s := c.Sandbox; s != nil {
+		s.Listen = withHost(strings.TrimSuffix(strings.TrimPrefix(strings.TrimSpace(s.Listen), "http://"), "/"))
+	}
 	for i, typed := range c.Blocked.MSISDN {
-		c.Blocked.MSISDN[i] = asMSISDN(typed)
+		c.Blocked.MSISDN[i] = c2b.TypedMSISDN(typed)
 	}
 }

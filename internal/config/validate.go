@@ -102,6 +102,7 @@ func (c *Config) validate() error {
 	c.Ledger.validate(k)
 	k.hook("accounts.create", c.Accounts.Create)
 	c.validateOutage(k)
+	c.validateSandbox(k)
 	if c.Broker != nil {
 		c.validateBroker(k)
 	}
@@ -184,6 +185,7 @@ func (c *Config) validateBroker(k *checker) {
 	k.url("broker.pay.url", b.Pay.URL)
 	k.headers("broker.pay.headers", b.Pay.Headers)
 	k.require(b.Pay.URL == "" || b.Pay.Command == nil, "broker.pay.command", "give url or command, not both")
+	k.require(b.Pay.URL != "" || b.Pay.Body == "", "broker.pay.body", "a body goes with a url")
 	if b.ShortCode != "" {
 		k.shortCode("broker.short_code", b.ShortCode)
 	}

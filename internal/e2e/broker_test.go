@@ -2,7 +2,11 @@ package e2e
 
 import (
 	"encoding/json"
+	"fmt"
+	"io"
 	"net/http"
+	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -10,6 +14,7 @@ import (
 
 	"github.com/c2bspec/c2bspec/harness/merchant"
 	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
 )
 
 const account600638 = "shop:s3cret:600638"
@@ -43,7 +48,7 @@ func TestEveryRowOfTheStateTable(t *testing.T) {
 		u.pay(brokerURL).expect(0, "ResultCode 0", "confirmation: acknowledged")
 		u.pay(brokerURL, "--account", "NOPE").expect(1, "C2B00012", "is Cancelled")
 		u.pay(brokerURL, "--type", "buygoods").expect(0, "not validated", "confirmation: acknowledged")
-		u.pay(brokerURL, "--withhold").expect(0, "withheld")
+		u.pay(brokerURL, "--withhold").expect(0, "withheld", "c2bspec resend")
 		if _, count := call(http.MethodGet, good+"/ledger/count", ""); count != "2\n" {
 			u.Error("the merchant booked", count)
 		}
@@ -123,5 +128,94 @@ func TestBrokerSurvivesKillUnderConcurrentPayments(t *testing.T) {
 	}
 	if len(payments) < 30 || len(balances) != len(payments) || !balances[c2b.Amount(len(payments))*100_00] {
 		t.Errorf("%d payments with %d balances", len(payments), len(balances))
+	}
+}
+
+func TestResendAndStrict(t *testing.T) {
+	u := parallelUser(t)
+	brokerURL, _ := u.start("broker", "--listen", ":0")
+	var failing atomic.Bool
+	m := u.newMerchant(merchant.Options{})
+	merchantURL := u.serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if failing.Load() && r.URL.Path == "/confirm" {
+			http.Error(w, "oops", http.StatusInternalServerError)
+			return
+		}
+		m.ServeHTTP(w, r)
+	}))
+	transID := func(o outcome) string { return regexp.MustCompile(`ZB\w{8}`).FindString(o.output) }
+	resend := func(id string) outcome { return u.run("resend", "--broker", brokerURL, id) }
+
+	unregistered := transID(u.pay(brokerURL, "--strict").expect(1, "no confirmation was sent"))
+	resend(unregistered).expect(2, "registered no URLs")
+	u.register(brokerURL, "daraja", "Completed", merchantURL)
+	u.pay(brokerURL, "--strict", "--msisdn", "0700 000 001", "-v").expect(0, "the merchant acknowledged it", "2547 ***** 001")
+	withheld := transID(u.pay(brokerURL, "--strict", "--withhold").expect(1))
+	resend(transID(u.pay(brokerURL, "--account", "NOPE").expect(1))).expect(2, "is Cancelled")
+	resend("ZB00000000").expect(2, "no such payment")
+
+	failing.Store(true)
+	u.pay(brokerURL).expect(0, "did not acknowledge")
+	failed := transID(u.pay(brokerURL, "--strict", "--retries", "1").expect(1, "did not acknowledge"))
+	resend(failed).expect(1, "HTTP 500")
+	failing.Store(false)
+
+	u.register(brokerURL, "daraja", "Completed", "http://127.0.0.1:1")
+	unreached := u.pay(brokerURL, "--strict").expect(1, "not sent again unless you ask")
+	if strings.Contains(unreached.output, "restart") {
+		t.Error("it promises a retry, and has no state:", unreached.output)
+	}
+	u.register(brokerURL, "soap", "Completed", merchantURL)
+	for _, id := range []string{unregistered, withheld, failed, transID(unreached)} {
+		resend(id).expect(0, "acknowledged with HTTP 200")
+		_, rows := call(http.MethodGet, merchantURL+"/ledger?trans_id="+id, "")
+		if _, record := call(http.MethodGet, brokerURL+"/payments/"+id, ""); strings.Count(rows, "150.00") != 1 || !strings.Contains(record, `"confirmations_owed":0`) {
+			t.Error(rows, record)
+		}
+	}
+}
+
+// simulator serves ours as a public one might be: with v1 alone, and a simulate that takes only a number, if any.
+func (u *user) simulator(simulates bool, faults ...string) (url string) {
+	u.broker("daraja", faults...)
+	own := regexp.MustCompile(`url: (\S+)`).FindStringSubmatch(u.read("c2bspec.yaml"))[1]
+	url = u.serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		path, body := r.URL.RequestURI(), peek(r)
+		if r.URL.Path == "/own/pay" {
+			path, body = "/payments", strings.NewReplacer(`"code"`, `"short_code"`, `"sum"`, `"amount"`).Replace(body)
+		}
+		if strings.Contains(path, "/v2/") || strings.Contains(path, "simulate") && (!simulates || strings.Contains(body, `"Amount":"`)) {
+			http.NotFound(w, r)
+			return
+		}
+		status, reply := call(r.Method, own+path, body, "Authorization", r.Header.Get("Authorization"), "Content-Type", r.Header.Get("Content-Type"))
+		w.WriteHeader(status)
+		_, _ = io.WriteString(w, reply)
+	}))
+	u.editConfig(regexp.QuoteMeta(own), url)
+	return url
+}
+
+func TestGradingOtherSimulators(t *testing.T) {
+	u := parallelUser(t)
+	u.simulator(true)
+	u.run("run", "--only", "register/good", "--only", "flow/accepted").expect(0, "2 passed")
+
+	url := u.simulator(false)
+	u.run("run").expect(0, "the Broker has no simulate")
+	if passed := withStatus(u.report(), check.Pass); len(passed) < 10 || slices.Contains(passed, "flow/accepted") {
+		t.Error("passed:", passed)
+	}
+	config := u.read("c2bspec.yaml")
+	u.write("c2bspec.yaml", config+fmt.Sprintf(`pay: {url: "%s/own/pay", body: {code: "{short_code}", sum: "{amount}", account: "{account}"}}`, url))
+	u.run("run", "--only", "flow/accepted").expect(0, "1 passed")
+	u.write("c2bspec.yaml", config+fmt.Sprintf(`pay: {url: "%s/nowhere"}`, url))
+	u.run("run", "--only", "register").expect(0)
+	u.run("run").expect(2, "the payment hook is broken")
+
+	u.simulator(false, "any-password")
+	u.run("run", "--only", "register/wrong-password").expect(1, "no access token for wrong credentials")
+	if grant := u.report().Checks[0].Evidence[0].Exchanges[0]; !strings.Contains(grant.URL, "/oauth/") || !strings.Contains(grant.ResponseBody, `"access_token":"REDACTED"`) {
+		t.Error("the evidence starts with", grant)
 	}
 }

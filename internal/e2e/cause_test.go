@@ -170,7 +170,7 @@ func TestMatrixOfPairs(t *testing.T) {
 	for draw := range draws {
 		random, dialect := rand.New(rand.NewPCG(*pairSeed, uint64(draw))), dialects[draw%2]
 		pool := slices.DeleteFunc(merchant.Faults(), func(f merchant.Fault) bool {
-			return levels[f.Check] != check.Must || f.Dialect != "" && f.Dialect != dialect || slices.Contains(entangled, f.Name) ||
+			return ofSandbox(f) || levels[f.Check] != check.Must || f.Dialect != "" && f.Dialect != dialect || slices.Contains(entangled, f.Name) ||
 				slices.Contains([]string{"latency", "security", "outage"}, group(f))
 		})
 		first := pool[random.IntN(len(pool))]

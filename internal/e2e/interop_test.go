@@ -52,6 +52,7 @@ func (u *user) phpMerchant() string {
 
 func (u *user) nodeMerchant(dialect string) string {
 	u.postgres()
+	u.env = append(u.env, "MPESA_URL=http://127.0.0.1:"+u.freePort(), "http_proxy=", "HTTP_PROXY=")
 	return u.example(func(string) []string { return []string{"node", u.checkout("examples/node/" + dialect + ".js")} })
 }
 
@@ -113,6 +114,9 @@ func TestInteropNode(t *testing.T) {
 			u, config := newUser(t), "examples/node/"+dialect+".yaml"
 			u.nodeMerchant(dialect)
 			u.expectSound(config)
+			if passed := withStatus(u.report(), check.Pass); dialect == "daraja" && !(slices.Contains(passed, "stk/either-callback") && slices.Contains(passed, "registration/paths")) {
+				t.Fatal("its own calls were not tested:", passed)
+			}
 
 			u.tool("psql", "-Xc", "drop index payments_once")
 			u.run("run", "--config", u.checkout(config), "--only", "idempotency").expect(1).expectBroken("idempotency/concurrent-confirmation")

@@ -71,7 +71,11 @@ func TestMerchantMatrix(t *testing.T) {
 			}
 			t.Run(f.Name+"/"+dialect, func(t *testing.T) {
 				u := parallelUser(t)
-				u.target(u.newMerchant(merchant.Options{Faults: []string{f.Name}}), dialect, "budget: "+budgets[f.Name], credentials[f.Check])
+				if options := (merchant.Options{Faults: []string{f.Name}}); ofSandbox(f) {
+					u.sandboxed(options, dialect, nil)
+				} else {
+					u.target(u.newMerchant(options), dialect, "budget: "+budgets[f.Name], credentials[f.Check])
+				}
 				if f.Check == "malformed/cut-acknowledged" {
 					u.editConfig(`ledger:(\n  .*)*`, "")
 				}

@@ -26,7 +26,7 @@ func (u *user) browser() *rod.Browser {
 	chromium, err := exec.LookPath("chromium")
 	u.check(err)
 	l := launcher.New().Bin(chromium).Leakless(false).NoSandbox(os.Getuid() == 0).
-		Set("disable-gpu").Set("disable-quic").Set("disable-component-update").Set("host-resolver-rules", "MAP * ~NOTFOUND")
+		Set("disable-gpu").Set("disable-quic").Set("disable-component-update").Set("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
 	browser := rod.New().ControlURL(l.MustLaunch()).NoDefaultDevice().MustConnect()
 	u.Cleanup(func() {
 		browser.MustClose()

@@ -94,7 +94,7 @@ func drawFaults(random *rand.Rand, dialect string) []merchant.Fault {
 		}
 		group, _, _ := strings.Cut(f.Check, "/")
 		return levels[f.Check] != check.Must || f.Dialect != "" && f.Dialect != dialect || f.Name == "dies-on-garbage" ||
-			slices.Contains([]string{"latency", "security", "reply", "outage"}, group) && f.Name != "injectable" || f.Name == "time-of-arrival"
+			slices.Contains([]string{"latency", "security", "reply", "outage", "stk", "registration"}, group) && f.Name != "injectable" || f.Name == "time-of-arrival"
 	})
 	random.Shuffle(len(pool), func(i, j int) { pool[i], pool[j] = pool[j], pool[i] })
 	return pool[:2+random.IntN(2)]

@@ -13,6 +13,7 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/config"
+	"github.com/c2bspec/c2bspec/internal/sandbox"
 	"github.com/c2bspec/c2bspec/internal/service"
 	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/text"
@@ -20,7 +21,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/transport/relay"
 )
 
-// This file starts and stops what the config has c2bspec run: the relay, and then the service.
+// This file starts and stops what the config has c2bspec run: the relay and the sandbox, and then the service.
 
 const (
 	startTime = time.Minute
@@ -31,7 +32,7 @@ const (
 	shownLog = 24
 )
 
-// Launch starts the relay and the service, if the config has them and they are not running. Cleanup stops them.
+// Launch starts the relay, the sandbox and the service, if the config has them and they are not running. Cleanup stops them.
 func (t *Target) Launch(ctx context.Context) (err error) {
 	if o := t.Config.Outage; o != nil && o.Listen != "" && t.Relay == nil {
 		if t.Relay, err = relay.Listen(ctx, o.Listen, o.Upstream, t.Client.Guard); err != nil {
@@ -40,6 +41,11 @@ func (t *Target) Launch(ctx context.Context) (err error) {
 		t.Client.AtRace = func() (end func()) {
 			t.Relay.Slow(raceDelay, raceTime)
 			return func() { t.Relay.Slow(0, 0) }
+		}
+	}
+	if s := t.Config.Sandbox; s != nil && t.Sandbox == nil {
+		if t.Sandbox, err = sandbox.Start(s.Listen); err != nil {
+			return fmt.Errorf("sandbox.listen: %w. c2bspec plays M-Pesa there itself, so stop any `c2bspec broker` or other run that has the address", err)
 		}
 	}
 	s := t.Config.Service
@@ -113,6 +119,9 @@ func (t *Target) stop() {
 	}
 	if t.Relay != nil {
 		t.Relay.Close()
+	}
+	if t.Sandbox != nil {
+		_ = t.Sandbox.Close() // its state is in memory
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/config"
+	"github.com/c2bspec/c2bspec/internal/sandbox"
 	"github.com/c2bspec/c2bspec/internal/service"
 	"github.com/c2bspec/c2bspec/internal/transport"
 	"github.com/c2bspec/c2bspec/internal/transport/relay"
@@ -43,10 +44,11 @@ type Target struct {
 	IDs    *Issuer
 	Clock  *Clock
 
-	// Service and Relay are set once they are started. ServiceLog, if set, keeps what the service prints, and Patience is
+	// Service, Relay and Sandbox are set once they are started. ServiceLog, if set, keeps what the service prints, and Patience is
 	// how long it may take to start.
 	Service    *service.Service
 	Relay      *relay.Relay
+	Sandbox    sandbox.Sandbox
 	ServiceLog io.Writer
 	Patience   time.Duration
 
@@ -224,7 +226,12 @@ func (t *Target) Describe(r *check.Report) {
 		if !t.Probe.HasEffects() {
 			r.NotChecked = append(r.NotChecked, "effects such as receipts")
 		}
-		r.NotChecked = slices.Concat(r.NotChecked, byTheAudit, check.OutagesLeftOut(r.Outages), []string{"STK Push", "registration"})
+		r.NotChecked = slices.Concat(r.NotChecked, byTheAudit, check.OutagesLeftOut(r.Outages))
+		for _, group := range [][2]string{{"stk", "STK Push"}, {"registration", "registration"}} {
+			if !slices.ContainsFunc(r.Checks, func(c check.Result) bool { return c.Group() == group[0] && c.Status != check.Skipped }) {
+				r.NotChecked = append(r.NotChecked, group[1])
+			}
+		}
 	}
 }
 

@@ -68,3 +68,9 @@ func IsLoopback(host string) bool {
 	addr, err := netip.ParseAddr(host)
 	return err == nil && addr.Unmap().IsLoopback() || host == "localhost" || strings.HasSuffix(host, ".localhost")
 }
+
+// IsPrivate reports whether a host is plainly out of the Internet's reach.
+func IsPrivate(host string) bool {
+	addr, err := netip.ParseAddr(host)
+	return IsLoopback(host) || err == nil && (!addr.IsGlobalUnicast() || addr.IsPrivate())
+}

@@ -258,3 +258,13 @@ func (p *Played) Replies() []*oracle.Judgement {
 	}
 	return replies
 }
+
+// OfControl gives the exchanges of an entry, if it is one of the audit's own payments.
+func OfControl(e *audit.Entry) []*transport.Exchange {
+	if e != nil {
+		if control, is := e.Sender.(*audit.Control); is {
+			return Exchanges(control.Judgements)
+		}
+	}
+	return nil
+}

@@ -6,9 +6,11 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"slices"
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/text"
+	"github.com/c2bspec/c2bspec/internal/text/redact"
 	"github.com/c2bspec/c2bspec/internal/transport"
 	"github.com/c2bspec/c2bspec/internal/wire/daraja"
 	"github.com/c2bspec/c2bspec/schemas"
@@ -37,7 +39,7 @@ const (
 )
 
 func (c Client) registerDaraja(ctx context.Context, r Request) Result {
-	fields, version := map[string]any{"ShortCode": r.ShortCode, "ResponseType": r.Default}, "v2"
+	fields := map[string]any{"ShortCode": r.ShortCode, "ResponseType": r.Default}
 	for key, url := range map[string]string{"ValidationURL": r.ValidationURL, "ConfirmationURL": r.ConfirmationURL} {
 		if url != "" {
 			fields[key] = url
@@ -46,26 +48,43 @@ func (c Client) registerDaraja(ctx context.Context, r Request) Result {
 	if r.Form == NumericShortCode {
 		fields["ShortCode"] = json.Number(r.ShortCode)
 	}
-	if r.Form == Version1 {
-		version = "v1"
-	}
-	return c.call(ctx, r, "/mpesa/c2b/"+version+"/registerurl", fields)
+	return c.callLatest(ctx, r, "registerurl", fields)
 }
 
 // Simulate starts a payment through Daraja's simulate, with the credentials of a Request.
 func (c Client) Simulate(ctx context.Context, r Request, o Order) Result {
 	fields := map[string]any{
-		"ShortCode": o.ShortCode, "CommandID": PayBillCommand, "Amount": fmt.Sprint(int64(o.Amount / 100)), "Msisdn": o.MSISDN, "BillRefNumber": o.Account,
+		"ShortCode": o.ShortCode, "CommandID": PayBillCommand, "Amount": int64(o.Amount / 100), "Msisdn": o.MSISDN, "BillRefNumber": o.Account,
 	}
 	if o.Type == BuyGoods {
 		fields["CommandID"], fields["BillRefNumber"] = BuyGoodsCommand, nil
 	}
-	return c.call(ctx, r, "/mpesa/c2b/v2/simulate", fields)
+	return c.callLatest(ctx, r, "simulate", fields)
+}
+
+// callLatest calls v2 of a route, or v1 at a Broker that has no other.
+func (c Client) callLatest(ctx context.Context, r Request, route string, fields map[string]any) Result {
+	if r.Form == Version1 {
+		return c.call(ctx, r, "/mpesa/c2b/v1/"+route, fields)
+	}
+	result := c.call(ctx, r, "/mpesa/c2b/v2/"+route, fields)
+	if result.NoRoute() {
+		if older := c.call(ctx, r, "/mpesa/c2b/v1/"+route, fields); !older.NoRoute() {
+			return older
+		}
+	}
+	return result
+}
+
+// NoRoute reports whether the Broker does not have what was asked for.
+func (r Result) NoRoute() bool {
+	return slices.Contains([]int{http.StatusNotFound, http.StatusMethodNotAllowed, http.StatusNotImplemented}, r.Exchange.Response.Status)
 }
 
 // call gets a token, and posts with it.
 func (c Client) call(ctx context.Context, r Request, path string, fields map[string]any) Result {
 	token := "c2bspecForgedToken0000000000"
+	var grant *transport.Exchange
 	if r.Form != ForgedToken {
 		basic := base64.StdEncoding.EncodeToString([]byte(r.ID + ":" + r.Secret))
 		ex := c.do(ctx, transport.Request{
@@ -79,7 +98,8 @@ func (c Client) call(ctx context.Context, r Request, path string, fields map[str
 			result.OK = false
 			return result
 		}
-		token = granted.Token
+		token, grant = granted.Token, ex
+		grant.Response.Body = []byte(redact.New(token).Text(string(ex.Response.Body)))
 	}
 	body, err := json.Marshal(fields)
 	if err != nil { // a short code that starts with 0 is no JSON number
@@ -89,9 +109,11 @@ func (c Client) call(ctx context.Context, r Request, path string, fields map[str
 	if r.Form == BrokenDocument {
 		body = body[:len(body)-1]
 	}
-	return readDaraja(c.do(ctx, transport.Request{
+	result := readDaraja(c.do(ctx, transport.Request{
 		URL: c.at(path), Body: body, Header: http.Header{"Authorization": {"Bearer " + token}, "Content-Type": {daraja.ContentType}},
 	}, token))
+	result.Token = grant
+	return result
 }
 
 func readDaraja(ex *transport.Exchange) Result {

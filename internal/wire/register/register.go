@@ -106,6 +106,8 @@ type Result struct {
 	Defect string
 	// Exchange is the last that was made, without the credentials derived for it.
 	Exchange *transport.Exchange
+	// Token is the exchange before it, if that was granted an access token.
+	Token *transport.Exchange
 }
 
 // Client talks to one Broker.

@@ -3,25 +3,19 @@ package brokertest
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"math/rand/v2"
 	"net/http"
 	"net/url"
-	"os/exec"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/config"
-	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/internal/transport"
-	"github.com/c2bspec/c2bspec/internal/wire/daraja"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 	"github.com/c2bspec/c2bspec/internal/wire/register"
 	"github.com/c2bspec/c2bspec/suites/internal/spec"
@@ -57,6 +51,9 @@ type Session struct {
 	Amount  c2b.Amount
 	// plain is a payment that we accepted.
 	plain *Payment
+	// noPayment says why none can be started, once that is known. hookBroken is set if there was a way that failed.
+	noPayment  string
+	hookBroken bool
 	// failed has the IDs of the checks that have failed.
 	failed map[string]bool
 	// unproved is the first premise that did not hold.
@@ -80,6 +77,9 @@ func Open(ctx context.Context, t *target.Target, premises Premises) (s *Session,
 	s.Registrar = register.Client{Transport: t.Client, URL: s.Broker.URL, Dialect: t.Dialect.Name()}
 	if u, _ := url.Parse(s.Broker.URL); !transport.IsLoopback(u.Host) && s.Broker.Callbacks.URL == "" { // the config has checked it
 		return nil, errors.New("the Broker is not on loopback: set broker.callbacks.listen and url, to an address that it can reach")
+	}
+	if s.Broker.Pay.URL == "" && s.Broker.Pay.Command == nil && s.Registrar.Dialect != "daraja" {
+		s.noPayment = hookMissing
 	}
 	if s.Merchant, err = startMerchant(ctx, s.Broker.Callbacks, t.Dialect); err != nil {
 		return nil, err
@@ -126,59 +126,3 @@ func Specs(s *Session, checks []Check, order int) (specs []spec.Spec) {
 
 // Close stops the merchant that we play.
 func (s *Session) Close() { s.Merchant.Close() }
-
-// HookMissing is the advice when no payment can be started.
-const HookMissing = "set broker.pay.url or broker.pay.command in the config"
-
-// CanPay reports whether there is a way to start a payment.
-func (t *T) CanPay() bool {
-	return t.Broker.Pay.URL != "" || t.Broker.Pay.Command != nil || t.Registrar.Dialect == daraja.Dialect{}.Name()
-}
-
-// Pay starts a payment that our merchant will answer in a given way, or as usual for nil.
-func (t *T) Pay(kind string, behave Behaviour) register.Order {
-	if t.NeedsRegistration(); !t.CanPay() {
-		t.Skip(HookMissing)
-	}
-	t.Amount += 1_00
-	o := register.Order{ShortCode: t.Broker.ShortCode, Amount: t.Amount, MSISDN: "254700000001", Type: kind}
-	if kind == register.PayBill {
-		o.Account = "C2BSPEC-" + strconv.Itoa(int(o.Amount/100))
-	}
-	t.Merchant.expect(o.Amount, behave)
-	if err := t.startPayment(o); err != nil {
-		t.Must(fmt.Errorf("the payment hook is broken: %s", text.Excerpt(t.Secrets.Text(err.Error()))))
-	}
-	return o
-}
-
-func (t *T) startPayment(o register.Order) error {
-	hook, patience := t.Broker.Pay, 2*t.Client.Deadline+10*time.Second // it may wait for a validation that we make late
-	switch {
-	case hook.Command != nil:
-		fill := strings.NewReplacer("{short_code}", o.ShortCode, "{amount}", o.Amount.String(), "{account}", o.Account, "{msisdn}", o.MSISDN, "{type}", o.Type)
-		argv := config.Argv(hook.Command)
-		for i := range argv {
-			argv[i] = fill.Replace(argv[i])
-		}
-		_, err := sys.Run(t.Context(), argv, nil, patience)
-		if exit, ok := errors.AsType[*exec.ExitError](err); ok && exit.ExitCode() == 1 && t.Await(o, "") != nil {
-			return nil // a payment that was cancelled
-		}
-		return err
-	case hook.URL != "":
-		client := *t.Client
-		client.Header, client.Deadline = config.Header(hook.Headers), patience
-		body, _ := json.Marshal(o) // an Order always marshals
-		ex := client.Do(t.Context(), transport.Request{URL: hook.URL, Body: body, Header: http.Header{"Content-Type": {daraja.ContentType}}})
-		if ex.Answered() && !ex.Response.OK() {
-			return fmt.Errorf("HTTP %d: %s", ex.Response.Status, ex.Response.Body)
-		}
-		return ex.Err
-	}
-	credentials, _ := t.Request()
-	if result := t.Registrar.Simulate(t.Context(), credentials, o); !result.OK {
-		return errors.New("simulate answered " + result.Code + " " + result.Description)
-	}
-	return nil
-}

@@ -17,6 +17,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 	"github.com/c2bspec/c2bspec/suites/internal/outagetest"
 	"github.com/c2bspec/c2bspec/suites/internal/spec"
+	"github.com/c2bspec/c2bspec/suites/internal/trials"
 )
 
 // Check is a check of a merchant.
@@ -70,8 +71,9 @@ type Session struct {
 
 	// Load is the report of the load that the latency checks share, once it has run.
 	Load *check.Report
-	// outages is likewise what the checks of outages share.
-	outages *outagetest.Result
+	// outages is likewise what the checks of outages share, and ownCalls those of STK Push and registration.
+	outages  *outagetest.Result
+	ownCalls *trials.Result
 
 	shared   map[string]any
 	notices  []string
@@ -165,6 +167,9 @@ func (s *Session) DescribeRun(report *check.Report) {
 	s.Audit.Describe(report)
 	if load := s.Load; load != nil {
 		report.Load, report.Books = load.Load, check.AddBooks(report.Books, load.Books)
+	}
+	if s.ownCalls != nil {
+		s.ownCalls.Describe(report)
 	}
 	if s.outages != nil {
 		s.outages.Describe(report)

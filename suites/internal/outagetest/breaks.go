@@ -13,6 +13,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/transport"
 	"github.com/c2bspec/c2bspec/internal/transport/relay"
+	"github.com/c2bspec/c2bspec/suites/internal/trials"
 )
 
 // This file has the ways in which a trial breaks a merchant.
@@ -231,7 +232,7 @@ func (l *lab) expectAnswer(ctx context.Context, t *trial, asker *payment) error 
 	if err == nil && j.Exchange.Failure == transport.Timeout {
 		evidence := l.Evidence(l.Mismatch("a reply before the deadline, whatever it says", j.Outcome()), j.Exchange)
 		evidence.Cause, evidence.Log = "While the database hangs, a validation gets no reply.", l.Logged(t.start, time.Now())
-		l.Failures = append(l.Failures, Failure{Check: l.Answers, Evidence: evidence})
+		l.Failures = append(l.Failures, trials.Failure{Check: l.Answers, Evidence: evidence})
 	}
 	return err
 }
@@ -253,7 +254,7 @@ func (l *lab) restart(ctx context.Context) error {
 	if err = l.StartService(ctx, false); err == nil {
 		err = l.bringBack(ctx, t)
 	}
-	if err != nil || l.down {
+	if err != nil || l.Down {
 		return err
 	}
 	if l.noKills, err = l.audit.Emptied(ctx); l.noKills && err == nil {

@@ -9,10 +9,12 @@ import (
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/audit/cause"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/text"
+	"github.com/c2bspec/c2bspec/suites/internal/trials"
 )
 
 // This file makes failures of what the trials have seen.
@@ -70,6 +72,12 @@ func (l *lab) note(rule check.Check, t *trial, wrong *audit.Finding) *breach {
 	return l.add(b)
 }
 
+// noteOrdinary takes wrong money that needed no outage for a breach of the audit's own rule. The audit has counted it.
+func (l *lab) noteOrdinary(wrong audit.Finding) {
+	l.misdates = l.misdates || wrong.Money == check.Misdated
+	l.add(&breach{rule: *wrong.Rule, trial: &trial{start: time.Now()}, evidence: l.Evidence(wrong.Finding, cause.OfControl(wrong.Entry)...)})
+}
+
 var answered = map[bool]string{true: "was acknowledged", false: "was not acknowledged"}
 
 const storeFirst = "What waits in memory dies with the process. Commit the payment, or write it to a queue on disk, before you acknowledge."
@@ -118,18 +126,12 @@ func (t *trial) when() string {
 
 func whatWentWrong(f *audit.Finding, drift c2b.Amount) string {
 	switch {
-	case f.Money == check.Lost:
-		return "is lost"
-	case f.Money == check.Doubled:
-		return "is booked twice"
 	case f.Money == check.Unbalanced && drift > 0:
 		return "adds too much to the balance"
 	case f.Money == check.Unbalanced:
 		return "is missing from the balance"
-	case f.Money == check.WrongEffects:
-		return "has too many or too few effects"
 	}
-	return "is booked wrongly"
+	return f.WhatWentWrong()
 }
 
 // describeBooks says in a few words what the books held for a trial's payment at the last look.
@@ -162,7 +164,7 @@ func (l *lab) draw(t *trial) {
 
 // close settles the books, which shows whatever went wrong after its trial had ended.
 func (l *lab) close(ctx context.Context) error {
-	settled, err := l.audit.SettleAfterOutage(ctx)
+	settled, err := l.audit.SettlePlainly(ctx)
 	var known c2b.Amount
 	for _, drift := range l.drift {
 		known += max(drift, -drift)
@@ -177,7 +179,9 @@ func (l *lab) close(ctx context.Context) error {
 		if f.Money == check.Unbalanced { // one finding stands for all the trials
 			seen = f.AtStake == known
 		}
-		if !seen && f.Money != check.Misdated {
+		if !seen && f.Money == check.Misdated && l.misdates {
+			l.noteOrdinary(f)
+		} else if !seen {
 			l.noteLate(f)
 		}
 	}
@@ -197,7 +201,7 @@ func (l *lab) noteLate(f audit.Finding) {
 	switch {
 	case earlier >= 0: // it is one more side of that
 		b.rule, b.root, b.evidence.Cause = l.breaches[earlier].rule, l.breaches[earlier].root, ""
-	case l.down:
+	case l.Down:
 		b.rule, b.evidence.Cause = l.Recovers, ""
 	case f.Money == check.Lost:
 		b.rule = l.Acknowledged
@@ -225,7 +229,7 @@ func (l *lab) conclude() {
 	}
 	for _, key := range order {
 		first := groups[key][0]
-		f := Failure{Check: first.rule, Evidence: first.evidence, Root: first.root}
+		f := trials.Failure{Check: first.rule, Evidence: first.evidence, Root: first.root}
 		for _, b := range groups[key] {
 			if b.trial.kind != "" {
 				f.Causes = text.Union(f.Causes, []string{fmt.Sprintf("%s (%s)", b.trial.kind, cmp.Or(string(b.evidence.Money), "down"))})

@@ -5,7 +5,6 @@
 package outagetest
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,6 +15,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/target"
+	"github.com/c2bspec/c2bspec/suites/internal/trials"
 )
 
 // trialTime bounds all the trials. A step that gets none is not a pass.
@@ -28,38 +28,15 @@ type Rules struct {
 	Repeated check.Check
 }
 
-// Failure is one way in which a rule was broken, at one step or many.
-type Failure struct {
-	Check    check.Check
-	Evidence check.Evidence
-	// Causes say what was broken and what went wrong, alike in every run.
-	Causes []string
-	// Root is the check whose fault accounts for it, if one does.
-	Root string
-}
-
-// Result is what the trials have shown. Its maps go by the IDs of the rules.
+// Result is what the trials have shown.
 type Result struct {
-	Failures []Failure
-	// Blocked has the failed check that kept a rule from being tested, and Untested any other reason.
-	Blocked, Untested map[string]string
-	// Doubts say why a rule was tested only in part.
-	Doubts map[string]string
-	// Unproved is set if the config asks for an outage, and none came about.
-	Unproved string
-
+	*trials.Result
 	outages check.Outages
-	audits  []*audit.Audit
 }
 
 // Describe adds the trials to a report.
 func (r *Result) Describe(report *check.Report) {
-	for _, a := range r.audits {
-		var own check.Report
-		a.Describe(&own)
-		report.Books = check.AddBooks(report.Books, own.Books)
-	}
-	if report.Unproved = cmp.Or(report.Unproved, r.Unproved); len(r.outages.Steps) > 0 {
+	if r.Result.Describe(report); len(r.outages.Steps) > 0 {
 		report.Outages = &r.outages
 	}
 }
@@ -84,21 +61,21 @@ type lab struct {
 	breaches []*breach
 	// badRepeats is set if a repeat goes wrong with no outage, and forgets if it does after a restart.
 	badRepeats, forgets bool
+	// misdates is set if a time is stored wrongly with no outage.
+	misdates bool
 	// acknowledgesUnstored is set if the merchant acknowledged a confirmation while its database was away.
 	acknowledgesUnstored bool
 	// last is the latest trial that broke something, and broken counts those.
 	last   *trial
 	broken int
-	// noKills is set if a restart empties the books, and down once the service cannot be brought back.
-	noKills, down bool
+	// noKills is set if a restart empties the books.
+	noKills bool
 }
 
 // Run makes the trials that the target's config allows. The target has a probe, and its books are at rest.
 // The result holds what was found before any error.
 func Run(ctx context.Context, t *target.Target, rules Rules, selected func(id string) bool) (*Result, error) {
-	l := &lab{Target: t, Rules: rules, selected: selected, giveUp: time.Now().Add(trialTime), Result: &Result{
-		Blocked: map[string]string{}, Untested: map[string]string{}, Doubts: map[string]string{},
-	}}
+	l := &lab{Target: t, Rules: rules, selected: selected, giveUp: time.Now().Add(trialTime), Result: &Result{Result: trials.New()}}
 	defer l.conclude()
 	sound, err := l.open(ctx)
 	if !sound || err != nil {
@@ -119,14 +96,14 @@ func Run(ctx context.Context, t *target.Target, rules Rules, selected func(id st
 		{t.Config.Outage != nil && (cuts || asks && t.Relay == nil), func(ctx context.Context) error { return l.wholeOutage(ctx, check.Cut) }},
 		{t.Service != nil && breaks, func(ctx context.Context) error { return l.killAll(ctx, steps) }},
 	} {
-		if stage.wanted && !l.down && err == nil {
+		if stage.wanted && !l.Down && err == nil {
 			err = stage.run(ctx)
 		}
 	}
 	if err == nil {
 		err = l.close(ctx)
 	}
-	if l.down && errors.Is(err, books.ErrProbe) {
+	if l.Down && errors.Is(err, books.ErrProbe) {
 		err = nil // the probe is down with the service
 	}
 	return l.Result, err
@@ -137,9 +114,13 @@ func (l *lab) open(ctx context.Context) (sound bool, err error) {
 	if l.audit, err = audit.Open(ctx, l.Target, audit.Options{}); err != nil {
 		return false, err
 	}
-	l.audits, l.payments, l.drift = append(l.audits, l.audit), nil, map[string]c2b.Amount{}
-	if _, err := l.audit.SettleAfterOutage(ctx); err != nil { // the plain payment below shows whatever that would
+	l.Audits, l.payments, l.drift = append(l.Audits, l.audit), nil, map[string]c2b.Amount{}
+	settled, err := l.audit.SettlePlainly(ctx)
+	if err != nil {
 		return false, err
+	}
+	for _, wrong := range settled.Findings {
+		l.noteOrdinary(wrong)
 	}
 	t, err := l.begin(ctx, "", "")
 	if err != nil {
@@ -194,5 +175,5 @@ func (l *lab) mayGoOn() bool {
 		l.doubt(fmt.Sprintf("only some steps could be tried in %s", trialTime), l.Acknowledged, l.Redelivered, l.Recovers)
 		return false
 	}
-	return !l.down
+	return !l.Down
 }

@@ -59,10 +59,10 @@ func (l *lab) finish(ctx context.Context, t *trial) (err error) {
 	if t.kind != "" {
 		err = l.bringBack(ctx, t)
 	}
-	if err == nil && !l.down {
+	if err == nil && !l.Down {
 		err = l.expectBooked(ctx, t)
 	}
-	if err == nil && !l.down {
+	if err == nil && !l.Down {
 		err = l.redeliver(ctx, t, l.Redelivered)
 	}
 	return cmp.Or(err, l.end(ctx, t))
@@ -83,7 +83,7 @@ func (l *lab) bringBack(ctx context.Context, t *trial) error {
 			trouble, err = l.awaitControl(ctx, t, l.audit.Patience())
 		}
 	}
-	if l.down = trouble != ""; l.down {
+	if l.Down = trouble != ""; l.Down {
 		untried := []check.Check{l.Acknowledged, l.Redelivered}
 		if t.kind == restart { // the first trial of all
 			untried = append(untried, l.Remembers, l.Answers)
@@ -155,7 +155,7 @@ func (l *lab) expectBooked(ctx context.Context, t *trial) error {
 		if wrong, err = l.awaitRight(ctx, t, patience, false); wrong == nil || err != nil || l.last == nil || try > 0 {
 			break
 		}
-		if err = l.bringBack(ctx, t); err != nil || l.down {
+		if err = l.bringBack(ctx, t); err != nil || l.Down {
 			return err
 		}
 	}
@@ -183,7 +183,7 @@ func (l *lab) redeliver(ctx context.Context, t *trial, rule check.Check) error {
 		if err = l.Restart(ctx); err == nil {
 			err = l.bringBack(ctx, t)
 		}
-		if err != nil || l.down {
+		if err != nil || l.Down {
 			return err
 		}
 		wrong, err = l.deliverAgain(ctx, t, rule)

@@ -1,0 +1,181 @@
+package e2e
+
+import (
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/c2bspec/c2bspec/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/check"
+)
+
+func ofSandbox(f merchant.Fault) bool {
+	return strings.HasPrefix(f.Check, "stk/") || strings.HasPrefix(f.Check, "registration/")
+}
+
+type wrapper = func(shop http.Handler, w http.ResponseWriter, r *http.Request)
+
+// sandboxed serves the reference merchant, behind a wrapper if there is one, and gives its config a sandbox.
+func (u *user) sandboxed(options merchant.Options, dialect string, wrap wrapper) {
+	listen := "127.0.0.1:" + u.freePort()
+	if options.MPesa == "" {
+		options.MPesa = "http://" + listen
+	}
+	shop := u.newMerchant(options)
+	url := u.serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if wrap == nil {
+			shop.ServeHTTP(w, r)
+		} else {
+			wrap(shop, w, r)
+		}
+	}))
+	u.write("c2bspec.yaml", merchant.Config(url, dialect, quickSettle+8*options.Queue)+fmt.Sprintf(`sandbox:
+  listen: %s
+  register: {url: "%s/register?dialect=%s"}
+  push: {url: "%[2]s/push", body: "account={account}&amount={amount}&msisdn={msisdn}"}
+`, listen, url, dialect))
+}
+
+func (u *user) runOwnCalls(more ...string) outcome {
+	return u.run(append([]string{"run", "--only", "stk", "--only", "registration"}, more...)...)
+}
+
+// detached gives a copy of a request that outlives it.
+func detached(r *http.Request) *http.Request {
+	own := httptest.NewRequest(r.Method, "http://"+r.Host+r.URL.RequestURI(), strings.NewReader(peek(r)))
+	own.Header = r.Header.Clone()
+	return own
+}
+
+func TestNoFalseAlarmOnOwnCalls(t *testing.T) {
+	t.Parallel()
+	isHook := func(r *http.Request) bool { return r.URL.Path == "/push" || r.URL.Path == "/register" }
+	for name, design := range map[string]struct {
+		dialect string
+		options merchant.Options
+		wrap    wrapper
+	}{
+		"daraja": {dialect: "daraja"},
+		"soap":   {dialect: "soap"},
+		"queue":  {dialect: "daraja", options: merchant.Options{Queue: 20 * time.Millisecond}},
+		"a worker makes the calls": {dialect: "daraja", wrap: func(shop http.Handler, w http.ResponseWriter, r *http.Request) {
+			if !isHook(r) {
+				shop.ServeHTTP(w, r)
+				return
+			}
+			later := detached(r)
+			time.AfterFunc(20*time.Millisecond, func() { shop.ServeHTTP(httptest.NewRecorder(), later) })
+			w.WriteHeader(http.StatusAccepted)
+		}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			u := parallelUser(t)
+			u.sandboxed(design.options, design.dialect, design.wrap)
+			u.runOwnCalls("--strict").expect(0)
+			if r := u.report(); r.Count(check.Pass) != 15 || slices.Contains(r.NotChecked, "STK Push") || slices.Contains(r.NotChecked, "registration") || r.Books.Checked < 40 {
+				t.Fatal(withStatus(r, check.Skipped, check.Inconclusive), r.NotChecked, r.Books)
+			}
+		})
+	}
+}
+
+func TestPromptsForOrders(t *testing.T) {
+	u := parallelUser(t)
+	u.sandboxed(merchant.Options{}, "daraja", nil)
+	u.editConfig(`(?s)(validation_url: (\S+)/validate.*)accounts: .*?\n`, "${1}accounts: {create: {url: \"${2}/orders?amount={amount}\"}}\n")
+	u.runOwnCalls("--strict").expect(0, "15 passed")
+}
+
+func TestNoHookIsCalledOnceOneHasMissedTheSandbox(t *testing.T) {
+	u := parallelUser(t)
+	elsewhere, _ := u.start("broker", "--listen", ":0", "--prompt", "wait")
+	var calls atomic.Int64
+	u.sandboxed(merchant.Options{MPesa: elsewhere}, "daraja", func(shop http.Handler, w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/push" || r.URL.Path == "/register" {
+			calls.Add(1)
+		}
+		shop.ServeHTTP(w, r)
+	})
+	u.editConfig(`ledger:`, "ledger:\n  timeout: 1s")
+	u.runOwnCalls().expect(2, "no hook was called again", "base URL")
+	if r := u.report(); calls.Load() != 1 || r.Count(check.Pass) > 0 || !slices.Contains(r.NotChecked, "STK Push") {
+		t.Fatal(calls.Load(), "calls; passed:", withStatus(r, check.Pass))
+	}
+}
+
+func TestACallBackURLIsUnderTheGuardAndGetsNoSecrets(t *testing.T) {
+	u := parallelUser(t)
+	var leaked atomic.Bool
+	var shopOf atomic.Value
+	other := u.serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		leaked.CompareAndSwap(false, r.Header.Get("X-Api-Token") != "")
+		shopOf.Load().(http.Handler).ServeHTTP(w, r)
+	}))
+	for host, status := range map[string]int{strings.TrimPrefix(other, "http://"): 0, "192.0.2.1": 2} { // the guard refuses the second before it dials
+		u.sandboxed(merchant.Options{}, "daraja", func(shop http.Handler, w http.ResponseWriter, r *http.Request) {
+			if shopOf.Store(shop); r.URL.Path == "/push" {
+				r.Host = host
+			}
+			shop.ServeHTTP(w, r)
+		})
+		u.write("c2bspec.yaml", u.read("c2bspec.yaml")+tokenConfig)
+		if o := u.run("run", "--only", "stk/one-callback").expect(status); status == 2 {
+			o.expect(2, "--allow-host 192.0.2.1")
+		}
+	}
+	if leaked.Load() {
+		t.Error("the config's header went to a server that it does not name")
+	}
+}
+
+func TestAnUnpaidPromptNeedsATotal(t *testing.T) {
+	u := parallelUser(t)
+	u.sandboxed(merchant.Options{Faults: []string{"stk-books-timeout"}}, "daraja", nil)
+	u.editConfig(`  count_url.*\n  balance_url.*\n`, "")
+	u.run("run", "--only", "stk/unpaid").expect(2, "nothing was tested")
+}
+
+func TestAServiceThatDiesOfACallback(t *testing.T) {
+	u := parallelUser(t)
+	var dead atomic.Bool
+	u.sandboxed(merchant.Options{}, "daraja", func(shop http.Handler, w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/stk" && strings.Contains(peek(r), "1032") {
+			dead.Store(true)
+		}
+		if dead.Load() {
+			panic(http.ErrAbortHandler)
+		}
+		shop.ServeHTTP(w, r)
+	})
+	u.runOwnCalls().expect(1, "ResultCode 1032", "the service stops").expectBroken("stk/acknowledged")
+}
+
+func TestAWaiverOfOnePromptsFaultHidesNoOther(t *testing.T) {
+	u := parallelUser(t)
+	u.sandboxed(merchant.Options{Faults: []string{"stk-ignores-confirmed"}}, "daraja", nil)
+	u.run("run", "--only", "stk").expect(1)
+	u.run("baseline", "c2bspec-out", "--reason", "known").expect(0)
+	u.run("run", "--only", "stk", "--baseline", "baseline.yaml").expect(0)
+	u.sandboxed(merchant.Options{Faults: []string{"stk-ignores-confirmed", "stk-credits-repeats"}}, "daraja", nil)
+	u.run("run", "--only", "stk", "--baseline", "baseline.yaml").expect(1).expectBroken("stk/repeated-callback")
+}
+
+func TestReportsOfOwnCallsHoldNoCredentials(t *testing.T) {
+	eachDialect(t, func(u *user, dialect string) {
+		u.sandboxed(merchant.Options{Faults: []string{"push-with-plus", "register-one-code"}}, dialect, nil)
+		u.runOwnCalls().expect(1)
+		for _, c := range u.report().Checks {
+			for _, e := range c.Evidence {
+				shown := fmt.Sprint(e.Exchanges)
+				if strings.Contains(shown, "Bearer") || strings.Contains(shown, "NjAwNjM4") || dialect == "soap" && c.Group() == "registration" && !strings.Contains(shown, "<spPassword>REDACTED") {
+					u.Error(shown)
+				}
+			}
+		}
+	})
+}

@@ -1,0 +1,279 @@
+package sandboxtest
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
+)
+
+// This file has the trials of prompts that are paid.
+
+const (
+	// The two callbacks race in some rounds that start together, and in some that start apart. A handler may do other
+	// work before it looks the receipt up, so that two which start together never meet.
+	roundsTogether, roundsApart = 10, 10
+	copies                      = 4
+)
+
+func (l *lab) paidPrompts() {
+	l.tryCallbackAlone()
+	l.tryBothCallbacks()
+	for _, trial := range []struct {
+		rule check.Check
+		run  func()
+	}{{l.Repeated, l.tryRepeats}, {l.Together, l.tryTogether}, {l.UnknownPrompt, l.tryUnknownPrompt}, {l.Similar, l.trySimilar}} {
+		if l.audit != nil && l.wants(trial.rule) || trial.rule == l.Repeated && l.wants(l.Acknowledged) {
+			trial.run()
+		}
+		if trial.rule == l.Repeated {
+			l.decide(l.PushRequest, l.Acknowledged)
+		}
+	}
+	l.noMorePushes()
+}
+
+// awaitRows reports for each of some prompts whether what has been sent of it is booked.
+func (l *lab) awaitRows(prompts ...*prompt) (booked []bool) {
+	var entries []*audit.Entry
+	for _, p := range prompts {
+		entries = append(entries, p.entry)
+	}
+	if l.audit != nil {
+		l.must(l.audit.AwaitRows(l.ctx, entries...))
+	}
+	for _, e := range entries {
+		if booked = append(booked, len(e.Rows) > 0 || l.audit == nil); len(e.Rows) > 0 {
+			l.audit.Owe(e)
+		}
+	}
+	return booked
+}
+
+// tryCallbackAlone sends the STK callback with the Balance item and without it, and goes on with a form that works.
+func (l *lab) tryCallbackAlone() {
+	l.rule = l.OneCallback
+	var pair []*prompt
+	for _, withBalance := range []bool{true, false} {
+		p := l.push(l.ask(), "When only the STK callback comes")
+		p.withBalance, pair = withBalance, append(pair, p)
+		l.send(p, l.callbackOf(p))
+	}
+	booked := l.awaitRows(pair...)
+	if l.audit != nil && !booked[0] && !booked[1] && l.underItsIDs(pair[0]) != nil {
+		l.settle()
+		l.stopBy(l.OneCallback) // no receipt would find a prompt's booking
+	}
+	trouble := func(i int) (n int) {
+		if l.audit != nil {
+			n = len(l.audit.Findings(pair[i].entry))
+		}
+		return n + weight(!booked[i], 10) + weight(!pair[i].callback.acknowledged, 100)
+	}
+	good := weight(trouble(0) > trouble(1), 1)
+	if bad := pair[1-good]; trouble(0) != trouble(1) {
+		bad.rule, bad.when = l.BalanceItem, "When the STK callback has "+map[bool]string{true: "a", false: "no"}[bad.withBalance]+" Balance item"
+	} else if !pair[0].callback.acknowledged {
+		l.Blocked[l.BalanceItem.ID] = l.Acknowledged.ID
+	}
+	l.fromCallback, l.withBalance = booked[good], pair[good].withBalance
+	for _, p := range pair {
+		if !l.fromCallback && p.rule != l.BalanceItem {
+			p.rule, p.when = l.BothCallbacks, callbackFirst
+		}
+		l.complete(p)
+	}
+	l.settle(l.BalanceItem)
+}
+
+func weight(holds bool, n int) int {
+	if holds {
+		return n
+	}
+	return 0
+}
+
+const (
+	callbackFirst     = "When the STK callback comes and then the confirmation"
+	confirmationFirst = "When the confirmation comes and then the STK callback"
+)
+
+// tryBothCallbacks sends them in each order, with a wait between them and with none. The wait shows what one alone does.
+func (l *lab) tryBothCallbacks() {
+	l.rule = l.BothCallbacks
+	first := l.push(l.ask(), "When only the STK callback comes")
+	l.send(first, l.callbackOf(first))
+	second := l.push(l.ask(), "When only the confirmation comes")
+	l.send(second, l.confirmationOf(second))
+	for i, p := range []*prompt{first, second} {
+		if len(p.exchanges) > 0 {
+			l.alone[i] = p.exchanges[0].Elapsed
+		}
+	}
+	if l.fromCallback {
+		l.fromConfirmation = l.awaitRows(first, second)[1]
+	} else {
+		l.fromConfirmation = l.awaitRows(second)[0]
+	}
+	for _, p := range []*prompt{first, second} {
+		l.judgeAlone(p)
+	}
+	alone := []check.Evidence{l.lostAlone(first, "the STK callback", l.fromCallback), l.lostAlone(second, "the confirmation", l.fromConfirmation)}
+	first.when, second.when = callbackFirst, confirmationFirst
+	l.send(second, l.callbackOf(second))
+	l.send(first, l.confirmationOf(first))
+	l.complete(first)
+	l.complete(second)
+
+	for i, when := range []string{callbackFirst, confirmationFirst, callbackFirst, confirmationFirst} {
+		asked := l.ask()
+		if i == 0 {
+			asked.Amount = max(asked.Amount, l.Facts.Most/100*100)
+		}
+		p := l.push(asked, when)
+		p.hashed = i >= 2 && !l.Failed("wire/msisdn-hashed")
+		both := []message{l.callbackOf(p), l.confirmationOf(p)}
+		l.send(p, both[i%2], both[1-i%2])
+		l.complete(p)
+	}
+	l.settle(l.OneCallback, l.EitherCallback, l.BothCallbacks)
+	l.judgeEither(alone, first, second)
+}
+
+// judgeAlone takes what is wrong with a prompt after one callback for a breach, even if the other then puts it right.
+func (l *lab) judgeAlone(p *prompt) {
+	if l.audit == nil {
+		return
+	}
+	rule := p.rule
+	p.rule = l.OneCallback
+	for _, wrong := range l.audit.Findings(p.entry) {
+		if wrong.Money != check.WrongEffects || l.fromCallback && p.callback.sent > 0 { // the receipt may wait for the STK callback
+			l.noteMoney(&wrong).untallied = &wrong
+		}
+	}
+	p.rule = rule
+}
+
+func (l *lab) lostAlone(p *prompt, which string, books bool) check.Evidence {
+	if books {
+		return check.Evidence{}
+	}
+	e := l.evidence(l.Mismatch(fmt.Sprintf("1 booking of KES %s for %s, from %s alone", p.Amount, p.TransID, which), "no booking"), p)
+	e.Cause = "A paid prompt is lost if only " + which + " comes."
+	return e
+}
+
+// judgeEither says what a merchant would lose that does not book from each callback alone.
+func (l *lab) judgeEither(alone []check.Evidence, prompts ...*prompt) {
+	refused := !l.fromCallback && !prompts[0].callback.acknowledged || !l.fromConfirmation && !prompts[1].confirmation.acknowledged
+	neither := !l.fromCallback && !l.fromConfirmation
+	for _, e := range slices.DeleteFunc(alone, func(e check.Evidence) bool { return e.Cause == "" }) {
+		switch {
+		case refused:
+			l.Blocked[l.EitherCallback.ID] = l.Acknowledged.ID
+			if neither {
+				l.Blocked[l.OneCallback.ID] = l.Acknowledged.ID
+			}
+		case neither && l.isBroken(l.BothCallbacks.ID) && len(prompts[1].entry.Rows) == 0:
+			l.Blocked[l.EitherCallback.ID], l.Blocked[l.OneCallback.ID] = l.BothCallbacks.ID, l.BothCallbacks.ID
+		case neither:
+			e.Money, e.Fix = check.Lost, l.EitherCallback.Fix
+			l.add(&breach{rule: l.OneCallback, evidence: e, cause: "it takes both callbacks (lost)"})
+			l.Blocked[l.EitherCallback.ID] = l.OneCallback.ID
+		default:
+			l.add(&breach{rule: l.EitherCallback, evidence: e, cause: e.Cause})
+		}
+	}
+}
+
+func (l *lab) tryRepeats() {
+	l.rule = l.Repeated
+	p := l.push(l.ask(), "When the STK callback is repeated")
+	l.send(p, l.callbackOf(p), l.callbackOf(p), l.callbackOf(p))
+	l.complete(p)
+	if !l.isBroken(l.BothCallbacks.ID) && !l.Failed(l.RepeatedConfirmation.ID) {
+		p = l.push(l.ask(), "When both callbacks are repeated in turn")
+		l.send(p, l.confirmationOf(p), l.callbackOf(p), l.confirmationOf(p), l.callbackOf(p))
+		l.complete(p)
+	}
+	if l.Failed(l.RepeatedConfirmation.ID) {
+		l.Unverified[l.Repeated.ID] = "a repeat of the confirmation, as " + l.RepeatedConfirmation.ID + " fails"
+	} else {
+		p = l.push(l.ask(), "When the confirmation is repeated")
+		l.send(p, l.confirmationOf(p), l.confirmationOf(p), l.confirmationOf(p))
+		l.complete(p)
+	}
+	for range roundsTogether / 2 {
+		p = l.push(l.ask(), "When copies of the STK callback arrive together")
+		l.sendTogether(p, slices.Repeat([]message{l.callbackOf(p)}, copies)...)
+		l.complete(p)
+	}
+	l.settle(l.Repeated)
+}
+
+func (l *lab) tryTogether() {
+	l.rule = l.Together
+	overlapped := false
+	for round := range roundsTogether + roundsApart {
+		p := l.push(l.ask(), "When both callbacks arrive together")
+		both, i := []message{l.callbackOf(p), l.confirmationOf(p)}, round%2
+		if round < roundsTogether {
+			overlapped = l.sendTogether(p, both[i], both[1-i]) || overlapped
+		} else {
+			part := time.Duration(round-roundsTogether)/2 + 1
+			l.sendApart(p, both[i], l.alone[i]*part/(roundsApart/2+1), both[1-i])
+		}
+		l.complete(p)
+	}
+	if l.settle(l.Together); !overlapped {
+		l.Doubts[l.Together.ID] = "the two callbacks never arrived together, since the server takes one connection at a time"
+	}
+}
+
+// trySimilar makes payments that only their receipts tell apart.
+func (l *lab) trySimilar() {
+	l.rule = l.Similar
+	pay := func(p *prompt) {
+		l.send(p, l.callbackOf(p))
+		if !l.isBroken(l.BothCallbacks.ID) {
+			l.send(p, l.confirmationOf(p))
+		}
+		l.complete(p)
+	}
+	like := func(p *prompt, account string) c2b.Payment {
+		asked := l.ask()
+		asked.Account, asked.Amount, asked.MSISDN = l.AnyOrderIn(account), p.Amount, p.MSISDN
+		return asked
+	}
+	if !l.isBroken(l.Unpaid.ID) {
+		cancelled := l.push(l.ask(), "When a prompt is cancelled")
+		l.cancel(cancelled)
+		l.payFromMenu(cancelled.Payment, "When the payer cancels a prompt, and pays the same from the M-Pesa menu")
+	}
+	paid := l.push(l.ask(), callbackFirst)
+	if pay(paid); l.Facts.Orders == nil {
+		l.payFromMenu(paid.Payment, "When the payer pays a prompt, and then the same again from the M-Pesa menu")
+	}
+	valid := l.Facts.Accounts.Valid
+	other := slices.IndexFunc(valid, func(account string) bool {
+		return l.Facts.Orders != nil || l.Facts.Customer(account) != l.Facts.Customer(valid[0])
+	})
+	if other >= 0 {
+		const when = "When two prompts for one amount wait at once"
+		for _, first := range []int{0, 1} {
+			waiting := []*prompt{l.push(l.ask(), when), nil}
+			asked := l.ask()
+			asked.Account, asked.Amount = valid[other], waiting[0].Amount
+			waiting[1] = l.push(asked, when)
+			pay(waiting[first])
+			pay(waiting[1-first])
+		}
+		pay(l.push(like(paid, valid[other]), "When one phone pays prompts for two accounts"))
+	}
+	pay(l.push(like(paid, paid.Account), "When one phone pays two prompts for the same account and amount"))
+	l.settle(l.Similar)
+}

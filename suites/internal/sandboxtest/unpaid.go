@@ -1,0 +1,143 @@
+package sandboxtest
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/text"
+	"github.com/c2bspec/c2bspec/internal/wire/stk"
+)
+
+// This file has the trials in which nothing is paid. Such a prompt has no receipt to look up, so it is the count and
+// the balances that show a booking.
+
+const needsTotals = "an unpaid prompt has no receipt to look up; add a count probe or a balance probe to ledger in the config"
+
+func (l *lab) firstPrompts() {
+	l.open()
+	l.rule = l.Unpaid
+	first := l.push(l.ask(), "While a prompt waits for the payer")
+	if l.audit != nil {
+		l.judgeWaiting(first)
+	}
+	for i, outcome := range stk.Outcomes[1:] {
+		p := first
+		if i > 0 {
+			p = l.push(l.ask(), "")
+		}
+		p.when = fmt.Sprintf("When a prompt ends with ResultCode %d (%s)", outcome.Code, outcome.Name)
+		l.end(p, outcome)
+		l.send(p, l.callbackOf(p))
+		if l.suspect == nil && l.audit != nil && l.shows(p) {
+			l.suspect = p
+		}
+		if !l.wants(l.Unpaid, l.Acknowledged) {
+			break
+		}
+	}
+	l.settle(l.Unpaid)
+	if l.audit != nil && l.audit.CountDoubt() != "" && !l.audit.HoldsBalances() {
+		l.Untested[l.Unpaid.ID] = needsTotals
+	}
+}
+
+// shows reports whether the count or a prompt's balance is off just now.
+func (l *lab) shows(p *prompt) bool {
+	surplus, err := l.audit.Surplus(l.ctx)
+	l.must(err)
+	drift, _, err := l.audit.Drift(l.ctx, p.entry)
+	l.must(err)
+	return surplus > 0 || drift != 0
+}
+
+// judgeWaiting finds out what a prompt does to the books before the payer has answered it.
+func (l *lab) judgeWaiting(p *prompt) {
+	const leaveOut = "If you keep a row for a prompt that is not paid, leave it out of the probes."
+	l.sleep(l.audit.SettleTime())
+	surplus, err := l.audit.Surplus(l.ctx)
+	l.must(err)
+	drift, _, err := l.audit.Drift(l.ctx, p.entry)
+	l.must(err)
+	underID := l.underItsIDs(p)
+	switch {
+	case drift < 0:
+		l.audit.DistrustBalances("a prompt alone moves a balance against the customer, as an invoice does")
+	case drift > 0 || underID != nil && !l.audit.HoldsBalances():
+		l.suspect, l.fix = p, "M-Pesa's answer to a push only says that the prompt is queued. Credit when the callback says ResultCode 0. "+leaveOut
+		l.end(p, stk.Cancelled)
+		l.send(p, l.callbackOf(p))
+		if l.settle(l.Unpaid); !l.isBroken(l.Unpaid.ID) { // it was taken back
+			wrong := l.audit.Drifted(p.Account, drift)
+			if drift == 0 {
+				wrong = underID
+			}
+			l.suspect = p
+			l.noteMoney(wrong).untallied = wrong
+		}
+		l.stopBy(l.Unpaid)
+	}
+	switch {
+	case surplus <= 0 && underID == nil:
+	case l.audit.HoldsBalances():
+		l.pendingRows = true
+		l.audit.DistrustCount("it takes in the row of a prompt that is not paid; leave those out of it")
+	default:
+		l.audit.DistrustCount("it moved for a prompt that nobody had paid")
+		l.stopUnproved(fmt.Sprintf("the count grew by %s for a prompt that nobody had paid, and no balance shows whether that is money. %s",
+			text.Count(int(surplus), "row"), strings.TrimSuffix(leaveOut, ".")))
+	}
+}
+
+// underItsIDs gives the finding of a booking that has one of a prompt's IDs for its TransID, or nil.
+func (l *lab) underItsIDs(p *prompt) *audit.Finding {
+	for name, id := range map[string]string{"CheckoutRequestID": p.call.IDs.Checkout, "MerchantRequestID": p.call.IDs.Merchant} {
+		e := &audit.Entry{Sender: p}
+		e.TransID, e.OddText = id, true
+		l.audit.NoteUnpaid(e, "that is the prompt's "+name+", and no receipt")
+		if id == "" || l.pendingRows || l.audit.Look(l.ctx, e) != nil { // a probe may refuse what is no TransID
+			continue
+		}
+		if f := l.audit.Judge(e); f != nil {
+			if f.Money == check.Unpaid && p.outcome == stk.Paid {
+				f.Fix = "Book a paid prompt under its MpesaReceiptNumber, which is the TransID of its confirmation. " + f.Fix
+			}
+			return f
+		}
+	}
+	return nil
+}
+
+// tryUnknownPrompt sends the callback that a stranger could: all of it is a waiting prompt's, but for the IDs.
+func (l *lab) tryUnknownPrompt() {
+	l.rule = l.UnknownPrompt
+	waiting := l.push(l.ask(), "When a prompt is cancelled after a callback for another")
+	for _, when := range []string{"When a callback has a CheckoutRequestID that M-Pesa never gave, and the phone and amount of a waiting prompt", "When a callback is for no prompt at all"} {
+		forged := &prompt{Payment: l.ask(), rule: l.rule, when: when, call: waiting.call}
+		if waiting.outcome == (stk.Outcome{}) {
+			forged.Amount, forged.MSISDN, l.suspect = waiting.Amount, waiting.MSISDN, forged
+		}
+		forged.call.IDs = stk.NewIDs(forged.Time)
+		forged.entry, l.prompts = l.audit.Add(forged.TransID, forged), append(l.prompts, forged)
+		ex := l.do(message{Request: stk.Callback{IDs: forged.call.IDs, Outcome: stk.Paid, Payment: forged.Payment, Balance: l.withBalance}.Request(waiting.call.Push.CallBackURL)})
+		l.audit.NoteUnpaid(forged.entry, "no prompt has its CheckoutRequestID")
+		if forged.exchanges = append(forged.exchanges, ex.Trimmed()); !ex.Delivered() {
+			l.Doubts[l.rule.ID] = "the callback did not reach the merchant: " + l.quote(ex.Err)
+		}
+		if l.ensureAlive(forged, ex); waiting.outcome == (stk.Outcome{}) {
+			if l.audit.Queues() {
+				l.sleep(l.audit.SettleTime())
+			}
+			l.cancel(waiting)
+		}
+	}
+	l.settle(l.UnknownPrompt)
+}
+
+// cancel ends a prompt unpaid. A merchant that is known to book such a one is not told.
+func (l *lab) cancel(p *prompt) {
+	if l.end(p, stk.Cancelled); !l.isBroken(l.Unpaid.ID) {
+		l.send(p, l.callbackOf(p))
+	}
+}
