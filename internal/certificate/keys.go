@@ -7,7 +7,6 @@ import (
 	"encoding/base64"
 	"encoding/pem"
 	"fmt"
-	"os"
 
 	"github.com/c2bspec/c2bspec/internal/text"
 )
@@ -41,11 +40,10 @@ func ReadPublicKey(path string) (ed25519.PublicKey, error) {
 }
 
 func readKey[K any](path, kind string, parse func([]byte) (any, error)) (key K, err error) {
-	data, err := os.ReadFile(path)
+	data, err := text.ReadPEM(path)
 	if err != nil {
 		return key, err
 	}
-	data, _ = text.Decode(data) // what is no text holds no PEM block either
 	if block, _ := pem.Decode(data); block != nil {
 		parsed, _ := parse(block.Bytes) // nor is a failure a K
 		if key, ok := parsed.(K); ok {

@@ -5,10 +5,10 @@ import (
 	"crypto/x509"
 	"encoding/base64"
 	"net/http"
-	"os"
 	"path/filepath"
 
 	"github.com/c2bspec/c2bspec/internal/config/yamlfile"
+	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
@@ -41,7 +41,7 @@ func (t TLS) Load(path string, source *yamlfile.Source) (*tls.Config, error) {
 	}
 	secure := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: t.ServerName}
 	if t.CA != "" {
-		pem, err := os.ReadFile(file(t.CA))
+		pem, err := text.ReadPEM(file(t.CA))
 		if err != nil {
 			return nil, source.Errorf("tls.ca", "%v", err)
 		}
@@ -56,7 +56,15 @@ func (t TLS) Load(path string, source *yamlfile.Source) (*tls.Config, error) {
 		return nil, source.Errorf("tls", "a client certificate needs both cert and key")
 	}
 	if t.Cert != "" {
-		pair, err := tls.LoadX509KeyPair(file(t.Cert), file(t.Key))
+		cert, err := text.ReadPEM(file(t.Cert))
+		if err != nil {
+			return nil, source.Errorf("tls.cert", "%v", err)
+		}
+		key, err := text.ReadPEM(file(t.Key))
+		if err != nil {
+			return nil, source.Errorf("tls.key", "%v", err)
+		}
+		pair, err := tls.X509KeyPair(cert, key)
 		if err != nil {
 			return nil, source.Errorf("tls.cert", "%v; cert and key are PEM files, and the key has no passphrase", err)
 		}

@@ -18,6 +18,7 @@ import (
 	"github.com/go-sql-driver/mysql"
 
 	"github.com/c2bspec/c2bspec/internal/books/dburl"
+	"github.com/c2bspec/c2bspec/internal/text"
 )
 
 type mySQL struct {
@@ -65,7 +66,7 @@ func (m mySQL) secure(c *mysql.Config) error {
 		c.TLSConfig = "skip-verify"
 	case "true", "verify-ca", "verify-identity", "verify-full":
 		if c.TLS = (&tls.Config{MinVersion: tls.VersionTLS12}); ca != "" {
-			pem, err := os.ReadFile(ca)
+			pem, err := text.ReadPEM(ca)
 			if c.TLS.RootCAs = x509.NewCertPool(); err != nil || !c.TLS.RootCAs.AppendCertsFromPEM(pem) {
 				return cmp.Or(err, fmt.Errorf("%s holds no PEM certificate", ca))
 			}
