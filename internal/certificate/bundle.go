@@ -8,6 +8,8 @@ import (
 	"io"
 	"io/fs"
 	"os"
+
+	"golang.org/x/text/transform"
 )
 
 // maxBundle is far above any real bundle, which has a few megabytes. It bounds a zip, and each file that is kept in memory.
@@ -17,6 +19,8 @@ const maxBundle = 128 << 20
 type bundle struct {
 	// digests has the SHA-256 of each file but the certificate and its signature.
 	digests map[string]string
+	// withLF has the SHA-256 that each of those would have with LF in place of CRLF. It serves only to explain a change.
+	withLF map[string]string
 	// contents has those two, and the report.
 	contents map[string][]byte
 	// faults are what no bundle may have, whoever signed it.
@@ -24,7 +28,7 @@ type bundle struct {
 }
 
 func readBundle(path string) (*bundle, error) {
-	b := &bundle{digests: map[string]string{}, contents: map[string][]byte{}}
+	b := &bundle{digests: map[string]string{}, withLF: map[string]string{}, contents: map[string][]byte{}}
 	info, err := os.Stat(path)
 	switch {
 	case err != nil:
@@ -83,8 +87,26 @@ func (b *bundle) add(name string, file io.Reader) error {
 	if signing {
 		return nil
 	}
-	sum := sha256.New()
-	_, err := io.Copy(sum, file)
-	b.digests[name] = fmt.Sprintf("%x", sum.Sum(nil))
+	sum, sumWithLF := sha256.New(), sha256.New()
+	_, err := io.Copy(sumWithLF, transform.NewReader(io.TeeReader(file, sum), toLF{}))
+	b.digests[name], b.withLF[name] = fmt.Sprintf("%x", sum.Sum(nil)), fmt.Sprintf("%x", sumWithLF.Sum(nil))
 	return err
+}
+
+// toLF turns each CRLF into LF.
+type toLF struct{ transform.NopResetter }
+
+func (toLF) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
+	for ; read < len(src); read++ {
+		switch last := read == len(src)-1; {
+		case written == len(dst):
+			return written, read, transform.ErrShortDst
+		case src[read] == '\r' && last && !atEOF:
+			return written, read, transform.ErrShortSrc
+		case src[read] != '\r' || last || src[read+1] != '\n':
+			dst[written] = src[read]
+			written++
+		}
+	}
+	return written, read, nil
 }

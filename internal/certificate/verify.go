@@ -1,6 +1,7 @@
 package certificate
 
 import (
+	"bytes"
 	"crypto/ed25519"
 	"encoding/json"
 	"fmt"
@@ -9,6 +10,8 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/check"
 )
+
+const changedLineEnds = " was changed: its line ends were turned into CRLF, as by Git or an editor on Windows; get the bundle again, as a zip"
 
 // Verify gives the certificate of a bundle, which is a folder or a zip, or else every way in which the bundle is
 // not what the key signed. The error is that it could not be checked.
@@ -27,13 +30,16 @@ func Verify(path string, key ed25519.PublicKey) (c *Certificate, faults []string
 	case !hasSignature:
 		return nil, []string{signatureFile + " is missing"}, nil
 	case !ed25519.Verify(key, data, signature):
+		if ed25519.Verify(key, bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n")), signature) {
+			return nil, []string{certificateFile + changedLineEnds}, nil
+		}
 		return nil, []string{certificateFile + " was changed, or was not signed with the key " + fingerprintOf(key)}, nil
 	}
 	c = new(Certificate)
 	if err := json.Unmarshal(data, c); err != nil || c.FormatVersion != formatVersion {
 		return nil, nil, fmt.Errorf("the signature holds, but this c2bspec reads only certificates of format version %d: upgrade it", formatVersion)
 	}
-	if faults = differences(c.Files, b.digests); len(faults) > 0 {
+	if faults = b.differences(c.Files); len(faults) > 0 {
 		return nil, faults, nil
 	}
 	var report check.Report
@@ -45,7 +51,8 @@ func Verify(path string, key ed25519.PublicKey) (c *Certificate, faults []string
 	return c, nil, nil
 }
 
-func differences(signed, found map[string]string) (faults []string) {
+func (b *bundle) differences(signed map[string]string) (faults []string) {
+	found := b.digests
 	all := maps.Clone(found)
 	maps.Copy(all, signed)
 	for _, name := range slices.Sorted(maps.Keys(all)) {
@@ -54,6 +61,8 @@ func differences(signed, found map[string]string) (faults []string) {
 			faults = append(faults, name+" was added")
 		case found[name] == "":
 			faults = append(faults, name+" is missing")
+		case found[name] != signed[name] && b.withLF[name] == signed[name]:
+			faults = append(faults, name+changedLineEnds)
 		case found[name] != signed[name]:
 			faults = append(faults, name+" was changed")
 		}

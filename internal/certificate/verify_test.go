@@ -69,6 +69,31 @@ func TestTheLesserOutcomeStands(t *testing.T) {
 	}
 }
 
+func TestChangedLineEndsAreRefusedByName(t *testing.T) {
+	for _, name := range []string{certificateFile, PageFile} {
+		for end, named := range map[string]bool{"\r\n": true, " \r\n": false, "\r\r\n": false} {
+			dir := conformantBundle(t)
+			data, err := os.ReadFile(filepath.Join(dir, name))
+			must(t, err)
+			must(t, os.WriteFile(filepath.Join(dir, name), bytes.ReplaceAll(data, []byte("\n"), []byte(end)), 0o644))
+			if got := verified(dir); !strings.HasPrefix(got, "["+name+" was changed") || strings.Contains(got, "CRLF") != named {
+				t.Errorf("%s with %q: %s", name, end, got)
+			}
+		}
+	}
+}
+
+func TestReadsAKeyThatWasPasted(t *testing.T) {
+	private, _, fingerprint, err := NewKeys()
+	must(t, err)
+	path := filepath.Join(t.TempDir(), "signer.key")
+	must(t, os.WriteFile(path, append([]byte("\uFEFF"), bytes.ReplaceAll(private, []byte("\n"), []byte(" "))...), 0o600))
+	key, err := ReadPrivateKey(path)
+	if must(t, err); fingerprintOf(key.Public().(ed25519.PublicKey)) != fingerprint {
+		t.Error("another key was read")
+	}
+}
+
 func TestALinkInAFolderIsRefused(t *testing.T) {
 	for _, name := range []string{certificateFile, PageFile} {
 		dir, elsewhere := conformantBundle(t), filepath.Join(t.TempDir(), name)
