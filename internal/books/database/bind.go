@@ -60,6 +60,9 @@ func bind(engine dburl.Engine, query string, values map[string]string) (statemen
 		case engine == dburl.MySQL && (word == "outfile" || word == "dumpfile" || strings.HasPrefix(word, "/*!") || strings.HasPrefix(word, "/*m!")):
 			return "", nil, errors.New("a probe is read-only, so it has no INTO OUTFILE and no comment that is run")
 		case strings.TrimSpace(token) == "":
+			if len(token) > 1 { // a no-break space, as from a web page, which a database takes for a letter
+				token = " "
+			}
 		case strings.HasPrefix(token, "--"), strings.HasPrefix(token, "/*"), engine == dburl.MySQL && token[0] == '#':
 			token = " "
 		case token == ";":

@@ -85,6 +85,7 @@ func TestValuesStayAsTheyAreKept(t *testing.T) {
 		{"select n from t where s = {account}", "7", ""},
 		{"select n from t where s = {account} and s like '%{account}'", "007", "1001|"},
 		{"select n from t where untyped = {account}", "42", "1001|"},
+		{"select\u00a0n,\u00a0'a\u00a0b'\u00a0from\u00a0t where n =\u00a0{account}", "1001", "1001|a\u00a0b|"},
 		{"select n from t where s = '{account}'", "x' or '1'='1", ""},
 	} {
 		if got := read(t, db, c[0], c[1]); got != c[2] {
