@@ -34,6 +34,9 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 			t.Errorf("%q: %v", saved, err)
 		}
 	}
+	if _, err := Parse("c", append(wide, "dialect: soap\n"...)); err == nil || !strings.Contains(err.Error(), "starts as UTF-16, and ends in another encoding") {
+		t.Error(err)
+	}
 	if want.ShortCode != "012345" || want.Accounts.Valid[0] != "007" || *want.Amount.Max != 70_000_00 {
 		t.Error(want.Describe())
 	}
@@ -64,6 +67,9 @@ var mistakes = map[string]string{
 	`tls: {ca: "C:\temp\new.pem"}`:             "c:2: tls.ca: in double quotes a backslash",
 	`tls: {ca: "certs\root.pem"}`:              "single quotes",
 	"ledger:\n\tsettle: 1s":                    "not tabs",
+	"ledger:\r\tsettle: 1s":                    "not tabs",
+	"ledger:\n\u00a0\u00a0settle: 1s":          "no-break space",
+	"a\x00:\x00 \x001\x00":                     "line 2 has zero bytes",
 	"accounts: {valid: [Zo\xeb]}":              "line 2 is not UTF-8",
 }
 

@@ -16,6 +16,9 @@ import (
 // Decode gives data as UTF-8 without a byte order mark. UTF-16 is known by its mark, or by the zero byte in
 // each of its first two characters. A legacy code page cannot be known, so it is an error that names the line.
 func Decode(data []byte) ([]byte, error) {
+	if bytes.HasPrefix(data, []byte("\xff\xfe\x00\x00")) {
+		return nil, fmt.Errorf("the text is UTF-32")
+	}
 	if order, ok := utf16Order(data); ok {
 		if len(data)%2 != 0 {
 			return nil, fmt.Errorf("the UTF-16 text ends in half a character")

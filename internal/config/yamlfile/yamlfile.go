@@ -62,7 +62,7 @@ func Load(path string, into any) (*Source, error) {
 
 // Parse is Load for a file's contents.
 func Parse(name string, data []byte, into any) (*Source, error) {
-	data, err := text.Decode(data)
+	data, err := decodeText(data)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w; save the file as UTF-8", name, err)
 	}
@@ -82,7 +82,21 @@ func Parse(name string, data []byte, into any) (*Source, error) {
 	return s, s.decode(document.Content[0], "", reflect.ValueOf(into).Elem())
 }
 
+// decodeText names the cause for a file to which lines were added in another encoding.
+func decodeText(saved []byte) ([]byte, error) {
+	if text.IsUTF16(saved) && narrowEnd.Match(saved) {
+		return nil, errors.New("it starts as UTF-16, and ends in another encoding")
+	}
+	data, err := text.Decode(saved)
+	if before, _, found := bytes.Cut(data, []byte{0}); found {
+		return nil, fmt.Errorf("line %d has zero bytes, as when PowerShell's >> adds UTF-16 to a file", 1+bytes.Count(before, []byte("\n")))
+	}
+	return data, err
+}
+
 var (
+	narrowEnd    = regexp.MustCompile(`[ -~]{4}\r?\n$`)
+	tabIndent    = regexp.MustCompile(`[\r\n] *\t`)
 	yamlLine     = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
 	bareVariable = regexp.MustCompile(`[\[{,:]\s*[^"'\s]*\$\{\w+\}[^"'\n]*[\]},]`)
 )
@@ -98,7 +112,7 @@ func syntaxError(name string, data []byte, err error) error {
 	switch {
 	case isBadEscape(problem):
 		problem += "; " + backslashAdvice
-	case bytes.Contains(data, []byte("\n\t")):
+	case tabIndent.Match(data):
 		problem += "; YAML is indented with spaces, not tabs"
 	case bytes.Contains(data, []byte("\u00a0")):
 		problem += "; the file holds a no-break space, which YAML does not take for a space"
@@ -222,6 +236,9 @@ func fieldByTag(v reflect.Value, name string) (field reflect.Value, known []stri
 }
 
 func unknownKey(name string, known []string) string {
+	if strings.Contains(name, "\u00a0") {
+		return "the key holds a no-break space, which YAML does not take for a space"
+	}
 	if _, err := strconv.ParseFloat(name, 64); err == nil {
 		return "this is a number, not a key: inside { } a comma ends a value, so put a value that has one in quotes"
 	}

@@ -47,7 +47,7 @@ func (r Review) String() string {
 }
 
 var (
-	httpHead   = regexp.MustCompile(`(?s)^(?:HTTP/\S+ \d{3}|[A-Z]+ \S+ HTTP/).*?\n\r?\n`)
+	httpHead   = regexp.MustCompile(`(?s)^(?:HTTP/\S+ \d{3}|[A-Z]+ \S+ HTTP/).*?(?:\n\r*\n)`)
 	blankField = regexp.MustCompile(`"OrgAccountBalance"\s*:\s*"[^"]`)
 )
 

@@ -29,6 +29,8 @@ func captures() map[string]string {
 		xml(c2b.Validation, dialect.CutAtEnd):                                  "error  the body is no whole envelope",
 		"POST /c HTTP/1.1\r\nA: b\r\n\r\n" + json(p.Message(c2b.Confirmation)): "a daraja confirmation request: ZT00000001, KES 150.00 to 600638\n  valid",
 		json(p.Message(c2b.Validation).With(c2b.TransAmount, "-5")):            "error  the amount is negative",
+		"POST /c HTTP/1.1\r\r\n\r\r\n" + json(p.Message(c2b.Validation)):       "a daraja validation request: ZT00000001",
+		"\xff\xfe\x00\x00{\x00\x00\x00}\x00\x00\x00":                           "the text is UTF-32; save the file as UTF-8",
 		result: "C2B00012 (invalid account number)\n  valid",
 		strings.ReplaceAll(result, "ResultDesc", "Reason"): "Element 'Reason': This element is not expected",
 		`{"ResultCode": "0"} done`:                         "after the reply: done",
