@@ -8,9 +8,12 @@ import (
 	"strings"
 )
 
+const colour = `(?:\x1b\[[\d;]*m)?`
+
 var (
-	// literalPair is a member as PHP's var_export, Python, Node's console.log and Ruby write it.
-	literalPair = regexp.MustCompile(`^\s*(?:'(\w+)'\s*(?::|=>)|"(\w+)"\s*=>|(\w+):)\s*('(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*"|[\w.-]+)\s*,?`)
+	// literalPair is a member as PHP's var_export, Python, Node's console.log and Ruby write it. On a terminal, Node
+	// colours the value.
+	literalPair = regexp.MustCompile(`^\s*(?:'(\w+)'\s*(?::|=>)|"(\w+)"\s*=>|(\w+):)\s*` + colour + `('(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*"|[\w.-]+)` + colour + `\s*,?`)
 	printedPair = regexp.MustCompile(`^\s*\[(\w+)\] => ?([^\r\n]*)`) // PHP's print_r
 	dumpEnd     = regexp.MustCompile(`^\s*[)}]`)
 )
@@ -23,6 +26,9 @@ func readDump(window []byte) (object []byte, size int, legacy bool) {
 		quoted, _ := json.Marshal(string(value)) // a string always marshals
 		members, legacy = append(members, slices.Concat([]byte(`"`), key, []byte(`":`), quoted)), legacy || wasLegacy
 	}
+	// print_r does not quote its values, and ends no line with a space of its own. If the bracket has one, the lines were
+	// padded, as when they are copied from a terminal.
+	padded := bytes.HasPrefix(window, []byte("( ")) || bytes.HasPrefix(window, []byte("(\t"))
 	for size = 1; ; {
 		// The regexp package clears a table as large as its input for each match.
 		rest := window[size:min(len(window), size+1024)]
@@ -30,6 +36,9 @@ func readDump(window []byte) (object []byte, size int, legacy bool) {
 			add(slices.Concat(m[1:4]...), literal(m[4]))
 			size += len(m[0])
 		} else if m := printedPair.FindSubmatch(rest); m != nil {
+			if padded {
+				m[2] = bytes.TrimRight(m[2], " \t")
+			}
 			add(m[1], m[2])
 			size += len(m[0])
 		} else if end := dumpEnd.Find(rest); end != nil && members != nil {

@@ -10,13 +10,10 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
-	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
-
-	"github.com/c2bspec/c2bspec/internal/text"
 )
 
-// decode undoes what shows at the start of a file: gzip, which rotated logs are in, and wide encodings.
+// decode undoes gzip, which rotated logs are in, and wide encodings.
 func decode(log io.Reader) (io.Reader, error) {
 	source, start, err := peek(log)
 	if err == nil && bytes.HasPrefix(start, []byte("\x1f\x8b")) {
@@ -32,12 +29,8 @@ func decode(log io.Reader) (io.Reader, error) {
 		return nil, errors.New("it is a zip archive or a spreadsheet; unpack it, or save it as text")
 	case string(start) == "\xff\xfe\x00\x00", string(start) == "\x00\x00\xfe\xff":
 		return utf32.UTF32(utf32.LittleEndian, utf32.UseBOM).NewDecoder().Reader(source), nil
-	case !text.IsUTF16(start):
-		return source, nil
-	case start[0] == 0:
-		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewDecoder().Reader(source), nil
 	}
-	return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewDecoder().Reader(source), nil
+	return readMixed(source), nil
 }
 
 func peek(r io.Reader) (whole io.Reader, start []byte, err error) {

@@ -99,12 +99,21 @@ func TestReadsDumpsAndNulls(t *testing.T) {
 		"Array\n(\n    [TransID] => A1\n    [TransAmount] => 5.00\n    [MSISDN] => \n    [FirstName] => Ng'eno (2)\n    [LastName] =>\n)",
 		`{'TransID': 'A1', 'TransAmount': '5.00', 'MSISDN': None, 'FirstName': "Ng'eno (2)", 'LastName': ''}`,
 		"{\n  TransID: 'A1',\n  TransAmount: '5.00',\n  MSISDN: '',\n  FirstName: \"Ng'eno (2)\",\n  LastName: ''\n}",
+		"{\n  TransID: \x1b[32m'A1'\x1b[39m,\n  TransAmount: \x1b[32m'5.00'\x1b[39m,\n  MSISDN: \x1b[1mnull\x1b[22m,\n  FirstName: \x1b[32m\"Ng'eno (2)\"\x1b[39m,\n  LastName: \x1b[32m''\x1b[39m\n}",
+		"Array  \n(      \n    [TransID] => A1   \n    [TransAmount] => 5.00 \n    [MSISDN] =>    \n    [FirstName] => Ng'eno (2)  \n    [LastName] =>  \n)  ",
 		`{"TransID"=>"A1", "TransAmount"=>"5.00", "MSISDN"=>nil, "FirstName"=>"Ng'eno (2)", "LastName"=>""}`,
 	} {
 		items := readAll(t, dump)
 		if got := items[len(items)-1]; string(got.Body) != want || got.Op != c2b.Validation {
 			t.Errorf("%s\ngave %s", dump, got.Body)
 		}
+	}
+}
+
+func TestAPrintedValueKeepsItsOwnSpace(t *testing.T) {
+	const want = `{"TransID":"A1","BillRefNumber":"plot 83 "}`
+	if items := readAll(t, "(\n    [TransID] => A1\n    [BillRefNumber] => plot 83 \n)"); len(items) != 1 || string(items[0].Body) != want {
+		t.Errorf("%+v", items)
 	}
 }
 
@@ -167,6 +176,43 @@ func TestReadsEncodings(t *testing.T) {
 	}
 }
 
+func TestReadsALogWhoseEncodingChanges(t *testing.T) {
+	body := strings.Replace(object, "Zoë", "Zoë’ 上😀", 1)
+	line := "上海 " + body + "\r\n"
+	wide := func(order unicode.Endianness, mark unicode.BOMPolicy, s string) string {
+		encoded, _ := unicode.UTF16(order, mark).NewEncoder().String(s)
+		return encoded
+	}
+	appended := wide(unicode.LittleEndian, unicode.IgnoreBOM, "INFO "+line)
+	begun := wide(unicode.LittleEndian, unicode.UseBOM, line)
+	for name, c := range map[string]struct {
+		log   string
+		lines []int
+	}{
+		"UTF-16 after UTF-8":         {line + appended + appended, []int{1, 2, 3}},
+		"with no line end before it": {body + appended + appended, []int{1, 1, 2}},
+		"UTF-8 after UTF-16":         {begun + line + line, []int{1, 2, 3}},
+		"a short line between":       {begun + "odd\r\n" + appended + line, []int{1, 3, 4}},
+		"joined files":               {line + begun + wide(unicode.BigEndian, unicode.UseBOM, line+line) + "\uFEFF" + line, []int{1, 2, 3, 4, 5}},
+		"binary data":                {line + "a\x00b\x00c\n" + line + "\xff\xfe\n" + line, []int{1, 3, 5}},
+		"zeros after a truncation":   {strings.Repeat("\x00", 9001) + line + line, []int{1, 2}},
+	} {
+		for _, source := range []io.Reader{strings.NewReader(c.log), iotest.HalfReader(strings.NewReader(c.log)), iotest.OneByteReader(strings.NewReader(c.log))} {
+			var lines []int
+			for item, err := range Read(t.Context(), source) {
+				if err != nil || item.Kind != Other && string(item.Body) != body {
+					t.Errorf("%s: %s %q, %v", name, item.Kind, item.Body, err)
+				} else if item.Kind == Callback {
+					lines = append(lines, item.Line)
+				}
+			}
+			if !slices.Equal(lines, c.lines) {
+				t.Errorf("%s: callbacks on lines %v, want %v", name, lines, c.lines)
+			}
+		}
+	}
+}
+
 func TestReadsOneLineLongerThanItsBuffer(t *testing.T) {
 	const n = 3000
 	items := readAll(t, `{"data":[`+strings.Repeat(object+",", n-1)+object+"]}")
@@ -216,6 +262,8 @@ func FuzzRead(f *testing.F) {
 		f.Add(logger(object))
 		f.Add(logger(envelope))
 	}
+	f.Add("a\x00b\x00c\x00d\x00")
+	f.Add("\n\xfe\xff\xd8\x3d\xde")
 	f.Add("array (\n 'TransID' => 'A',\n)")
 	f.Fuzz(func(t *testing.T, log string) {
 		var last Item
