@@ -71,7 +71,7 @@ func TestTheLesserOutcomeStands(t *testing.T) {
 
 func TestChangedLineEndsAreRefusedByName(t *testing.T) {
 	for _, name := range []string{certificateFile, PageFile} {
-		for end, named := range map[string]bool{"\r\n": true, " \r\n": false, "\r\r\n": false} {
+		for end, named := range map[string]bool{"\r\n": true, "\t\r\n": false, "\r\r\n": false} {
 			dir := conformantBundle(t)
 			data, err := os.ReadFile(filepath.Join(dir, name))
 			must(t, err)
