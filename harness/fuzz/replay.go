@@ -293,7 +293,7 @@ func regression(saved *corpusfile.Finding) check.Check {
 	var was check.Finding
 	_ = json.Unmarshal(saved.Report, &was) // it lends only words; the input and the symptom decide
 	c := check.Check{ID: "regression/" + saved.Key(), Level: check.Must, Basis: check.Policy, Risk: was.Risk, Fix: was.Fix}
-	c.Title = fmt.Sprintf("The rule %s holds for %s.", cmp.Or(was.ID, saved.Symptom), saved.Input.String())
+	c.Title = fmt.Sprintf("The rule %s must hold for %s.", cmp.Or(was.ID, saved.Symptom), saved.Input.String())
 	if was.Level == check.Should {
 		c.Level = check.Should
 	}

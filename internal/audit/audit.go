@@ -27,7 +27,7 @@ const minPending, maxPending = 1000, 20_000
 
 // NoProbe is the notice of a run without a probe.
 const NoProbe = "Bookings were not verified: a merchant can lose or double money behind a normal reply. " +
-	"Let `c2bspec init --database` find your books, or add ledger.url or ledger.command to the config (docs/probes.md)."
+	"Let `c2bspec init --database` find your books, or add ledger.query, ledger.url or ledger.command to the config (docs/probes.md)."
 
 // Options shape an audit.
 type Options struct {

@@ -254,13 +254,16 @@ func (a *Audit) reconcileBalances(ctx context.Context, o *Outcome, strayRows boo
 // Weigh gives what some deliveries alone leave wrong in the balances, or nil. The books must be at rest. Unless it is
 // thorough, it waits only for a merchant that is known to queue. Settle will still see the same difference.
 func (a *Audit) Weigh(ctx context.Context, thorough bool, send func() ([]*Entry, error)) (*Finding, error) {
-	if !a.HoldsBalances() || a.Facts.Orders != nil {
+	if !a.HoldsBalances() {
 		return nil, nil
 	}
 	whole := a.balances
 	defer func() { a.balances = whole }()
-	a.balances.accounts = maps.Clone(whole.accounts)
-	names := slices.Sorted(maps.Keys(whole.accounts))
+	a.balances.accounts = map[string]*balance{}
+	var names []string
+	if a.Facts.Orders == nil { // an order is watched as it is made
+		names = slices.Sorted(maps.Keys(whole.accounts))
+	}
 	before, err := a.readBalances(ctx, names)
 	if err != nil {
 		return nil, err
@@ -276,6 +279,11 @@ func (a *Audit) Weigh(ctx context.Context, thorough bool, send func() ([]*Entry,
 	}
 	if err != nil {
 		return nil, err
+	}
+	for name, b := range a.balances.accounts {
+		if whole.accounts[name] == nil {
+			whole.accounts[name], names = new(*b), append(names, name)
+		}
 	}
 	for _, e := range entries {
 		a.credit(e, true)

@@ -24,9 +24,11 @@ const formatVersion = 1
 // File is a baseline.
 type File struct {
 	FormatVersion int `yaml:"format_version"`
-	// CasesBy is the release that named the waivers' cases. Another may have more, so it goes by their causes.
+	// CasesBy is the release that named the waivers' cases. Another may send more.
 	CasesBy string   `yaml:"cases_by,omitempty"`
 	Waivers []Waiver `yaml:"waivers"`
+	// CasesSent marks all that CasesBy sent. A case that is not among them is held only to the waiver's causes.
+	CasesSent string `yaml:"cases_sent,omitempty"`
 }
 
 // Waiver lets one check fail.
@@ -106,13 +108,17 @@ func (f *File) Apply(r *check.Report, catalogue []string, selected func(id strin
 			if r.Checks[i].Status, r.Checks[i].Reason = check.Waived, w.Reason; f.isBlanket(w, r.Checks[i]) {
 				whole = append(whole, w.Check)
 			}
+			if added := len(f.unlisted(r.Checks[i].Cases, casesOf)); added > 0 && f.goesByCases(w) {
+				r.Notices = append(r.Notices, fmt.Sprintf("This release sends %s that the baseline's did not, and they fail with the cause of the waiver for %s. "+
+					"Read them in report.json, and run `c2bspec baseline` on this report.", text.Count(added, "case"), w.Check))
+			}
 		case isFixed(r.Checks[i]):
 			gate("is stale: the check passes now. Remove it.")
 		case r.Checks[i].Status == check.Pass:
 			r.Notices = append(r.Notices, "The waived check "+w.Check+" passed this time. If its fault is fixed, remove the waiver.")
 		}
 	}
-	if f.CasesBy != "" && f.CasesBy != sys.Version() && r.Count(check.Waived) > 0 {
+	if f.CasesBy != "" && f.CasesBy != sys.Version() && f.CasesSent == "" && r.Count(check.Waived) > 0 {
 		r.Notices = append(r.Notices, "Another release wrote the baseline, so its waivers go by their causes, which cover more than their cases. "+
 			"Run `c2bspec baseline` on this report.")
 	}

@@ -124,3 +124,25 @@ func TestAWaiverIsHeldToItsCausesAndItsRate(t *testing.T) {
 		}
 	}
 }
+
+func TestAfterAnUpgradeACaseThatUsedToPassIsNew(t *testing.T) {
+	const failed, passed, added = "a/b: KES 19.99", "a/c: KES 10.50", "a/d: KES 0.07"
+	report := func(release, cause string, cases ...string) *check.Report {
+		r := check.Result{Check: check.Check{ID: "a/b"}, Status: check.Fail, Scope: check.Scope{Causes: []string{cause}}}
+		for _, sent := range cases {
+			r.Cases = append(r.Cases, sent+" (misbooked)")
+		}
+		return &check.Report{ToolVersion: release, Checks: []check.Result{r}, CasesSent: check.MarkCases("", failed, passed)}
+	}
+	f := new(File)
+	f.Update(report("older", "amount", failed), "known", "")
+	for _, c := range []struct {
+		cause, more string
+		want        check.Status
+	}{{"amount", failed, check.Waived}, {"amount", passed, check.Fail}, {"amount", added, check.Waived}, {"names", added, check.Fail}} {
+		r := report(sys.Version(), c.cause, failed, c.more)
+		if f.Apply(r, []string{"a/b"}, func(string) bool { return true }, time.Now()); r.Checks[0].Status != c.want {
+			t.Errorf("%+v: %s", c, r.Checks[0].Status)
+		}
+	}
+}

@@ -15,14 +15,15 @@ import (
 
 // whatIsNew says what a broken result has that its waiver does not cover, or gives "".
 func (f *File) whatIsNew(w Waiver, result check.Result) string {
-	cases := f.unlisted(result.Cases, func(w Waiver) []string { return w.Cases })
+	unlisted := f.unlisted(result.Cases, casesOf)
+	cases := slices.DeleteFunc(slices.Clone(unlisted), func(name string) bool { return f.CasesBy != sys.Version() && !check.WasTried(f.CasesSent, name) })
 	causes := f.unlisted(result.Causes, func(w Waiver) []string { return w.Causes })
 	switch money := w.uncovered(result); {
 	case len(money) > 0:
 		return "money that is " + strings.Join(money, " or ") + ", which is new"
 	case f.goesByCases(w) && len(cases) > 0:
 		return text.Count(len(cases), "new case") + ", such as " + cases[0]
-	case f.goesByCauses(w, result) && len(causes) > 0:
+	case (f.goesByCauses(w, result) || f.goesByCases(w) && len(unlisted) > 0) && len(causes) > 0:
 		return "a new cause: " + causes[0]
 	case isWorse(result.ByChance, w.ByChance):
 		return fmt.Sprintf("%d failures by chance in %d payments, where it was written for %d in %d",
@@ -38,9 +39,14 @@ func (f *File) unlisted(names []string, list func(Waiver) []string) []string {
 	})
 }
 
-func (f *File) goesByCases(w Waiver) bool { return w.Cases != nil && f.CasesBy == sys.Version() }
+func casesOf(w Waiver) []string { return w.Cases }
 
-// goesByCauses holds where the cases do not say it all. A property draws its own by chance, and so names none.
+// goesByCases holds in the release that named them, and in any other that can tell which cases that one sent.
+func (f *File) goesByCases(w Waiver) bool {
+	return w.Cases != nil && (f.CasesBy == sys.Version() || f.CasesSent != "")
+}
+
+// goesByCauses holds where the cases do not say it all. A property draws its own by chance, and names only some.
 func (f *File) goesByCauses(w Waiver, result check.Result) bool {
 	return w.Causes != nil && (!f.goesByCases(w) || result.Group() == "property")
 }
@@ -101,7 +107,10 @@ func (f *File) takeScopes(r *check.Report) {
 		}
 		known = known || w.Cases != nil
 	}
-	if f.CasesBy = ""; known {
-		f.CasesBy = r.ToolVersion
+	if release != r.ToolVersion {
+		f.CasesSent = ""
+	}
+	if f.CasesBy, f.CasesSent = r.ToolVersion, check.MarkCases(f.CasesSent+" "+r.CasesSent); !known {
+		f.CasesBy, f.CasesSent = "", ""
 	}
 }

@@ -69,6 +69,8 @@ type Report struct {
 	Books *Books `json:"books,omitempty"`
 	// NotChecked names the parts of a merchant that the run did not look at, though no check was skipped for it.
 	NotChecked []string `json:"not_checked,omitempty"`
+	// CasesSent marks the cases that the checks sent, for a baseline.
+	CasesSent string `json:"cases_sent,omitempty"`
 	// TransIDs counts the TransIDs issued, which trans-ids.txt lists.
 	TransIDs int64 `json:"trans_ids"`
 

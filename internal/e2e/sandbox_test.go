@@ -45,13 +45,6 @@ func (u *user) runOwnCalls(more ...string) outcome {
 	return u.run(append([]string{"run", "--only", "stk", "--only", "registration"}, more...)...)
 }
 
-// detached gives a copy of a request that outlives it.
-func detached(r *http.Request) *http.Request {
-	own := httptest.NewRequest(r.Method, "http://"+r.Host+r.URL.RequestURI(), strings.NewReader(peek(r)))
-	own.Header = r.Header.Clone()
-	return own
-}
-
 func TestNoFalseAlarmOnOwnCalls(t *testing.T) {
 	t.Parallel()
 	isHook := func(r *http.Request) bool { return r.URL.Path == "/push" || r.URL.Path == "/register" }
@@ -68,7 +61,7 @@ func TestNoFalseAlarmOnOwnCalls(t *testing.T) {
 				shop.ServeHTTP(w, r)
 				return
 			}
-			later := detached(r)
+			later := withBody(r, peek(r))
 			time.AfterFunc(20*time.Millisecond, func() { shop.ServeHTTP(httptest.NewRecorder(), later) })
 			w.WriteHeader(http.StatusAccepted)
 		}},
@@ -87,7 +80,7 @@ func TestNoFalseAlarmOnOwnCalls(t *testing.T) {
 func TestPromptsForOrders(t *testing.T) {
 	u := parallelUser(t)
 	u.sandboxed(merchant.Options{}, "daraja", nil)
-	u.editConfig(`(?s)(validation_url: (\S+)/validate.*)accounts: .*?\n`, "${1}accounts: {create: {url: \"${2}/orders?amount={amount}\"}}\n")
+	u.payOrders()
 	u.runOwnCalls("--strict").expect(0, "15 passed")
 }
 
@@ -161,7 +154,7 @@ func TestAWaiverOfOnePromptsFaultHidesNoOther(t *testing.T) {
 	u.run("run", "--only", "stk").expect(1)
 	u.run("baseline", "c2bspec-out", "--reason", "known").expect(0)
 	u.run("run", "--only", "stk", "--baseline", "baseline.yaml").expect(0)
-	u.sandboxed(merchant.Options{Faults: []string{"stk-ignores-confirmed", "stk-credits-repeats"}}, "daraja", nil)
+	u.sandboxed(merchant.Options{Faults: []string{"stk-credits-repeats", "stk-ignores-confirmed"}}, "daraja", nil)
 	u.run("run", "--only", "stk", "--baseline", "baseline.yaml").expect(1).expectBroken("stk/repeated-callback")
 }
 

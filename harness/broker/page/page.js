@@ -134,7 +134,7 @@ function summary(p) {
  * @returns {HTMLElement}
  */
 function stepOf({ time, text, exchange: e }) {
-  const item = make("li", clock(time), text);
+  const item = make("li", clock(time), text[0].toUpperCase() + text.slice(1));
   if (!e) return item;
   const message = (/** @type {string} */ first, headers = [""], body = "") => make("pre", [first, ...headers, "", body].join("\n").trimEnd());
   item.append(make("details", make("summary", `Request and reply, ${Math.round(e.elapsed_ms)} ms`),

@@ -2,6 +2,7 @@ package cause
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
@@ -94,9 +95,24 @@ func (q *inquiry) groupRepeats() error {
 	root.Evidence.Cause = fmt.Sprintf("Now and then a repeat is booked again, whatever its values: %d of %d payments with %d repeats each were.",
 		r.Symptoms[doubled], r.Payments, repeats)
 	root.Evidence.Fix = "Each worker may remember only its own TransIDs, or a cache may drop some. " + oracle.CreditOnce
-	// With many copies at once it comes nearly always, so a race cannot be told from it.
-	putDownTo(root, append(victims, q.standing(func(f *Failure) bool { return f.Symptom == doubled && f.Case.Overlap })...))
+	// With many copies at once it comes more often. What comes more often than that explains is a race besides.
+	generous := min(1, float64(r.Symptoms[doubled])/float64(r.Payments)+1/math.Sqrt(float64(r.Payments))) // two standard errors, at their widest
+	perRepeat := 1 - math.Pow(1-generous, 1.0/repeats)
+	isRace := func(f *Failure) bool {
+		own := q.result(f.Case)
+		return f.Case.Overlap && atLeast(own.Symptoms[doubled], own.Payments, 1-math.Pow(1-perRepeat, float64(len(f.Case.Calls)-1))) < 0.001
+	}
+	putDownTo(root, slices.DeleteFunc(append(victims, q.standing(func(f *Failure) bool { return f.Symptom == doubled && f.Case.Overlap })...), isRace))
 	return err
+}
+
+// atLeast gives the chance of k or more hits in n tries, each of which hits with the chance p.
+func atLeast(k, n int, p float64) (sum float64) {
+	for ways, misses := 1.0, 0; misses <= n-k; misses++ {
+		sum += ways * math.Pow(p, float64(n-misses)) * math.Pow(1-p, float64(misses))
+		ways *= float64(n-misses) / float64(misses+1)
+	}
+	return sum
 }
 
 // failsAlways reports whether a repeat with nothing else unusual has a symptom every time.

@@ -73,6 +73,9 @@ func salvage(op c2b.Operation, body []byte, r c2b.Remarks) (c2b.Message, c2b.Rem
 		r.Add(c2b.Unreadable, "the body is no whole JSON object")
 	default:
 		why := cmp.Or(json.Unmarshal(body, new(struct{})), errors.New("it is not UTF-8"))
+		if other, is := errors.AsType[*json.UnmarshalTypeError](why); is {
+			why = errors.New("it is a JSON " + other.Value)
+		}
 		r = append(r, c2b.Remark{Class: c2b.Improper, Text: "the body is not one well-formed JSON object: " + why.Error(), Opaque: true})
 	}
 	return m, r

@@ -97,8 +97,8 @@ func (s *Session) addFailure(p *payment, place int, f *cause.Failure) {
 	if f.Evidence.Money != "" && len(f.Case.Damages) > 1 {
 		f.Case.Damages = f.Case.Damages[len(f.Case.Damages)-1:] // each kind of wrong money stands for itself
 	}
-	if p.by.ID != "" && !slices.Contains([]string{"property", "latency"}, p.by.Group()) && p.Crowd == 0 && !p.Overlap && !p.HangUp {
-		f.Labels = []string{fmt.Sprintf("%s: %s%s (%s)", p.by.ID, s.space().Describe(p.Case), s.lastingValues(p.Payment), whatWentWrong(f))}
+	if sent := s.caseOf(p); sent != "" {
+		f.Labels = []string{fmt.Sprintf("%s (%s)", sent, whatWentWrong(f))}
 	}
 	s.failures = append(s.failures, f)
 }

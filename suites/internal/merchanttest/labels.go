@@ -19,10 +19,22 @@ func (s *Session) scopeOf(f *cause.Failure) check.Scope {
 	if f.Root == nil && f.Part != "" {
 		scope.Causes = []string{fmt.Sprintf("%s (%s)", f.Part, whatWentWrong(f))}
 	}
+	// A property's payments differ from run to run, but what sets their failure off does not.
+	if f.Root == nil && f.Check.Group() == "property" && f.Trigger != "" && !f.Vague && !f.ByChance() {
+		scope.Cases = append(scope.Cases, fmt.Sprintf("a drawn payment with %s (%s)", f.Trigger, whatWentWrong(f)))
+	}
 	if f.Root == nil && f.Share != (check.Share{}) {
 		scope.ByChance = check.Share{Failed: f.Share.Failed, Of: cmp.Or(f.Share.Of, max(len(s.payments), f.Share.Failed))}
 	}
 	return scope
+}
+
+// caseOf names what was sent, or gives "" for a payment that is drawn by chance or depends on timing.
+func (s *Session) caseOf(p *payment) string {
+	if p.by.ID == "" || slices.Contains([]string{"property", "latency"}, p.by.Group()) || p.Crowd > 0 || p.Overlap || p.HangUp {
+		return ""
+	}
+	return fmt.Sprintf("%s: %s%s", p.by.ID, s.space().Describe(p.Case), s.lastingValues(p.Payment))
 }
 
 func whatWentWrong(f *cause.Failure) string { return cmp.Or(string(f.Evidence.Money), "the reply") }

@@ -148,6 +148,7 @@ func (t *T) note(r *payment, j *oracle.Judgement) *Delivery {
 		t.Must(fmt.Errorf("%s. %s", j.Summary(), target.RateLimitAdvice))
 	}
 	t.Audit.Note(r.Entry, j)
+	t.sent[t.caseOf(r)] = true
 	if j.Request.Op == c2b.Validation {
 		r.reference = cmp.Or(r.reference, j.Echo())
 	}

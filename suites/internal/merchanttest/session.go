@@ -6,6 +6,7 @@ package merchanttest
 import (
 	"cmp"
 	"context"
+	"maps"
 	"slices"
 	"time"
 
@@ -49,6 +50,8 @@ type Session struct {
 	premises Premises
 
 	payments map[string]*payment
+	// sent has the name of each case, as it stood after each of its deliveries.
+	sent map[string]bool
 	// log has every delivery of the checks, in order.
 	log []*Delivery
 	// lastConfirmed is the last new payment to be confirmed. older and twin are the TransIDs of those that were made to
@@ -98,7 +101,8 @@ func Open(ctx context.Context, t *target.Target, seed uint64, premises Premises)
 	}
 	s := &Session{
 		Target: t, Audit: a, Seed: seed, premises: premises,
-		payments: map[string]*payment{}, claims: map[string]*claim{}, transIDs: map[*cause.Failure]string{}, shared: map[string]any{},
+		payments: map[string]*payment{}, sent: map[string]bool{},
+		claims: map[string]*claim{}, transIDs: map[*cause.Failure]string{}, shared: map[string]any{},
 	}
 	plain := &payment{Entry: cmp.Or(a.Opening, new(audit.Entry)), Case: cause.Case{Payment: s.ordinaryValues(t.PlainPayment)}}
 	plain.Time, plain.ThirdPartyID, plain.Sender, plain.Calls = time.Time{}, "", plain, t.Operations()
@@ -164,6 +168,10 @@ func (s *Session) DescribeRun(report *check.Report) {
 		report.Notices = append(report.Notices, "The config holds no credential for the confirmation. Anyone who finds its URL can credit an account, "+
 			"unless something in front of it checks who calls.")
 	}
+	for _, p := range s.payments {
+		s.sent[s.caseOf(p)] = true
+	}
+	report.CasesSent = check.MarkCases("", slices.Collect(maps.Keys(s.sent))...)
 	s.Audit.Describe(report)
 	if load := s.Load; load != nil {
 		report.Load, report.Books = load.Load, check.AddBooks(report.Books, load.Books)

@@ -1,0 +1,39 @@
+package check
+
+import (
+	"crypto/sha256"
+	"encoding/base64"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// A case of a check is named "group/name: what was sent (what went wrong)". A run lists all that it has sent, so that
+// a later release can tell a case that used to pass from one that it has added.
+
+var caseName = regexp.MustCompile(`(?s)^([a-z]+/[a-z0-9-]+: .*) \(`)
+
+// markLength is in characters. Two cases with one mark can only make a waiver stricter.
+const markLength = 6
+
+func mark(sent string) string {
+	sum := sha256.Sum256([]byte(sent))
+	return base64.RawURLEncoding.EncodeToString(sum[:])[:markLength]
+}
+
+// MarkCases adds some cases, each named as far as what was sent, to a list of marks with spaces between them.
+func MarkCases(marks string, sent ...string) string {
+	all := strings.Fields(marks)
+	for _, s := range sent {
+		all = append(all, mark(s))
+	}
+	slices.Sort(all)
+	return strings.Join(slices.Compact(all), " ")
+}
+
+// WasTried reports whether a run with some marks would have shown a failing case, had it failed then. That holds of any
+// that is no check's, such as a wrong balance's.
+func WasTried(marks, failing string) bool {
+	sent := caseName.FindStringSubmatch(failing)
+	return sent == nil || slices.Contains(strings.Fields(marks), mark(sent[1]))
+}

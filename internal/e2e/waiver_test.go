@@ -1,0 +1,132 @@
+package e2e
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"net/http/httptest"
+	"regexp"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/c2bspec/c2bspec/harness/merchant"
+)
+
+var waivedFaults = flag.Int("waived", 4, "how many faults TestABaselineHoldsAfterAnUpgrade draws, with -full")
+
+func runWithSeed(seed int, more ...string) []string {
+	return append([]string{"run", "--skip", "latency", "--seed", fmt.Sprint(seed)}, more...)
+}
+
+func gateWithSeed(seed int) []string { return runWithSeed(seed, "--baseline", "baseline.yaml") }
+
+// waiveAll runs the suite, and writes a baseline of what failed, as another release would have if it is upgraded.
+func (u *user) waiveAll(upgraded bool) {
+	u.Helper()
+	u.run(runWithSeed(1)...).expect(1)
+	u.run("baseline", "c2bspec-out", "--reason", "known").expect(0)
+	if upgraded {
+		u.write("baseline.yaml", regexp.MustCompile(`cases_by: .*`).ReplaceAllString(u.read("baseline.yaml"), "cases_by: v0.0.1"))
+	}
+}
+
+func TestABaselineHoldsAfterAnUpgrade(t *testing.T) {
+	t.Parallel()
+	names := []string{"indented-and-hidden"}
+	for seed := 0; *full && seed < *waivedFaults; seed++ {
+		names = append(names, drawFaults(rand.New(rand.NewPCG(*truthSeed+1, uint64(seed))), "daraja")[0].Name)
+	}
+	for _, name := range names {
+		t.Run(name, func(t *testing.T) {
+			u := parallelUser(t)
+			u.merchant("daraja", name)
+			u.waiveAll(true)
+			u.merchant("daraja", name)
+			u.run(gateWithSeed(2)...).expect(0)
+		})
+	}
+}
+
+func TestAnUpgradeLetsNoWorseFaultOfTheSameCauseThrough(t *testing.T) {
+	u := parallelUser(t)
+	rounding := func(pattern string) {
+		m, cents := u.newMerchant(merchant.Options{}), regexp.MustCompile(`("TransAmount":"\d+)\.`+pattern+`"`)
+		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if r.URL.Path == "/confirm" {
+				r = withBody(r, cents.ReplaceAllString(peek(r), `$1.00"`))
+			}
+			m.ServeHTTP(w, r)
+		}), "daraja")
+	}
+	rounding(`\d9`)
+	u.waiveAll(true)
+	u.run(gateWithSeed(2)...).expect(0)
+	rounding(`\d\d`)
+	u.run(gateWithSeed(2)...).expect(1, "does not cover")
+}
+
+func withBody(r *http.Request, body string) *http.Request {
+	own := httptest.NewRequest(r.Method, "http://"+r.Host+r.URL.RequestURI(), strings.NewReader(body))
+	own.Header = r.Header.Clone()
+	return own
+}
+
+func TestAWaiverForABalanceOfOrdersCoversNoSecondFault(t *testing.T) {
+	u := parallelUser(t)
+	withOrders := func(faults ...string) {
+		u.merchant("daraja", faults...)
+		u.payOrders()
+	}
+	withOrders("balance-drops-cents")
+	u.waiveAll(false)
+	withOrders("balance-drops-cents")
+	u.run(gateWithSeed(1)...).expect(0)
+	withOrders("balance-drops-cents", "balance-skips-the-night")
+	u.run(gateWithSeed(1)...).expect(1, "does not cover")
+}
+
+func (u *user) payOrders() {
+	u.editConfig(`(?s)(validation_url: (\S+)/validate.*)accounts: .*?\n`, "${1}accounts: {create: {url: \"${2}/orders?amount={amount}\"}}\n")
+}
+
+func TestAWaiverForARepeatByChanceCoversNoRace(t *testing.T) {
+	u := parallelUser(t)
+	serve := func(races bool) {
+		u.target(u.forgetsOneRepeatIn(25, races), "daraja")
+		u.editConfig(`  (count|balance|effects)_url.*\n`, "")
+	}
+	serve(false)
+	u.waiveAll(false)
+	serve(true)
+	u.run(gateWithSeed(1)...).expect(1, "idempotency/concurrent-confirmation")
+}
+
+// forgetsOneRepeatIn gives a merchant that books every so many repeats again, and perhaps any copy that overlaps the first.
+func (u *user) forgetsOneRepeatIn(n int, races bool) http.Handler {
+	var mu sync.Mutex
+	blind, booked, repeats := u.newMerchant(merchant.Options{Faults: []string{"books-duplicates"}}), map[string]bool{}, 0
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		id := regexp.MustCompile(`ZT\w{8,}`).FindString(peek(r))
+		if r.URL.Path != "/confirm" || id == "" {
+			blind.ServeHTTP(w, r)
+			return
+		}
+		mu.Lock()
+		defer mu.Unlock()
+		if booked[id] {
+			if repeats++; repeats%n != 0 {
+				acknowledge(w)
+				return
+			}
+		} else if races {
+			mu.Unlock()
+			time.Sleep(3 * time.Millisecond)
+			mu.Lock()
+		}
+		blind.ServeHTTP(w, r)
+		booked[id] = rowsOf(blind, id) != rowsOf(blind, "NEVER-SENT")
+	})
+}
