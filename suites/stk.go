@@ -73,6 +73,13 @@ var sandboxRules = sandboxtest.Rules{
 		Risk:  "A second payment is taken for a copy of the first, or is credited to another customer.",
 		Fix:   "Find a prompt by its CheckoutRequestID, and tell payments apart by their receipts. A phone, an amount and an account may all come twice.",
 	},
+	Query: check.Check{
+		ID: "stk/query", Level: check.Must, Basis: check.Daraja,
+		Title: "A merchant that polls the STK query takes a waiting prompt for neither paid nor failed, and books a paid one once.",
+		Risk:  "A slow payer's money is lost, a cancelled prompt is credited, or the query and the confirmation each credit one payment.",
+		Fix: "HTTP 500 with 500.001.1001, and ResultCode 4999, both mean that the prompt still waits. Only ResultCode \"0\" means paid; ResponseCode does not. " +
+			"The query gives no receipt, so wait for a callback before you book, or join that booking to the one that the confirmation brings.",
+	},
 
 	RegisterRequest: registerRequest, ShortCodes: everyShortCode, Paths: registeredPaths, URLs: acceptableURLs,
 	RepeatedConfirmation: repeatedConfirmation,

@@ -93,7 +93,7 @@ func newService(ctx context.Context, c Config) (*service, error) {
 		client: &transport.Client{Guard: transport.Guard{Allow: c.AllowHosts}, TLS: secure, Deadline: c.Deadline},
 	}
 	if b.trouble.Store(&c.Trouble); c.sandbox {
-		b.calls = new(callLog)
+		b.calls = &callLog{queries: map[string]int{}}
 	}
 	if b.faults, err = faultsNamed(c.Faults); err != nil {
 		return nil, err

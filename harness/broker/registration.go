@@ -1,10 +1,13 @@
 package broker
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net/url"
+	"slices"
+	"strconv"
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/config"
@@ -15,6 +18,9 @@ import (
 )
 
 const maxURL = 2048
+
+// unsetValues are what a variable that was never set becomes in a string.
+var unsetValues = []string{"", "undefined", "null", "None", "nil"}
 
 // registration is where a short code's callbacks go.
 type registration struct {
@@ -47,9 +53,7 @@ type attempt struct {
 	id, responseType string
 	push             stk.Request
 	ids              stk.IDs
-	// secrets are the credentials in its body.
-	secrets  []string
-	refusals []refusal
+	refusals         []refusal
 }
 
 func (w *exchange) begin(kind sandbox.Kind, dialect string) *attempt {
@@ -104,10 +108,17 @@ func (b *service) checkURL(ctx context.Context, raw string, resolve bool) error 
 	if len(raw) > maxURL {
 		return fmt.Errorf("it is longer than %d bytes", maxURL)
 	}
-	if err := config.CheckURL(raw); err != nil || !resolve || b.config.sandbox { // a sandbox calls nobody
+	if err := config.CheckURL(raw); err != nil {
 		return err
 	}
 	u, _ := url.Parse(raw) // CheckURL has parsed it
+	if _, err := strconv.ParseUint(cmp.Or(u.Port(), "80"), 10, 16); err != nil {
+		return errors.New("its port is above 65535")
+	} else if slices.Contains(unsetValues, u.Hostname()) {
+		return fmt.Errorf("its host is %s, so a setting is missing", u.Hostname())
+	} else if !resolve || b.config.sandbox { // a sandbox calls nobody
+		return nil
+	}
 	ctx, cancel := context.WithTimeout(ctx, b.config.Deadline)
 	defer cancel()
 	_, err := b.client.Guard.Resolve(ctx, transport.Address(u))

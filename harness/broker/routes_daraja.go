@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -81,14 +82,31 @@ func (b *service) open(w *exchange, r *http.Request, kind sandbox.Kind, badToken
 	if err == nil {
 		err = decodeObject(body, into, false)
 	}
+	if err == nil && b.config.asDaraja() {
+		err = exactKeys(body, into)
+	}
 	a.require(err == nil, register.BadPayload, "Invalid Request Payload: %v", err)
 	return a
+}
+
+// exactKeys finds a key that encoding/json has read into a field, though its case differs.
+func exactKeys(body []byte, into any) error {
+	var members map[string]json.RawMessage
+	_ = decodeObject(body, &members, false) // it has been read once
+	for _, field := range reflect.VisibleFields(reflect.TypeOf(into).Elem()) {
+		for key := range members {
+			if strings.EqualFold(key, field.Name) && members[field.Name] == nil {
+				return fmt.Errorf("the key %s is spelt %s", key, field.Name)
+			}
+		}
+	}
+	return nil
 }
 
 // checkToken finds the account of an attempt, or says what is wrong with its token.
 func (b *service) checkToken(a *attempt, authorization string) string {
 	scheme, token, _ := strings.Cut(authorization, " ")
-	if !strings.EqualFold(scheme, "Bearer") || slices.Contains([]string{"", "undefined", "null", "None", "nil"}, token) {
+	if !strings.EqualFold(scheme, "Bearer") || slices.Contains(unsetValues, token) {
 		return "send the access_token of /oauth/v1/generate as `Authorization: Bearer TOKEN`"
 	}
 	stamp := token[:min(len(token), 12)]

@@ -31,18 +31,12 @@ import (
 // wsdlHost stands in the WSDL's address for wherever the Broker is.
 const wsdlHost = "//127.0.0.1:9000/"
 
-// credentialElement finds what a report must not show of a request, even in one that cannot be parsed.
-var credentialElement = regexp.MustCompile(`(?:Password|SecurityCredential)(?:\s[^<>&]*)?(?:>|&gt;)(?:<!\[CDATA\[)?([^<&\]]+)`)
-
 func (b *service) registerURL(w *exchange, r *http.Request) {
 	a := w.begin(sandbox.Registration, "soap")
 	body, status, err := w.readBody(r)
 	if err != nil {
 		writeFault(w, status, "Client", err)
 		return
-	}
-	for _, found := range credentialElement.FindAllSubmatch(body, -1) {
-		a.secrets = append(a.secrets, strings.TrimSpace(string(found[1])))
 	}
 	_, charset := dialect.ContentType(r.Header)
 	_, envelope, err := register.Parse(body, charset)

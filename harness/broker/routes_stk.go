@@ -20,7 +20,6 @@ func (c stkCredentials) text() stk.Credentials {
 
 // authorise holds a request to its fields, and then to the account's short codes and passkey.
 func (b *service) authorise(a *attempt, c stk.Credentials, defects []string) {
-	a.secrets = append(a.secrets, c.Password)
 	for _, defect := range defects {
 		a.require(false, stk.BadField, "Bad Request - %s", defect)
 	}
@@ -81,19 +80,24 @@ func (b *service) query(w *exchange, r *http.Request) {
 		return
 	}
 	asked, p, err := b.state.prompt(string(body.CheckoutRequestID))
-	switch {
-	case errors.Is(err, errNotFound) || err == nil && asked.ShortCode != string(body.BusinessShortCode):
+	if errors.Is(err, errNotFound) || err == nil && asked.ShortCode != string(body.BusinessShortCode) {
 		w.darajaError(stk.BadField, "Bad Request - Invalid CheckoutRequestID: this short code has no such prompt")
-	case err != nil:
+		return
+	} else if err != nil {
 		w.darajaError(serverError, "%v", err)
-	case p.Status == prompted:
-		w.darajaError(stk.Refused, "The transaction is being processed")
-		w.refusal = "" // it is the answer to a good query
-	default:
-		w.json(http.StatusOK, map[string]string{
-			"MerchantRequestID": asked.Merchant, "CheckoutRequestID": asked.Checkout,
-			"ResponseCode": "0", "ResponseDescription": "The service request has been accepted successfully",
-			"ResultCode": strconv.Itoa(p.STK.outcome().Code), "ResultDesc": p.STK.outcome().Description,
-		})
+		return
 	}
+	outcome := p.STK.outcome()
+	if a.ids = asked.IDs; p.Status == prompted {
+		if outcome = stk.Pending; b.calls == nil || !b.calls.by4999.Load() {
+			w.darajaError(stk.Refused, "The transaction is being processed")
+			w.refusal = "" // it is the answer to a good query
+			return
+		}
+	}
+	w.json(http.StatusOK, map[string]string{
+		"MerchantRequestID": asked.Merchant, "CheckoutRequestID": asked.Checkout,
+		"ResponseCode": "0", "ResponseDescription": "The service request has been accepted successfully",
+		"ResultCode": strconv.Itoa(outcome.Code), "ResultDesc": outcome.Description,
+	})
 }

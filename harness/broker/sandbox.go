@@ -3,8 +3,8 @@ package broker
 import (
 	"net/http"
 	"slices"
-	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
@@ -49,9 +49,12 @@ func (s sandboxServer) Settle(checkoutID string, outcome stk.Outcome) error {
 type callLog struct {
 	mu    sync.Mutex
 	calls []sandbox.Call
+	// queries counts them, by the CheckoutRequestIDs of the prompts.
+	queries map[string]int
+	by4999  atomic.Bool
 }
 
-// add leaves out a query, and a token that was given, of which a merchant may ask for any number.
+// add only counts a query, and leaves out a token that was given, of which a merchant may ask for any number.
 func (l *callLog) add(w *exchange, r *http.Request, start time.Time) {
 	if l == nil {
 		return
@@ -60,12 +63,16 @@ func (l *callLog) add(w *exchange, r *http.Request, start time.Time) {
 	if a == nil {
 		a = &attempt{kind: sandbox.Other}
 	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if a.kind == sandbox.Query && a.ids.Checkout != "" {
+		l.queries[a.ids.Checkout]++
+	}
 	if a.kind == sandbox.Query || w.refusal == "" && a.kind != sandbox.Push && a.kind != sandbox.Registration {
 		return
 	}
-	_, credential, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 	call := sandbox.Call{
-		Kind: a.kind, Secrets: append(a.secrets, credential), Push: a.push, IDs: a.ids,
+		Kind: a.kind, Push: a.push, IDs: a.ids,
 		Dialect: a.Dialect, ShortCode: a.ShortCode, ValidationURL: a.ValidationURL, ConfirmationURL: a.ConfirmationURL,
 		Exchange: &transport.Exchange{
 			Request:  transport.Request{Method: r.Method, URL: "http://" + r.Host + r.URL.RequestURI(), Header: http.Header{}, Body: w.request},
@@ -83,8 +90,6 @@ func (l *callLog) add(w *exchange, r *http.Request, start time.Time) {
 	if call.Refusals == nil && w.refusal != "" {
 		call.Refusals = []sandbox.Refusal{{Text: w.refusal}}
 	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
 	if len(l.calls) < maxCalls {
 		l.calls = append(l.calls, call)
 	}
@@ -95,3 +100,11 @@ func (l *callLog) Calls(skip int) []sandbox.Call {
 	defer l.mu.Unlock()
 	return slices.Clone(l.calls[skip:])
 }
+
+func (l *callLog) Queries(checkoutID string) int {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.queries[checkoutID]
+}
+
+func (l *callLog) PendingBy4999(on bool) { l.by4999.Store(on) }

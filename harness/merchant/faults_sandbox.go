@@ -15,6 +15,22 @@ func (c *call) waitingFor() *prompt {
 	})
 }
 
+func (m *shop) bookUnderID(p *prompt) {
+	m.books.insertOnce(row{transID: p.id, Amount: shillings(p.cents), Account: p.account})
+}
+
+// polling books a prompt once the answer to its query has a key with the value 0.
+func polling(key string) func(*shop, *prompt) {
+	return func(m *shop, p *prompt) {
+		go m.poll(p, func(answer map[string]string) bool {
+			if answer[key] == "0" {
+				m.bookUnderID(p)
+			}
+			return answer[key] == "0"
+		})
+	}
+}
+
 var stkFaults = []Fault{
 	{Name: "push-with-plus", Check: "stk/request", About: "writes the payer's number with a +",
 		pushing: func(fields map[string]any) { fields["PhoneNumber"] = fmt.Sprint("+", fields["PhoneNumber"]) }},
@@ -25,9 +41,7 @@ var stkFaults = []Fault{
 	{Name: "stk-needs-metadata", Check: "stk/acknowledged", About: "crashes on the callback of a prompt that was not paid",
 		resulted: when(func(c *call) bool { return c.items == nil }, func(c *call) { c.unstored = true })},
 	{Name: "stk-books-on-push", Check: "stk/unpaid", About: "credits as soon as M-Pesa has accepted the push",
-		prompted: func(m *shop, p *prompt) {
-			m.books.insertOnce(row{transID: p.id, Amount: shillings(p.cents), Account: p.account})
-		}},
+		prompted: (*shop).bookUnderID},
 	{Name: "stk-books-timeout", Check: "stk/unpaid", About: "takes any ResultCode but 1032 for paid",
 		resulted: when(func(c *call) bool { return c.prompt != nil && c.result != 0 && c.result != 1032 }, func(c *call) {
 			c.row = &row{transID: "", Amount: shillings(c.prompt.cents), Account: c.prompt.account}
@@ -74,6 +88,18 @@ var stkFaults = []Fault{
 				c.bookPrompt(p)
 			}
 		})},
+	{Name: "stk-one-for-each-account", Check: "stk/similar-payments", About: "keeps only the latest prompt of an account, and books that one's amount",
+		resulted: when(isPaid, func(c *call) {
+			if p := c.findPrompt(func(p *prompt) bool { return p.account == c.prompt.account }); p != nil {
+				c.row.Amount = shillings(p.cents)
+			}
+		})},
+	{Name: "query-response-code", Check: "stk/query", About: "polls, and takes ResponseCode 0 for paid", prompted: polling("ResponseCode")},
+	{Name: "query-books-apart", Check: "stk/query", About: "polls, and books a paid prompt beside what its confirmation books", prompted: polling("ResultCode")},
+	{Name: "style-polls", About: "polls the STK query, and books only from the callbacks",
+		prompted: func(m *shop, p *prompt) {
+			go m.poll(p, func(answer map[string]string) bool { return answer["ResultCode"] != "4999" })
+		}},
 }
 
 var registrationFaults = []Fault{

@@ -1,6 +1,7 @@
 package merchant
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -33,12 +34,11 @@ func (m *shop) push(r *http.Request) error {
 	if err != nil {
 		return fmt.Errorf("the amount %q is not whole shillings", r.FormValue("amount"))
 	}
-	p, stamp := &prompt{account: r.FormValue("account"), msisdn: r.FormValue("msisdn"), cents: int64(amount) * 100, made: time.Now()}, timestamp()
-	fields := map[string]any{
-		"BusinessShortCode": shortCodes[0], "Password": inBase64(shortCodes[0] + passkey + stamp), "Timestamp": stamp,
+	p := &prompt{account: r.FormValue("account"), msisdn: r.FormValue("msisdn"), cents: int64(amount) * 100, made: time.Now()}
+	fields := withPassword(map[string]any{
 		"TransactionType": "CustomerPayBillOnline", "Amount": amount, "PartyA": p.msisdn, "PartyB": shortCodes[0], "PhoneNumber": p.msisdn,
 		"CallBackURL": "http://" + r.Host + "/stk", "AccountReference": p.account, "TransactionDesc": "Top-up",
-	}
+	})
 	for _, f := range m.faults {
 		if f.pushing != nil {
 			f.pushing(fields)
@@ -56,6 +56,26 @@ func (m *shop) push(r *http.Request) error {
 		}
 	}
 	return nil
+}
+
+func withPassword(fields map[string]any) map[string]any {
+	stamp := timestamp()
+	fields["BusinessShortCode"], fields["Password"], fields["Timestamp"] = shortCodes[0], inBase64(shortCodes[0]+passkey+stamp), stamp
+	return fields
+}
+
+// poll asks what became of a prompt for as long as its callback has not come, and until something makes use of the answer.
+func (m *shop) poll(p *prompt, use func(answer map[string]string) (done bool)) {
+	const every, most = 400 * time.Millisecond, 50
+	for range most {
+		if time.Sleep(every); p.callback.Load() != nil {
+			return
+		}
+		answer, err := m.askDaraja(context.Background(), "/mpesa/stkpushquery/v1/query", withPassword(map[string]any{"CheckoutRequestID": p.id}))
+		if err == nil && p.callback.Load() == nil && use(answer) {
+			return
+		}
+	}
 }
 
 // stkCallback books a paid prompt under its receipt, as its confirmation does, so that whichever is second books nothing.

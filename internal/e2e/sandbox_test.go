@@ -6,6 +6,7 @@ import (
 	"net/http/httptest"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -47,6 +48,7 @@ func (u *user) runOwnCalls(more ...string) outcome {
 
 func TestNoFalseAlarmOnOwnCalls(t *testing.T) {
 	t.Parallel()
+	var prompted sync.Map
 	isHook := func(r *http.Request) bool { return r.URL.Path == "/push" || r.URL.Path == "/register" }
 	for name, design := range map[string]struct {
 		dialect string
@@ -55,7 +57,18 @@ func TestNoFalseAlarmOnOwnCalls(t *testing.T) {
 	}{
 		"daraja": {dialect: "daraja"},
 		"soap":   {dialect: "soap"},
+		"polls":  {dialect: "daraja", options: merchant.Options{Faults: []string{"style-polls"}}},
 		"queue":  {dialect: "daraja", options: merchant.Options{Queue: 20 * time.Millisecond}},
+		"it redirects, and prompts a phone once": {dialect: "daraja", wrap: func(shop http.Handler, w http.ResponseWriter, r *http.Request) {
+			if r.URL.Path != "/push" {
+				shop.ServeHTTP(w, r)
+			} else if _, again := prompted.LoadOrStore(r.FormValue("msisdn"), true); again {
+				w.WriteHeader(http.StatusTooManyRequests)
+			} else {
+				shop.ServeHTTP(httptest.NewRecorder(), r)
+				w.WriteHeader(http.StatusSeeOther)
+			}
+		}},
 		"a worker makes the calls": {dialect: "daraja", wrap: func(shop http.Handler, w http.ResponseWriter, r *http.Request) {
 			if !isHook(r) {
 				shop.ServeHTTP(w, r)
@@ -70,7 +83,7 @@ func TestNoFalseAlarmOnOwnCalls(t *testing.T) {
 			u := parallelUser(t)
 			u.sandboxed(design.options, design.dialect, design.wrap)
 			u.runOwnCalls("--strict").expect(0)
-			if r := u.report(); r.Count(check.Pass) != 15 || slices.Contains(r.NotChecked, "STK Push") || slices.Contains(r.NotChecked, "registration") || r.Books.Checked < 40 {
+			if r := u.report(); r.Count(check.Pass) != 15+len(design.options.Faults) || slices.Contains(r.NotChecked, "STK Push") || slices.Contains(r.NotChecked, "registration") || r.Books.Checked < 40 {
 				t.Fatal(withStatus(r, check.Skipped, check.Inconclusive), r.NotChecked, r.Books)
 			}
 		})

@@ -19,6 +19,10 @@ type Sandbox interface {
 	Calls(skip int) []Call
 	// Settle ends a prompt, so that a query tells its outcome.
 	Settle(checkoutID string, outcome stk.Outcome) error
+	// Queries counts those that have been answered about a prompt.
+	Queries(checkoutID string) int
+	// PendingBy4999 has the query of a waiting prompt answered with that ResultCode, and not with an error.
+	PendingBy4999(on bool)
 	Close() error
 }
 
@@ -37,9 +41,8 @@ const (
 // Call is one request of a merchant, with the answer that it got.
 type Call struct {
 	Kind Kind
-	// Exchange holds the merchant's Secrets, which a report must not.
+	// Exchange holds the merchant's secrets, which a report must not.
 	Exchange *transport.Exchange
-	Secrets  []string
 	// Refusals are all that is wrong with it. If there are none, it succeeded.
 	Refusals []Refusal
 

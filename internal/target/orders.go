@@ -14,6 +14,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/config"
 	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/text"
+	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
 // Order gives a payment an order of its own, if its account stands for one.
@@ -84,7 +85,12 @@ func (t *Target) Call(ctx context.Context, hook config.Hook, values map[string]s
 	client.Header, client.Deadline = config.Header(hook.Headers), timeout
 	ex := client.Do(ctx, hook.Request(values))
 	if ex.Answered() && !ex.Response.OK() {
-		return nil, fmt.Errorf("HTTP %d: %s", ex.Response.Status, ex.Response.Body)
+		return nil, &HookStatusError{ex.Response}
 	}
 	return ex.Response.Body, ex.Err
 }
+
+// HookStatusError is the answer of a hook's URL that is no 2xx.
+type HookStatusError struct{ transport.Response }
+
+func (e *HookStatusError) Error() string { return fmt.Sprintf("HTTP %d: %s", e.Status, e.Body) }

@@ -136,6 +136,9 @@ var (
 	}
 )
 
+// Pending is one of the two ways in which a query says that there is no outcome yet.
+var Pending = Outcome{"", 4999, "The transaction is still under processing"}
+
 // OutcomeNamed gives an outcome, and whether there is one of that name.
 func OutcomeNamed(name string) (Outcome, bool) {
 	for _, o := range Outcomes {

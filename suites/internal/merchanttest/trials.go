@@ -75,6 +75,8 @@ func (t *T) recordTrials(r *trials.Result, groups ...string) {
 
 func (t *T) takeTrials(r *trials.Result) {
 	switch id := t.Check().ID; {
+	case r.Inapplicable[id]:
+		t.NotApplicable()
 	case r.Blocked[id] != "":
 		t.BlockedBy(r.Blocked[id])
 	case r.Untested[id] != "":

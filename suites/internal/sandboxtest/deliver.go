@@ -43,7 +43,7 @@ func (l *lab) end(p *prompt, outcome stk.Outcome) {
 	}
 	l.must(l.Sandbox.Settle(p.call.IDs.Checkout, outcome))
 	if p.outcome = outcome; outcome != stk.Paid {
-		l.unpaidSince[p.MSISDN] = time.Now()
+		l.unpaid = append(l.unpaid, p)
 	}
 }
 
@@ -99,6 +99,7 @@ func (l *lab) do(m message) *transport.Exchange {
 
 // send makes some of a prompt's callbacks, one after the other.
 func (l *lab) send(p *prompt, messages ...message) {
+	l.noteQueries(p)
 	for _, m := range messages {
 		if l.Confirms || !m.isConfirmation {
 			l.receive(p, m, l.do(m))
@@ -108,6 +109,7 @@ func (l *lab) send(p *prompt, messages ...message) {
 
 // sendTogether makes them arrive at the same instant, and reports whether they did.
 func (l *lab) sendTogether(p *prompt, messages ...message) bool {
+	l.noteQueries(p)
 	client, requests := l.clientFor(messages...)
 	exchanges, together := client.Together(l.ctx, requests, l.Plain[l.Operations()[0]].Exchange.Elapsed)
 	l.receiveAll(p, messages, exchanges)
@@ -116,6 +118,7 @@ func (l *lab) sendTogether(p *prompt, messages ...message) bool {
 
 // sendApart starts the second while the first may still be under way.
 func (l *lab) sendApart(p *prompt, first message, gap time.Duration, second message) {
+	l.noteQueries(p)
 	exchanges := make([]*transport.Exchange, 2)
 	var sending sync.WaitGroup
 	sending.Go(func() { exchanges[0] = l.do(first) })

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/cause"
@@ -29,6 +28,8 @@ type breach struct {
 	// root is the check whose fault accounts for it.
 	root     string
 	tookDown bool
+	// queried is set if the merchant had asked about its prompt before any callback.
+	queried bool
 	// untallied is wrong money that no Settle has counted.
 	untallied *audit.Finding
 }
@@ -84,7 +85,7 @@ func (l *lab) evidence(f oracle.Finding, p *prompt) check.Evidence {
 
 // open starts an audit of the trials' own, and notes what goes wrong with no prompt at all.
 func (l *lab) open() {
-	if l.unpaidSince = map[string]time.Time{}; !l.Books {
+	if !l.Books {
 		return
 	}
 	var err error
@@ -193,12 +194,12 @@ func (l *lab) noteMoney(wrong *audit.Finding) *breach {
 			when = l.whenOfAll()
 		}
 	}
-	if wrong.Money != check.Unpaid || p.outcome != stk.Paid {
+	if wrong.Money != check.Unpaid || p.outcome != stk.Paid || b.rule == l.Query {
 		wrong.Fix = fixes[wrong.Money]
 	}
 	b.evidence, b.cause = l.evidence(wrong.Finding, p), fmt.Sprintf("%s (%s)", when, wrong.Money)
 	b.evidence.Cause, b.evidence.Fix = when+", "+whatWentWrong(wrong, subject, p)+".", cmp.Or(l.fix, b.evidence.Fix)
-	b.root = cmp.Or(b.root, l.rootOf(b, p))
+	b.root, b.queried = cmp.Or(b.root, l.rootOf(b, p)), p.queried
 	return l.add(b)
 }
 
@@ -215,6 +216,7 @@ func (l *lab) whenOfAll() string {
 	return map[string]string{
 		l.Unpaid.ID: "When a prompt is not paid", l.OneCallback.ID: "When a prompt is paid", l.BothCallbacks.ID: "When both callbacks come",
 		l.Repeated.ID: "When a callback is repeated", l.Together.ID: "When both callbacks arrive together", l.Similar.ID: "When payments are alike",
+		l.Query.ID: "When the merchant asks what became of a prompt",
 	}[l.rule.ID]
 }
 
@@ -243,6 +245,9 @@ func (l *lab) rootOf(b *breach, p *prompt) string {
 			continue
 		}
 		paid := p.outcome == stk.Paid
+		if b.rule == l.Query && (earlier.rule == l.OneCallback || earlier.rule == l.BothCallbacks) && earlier.queried {
+			continue // the query may have caused that one too
+		}
 		if earlier.rule == l.OneCallback && paid || earlier.rule == l.BothCallbacks && paid && p.callback.sent > 0 && p.confirmation.sent > 0 {
 			return earlier.rule.ID
 		}
@@ -252,6 +257,7 @@ func (l *lab) rootOf(b *breach, p *prompt) string {
 
 // conclude makes one failure of the breaches of a rule that went wrong in one way, and has all wrong money counted.
 func (l *lab) conclude() {
+	l.blameQueries()
 	places := map[string]int{}
 	for _, b := range l.breaches {
 		if b.untallied != nil {

@@ -1,7 +1,9 @@
 package sandboxtest
 
 import (
+	"errors"
 	"fmt"
+	"net/http"
 	"regexp"
 	"slices"
 	"time"
@@ -9,8 +11,8 @@ import (
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/config"
 	"github.com/c2bspec/c2bspec/internal/sandbox"
+	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/internal/text"
-	"github.com/c2bspec/c2bspec/internal/text/redact"
 )
 
 // This file calls the hooks, and waits for what they make the service ask of the sandbox.
@@ -18,7 +20,7 @@ import (
 const (
 	// hookTime lets a hook wait for the payer.
 	hookTime = time.Minute
-	// retryTime is how long a service has for another call, after one that was refused or that was not its last.
+	// retryTime is how long a service has for another call, after one that was refused.
 	retryTime = 2 * time.Second
 	pollTime  = 2 * time.Millisecond
 )
@@ -50,6 +52,9 @@ func (l *lab) startHook(key string, hook *config.Hook, values map[string]string)
 	go func() {
 		defer close(h.done)
 		_, h.err = l.Call(l.ctx, *hook, values, hookTime)
+		if status, is := errors.AsType[*target.HookStatusError](h.err); is && (status.Status == http.StatusFound || status.Status == http.StatusSeeOther) {
+			h.err = nil // a checkout may send its customer on to a page that waits
+		}
 		h.ended = time.Now()
 	}()
 	return h
@@ -72,7 +77,9 @@ func (l *lab) awaitCalls(h *hookRun, skip int, enough func([]sandbox.Call) bool)
 			known, last = skip+len(calls), time.Now()
 		}
 		patience := l.Config.Ledger.Timeout + l.Config.Ledger.Settle // a worker may make the call
-		if done && h.err != nil || slices.ContainsFunc(calls, func(call sandbox.Call) bool { return isToMPesa(call) && call.Exchange.Started.After(h.started) }) {
+		if done && h.err != nil || slices.ContainsFunc(calls, func(call sandbox.Call) bool {
+			return isToMPesa(call) && isRefused(call) && call.Exchange.Started.After(h.started)
+		}) {
 			patience = retryTime + l.Config.Ledger.Settle
 		}
 		if enough(calls) || done && time.Since(h.ended) > patience && (time.Since(last) > patience || time.Since(h.ended) > hookTime) {
@@ -109,12 +116,3 @@ func (l *lab) noCall(h *hookRun, kind sandbox.Kind, calls []sandbox.Call, rule c
 }
 
 func (l *lab) quote(err error) string { return text.Excerpt(l.Secrets.Text(err.Error())) }
-
-// secretsOf gives those of the config, and those in some calls.
-func (l *lab) secretsOf(calls ...sandbox.Call) *redact.Redactor {
-	var more []string
-	for _, call := range calls {
-		more = slices.Concat(more, call.Secrets, redact.InURL(call.ValidationURL), redact.InURL(call.ConfirmationURL), redact.InURL(call.Push.CallBackURL))
-	}
-	return l.Secrets.With(more...)
-}

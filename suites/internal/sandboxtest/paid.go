@@ -3,10 +3,10 @@ package sandboxtest
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
-	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 )
 
@@ -21,7 +21,9 @@ const (
 
 func (l *lab) paidPrompts() {
 	l.tryCallbackAlone()
-	l.tryBothCallbacks()
+	if l.tryBothCallbacks(); l.polls && l.wants(l.Query) {
+		l.tryQueries()
+	}
 	for _, trial := range []struct {
 		rule check.Check
 		run  func()
@@ -164,6 +166,9 @@ func (l *lab) lostAlone(p *prompt, which string, books bool) check.Evidence {
 	}
 	e := l.evidence(l.Mismatch(fmt.Sprintf("1 booking of KES %s for %s, from %s alone", p.Amount, p.TransID, which), "no booking"), p)
 	e.Cause = "A paid prompt is lost if only " + which + " comes."
+	if p.confirmation.sent > 0 {
+		e.Cause += " If you pass over a confirmation that looks like a waiting prompt's, a like payment from the M-Pesa menu is lost too."
+	}
 	return e
 }
 
@@ -185,7 +190,7 @@ func (l *lab) judgeEither(alone []check.Evidence, prompts ...*prompt) {
 			l.add(&breach{rule: l.OneCallback, evidence: e, cause: "it takes both callbacks (lost)"})
 			l.Blocked[l.EitherCallback.ID] = l.OneCallback.ID
 		default:
-			l.add(&breach{rule: l.EitherCallback, evidence: e, cause: e.Cause})
+			l.add(&breach{rule: l.EitherCallback, evidence: e, cause: strings.SplitAfter(e.Cause, ".")[0]})
 		}
 	}
 }
@@ -232,48 +237,4 @@ func (l *lab) tryTogether() {
 	if l.settle(l.Together); !overlapped {
 		l.Doubts[l.Together.ID] = "the two callbacks never arrived together, since the server takes one connection at a time"
 	}
-}
-
-// trySimilar makes payments that only their receipts tell apart.
-func (l *lab) trySimilar() {
-	l.rule = l.Similar
-	pay := func(p *prompt) {
-		l.send(p, l.callbackOf(p))
-		if !l.isBroken(l.BothCallbacks.ID) {
-			l.send(p, l.confirmationOf(p))
-		}
-		l.complete(p)
-	}
-	like := func(p *prompt, account string) c2b.Payment {
-		asked := l.ask()
-		asked.Account, asked.Amount, asked.MSISDN = l.AnyOrderIn(account), p.Amount, p.MSISDN
-		return asked
-	}
-	if !l.isBroken(l.Unpaid.ID) {
-		cancelled := l.push(l.ask(), "When a prompt is cancelled")
-		l.cancel(cancelled)
-		l.payFromMenu(cancelled.Payment, "When the payer cancels a prompt, and pays the same from the M-Pesa menu")
-	}
-	paid := l.push(l.ask(), callbackFirst)
-	if pay(paid); l.Facts.Orders == nil {
-		l.payFromMenu(paid.Payment, "When the payer pays a prompt, and then the same again from the M-Pesa menu")
-	}
-	valid := l.Facts.Accounts.Valid
-	other := slices.IndexFunc(valid, func(account string) bool {
-		return l.Facts.Orders != nil || l.Facts.Customer(account) != l.Facts.Customer(valid[0])
-	})
-	if other >= 0 {
-		const when = "When two prompts for one amount wait at once"
-		for _, first := range []int{0, 1} {
-			waiting := []*prompt{l.push(l.ask(), when), nil}
-			asked := l.ask()
-			asked.Account, asked.Amount = valid[other], waiting[0].Amount
-			waiting[1] = l.push(asked, when)
-			pay(waiting[first])
-			pay(waiting[1-first])
-		}
-		pay(l.push(like(paid, valid[other]), "When one phone pays prompts for two accounts"))
-	}
-	pay(l.push(like(paid, paid.Account), "When one phone pays two prompts for the same account and amount"))
-	l.settle(l.Similar)
 }

@@ -35,6 +35,8 @@ type prompt struct {
 
 	outcome     stk.Outcome
 	withBalance bool
+	// queried is set if the merchant had asked about it before its first callback.
+	queried bool
 	// hashed is set if its confirmation hides the payer's number.
 	hashed                 bool
 	callback, confirmation deliveries
@@ -61,11 +63,13 @@ func (l *lab) push(asked c2b.Payment, when string) *prompt {
 	p.hook = l.startHook("sandbox.push", l.Config.Sandbox.Push, map[string]string{
 		config.AccountPlaceholder: asked.Account, config.AmountPlaceholder: strconv.Itoa(int(asked.Amount / 100)), config.MSISDNPlaceholder: asked.MSISDN,
 	})
-	calls := l.awaitCalls(p.hook, l.seen, func(calls []sandbox.Call) bool { return slices.ContainsFunc(calls, isPrompt) })
-	i := slices.IndexFunc(calls, isPrompt)
+	isOwn := func(call sandbox.Call) bool { return isPrompt(call) && !l.isRetry(call, asked) }
+	calls := l.awaitCalls(p.hook, l.seen, func(calls []sandbox.Call) bool { return slices.ContainsFunc(calls, isOwn) })
+	i := slices.IndexFunc(calls, isOwn)
 	if i < 0 {
-		l.noPrompt(p.hook, calls)
+		l.noPrompt(p.hook, slices.DeleteFunc(calls, isPrompt))
 	}
+	l.dismiss(calls[:i])
 	p.call, l.seen, l.prompts = calls[i], l.seen+i+1, append(l.prompts, p)
 	l.judgePush(p)
 	if p.entry = new(audit.Entry); l.audit != nil {
@@ -84,8 +88,8 @@ func (l *lab) noPrompt(h *hookRun, calls []sandbox.Call) {
 		l.noteRefused(l.PushRequest, last, last.Refusals)
 		l.stopBy(l.PushRequest)
 	}
-	if l.rule == l.Similar && h.err != nil && len(l.prompts) > 0 { // a merchant may well refuse to prompt twice for one thing
-		l.Unverified[l.Similar.ID] = "some prompts that are alike, which the merchant would not make: " + l.quote(h.err)
+	if l.rule == l.Similar && len(l.prompts) > 1 { // a merchant may well refuse to prompt twice for one thing
+		l.Unverified[l.Similar.ID] = "some prompts that are alike, which the merchant would not make"
 		panic(stopped{})
 	}
 	l.noCall(h, sandbox.Push, calls, l.PushRequest)
@@ -95,16 +99,32 @@ func (l *lab) noPrompt(h *hookRun, calls []sandbox.Call) {
 func (l *lab) noMorePushes() {
 	calls := l.Sandbox.Calls(l.seen)
 	l.seen += len(calls)
-	for _, call := range slices.DeleteFunc(calls, func(call sandbox.Call) bool { return !isPrompt(call) }) {
-		if l.must(l.Sandbox.Settle(call.IDs.Checkout, stk.Cancelled)); l.made > 1 && !l.repromptsFor(call) {
-			l.noteCall(l.PushRequest, call, "a second prompt", "one prompt for each call of the hook", "a second, so the payer may pay twice")
+	l.dismiss(calls)
+}
+
+// dismiss cancels the prompts that the merchant has made by itself.
+func (l *lab) dismiss(calls []sandbox.Call) {
+	for _, call := range calls {
+		if !isPrompt(call) {
+			continue
+		}
+		if l.made > 1 && !l.isRetry(call, c2b.Payment{}) {
+			l.noteCall(l.PushRequest, call, "a second prompt", "one prompt for each call of the hook", "a second, so the payer may pay twice").
+				evidence.Fix = "Send a push once. Do not repeat one that M-Pesa has accepted."
+		}
+		l.must(l.Sandbox.Settle(call.IDs.Checkout, stk.Cancelled))
+		if !l.isBroken(l.Unpaid.ID) {
+			l.do(message{Request: stk.Callback{IDs: call.IDs, Outcome: stk.Cancelled}.Request(call.Push.CallBackURL)})
 		}
 	}
 }
 
-// repromptsFor reports whether a push may be the merchant's own second try, after a prompt that was not paid.
-func (l *lab) repromptsFor(call sandbox.Call) bool {
-	return l.unpaidSince[call.Push.PhoneNumber].Before(call.Exchange.Started) && !l.unpaidSince[call.Push.PhoneNumber].IsZero()
+// isRetry reports whether a push is the merchant's second try at a prompt that was not paid, and not what is asked for now.
+func (l *lab) isRetry(call sandbox.Call, asked c2b.Payment) bool {
+	hook, push := l.Config.Sandbox.Push, call.Push
+	amount, _ := c2b.ParseAmount(push.Amount) // the sandbox has read it
+	isAsked := (push.PhoneNumber == asked.MSISDN || !hook.Has(config.MSISDNPlaceholder)) && (amount == asked.Amount || !hook.Has(config.AmountPlaceholder))
+	return (asked.TransID == "" || !isAsked) && slices.ContainsFunc(l.unpaid, func(p *prompt) bool { return p.MSISDN == push.PhoneNumber && p.Amount == amount })
 }
 
 // judgePush holds a request that the sandbox has taken to what was asked for. From then on the payment is what the

@@ -177,7 +177,8 @@ func (l *lab) judgeShortCodes(calls []sandbox.Call) {
 		case refused >= 0 && (calls[refused].ShortCode == code || isRefused(calls[len(calls)-1])):
 			l.Blocked[l.ShortCodes.ID] = l.URLs.ID
 		default:
-			l.noteCall(l.ShortCodes, calls[len(calls)-1], code, "a registration of "+code, "only of "+cmp.Or(strings.Join(codes, " and "), "none"))
+			l.noteCall(l.ShortCodes, calls[len(calls)-1], code, "a registration of "+code, "only of "+cmp.Or(strings.Join(codes, " and "), "none")).
+				evidence.Fix = l.ShortCodes.Fix + " If the service did register it, that call went to another base URL, perhaps Safaricom's."
 		}
 	}
 }

@@ -18,7 +18,7 @@ import (
 // Rules are the checks that the trials decide.
 type Rules struct {
 	PushRequest, Acknowledged, Unpaid, OneCallback, EitherCallback, BalanceItem check.Check
-	BothCallbacks, Together, Repeated, UnknownPrompt, Similar                   check.Check
+	BothCallbacks, Together, Repeated, UnknownPrompt, Similar, Query            check.Check
 
 	RegisterRequest, ShortCodes, Paths, URLs check.Check
 	// RepeatedConfirmation is broken by a merchant that books a repeat twice with no prompt at all.
@@ -27,7 +27,7 @@ type Rules struct {
 
 // OfBooks gives the rules of STK Push that only the books can decide.
 func (r Rules) OfBooks() []check.Check {
-	return []check.Check{r.Unpaid, r.OneCallback, r.EitherCallback, r.BalanceItem, r.BothCallbacks, r.Together, r.Repeated, r.UnknownPrompt, r.Similar}
+	return []check.Check{r.Unpaid, r.OneCallback, r.EitherCallback, r.BalanceItem, r.BothCallbacks, r.Together, r.Repeated, r.UnknownPrompt, r.Similar, r.Query}
 }
 
 // OfRegistration gives the rules of that group.
@@ -61,8 +61,8 @@ type lab struct {
 	// suspect is the one that what only the count or a balance shows is put down to, and fix its cure, if they are known.
 	suspect *prompt
 	fix     string
-	// unpaidSince has when a prompt ended unpaid, by its payer.
-	unpaidSince map[string]time.Time
+	// unpaid are the prompts that have ended so.
+	unpaid []*prompt
 	// alone is how long the STK callback and the confirmation each take by themselves.
 	alone [2]time.Duration
 	// made counts all prompts, and hung the callbacks that got no reply in time.
@@ -73,6 +73,8 @@ type lab struct {
 
 	// fromCallback and fromConfirmation are set once that one alone has been seen to book.
 	fromCallback, fromConfirmation bool
+	// polls is set if the merchant asks about a prompt that has had no callback.
+	polls bool
 	// withBalance is whether a callback has the Balance item.
 	withBalance bool
 	// pendingRows is set if the probes show a row for a prompt that is not paid yet, though no money has moved.

@@ -3,8 +3,10 @@ package sandboxtest
 import (
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/internal/wire/stk"
@@ -45,21 +47,28 @@ func (l *lab) firstPrompts() {
 
 // shows reports whether the count or a prompt's balance is off just now.
 func (l *lab) shows(p *prompt) bool {
+	surplus, drift := l.totals(p)
+	return surplus > 0 || drift != 0
+}
+
+// totals gives how many rows no receipt finds just now, and how far a prompt's balance is above its rows.
+func (l *lab) totals(p *prompt) (surplus int64, drift c2b.Amount) {
 	surplus, err := l.audit.Surplus(l.ctx)
 	l.must(err)
-	drift, _, err := l.audit.Drift(l.ctx, p.entry)
+	drift, _, err = l.audit.Drift(l.ctx, p.entry)
 	l.must(err)
-	return surplus > 0 || drift != 0
+	return surplus, drift
 }
 
 // judgeWaiting finds out what a prompt does to the books before the payer has answered it.
 func (l *lab) judgeWaiting(p *prompt) {
 	const leaveOut = "If you keep a row for a prompt that is not paid, leave it out of the probes."
-	l.sleep(l.audit.SettleTime())
-	surplus, err := l.audit.Surplus(l.ctx)
-	l.must(err)
-	drift, _, err := l.audit.Drift(l.ctx, p.entry)
-	l.must(err)
+	if l.wants(l.Query) {
+		l.polls = l.Sandbox.Queries(p.call.IDs.Checkout) > 0 || l.waitForQuery(p, max(firstWait, l.audit.SettleTime()))
+		l.Inapplicable[l.Query.ID] = !l.polls
+	}
+	l.sleep(time.Until(p.call.Exchange.Started.Add(l.audit.SettleTime() + payerTime)))
+	surplus, drift := l.totals(p)
 	underID := l.underItsIDs(p)
 	switch {
 	case drift < 0:

@@ -29,6 +29,8 @@ type Result struct {
 	Blocked, Untested map[string]string
 	// Doubts say why what was measured of a rule decides nothing, and Unverified name a part that was left out.
 	Doubts, Unverified map[string]string
+	// Inapplicable has the rules that turned out to have no meaning for the merchant.
+	Inapplicable map[string]bool
 	// Unproved is set if the config asks for a trial that did not come about.
 	Unproved string
 	Notices  []string
@@ -40,7 +42,10 @@ type Result struct {
 
 // New gives an empty result.
 func New() *Result {
-	return &Result{Blocked: map[string]string{}, Untested: map[string]string{}, Doubts: map[string]string{}, Unverified: map[string]string{}}
+	return &Result{
+		Blocked: map[string]string{}, Untested: map[string]string{}, Doubts: map[string]string{}, Unverified: map[string]string{},
+		Inapplicable: map[string]bool{},
+	}
 }
 
 // Describe adds to a report what the trials' audits have counted, and what could not be proved.

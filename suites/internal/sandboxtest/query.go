@@ -1,0 +1,113 @@
+package sandboxtest
+
+import (
+	"slices"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/text"
+	"github.com/c2bspec/c2bspec/internal/wire/stk"
+)
+
+// This file has the trials of a merchant that polls: one that asks what became of a prompt, with no callback to go by.
+
+// The first prompt waits for firstWait, which shows whether the merchant polls. It then has queryTime for each query.
+const firstWait, queryTime = 3 * time.Second, 15 * time.Second
+
+func (l *lab) tryQueries() {
+	l.rule = l.Query
+	pay := func(p *prompt) {
+		l.send(p, l.callbackOf(p))
+		l.complete(p)
+		l.settle()
+	}
+	for _, by4999 := range []bool{false, true} {
+		l.Sandbox.PendingBy4999(by4999)
+		p := l.push(l.ask(), "When the query of a waiting prompt gets "+map[bool]string{false: "HTTP 500 with 500.001.1001", true: "ResultCode 4999"}[by4999])
+		l.awaitQuery(p)
+		l.expectNoExcess(p)
+		pay(p)
+	}
+	l.Sandbox.PendingBy4999(false)
+
+	p := l.push(l.ask(), "When only the query says that a prompt was cancelled")
+	l.end(p, stk.Cancelled)
+	l.awaitQuery(p)
+	l.expectNoExcess(p)
+	l.cancel(p)
+	l.settle()
+
+	// A query gives no receipt, so a merchant that books from it has to find that booking when the confirmation comes.
+	for _, queryFirst := range []bool{true, false} {
+		p = l.push(l.ask(), "When the query says that a prompt is paid, and only the confirmation comes")
+		if l.end(p, stk.Paid); queryFirst {
+			l.awaitQuery(p)
+		}
+		if l.send(p, l.confirmationOf(p)); !queryFirst {
+			l.waitForQuery(p, firstWait) // it may have no more need to ask
+		}
+		if l.awaitRows(p)[0] {
+			l.expectNoExcess(p)
+		}
+		pay(p)
+	}
+	l.decide(l.Query)
+}
+
+// noteQueries is called before a prompt's callbacks are sent.
+func (l *lab) noteQueries(p *prompt) {
+	p.queried = p.queried || len(p.exchanges) == 0 && l.Sandbox.Queries(p.call.IDs.Checkout) > 0
+}
+
+// waitForQuery reports whether the merchant asks about a prompt once more, and gives it time to act on the answer.
+func (l *lab) waitForQuery(p *prompt, patience time.Duration) bool {
+	before := l.Sandbox.Queries(p.call.IDs.Checkout)
+	for giveUp := time.Now().Add(patience); l.Sandbox.Queries(p.call.IDs.Checkout) == before; l.sleep(pollTime) {
+		if time.Now().After(giveUp) {
+			return false
+		}
+	}
+	l.sleep(l.audit.SettleTime())
+	return true
+}
+
+func (l *lab) awaitQuery(p *prompt) {
+	// One that stops at a prompt's first answer has had it already, if that prompt still waits.
+	if p.outcome == (stk.Outcome{}) && l.Sandbox.Queries(p.call.IDs.Checkout) > 0 {
+		l.sleep(l.audit.SettleTime())
+	} else if !l.waitForQuery(p, queryTime) {
+		l.Unverified[l.Query.ID] = "some answers to the query, which the merchant did not ask for within " + queryTime.String()
+	}
+}
+
+// expectNoExcess takes whatever the books hold beyond the rows of the receipts for a breach, even if a later callback
+// puts it right.
+func (l *lab) expectNoExcess(p *prompt) {
+	l.suspect = p
+	wrong := l.underItsIDs(p)
+	surplus, drift := l.totals(p)
+	switch {
+	case wrong != nil:
+	case drift != 0:
+		wrong = l.audit.Drifted(p.Account, drift)
+	case surplus > 0:
+		wrong = &audit.Finding{Finding: l.Mismatch("no row that a receipt does not find", text.Count(int(surplus), "row")), Count: surplus}
+		wrong.Money = check.Unpaid
+	default:
+		return
+	}
+	l.noteMoney(wrong).untallied = wrong
+}
+
+// blameQueries puts down to the query what went wrong in the same way elsewhere, for a prompt that the merchant had
+// asked about.
+func (l *lab) blameQueries() {
+	for _, b := range l.breaches {
+		if b.rule != l.Query && b.queried && slices.ContainsFunc(l.breaches, func(own *breach) bool {
+			return own.rule == l.Query && own.evidence.Money == b.evidence.Money && own.root == ""
+		}) {
+			b.root = l.Query.ID
+		}
+	}
+}
