@@ -12,12 +12,16 @@ import (
 // case, a clean reply, cheap enough for a load run.
 type signature struct {
 	literal []byte
+	inSieve literalSet
 	pattern *regexp.Regexp
 }
 
+// literals has those of every signature.
+var literals = new(sieve)
+
 func signatures(pairs ...string) (all []signature) {
 	for i := 0; i < len(pairs); i += 2 {
-		all = append(all, signature{[]byte(pairs[i]), regexp.MustCompile(pairs[i+1])})
+		all = append(all, signature{[]byte(pairs[i]), literals.add(pairs[i]), regexp.MustCompile(pairs[i+1])})
 	}
 	return all
 }
@@ -70,21 +74,24 @@ var internals = signatures(
 	"ORA-", `ORA-\d{5}`,
 )
 
-func (j *Judgement) databaseError() *Finding {
-	return j.search(brokenSQL, &NoDatabaseError, "no database error")
+func (j *Judgement) databaseError(suspects literalSet) *Finding {
+	return j.search(brokenSQL, suspects, &NoDatabaseError, "no database error")
 }
 
-func (j *Judgement) leak() *Finding {
+func (j *Judgement) leak(suspects literalSet) *Finding {
 	const expected = "a reply with no internals"
 
-	return cmp.Or(j.search(internals, &NoLeak, expected), j.search(brokenSQL, &NoLeak, expected))
+	return cmp.Or(j.search(internals, suspects, &NoLeak, expected), j.search(brokenSQL, suspects, &NoLeak, expected))
 }
 
-func (j *Judgement) search(all []signature, rule *check.Check, expected string) *Finding {
+func (j *Judgement) search(all []signature, suspects literalSet, rule *check.Check, expected string) *Finding {
+	if suspects == 0 {
+		return nil
+	}
 	body := j.Exchange.Response.Body
 	for _, s := range all {
 		// What we sent ourselves may be echoed.
-		if !bytes.Contains(body, s.literal) || bytes.Contains(j.Exchange.Request.Body, s.literal) {
+		if suspects&s.inSieve == 0 || !bytes.Contains(body, s.literal) || bytes.Contains(j.Exchange.Request.Body, s.literal) {
 			continue
 		}
 		if at := s.pattern.FindIndex(body); at != nil {

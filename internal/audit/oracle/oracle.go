@@ -100,7 +100,8 @@ func (o *Oracle) JudgeReply(request Request, ex *transport.Exchange) (*Judgement
 			return nil, fmt.Errorf("reading a reply: %w", err)
 		}
 	}
-	j.add(j.databaseError())
+	suspects := literals.suspects(ex.Response.Body)
+	j.add(j.databaseError(suspects))
 	switch request.Class {
 	case c2b.Valid, c2b.Unusual:
 		j.judgeHandling()
@@ -111,7 +112,7 @@ func (o *Oracle) JudgeReply(request Request, ex *transport.Exchange) (*Judgement
 		j.add(j.NoCrash())
 	}
 	j.judgeFormat()
-	j.add(j.leak())
+	j.add(j.leak(suspects))
 	return j, nil
 }
 
