@@ -93,11 +93,20 @@ func (o *Oracle) Judge(op c2b.Operation, ex *transport.Exchange) (*Judgement, er
 
 // JudgeReply is Judge for a request that has been classified already.
 func (o *Oracle) JudgeReply(request Request, ex *transport.Exchange) (*Judgement, error) {
-	j := &Judgement{Exchange: ex, Request: request, oracle: o}
+	j := new(Judgement)
+	if err := o.JudgeInto(j, request, ex); err != nil {
+		return nil, err
+	}
+	return j, nil
+}
+
+// JudgeInto is JudgeReply for a caller that keeps no judgement, and so can use the same memory for each.
+func (o *Oracle) JudgeInto(j *Judgement, request Request, ex *transport.Exchange) error {
+	*j = Judgement{Exchange: ex, Request: request, oracle: o}
 	if ex.Answered() {
 		var err error
 		if j.Reply, err = o.Dialect.ReadReply(request.Op, ex.Response); err != nil {
-			return nil, fmt.Errorf("reading a reply: %w", err)
+			return fmt.Errorf("reading a reply: %w", err)
 		}
 	}
 	suspects := literals.suspects(ex.Response.Body)
@@ -113,7 +122,7 @@ func (o *Oracle) JudgeReply(request Request, ex *transport.Exchange) (*Judgement
 	}
 	j.judgeFormat()
 	j.add(j.leak(suspects))
-	return j, nil
+	return nil
 }
 
 func (j *Judgement) add(f *Finding) {
