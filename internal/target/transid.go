@@ -58,8 +58,12 @@ func (i *Issuer) Next() (id string, err error) {
 func (i *Issuer) Reserve(n int) ([]string, error) { return i.issue(n, i.format) }
 
 func (i *Issuer) format(serial uint64) string {
-	digits := strings.ToUpper(strconv.FormatUint(serial, 36))
-	return i.prefix + strings.Repeat("0", TransIDLength-len(i.prefix)-len(digits)) + digits
+	const digits = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+	var id [TransIDLength]byte
+	for at, first := len(id)-1, copy(id[:], i.prefix); at >= first; at-- {
+		id[at], serial = digits[serial%36], serial/36
+	}
+	return string(id[:])
 }
 
 // EndingLike gives a TransID that differs from one of Next's only in its first character after the prefix. Those
@@ -96,6 +100,7 @@ func (i *Issuer) issue(n int, format func(serial uint64) string) ([]string, erro
 func (i *Issuer) write(n int, format func(serial uint64) string) ([]string, error) {
 	ids := make([]string, n)
 	var lines bytes.Buffer
+	lines.Grow(n * (TransIDLength + 1))
 	for k := range ids {
 		i.next = (i.next + 1) % i.space
 		ids[k] = format(i.next)
