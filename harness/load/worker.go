@@ -36,6 +36,26 @@ type prepared struct {
 	http transport.Request
 	url  *url.URL
 	wire []byte
+	// transID and msisdn are where each payment's own values go.
+	transID, msisdn slot
+}
+
+// slot is a field's index among the fields of a request, and the offset of its value in the body, or -1.
+type slot struct{ field, offset int }
+
+func (p *prepared) slot(name string) slot {
+	field := slices.IndexFunc(p.Fields, func(f c2b.Field) bool { return f.Name == name })
+	if field < 0 {
+		return slot{-1, -1}
+	}
+	return slot{field, bytes.Index(p.http.Body, []byte(p.Fields[field].Value))}
+}
+
+// encode completes a request whose fields and body are set.
+func (e *engine) encode(p *prepared) (err error) {
+	p.transID, p.msisdn = p.slot(c2b.TransID), p.slot(c2b.MSISDN)
+	p.wire, err = e.Client.Encode(p.http, !e.plan.NewConnections)
+	return err
 }
 
 func (e *engine) templates(ctx context.Context) ([]template, error) {
@@ -64,7 +84,7 @@ func (e *engine) prepare(m c2b.Message) (p prepared, err error) {
 	p.http = e.Request(m, dialect.Plain)
 	p.Request = e.Classify(m.Op, p.http)
 	if p.url, err = url.Parse(p.http.URL); err == nil {
-		p.wire, err = e.Client.Encode(p.http, !e.plan.NewConnections)
+		err = e.encode(&p)
 	}
 	return p, err
 }
@@ -78,9 +98,10 @@ type worker struct {
 	reserved []string
 	arrivals int
 
-	wire     []byte
-	fields   []c2b.Field
-	exchange transport.Exchange
+	wire      []byte
+	fields    []c2b.Field
+	exchange  transport.Exchange
+	judgement oracle.Judgement
 	// entry is the payment under way, and payer its MSISDN if it has one of its own.
 	entry audit.Entry
 	payer string
@@ -150,25 +171,24 @@ func (w *worker) arrive(t *template, due time.Time) (err error) {
 func (w *worker) rewrite(p c2b.Payment, plain *prepared) (*prepared, error) {
 	request, m := *plain, p.Message(plain.Op)
 	request.Fields, request.http = m.Fields, w.Request(m, dialect.Plain)
-	var err error
-	request.wire, err = w.Client.Encode(request.http, !w.plan.NewConnections)
-	return &request, err
+	return &request, w.encode(&request)
 }
 
-// send makes one exchange and counts it. It gives no judgement for one that says nothing about the merchant.
+// send makes one exchange and counts it. It gives no judgement for one that says nothing about the merchant. A
+// judgement is valid until the next call.
 func (w *worker) send(p *prepared, transID string, due time.Time, arrival bool) (*oracle.Judgement, error) {
 	w.wire, w.fields = append(w.wire[:0], p.wire...), append(w.fields[:0], p.Fields...)
 	body := w.wire[len(w.wire)-len(p.http.Body):]
-	w.overwrite(body, c2b.TransID, transID)
+	w.overwrite(body, p.transID, transID)
 	if w.payer != "" {
-		w.overwrite(body, c2b.MSISDN, w.payer)
+		w.overwrite(body, p.msisdn, w.payer)
 	}
 
-	request, ex := p.Request, &w.exchange
+	request, ex, j := p.Request, &w.exchange, &w.judgement
 	request.Fields, ex.Request = w.fields, p.http
 	ex.Request.Body = body
 	done := w.conn.Do(p.url, w.wire, !w.plan.NewConnections && !w.tally.droppedIdle.Load(), ex)
-	j, err := w.oracle.JudgeReply(request, ex)
+	err := w.oracle.JudgeInto(j, request, ex)
 	if err == nil && w.Probe != nil {
 		w.audit.Note(&w.entry, j)
 	}
@@ -185,11 +205,10 @@ func (w *worker) send(p *prepared, transID string, due time.Time, arrival bool) 
 }
 
 // overwrite gives a field of the request another value of the same length.
-func (w *worker) overwrite(body []byte, name, value string) {
-	field := &w.fields[slices.IndexFunc(w.fields, func(f c2b.Field) bool { return f.Name == name })]
-	if at := bytes.Index(body, []byte(field.Value)); at >= 0 {
-		copy(body[at:], value)
-		field.Value = value
+func (w *worker) overwrite(body []byte, s slot, value string) {
+	if s.offset >= 0 {
+		copy(body[s.offset:], value)
+		w.fields[s.field].Value = value
 	}
 }
 
