@@ -58,7 +58,7 @@ func (m *Memo) ReadReply(op c2b.Operation, resp transport.Response) (Reply, erro
 
 func (p *pattern) match(op c2b.Operation, resp transport.Response) (Reply, bool) {
 	rest, ok := bytes.CutPrefix(resp.Body, p.before)
-	if !ok || op != p.op || resp.Status != p.status || resp.Header.Get("Content-Type") != p.contentType {
+	if !ok || op != p.op || resp.Status != p.status || contentType(resp) != p.contentType {
 		return Reply{}, false
 	}
 	if !p.hasBlank {
@@ -69,6 +69,14 @@ func (p *pattern) match(op c2b.Operation, resp transport.Response) (Reply, bool)
 		return Reply{}, false
 	}
 	return p.filled(string(blank)), true
+}
+
+// contentType is Header.Get without the cost of putting the name into its canonical form.
+func contentType(resp transport.Response) string {
+	if values := resp.Header["Content-Type"]; len(values) > 0 {
+		return values[0]
+	}
+	return ""
 }
 
 func (p *pattern) filled(blank string) Reply {
@@ -86,7 +94,7 @@ func (p *pattern) filled(blank string) Reply {
 
 // learn finds the blank by its text, and proves it by a full reading with other text there.
 func (m *Memo) learn(op c2b.Operation, resp transport.Response, reply Reply) pattern {
-	whole := pattern{op: op, status: resp.Status, contentType: resp.Header.Get("Content-Type"), before: slices.Clone(resp.Body), reply: reply}
+	whole := pattern{op: op, status: resp.Status, contentType: contentType(resp), before: slices.Clone(resp.Body), reply: reply}
 	blank := []byte(reply.Text)
 	if op == c2b.Validation {
 		blank = []byte(reply.ThirdPartyID)
