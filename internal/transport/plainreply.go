@@ -15,15 +15,16 @@ var crlf = []byte("\r\n")
 type plainReader struct {
 	header http.Header // Content-Type alone
 	chunks []byte
-	// whole asks for responses that last, with all of their headers. head is the last one's, as it was written.
+	// whole asks for responses that last, with all of their headers.
 	whole bool
-	head  []byte
+	// written is the last plain head, and head and header are its reading. Most heads differ only in their date.
+	written []byte
+	head    plainHead
 }
 
 // plainHead is what a reply's head says. Its length is -1 for a chunked body.
 type plainHead struct {
 	status, length, size int
-	contentType          []byte
 	closes               bool
 }
 
@@ -31,11 +32,10 @@ type plainHead struct {
 func (p *plainReader) read(r *bufio.Reader, maxBody int) (resp Response, closes, ok bool) {
 	_, _ = r.Peek(1) // on an error nothing is buffered, and the full reader meets it again
 	data, _ := r.Peek(r.Buffered())
-	head, ok := parsePlainHead(data)
-	if !ok || head.size+head.length > r.Size() {
+	if !p.readHead(data) || p.head.size+p.head.length > r.Size() {
 		return resp, false, false
 	}
-	p.readHeader(data[:head.size], head) // this comes first, since waiting for the body may move the buffer
+	head := p.head
 	resp, size := Response{Status: head.status, Header: p.header}, head.size+head.length
 	if head.length < 0 {
 		var rest []byte
@@ -55,33 +55,41 @@ func (p *plainReader) read(r *bufio.Reader, maxBody int) (resp Response, closes,
 	return resp, head.closes, true
 }
 
-func (p *plainReader) readHeader(data []byte, head plainHead) {
-	switch {
-	case p.whole && bytes.Equal(data, p.head): // no reader of a response changes its headers, so they are shared
+// readHead reports whether some bytes start with a plain head.
+func (p *plainReader) readHead(data []byte) bool {
+	if len(p.written) > 0 && bytes.HasPrefix(data, p.written) {
+		return true // no reader of a response changes its headers, so they are shared
+	}
+	head, contentType, ok := parsePlainHead(data)
+	if !ok {
+		return false
+	}
+	switch p.head, p.written = head, append(p.written[:0], data[:head.size]...); {
 	case p.whole:
-		p.head, p.header = append(p.head[:0], data...), http.Header{}
-		_, lines, _ := strings.Cut(string(data), "\r\n")
+		p.header = http.Header{}
+		_, lines, _ := strings.Cut(string(p.written), "\r\n")
 		for line := range strings.SplitSeq(lines, "\r\n") {
 			if name, value, found := strings.Cut(line, ":"); found {
 				p.header.Add(name, strings.Trim(value, " "))
 			}
 		}
 	case p.header == nil:
-		p.header = http.Header{"Content-Type": {string(head.contentType)}}
-	case p.header["Content-Type"][0] != string(head.contentType):
-		p.header["Content-Type"][0] = string(head.contentType)
+		p.header = http.Header{"Content-Type": {string(contentType)}}
+	case p.header["Content-Type"][0] != string(contentType):
+		p.header["Content-Type"][0] = string(contentType)
 	}
+	return true
 }
 
-func parsePlainHead(data []byte) (h plainHead, ok bool) {
+func parsePlainHead(data []byte) (h plainHead, contentType []byte, ok bool) {
 	line, rest, ok := cutLine(data)
 	code, isHTTP11 := bytes.CutPrefix(line, []byte("HTTP/1.1 "))
 	if !ok || !isHTTP11 || len(code) < 3 || len(code) > 3 && code[3] != ' ' {
-		return h, false
+		return h, nil, false
 	}
 	// The other statuses have no body, or a Location to report.
 	if h.status, ok = number(code[:3], 10); !ok || h.status < 200 || h.status == http.StatusNoContent || h.status/100 == 3 {
-		return h, false
+		return h, nil, false
 	}
 	framings := 0
 	for line, rest, ok = cutLine(rest); ok && len(line) > 0; line, rest, ok = cutLine(rest) {
@@ -97,16 +105,16 @@ func parsePlainHead(data []byte) (h plainHead, ok bool) {
 			h.length, ok = -1, is(value, "chunked")
 			framings++
 		case is(name, "Content-Type"):
-			h.contentType, ok = value, h.contentType == nil && len(value) > 0
+			contentType, ok = value, contentType == nil && len(value) > 0
 		case is(name, "Connection"):
 			h.closes, ok = h.closes || is(value, "close"), is(value, "close") || is(value, "keep-alive")
 		}
 		if !ok {
-			return h, false
+			return h, nil, false
 		}
 	}
 	h.size = len(data) - len(rest)
-	return h, ok && framings == 1
+	return h, contentType, ok && framings == 1
 }
 
 // joinChunks reads a chunked body that has arrived whole, and gives what follows it.

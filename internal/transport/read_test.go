@@ -144,6 +144,30 @@ func FuzzReadersAgree(f *testing.F) {
 	f.Fuzz(func(t *testing.T, wire string, step uint16) { readBothWays(t, wire, 1+int(step)) })
 }
 
+// FuzzHeadMemo lets a plain reader learn from one reply, and holds its reading of the next to that of a new reader.
+func FuzzHeadMemo(f *testing.F) {
+	for _, first := range wireReplies {
+		for _, second := range wireReplies {
+			if first.plain && len(second.wire) < 500 {
+				f.Add(first.wire, second.wire, len(second.wire)%2 == 0)
+			}
+		}
+	}
+	f.Fuzz(func(t *testing.T, first, second string, whole bool) {
+		reading := func(p *plainReader, wire string) string {
+			r := bufio.NewReader(strings.NewReader(wire))
+			resp, closes, ok := p.read(r, smallCap)
+			return fmt.Sprintf("HTTP %d, %q, %q, closes %t, plain %t, %d left", resp.Status, resp.Header, resp.Body, closes, ok, r.Buffered())
+		}
+		used := &plainReader{whole: whole}
+		for _, wire := range []string{first, second, first, first} {
+			if got, want := reading(used, wire), reading(&plainReader{whole: whole}, wire); got != want {
+				t.Fatalf("%q\nused %s\nnew  %s", wire, got, want)
+			}
+		}
+	})
+}
+
 func TestAPlainReplyAllocatesNothing(t *testing.T) {
 	for _, name := range []string{"plain", "chunked"} {
 		source, r, p := new(strings.Reader), bufio.NewReader(nil), new(plainReader)
