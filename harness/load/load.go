@@ -123,8 +123,7 @@ type engine struct {
 	pauses pauses
 	blame  *blame
 	// stop ends the arrivals, and with a cause of ours the whole run.
-	stop    context.CancelCauseFunc
-	workers sync.WaitGroup
+	stop context.CancelCauseFunc
 }
 
 var errSilent = errors.New("the merchant stopped answering")

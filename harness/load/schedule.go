@@ -3,10 +3,12 @@ package load
 import (
 	"context"
 	"math"
+	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
 const (
@@ -40,7 +42,6 @@ func (s schedule) due(n int64) time.Duration {
 
 // drive makes the plan's arrivals, and waits for their replies.
 func (e *engine) drive(ctx context.Context, templates []template) {
-	defer e.workers.Wait()
 	if e.plan.Rate == 0 {
 		e.keepBusy(ctx, templates)
 	} else {
@@ -50,16 +51,18 @@ func (e *engine) drive(ctx context.Context, templates []template) {
 
 func (e *engine) keepBusy(ctx context.Context, templates []template) {
 	var arrivals atomic.Int64
-	for i := range e.plan.Connections {
-		e.work(ctx, i, templates, func() (time.Time, bool) {
+	e.Client.KeepBusy(ctx, e.plan.Connections, func(number int, conn *transport.LoadConn) {
+		e.work(ctx, number, conn, templates, func() (time.Time, bool) {
 			now := time.Now()
 			return now, now.Sub(e.start) < e.plan.Duration && (e.plan.Arrivals == 0 || arrivals.Add(1) <= e.plan.Arrivals)
 		})
-	}
+	})
 }
 
 // keepSchedule hands each arrival to an idle worker when it is due, and adds workers while none is idle.
 func (e *engine) keepSchedule(ctx context.Context, templates []template) {
+	var working sync.WaitGroup
+	defer working.Wait()
 	arrivals := make(chan time.Time)
 	defer close(arrivals)
 	overtime := time.NewTimer(e.plan.Duration + maxOvertime)
@@ -79,7 +82,12 @@ func (e *engine) keepSchedule(ctx context.Context, templates []template) {
 		default:
 		}
 		if workers < e.plan.Connections {
-			e.work(ctx, workers, templates, e.timeTurns(arrivals, workers < lightWorkers(e.plan.Connections)))
+			number := workers
+			working.Go(func() {
+				conn := e.Client.LoadConn(ctx, e.plan.Connections)
+				defer conn.Close()
+				e.work(ctx, number, conn, templates, e.timeTurns(arrivals, number < lightWorkers(e.plan.Connections)))
+			})
 			workers++
 		}
 		select {

@@ -107,20 +107,14 @@ type worker struct {
 	payer string
 }
 
-// work starts a worker, which takes arrivals from next until there are no more.
-func (e *engine) work(ctx context.Context, number int, templates []template, next func() (due time.Time, more bool)) {
-	w := &worker{
-		engine: e, oracle: e.Memoised(), conn: e.Client.LoadConn(ctx, e.plan.Connections),
-		random: rand.New(rand.NewPCG(e.plan.Seed, uint64(number))),
-	}
-	e.workers.Go(func() {
-		defer w.conn.Close()
-		for due, more := next(); more && ctx.Err() == nil; due, more = next() {
-			if err := w.arrive(&templates[(number+w.arrivals)%len(templates)], due); err != nil {
-				e.stop(err)
-			}
+// work takes arrivals from next until there are no more.
+func (e *engine) work(ctx context.Context, number int, conn *transport.LoadConn, templates []template, next func() (due time.Time, more bool)) {
+	w := &worker{engine: e, oracle: e.Memoised(), conn: conn, random: rand.New(rand.NewPCG(e.plan.Seed, uint64(number)))}
+	for due, more := next(); more && ctx.Err() == nil; due, more = next() {
+		if err := w.arrive(&templates[(number+w.arrivals)%len(templates)], due); err != nil {
+			e.stop(err)
 		}
-	})
+	}
 }
 
 func (w *worker) arrive(t *template, due time.Time) (err error) {

@@ -33,6 +33,10 @@ type LoadConn struct {
 	raw           syscall.RawConn
 	unsent        []byte
 	writeThenWait func(uintptr) bool // write, bound once
+
+	// loop is set in an event loop, and adopted once that has taken conn over.
+	loop    looped
+	adopted loopedConn
 }
 
 // LoadConn gives one of a number of LoadConns that work side by side, until ctx ends. The caller closes it.
@@ -48,7 +52,7 @@ func (l *LoadConn) Close() {
 	if l.conn != nil {
 		l.unwatch()
 		_ = l.conn.Close()
-		l.conn = nil
+		l.conn, l.adopted = nil, nil
 	}
 }
 
@@ -60,6 +64,9 @@ func (l *LoadConn) Do(u *url.URL, wire []byte, keepAlive bool, ex *Exchange) tim
 		l.Close()
 	}
 	ex.Response, ex.Failure, ex.Err, ex.Reused = Response{}, None, nil, l.conn != nil
+	if ex.Reused && l.loop != nil && l.adopted == nil {
+		l.joinLoop()
+	}
 	if l.conn != nil || l.connect(u, start.Add(deadline), ex) {
 		_ = l.conn.SetDeadline(start.Add(deadline)) // as in roundTrip, the read tells what happened
 		l.send(wire, ex.Reused)
@@ -82,6 +89,9 @@ func (l *LoadConn) Do(u *url.URL, wire []byte, keepAlive bool, ex *Exchange) tim
 }
 
 func (l *LoadConn) connect(u *url.URL, deadline time.Time, ex *Exchange) bool {
+	if l.loop != nil {
+		l.loop.mayBlock()
+	}
 	ctx, cancel := context.WithDeadline(l.ctx, deadline)
 	defer cancel()
 	conn, failure, err := l.client.connect(ctx, u)
@@ -98,16 +108,28 @@ func (l *LoadConn) connect(u *url.URL, deadline time.Time, ex *Exchange) bool {
 	return true
 }
 
+// joinLoop hands a plain TCP connection to the loop. That pays only for one that is used again.
+func (l *LoadConn) joinLoop() {
+	if tcp, ok := l.conn.Conn.(*net.TCPConn); ok {
+		if l.adopted = l.loop.adopt(tcp); l.adopted != nil {
+			l.conn.Conn, l.conn.budget.R = l.adopted, l.adopted
+		}
+	}
+}
+
 // send writes a request, and on plain TCP sleeps until the reply starts. A read at once would nearly always find
 // nothing, and that wasted system call is a tenth of all the work. Only bytes that come after the write end the
 // sleep, so a new connection, on which a server may speak first, is read at once.
 func (l *LoadConn) send(wire []byte, reused bool) {
-	if l.raw == nil || !reused {
+	switch {
+	case l.adopted != nil:
+		l.adopted.writeThenWait(wire)
+	case l.raw != nil && reused:
+		l.unsent = wire
+		_ = l.raw.Read(l.writeThenWait)
+	default:
 		_, _ = l.conn.Write(wire)
-		return
 	}
-	l.unsent = wire
-	_ = l.raw.Read(l.writeThenWait)
 }
 
 func (l *LoadConn) write(uintptr) (done bool) {
