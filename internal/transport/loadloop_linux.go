@@ -15,8 +15,8 @@ const (
 	tick = 2 * time.Millisecond
 	// maxSpin is how long a runner polls in vain before it stops. To wake it would take about as long.
 	maxSpin = 50 * time.Microsecond
-	// turn is how long a runner keeps a processor that other goroutines may need.
-	turn = 500 * time.Microsecond
+	// turn is how long a runner goes on before it gives way to other goroutines.
+	turn = time.Millisecond
 )
 
 // A loop runs tasks that mostly wait for their sockets, on as few threads as can keep up. Go's scheduler would wake an
@@ -107,14 +107,15 @@ func (l *loop) serve(leads bool) {
 		}
 		for ; t != nil; t = l.next() {
 			t.run(true)
-			// The load tells its own pauses by a timer, which needs a processor.
-			if now = l.now(); now > turnEnds && l.crowded() {
+			// A load tells its own pauses by a timer. Even beside an idle processor, Go may leave timers unfired until
+			// a running goroutine gives way.
+			if now = l.now(); now > turnEnds {
 				runtime.Gosched()
 				turnEnds = l.now() + turn
 			}
 		}
 		// Go looks at its own sockets, on which those tasks wait, only when a processor has nothing to run.
-		if leads && l.away.Load() > 0 && l.crowded() {
+		if leads && l.away.Load() > 0 {
 			return
 		}
 		spin = min(spin+now-polled, maxSpin)
@@ -129,9 +130,6 @@ func (l *loop) next() *task {
 		return nil
 	}
 }
-
-// crowded reports whether the runners leave no processor free.
-func (l *loop) crowded() bool { return l.runners.Load() >= l.processors }
 
 // watch wakes the tasks whose time is over, and adds runners.
 func (l *loop) watch() {
