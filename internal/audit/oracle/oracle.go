@@ -93,14 +93,24 @@ func (o *Oracle) Judge(op c2b.Operation, ex *transport.Exchange) (*Judgement, er
 
 // JudgeReply is Judge for a request that has been classified already.
 func (o *Oracle) JudgeReply(request Request, ex *transport.Exchange) (*Judgement, error) {
-	j := &Judgement{Exchange: ex, Request: request, oracle: o}
+	j := new(Judgement)
+	if err := o.JudgeInto(j, request, ex); err != nil {
+		return nil, err
+	}
+	return j, nil
+}
+
+// JudgeInto is JudgeReply for a caller that keeps no judgement, and so can use the same memory for each.
+func (o *Oracle) JudgeInto(j *Judgement, request Request, ex *transport.Exchange) error {
+	*j = Judgement{Exchange: ex, Request: request, oracle: o}
 	if ex.Answered() {
 		var err error
 		if j.Reply, err = o.Dialect.ReadReply(request.Op, ex.Response); err != nil {
-			return nil, fmt.Errorf("reading a reply: %w", err)
+			return fmt.Errorf("reading a reply: %w", err)
 		}
 	}
-	j.add(j.databaseError())
+	suspects := literals.suspects(ex.Response.Body)
+	j.add(j.databaseError(suspects))
 	switch request.Class {
 	case c2b.Valid, c2b.Unusual:
 		j.judgeHandling()
@@ -111,8 +121,8 @@ func (o *Oracle) JudgeReply(request Request, ex *transport.Exchange) (*Judgement
 		j.add(j.NoCrash())
 	}
 	j.judgeFormat()
-	j.add(j.leak())
-	return j, nil
+	j.add(j.leak(suspects))
+	return nil
 }
 
 func (j *Judgement) add(f *Finding) {
