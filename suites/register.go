@@ -139,7 +139,7 @@ func refuses(t *brokertest.T, spoil spoil) {
 	result := t.Try(spoil)
 	switch {
 	case result.OK && wonToken(t, spoil, result):
-		t.FailWith("no access token for wrong credentials", "a token, and then success: "+t.Said(result), result.Token, result.Exchange)
+		failForToken(t, "with which the registration succeeded", result)
 		return
 	case result.OK:
 		t.FailWith("a refusal", "success: "+t.Said(result), result.Exchange)
@@ -161,12 +161,18 @@ func refuses(t *brokertest.T, spoil spoil) {
 	switch doubt := t.Doubt(result); {
 	case doubt == "":
 	case !brokertest.Busy(result) && wonToken(t, spoil, result):
-		t.FailWith("no access token for wrong credentials", "a token, and then what a good registration gets: "+t.Said(result), result.Token, result.Exchange)
+		failForToken(t, "and then what a good registration gets", result)
 	case t.Check().Level == check.Must:
 		t.Unproved(doubt)
 	default:
 		t.Skip(doubt)
 	}
+}
+
+func failForToken(t *brokertest.T, then string, result register.Result) {
+	evidence := t.Evidence(t.Mismatch("no access token for wrong credentials", "a token, "+then+": "+t.Said(result)), result.Token)
+	evidence.Fix = "Give a token only if the Basic authentication holds a known consumer key and its own secret. Otherwise answer 400.008.01."
+	t.FailAs(evidence)
 }
 
 // wonToken reports whether wrong credentials got past Daraja's request for a token.

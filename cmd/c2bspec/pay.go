@@ -7,12 +7,14 @@ import (
 	"os"
 	"time"
 
+	"al.essio.dev/pkg/shellescape"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/c2bspec/c2bspec/harness/broker"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/text"
+	"github.com/c2bspec/c2bspec/internal/text/redact"
 	"github.com/c2bspec/c2bspec/internal/wire/register"
 )
 
@@ -81,7 +83,11 @@ with --strict, also if the merchant did not acknowledge its confirmation.`,
 			if err != nil {
 				return err
 			}
-			said, acknowledged := p.conclusion()
+			resend := "c2bspec resend " + p.TransID
+			if cmd.Flags().Changed("broker") {
+				resend += " --broker " + shellescape.Quote(redact.New().URL(f.url))
+			}
+			said, acknowledged := p.conclusion(resend)
 			if fmt.Fprintln(cmd.OutOrStdout(), text.Printable(said)); p.Status != c2b.Completed || strict && !acknowledged {
 				return targetFailed
 			}
@@ -104,8 +110,8 @@ with --strict, also if the merchant did not acknowledge its confirmation.`,
 }
 
 // conclusion says where a payment stands, and whether the merchant has acknowledged all that it was owed.
-func (p *payRecord) conclusion() (said string, acknowledged bool) {
-	said, again := fmt.Sprintf("%s is %s", p.TransID, p.Status), " To send it now: c2bspec resend "+p.TransID
+func (p *payRecord) conclusion(resend string) (said string, acknowledged bool) {
+	said, again := fmt.Sprintf("%s is %s", p.TransID, p.Status), " To send it again: "+resend
 	switch {
 	case p.Status != c2b.Completed:
 		return said + ".", false
@@ -116,7 +122,7 @@ func (p *payRecord) conclusion() (said string, acknowledged bool) {
 	case p.Unacknowledged > 0:
 		return said + ", and the merchant did not acknowledge its confirmation." + again, false
 	case p.Acknowledged == 0:
-		return said + ", and no confirmation was sent." + again, false
+		return said + ", and no confirmation was sent. Once its short code has registered, this sends one: " + resend, false
 	}
 	return said + ", and the merchant acknowledged it.", true
 }

@@ -58,7 +58,7 @@ var (
 		"POST /mpesa/c2b/v1/simulate", "POST /mpesa/c2b/v2/simulate",
 		"POST /payments", "GET /payments", "GET /payments/{trans_id}", "GET /health",
 		"POST /mpesa/stkpush/v1/processrequest", "POST /mpesa/stkpushquery/v1/query", "POST /payments/{trans_id}/resend",
-		"POST /payments/{trans_id}/answer", "GET /", "GET /registrations", "GET /refusals", "GET /trouble", "PUT /trouble",
+		"POST /payments/{trans_id}/answer", "GET /", "GET /registrations", "GET /prompts", "GET /refusals", "GET /trouble", "PUT /trouble",
 	}
 	merchantRoutes = []string{"POST /", "POST /validate", "POST /confirm", "GET /ledger?trans_id={trans_id}", "GET /ledger/count"}
 )

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 
@@ -23,6 +24,9 @@ or that failed. The exit status is 1 if the merchant does not acknowledge it.`,
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			client, err := f.client(cmd)
+			if strings.TrimSpace(args[0]) == "" {
+				err = errors.New("the TransID is empty")
+			}
 			if err != nil {
 				return err
 			}

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"runtime/debug"
+	"sync"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -16,7 +17,14 @@ import (
 )
 
 // boltStore is a store in a file.
-type boltStore struct{ db *bbolt.DB }
+type boltStore struct {
+	db *bbolt.DB
+	mu sync.Mutex
+	// damaged is set once bbolt has panicked. It may then have kept its locks, so it is not called again.
+	damaged bool
+}
+
+var errDamaged = errors.New("the state file is damaged")
 
 // openBolt opens a file for writing only once it has been read through, and has passed a check.
 func openBolt(path string, check func(transaction) error) (store, error) {
@@ -33,7 +41,7 @@ func openBolt(path string, check func(transaction) error) (store, error) {
 	case err != nil:
 		return nil, fmt.Errorf("%s cannot be opened as a Broker's state, and was left as it is: %s", path, text.Excerpt(err.Error()))
 	}
-	return boltStore{db}, nil
+	return &boltStore{db: db}, nil
 }
 
 func inspect(path string, check func(transaction) error) error {
@@ -69,21 +77,32 @@ func surviving(work func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if p := recover(); p != nil {
-			err = fmt.Errorf("the file is damaged: %v", p)
+			err = fmt.Errorf("%w (%v)", errDamaged, p)
 		}
 	}()
 	return work()
 }
 
-func (s boltStore) view(f func(transaction) error) error {
-	return surviving(func() error { return s.db.View(func(tx *bbolt.Tx) error { return f(boltTransaction{tx}) }) })
+func (s *boltStore) use(work func() error) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.damaged {
+		return fmt.Errorf("%w: %s", errDamaged, s.db.Path())
+	}
+	err := surviving(work)
+	s.damaged = errors.Is(err, errDamaged)
+	return err
 }
 
-func (s boltStore) update(f func(transaction) error) error {
-	return surviving(func() error { return s.db.Update(func(tx *bbolt.Tx) error { return f(boltTransaction{tx}) }) })
+func (s *boltStore) view(f func(transaction) error) error {
+	return s.use(func() error { return s.db.View(func(tx *bbolt.Tx) error { return f(boltTransaction{tx}) }) })
 }
 
-func (s boltStore) close() error { return s.db.Close() }
+func (s *boltStore) update(f func(transaction) error) error {
+	return s.use(func() error { return s.db.Update(func(tx *bbolt.Tx) error { return f(boltTransaction{tx}) }) })
+}
+
+func (s *boltStore) close() error { return s.use(s.db.Close) }
 
 type boltTransaction struct{ *bbolt.Tx }
 

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash/fnv"
 	"os"
 
 	"go.etcd.io/bbolt"
@@ -19,7 +20,7 @@ const (
 	branchPage, leafPage, freelistPage = 0x01, 0x02, 0x10
 	bucketElement                      = 0x01
 
-	metaFreelist, metaTxID = pageHeader + 32, pageHeader + 48
+	metaFreelist, metaChecksum = pageHeader + 32, pageHeader + 56
 	// longFreelist is the count of a freelist whose first entry holds the real one.
 	longFreelist = 0xFFFF
 )
@@ -43,7 +44,10 @@ func checkPages(path string, tx *bbolt.Tx) error {
 	defer file.Close()
 	size := uint64(tx.DB().Info().PageSize)
 	w := pageWalk{file, size, uint64(tx.Size()) / size, map[uint64]bool{}}
-	if err = w.tree(uint64(tx.Cursor().Bucket().Root())); err == nil {
+	if _, err = w.meta(uint64(tx.ID()) + 1); err == nil {
+		err = w.tree(uint64(tx.Cursor().Bucket().Root()))
+	}
+	if err == nil {
 		err = w.freelist(uint64(tx.ID()))
 	}
 	if err != nil {
@@ -111,10 +115,21 @@ func (w pageWalk) bucket(value []byte) error {
 	return w.tree(native.Uint64(value))
 }
 
+// meta gives one of the first two pages, to which transactions write in turn. bbolt would pass over a damaged one in
+// silence, and so lose the last of them.
+func (w pageWalk) meta(txID uint64) ([]byte, error) {
+	meta, sum := make([]byte, metaChecksum+8), fnv.New64a()
+	_, err := w.file.ReadAt(meta, int64(txID%2*w.pageSize))
+	if sum.Write(meta[pageHeader:metaChecksum]); err != nil || sum.Sum64() != native.Uint64(meta[metaChecksum:]) {
+		return nil, fmt.Errorf("page %d has a wrong checksum", txID%2)
+	}
+	return meta, nil
+}
+
 // freelist checks the one that a transaction's meta page names.
 func (w pageWalk) freelist(txID uint64) error {
-	meta := make([]byte, metaTxID+8)
-	if _, err := w.file.ReadAt(meta, int64(txID%2*w.pageSize)); err != nil {
+	meta, err := w.meta(txID)
+	if err != nil {
 		return err
 	}
 	page, err := w.read(native.Uint64(meta[metaFreelist:]))

@@ -153,6 +153,7 @@ func (b *service) route() {
 			"POST /payments/{id}/resend": b.ofPayment((*flow).resend),
 			"POST /payments/{id}/answer": b.ofPayment((*flow).postAnswer),
 			"GET /registrations":         b.guarded(b.listRegistrations),
+			"GET /prompts":               b.guarded(b.listPrompts),
 			"GET /refusals":              b.guarded(b.listRefusals),
 			"GET /trouble":               b.guarded(b.getTrouble),
 			"PUT /trouble":               b.guarded(b.putTrouble),

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 	"slices"
 	"time"
 
@@ -86,6 +87,9 @@ func (c *Config) complete() error {
 		if !ok {
 			mistakes = append(mistakes, c.source.Errorf(key, format, args...))
 		}
+	}
+	if _, _, err := net.SplitHostPort(c.Listen); err != nil {
+		return c.source.Errorf("listen", "%q is no address and port, such as 127.0.0.1:9000", c.Listen)
 	}
 	closed := transport.IsLoopback(c.Listen) || c.sandbox // a sandbox calls nobody, and has no payment routes
 	require(closed || !c.takesAnyone(), "accounts", "%s is not loopback, so any credentials will not do; add --account ID:SECRET:SHORTCODE", c.Listen)

@@ -3,6 +3,7 @@ package broker
 import (
 	"embed"
 	"net/http"
+	"slices"
 
 	"github.com/c2bspec/c2bspec/internal/text/redact"
 )
@@ -40,6 +41,12 @@ func (r registration) masked() registration {
 	var masks *redact.Redactor // URL masks a query without being told of any secret
 	r.ValidationURL, r.ConfirmationURL = masks.URL(r.ValidationURL), masks.URL(r.ConfirmationURL)
 	return r
+}
+
+func (b *service) listPrompts(w *exchange, _ *http.Request) {
+	all, err := b.state.unfinished()
+	all = slices.DeleteFunc(all, func(p *payment) bool { return p.Status != prompted })
+	w.found(all, err)
 }
 
 func (b *service) listRefusals(w *exchange, _ *http.Request) {

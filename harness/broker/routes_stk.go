@@ -41,6 +41,7 @@ func (b *service) push(w *exchange, r *http.Request) {
 	}
 	push := a.push
 	b.authorise(a, push.Credentials, push.Defects())
+	a.require(push.IsTill() || b.config.owns(a.id, push.PartyB), stk.BadField, "Bad Request - Invalid PartyB: the account may not use that short code")
 	err := b.checkURL(r.Context(), push.CallBackURL, len(a.refusals) == 0)
 	a.requireOfURL(err == nil, stk.BadField, "Bad Request - Invalid CallBackURL: %v", err)
 	o := order{Order: register.Order{ShortCode: b.payee(push), Account: push.BillRefNumber(), MSISDN: push.PhoneNumber, Type: commandTypes[push.TransactionType]}}

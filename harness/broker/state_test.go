@@ -2,10 +2,12 @@ package broker
 
 import (
 	"bytes"
+	"errors"
 	"math/rand/v2"
 	"net/http"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 )
@@ -14,7 +16,7 @@ import (
 func TestDamagedState(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "state")
 	b := open(t, Config{State: path, Trouble: Trouble{Prompt: waits}})
-	b.state.store.(boltStore).db.NoSync = true
+	b.state.store.(*boltStore).db.NoSync = true
 	l := b.listen("v2")
 	for range 12 {
 		b.call(http.MethodPost, "/payments", paymentOrder)
@@ -57,12 +59,30 @@ func TestDamagedState(t *testing.T) {
 			continue
 		}
 		status, now := bench{t, opened}.call(http.MethodGet, "/payments", "")
-		// Without its latest meta page, a file is as a crash in the last write would have left it.
-		if err := opened.Close(); err != nil || status != http.StatusOK || now != listed && at >= 2*4096 || cut && len(damaged) < used-4096 {
+		if err := opened.Close(); err != nil || status != http.StatusOK || now != listed || cut && len(damaged) < used-4096 {
 			t.Fatal(try, at, status, err, now)
 		}
 	}
 	if refused < 100 {
 		t.Error("only", refused, "were refused")
+	}
+}
+
+func TestItStopsThoughItsStateIsCutUnderIt(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("a file that is mapped cannot be cut there")
+	}
+	path := filepath.Join(t.TempDir(), "state")
+	b := open(t, Config{State: path})
+	if err := os.Truncate(path, 8192); err != nil {
+		t.Fatal(err)
+	}
+	for range 2 {
+		if status, body := b.call(http.MethodPost, "/payments", paymentOrder); status != http.StatusServiceUnavailable || !strings.Contains(body, "damaged") {
+			t.Error(status, body)
+		}
+	}
+	if err := b.Close(); !errors.Is(err, errDamaged) {
+		t.Error(err)
 	}
 }

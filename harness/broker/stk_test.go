@@ -161,6 +161,7 @@ func TestPushErrors(t *testing.T) {
 		{lenient, `"ACC-1001"`, `""`, stk.BadField, "Invalid AccountReference"},
 		{lenient, `127.0.0.1:1`, `192.0.2.1`, stk.BadField, "--allow-host"},
 		{lenient, `600638`, `600111`, stk.Refused, "may not use"},
+		{lenient, `"PartyB": "600638"`, `"PartyB": "600111"`, stk.BadField, "may not use"},
 		{lenient, `NjAw`, `any`, "", ""},
 		{keyed, ``, ``, "", ""},
 		{keyed, `NjAw`, `any`, stk.Refused, "Wrong credentials"},

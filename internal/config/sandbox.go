@@ -1,6 +1,7 @@
 package config
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 
@@ -31,5 +32,16 @@ func (c *Config) validateSandbox(k *checker) {
 	k.require(c.HasMerchant(), "sandbox", "set validation_url or confirmation_url too")
 	k.require(isAddress(s.Listen), "sandbox.listen", "write the address that the service has as M-Pesa's base URL, as in 127.0.0.1:9000")
 	k.hook("sandbox.register", s.Register)
-	k.hook("sandbox.push", s.Push)
+	if k.hook("sandbox.push", s.Push); s.Push != nil {
+		k.placeholders("sandbox.push", s.Push.URL+string(s.Push.Body), AccountPlaceholder, AmountPlaceholder, MSISDNPlaceholder)
+	}
+}
+
+var anyPlaceholder = regexp.MustCompile(`\{[A-Za-z_]+\}`)
+
+// placeholders finds one that is misspelt, and so would be sent as it is.
+func (k *checker) placeholders(key, template string, known ...string) {
+	for _, found := range anyPlaceholder.FindAllString(template, -1) {
+		k.require(slices.Contains(known, found), key, "%s is not one of the placeholders %s", found, strings.Join(known, ", "))
+	}
 }

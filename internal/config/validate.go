@@ -186,6 +186,9 @@ func (c *Config) validateBroker(k *checker) {
 	k.headers("broker.pay.headers", b.Pay.Headers)
 	k.require(b.Pay.URL == "" || b.Pay.Command == nil, "broker.pay.command", "give url or command, not both")
 	k.require(b.Pay.URL != "" || b.Pay.Body == "", "broker.pay.body", "a body goes with a url")
+	k.placeholders("broker.pay.body", string(b.Pay.Body), "{short_code}", AmountPlaceholder, AccountPlaceholder, MSISDNPlaceholder, "{type}")
+	k.require(b.Pay.Body == "" || b.Pay.Has(AmountPlaceholder) && b.Pay.Has(AccountPlaceholder), "broker.pay.body",
+		"a payment is known by its amount and its account, so the hook needs %s and %s", AmountPlaceholder, AccountPlaceholder)
 	if b.ShortCode != "" {
 		k.shortCode("broker.short_code", b.ShortCode)
 	}

@@ -50,6 +50,7 @@ async function ask(method, path, body) {
   const headers = { "Content-Type": "application/json", ...(token && { Authorization: `Bearer ${token}` }) };
   const response = await fetch(path, { method, headers, body: body && JSON.stringify(body) });
   find("#login").hidden = response.status !== 401;
+  find("#login .error").textContent = token ? "That is not the Broker's token." : "";
   const answer = await response.json();
   if (!response.ok) throw new Error(answer.error);
   return answer;
@@ -184,12 +185,12 @@ function showPayments(payments) {
 }
 
 /**
- * @param {Payment[]} payments
+ * @param {Payment[]} prompts
  * @param {Trouble} usual
  * @returns {void}
  */
-function showPhone(payments, usual) {
-  const waiting = payments.filter((p) => p.status === "Prompted" && p.trouble.prompt === "wait").reverse();
+function showPhone(prompts, usual) {
+  const waiting = prompts.filter((p) => p.trouble.prompt === "wait");
   show(find("#prompts"), waiting, () => waiting.map((p) => {
     const answer = (/** @type {string} */ name, /** @type {string} */ label, /** @type {string} */ outcome) =>
       button(name, label, find("#phone-error"), () => ask("POST", `payments/${encodeURIComponent(p.trans_id)}/answer`, { outcome }));
@@ -202,6 +203,20 @@ function showPhone(payments, usual) {
     const choice = find(`#usual [name=${name}]`);
     if (!choice.disabled && choice !== document.activeElement) choice.value = String(usual[name] ?? otherwise);
   }
+}
+
+/**
+ * Starts the form at the Broker's own trouble, and leaves it to the user from then on.
+ * @param {Trouble} usual
+ * @returns {void}
+ */
+function showUsualTrouble({ duplicates = 0, retries = 0, delay = "0s", msisdn = "", withhold = false, no_echo: noEcho = false }) {
+  const form = find("#pay");
+  if (form.dataset.filled) return;
+  form.dataset.filled = "yes";
+  for (const [name, value] of Object.entries({ duplicates, retries, delay, msisdn_form: msisdn })) find(`[name=${name}]`, form).value = String(value);
+  find("[name=withhold]", form).checked = Boolean(withhold);
+  find("[name=no_echo]", form).checked = Boolean(noEcho);
 }
 
 /**
@@ -225,9 +240,10 @@ async function refresh() {
   const own = ++refreshes;
   try {
     const usual = await ask("GET", "trouble");
-    const [payments, registrations, refusals] = await Promise.all([`payments?limit=${listed}`, "registrations", "refusals"].map((path) => ask("GET", path)));
+    const [payments, prompts, registrations, refusals] = await Promise.all([`payments?limit=${listed}`, "prompts", "registrations", "refusals"].map((path) => ask("GET", path)));
     if (own !== refreshes) return; // a later one has newer data
-    showPhone(payments, usual);
+    showPhone(prompts, usual);
+    showUsualTrouble(usual);
     showRegistrations(registrations);
     find("#refused").hidden = refusals.length === 0;
     show(find("#refusals"), refusals, () => refusals.map((/** @type {Refusal} */ r) => make("div.refusal", clock(r.time), " ", make("code", r.request), make("p", r.reason))));
@@ -258,13 +274,13 @@ onSubmit("#login", (field) => {
 });
 
 onSubmit("#pay", (field, form) => act(find("button", form), find(".error", form), async () => {
-  const chosen = Object.entries({
-    duplicates: Number(field("duplicates").value), retries: Number(field("retries").value), delay: Number(field("delay").value) && `${field("delay").value}s`,
+  const trouble = {
+    duplicates: Number(field("duplicates").value), retries: Number(field("retries").value), delay: (field("delay").value.trim() || "0").replace(/\d$/, "$&s"),
     msisdn: field("msisdn_form").value, withhold: field("withhold").checked, no_echo: field("no_echo").checked,
-  }).filter(([, value]) => value);
+  };
   await ask("POST", "payments", {
     short_code: field("short_code").value.trim(), type: field("type").value, account: field("account").value, amount: field("amount").value.trim(),
-    msisdn: field("msisdn").value, trouble: { ...(await ask("GET", "trouble")), ...Object.fromEntries(chosen) },
+    msisdn: field("msisdn").value, trouble,
   });
 }));
 

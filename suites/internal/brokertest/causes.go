@@ -12,9 +12,14 @@ import (
 
 // FailWith fails the check, with text that may come from the Broker.
 func (t *T) FailWith(expected, found string, exchanges ...*transport.Exchange) {
+	t.FailAs(t.Evidence(t.Mismatch(expected, found), exchanges...))
+}
+
+// FailAs is FailWith for evidence that is made already.
+func (t *T) FailAs(evidence check.Evidence) {
 	t.Must(t.Context().Err())
 	t.failed[t.Check().ID] = true
-	t.Fail(t.Evidence(t.Mismatch(expected, found), exchanges...))
+	t.Fail(evidence)
 }
 
 // Failed reports whether a check has failed so far.

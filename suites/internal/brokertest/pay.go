@@ -24,7 +24,7 @@ var errNoSimulate = errors.New("the Broker has no simulate; " + hookMissing)
 // WhyNoPayment says why no payment can be started, or gives "". If our URLs are registered, it tries the plain one.
 func (t *T) WhyNoPayment(registered bool) string {
 	if registered && t.plain == nil {
-		if o, started := t.tryPay(register.PayBill, nil); started {
+		if o, why := t.tryPay(register.PayBill, nil); why == "" {
 			t.plain = t.Follow(o)
 		}
 	}
@@ -35,18 +35,23 @@ func (t *T) WhyNoPayment(registered bool) string {
 // ends the check and no other, since those of registration can do without.
 func (t *T) Pay(kind string, behave Behaviour) register.Order {
 	t.NeedsRegistration()
-	o, started := t.tryPay(kind, behave)
-	if !started && t.hookBroken {
-		t.Unproved(t.noPayment)
-	} else if !started {
-		t.Skip(t.noPayment)
+	o, why := t.tryPay(kind, behave)
+	switch {
+	case why == "":
+	case kind == register.BuyGoods && t.noPayment == "":
+		t.Skip("the Broker makes no Buy Goods payment: " + why)
+	case t.hookBroken || t.noPayment == "":
+		t.Unproved(why)
+	default:
+		t.Skip(why)
 	}
 	return o
 }
 
-func (t *T) tryPay(kind string, behave Behaviour) (o register.Order, started bool) {
+// tryPay says why a payment could not be started, or gives "". If it was the first of all, no other is tried.
+func (t *T) tryPay(kind string, behave Behaviour) (o register.Order, why string) {
 	if t.noPayment != "" {
-		return o, false
+		return o, t.noPayment
 	}
 	t.Amount += 1_00
 	o = register.Order{ShortCode: t.Broker.ShortCode, Amount: t.Amount, MSISDN: "254700000001", Type: kind}
@@ -55,12 +60,17 @@ func (t *T) tryPay(kind string, behave Behaviour) (o register.Order, started boo
 	}
 	t.Merchant.expect(o.Amount, behave)
 	err := t.startPayment(o)
-	if t.Must(t.Context().Err()); errors.Is(err, errNoSimulate) && t.plain == nil {
-		t.noPayment = err.Error()
-	} else if err != nil {
-		t.noPayment, t.hookBroken = "the payment hook is broken: "+text.Excerpt(t.Secrets.Text(err.Error())), true
+	if t.Must(t.Context().Err()); err == nil {
+		t.hasPaid = true
+		return o, ""
 	}
-	return o, err == nil
+	if why = text.Excerpt(t.Secrets.Text(err.Error())); t.Broker.Pay.URL != "" || t.Broker.Pay.Command != nil {
+		why = "the payment hook is broken: " + why
+	}
+	if !t.hasPaid && kind == register.PayBill {
+		t.noPayment, t.hookBroken = why, !errors.Is(err, errNoSimulate)
+	}
+	return o, why
 }
 
 func (t *T) startPayment(o register.Order) error {

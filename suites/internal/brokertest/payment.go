@@ -78,8 +78,13 @@ func (t *T) NeedsConfirmed(s *Payment) {
 	// A payment is known by its amount, so a confirmation without one may be this payment's.
 	calls, _ := t.Merchant.All()
 	if !slices.ContainsFunc(calls, func(c *Callback) bool { return c.Op == c2b.Confirmation && t.LacksBySchema(c, c2b.TransAmount) }) {
-		t.putDownTo(t.premises.Confirms, "a confirmation of KES "+s.Order.Amount.String()+", with the default "+string(t.byDefault),
-			"none within "+t.Broker.Settle.String()+"; if the Broker is slower, raise broker.settle", s.Exchanges()...)
+		found, exchanges := "none within "+t.Broker.Settle.String()+"; if the Broker is slower, raise broker.settle", s.Exchanges()
+		if i := slices.IndexFunc(calls, func(c *Callback) bool {
+			return c.Op == c2b.Confirmation && s.Order.Account != "" && c.Get(c2b.BillRefNumber) == s.Order.Account
+		}); i >= 0 {
+			found, exchanges = "one for its account, with the TransAmount "+calls[i].Get(c2b.TransAmount), append(exchanges, calls[i].Exchange)
+		}
+		t.putDownTo(t.premises.Confirms, "a confirmation of KES "+s.Order.Amount.String()+", with the default "+string(t.byDefault), found, exchanges...)
 	}
 	t.End()
 }

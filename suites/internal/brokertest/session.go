@@ -52,8 +52,8 @@ type Session struct {
 	// plain is a payment that we accepted.
 	plain *Payment
 	// noPayment says why none can be started, once that is known. hookBroken is set if there was a way that failed.
-	noPayment  string
-	hookBroken bool
+	noPayment           string
+	hookBroken, hasPaid bool
 	// failed has the IDs of the checks that have failed.
 	failed map[string]bool
 	// unproved is the first premise that did not hold.

@@ -17,7 +17,7 @@ var (
 	credential = regexp.MustCompile(`(?i)(?:Password|SecurityCredential|passkey|secret)(?:\s+xmlns[^<>]*)?["'\s]*[:=>]["'\s]*(?:<!\[CDATA\[)?([^"'\s<&,}\]]+)`)
 	anyURL     = regexp.MustCompile(`(?i)URL(?:</[^<>]*>\s*<[^<>]*>|["'\s]*[:=]["'\s]*)([^"'\s<>]+)`)
 	// tokenLike is a part of a path that no developer would choose for its meaning.
-	tokenLike = regexp.MustCompile(`^.{24,}$|^(?:.*\d.{7,}|.{7,}\d.*|.{3,}\d.{4,})$`)
+	tokenLike = regexp.MustCompile(`^.{24,}$|[A-Z]{3}.{7}|^(?:.*\d.{7,}|.{7,}\d.*|.{3,}\d.{4,})$`)
 	unescape  = strings.NewReplacer(`\\`, ``, `\/`, `/`, `\"`, `"`, `\u0026`, `&`, `\u003d`, `=`)
 )
 
