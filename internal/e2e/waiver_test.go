@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"regexp"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -129,4 +130,19 @@ func (u *user) forgetsOneRepeatIn(n int, races bool) http.Handler {
 		blind.ServeHTTP(w, r)
 		booked[id] = rowsOf(blind, id) != rowsOf(blind, "NEVER-SENT")
 	})
+}
+
+func TestAWaiverForALimitCoversNoLowerOne(t *testing.T) {
+	u := parallelUser(t)
+	losesFrom := func(limit float64) {
+		u.losing(func(f map[string]string) bool {
+			amount, _ := strconv.ParseFloat(f["TransAmount"], 64)
+			return amount >= limit
+		})
+	}
+	losesFrom(50_000)
+	u.waiveAll(true)
+	u.run(gateWithSeed(2)...).expect(0)
+	losesFrom(30_000)
+	u.run(gateWithSeed(2)...).expect(1, "from TransAmount 30000.00")
 }

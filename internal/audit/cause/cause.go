@@ -44,6 +44,8 @@ type Failure struct {
 	Trigger string
 	// Part is coarser: the parts of a payment in which the Trigger lies.
 	Part string
+	// Limit is the exact size from which it fails, if it is a matter of size.
+	Limit string
 	// Share is how many payments a failure by chance has hit. If it is of no others, it is of all that the checks sent.
 	Share check.Share
 	// Vague is set if the Trigger only says which value it is, and not what about it.

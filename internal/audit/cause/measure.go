@@ -136,6 +136,9 @@ func (q *inquiry) measure(scales map[*Failure][]scale) (map[*Failure]string, err
 	for _, s := range searches {
 		wrong, right := s.about.verbs()
 		sentences[s.about] = fmt.Sprintf("%s %s; %s %s.", s.subject(s.size), wrong, s.short(s.least), right)
+		if s.size-s.least == 1 {
+			s.about.Limit = s.subject(s.size)
+		}
 	}
 	return sentences, err
 }

@@ -16,14 +16,23 @@ import (
 // scopeOf gives what a failure adds to the scope of the check that accounts for it.
 func (s *Session) scopeOf(f *cause.Failure) check.Scope {
 	scope := check.Scope{Cases: f.Labels}
-	if f.Root == nil && f.Part != "" {
-		scope.Causes = []string{fmt.Sprintf("%s (%s)", f.Part, whatWentWrong(f))}
+	if f.Root != nil {
+		return scope
+	}
+	named := func(what string) string { return fmt.Sprintf("%s (%s)", what, whatWentWrong(f)) }
+	if f.Part != "" {
+		scope.Causes = []string{named(f.Part)}
+	} else if least := f.Least(); least.Overlap || least.Crowd > 0 || least.HangUp {
+		scope.Causes = []string{named("timing")}
 	}
 	// A property's payments differ from run to run, but what sets their failure off does not.
-	if f.Root == nil && f.Check.Group() == "property" && f.Trigger != "" && !f.Vague && !f.ByChance() {
-		scope.Cases = append(scope.Cases, fmt.Sprintf("a drawn payment with %s (%s)", f.Trigger, whatWentWrong(f)))
+	if f.Check.Group() == "property" && f.Trigger != "" && !f.ByChance() {
+		scope.Cases = append(scope.Cases, named("a drawn payment with "+f.Trigger))
 	}
-	if f.Root == nil && f.Share != (check.Share{}) {
+	if f.Limit != "" {
+		scope.Cases = append(scope.Cases, named("from "+f.Limit))
+	}
+	if f.Share != (check.Share{}) {
 		scope.ByChance = check.Share{Failed: f.Share.Failed, Of: cmp.Or(f.Share.Of, max(len(s.payments), f.Share.Failed))}
 	}
 	return scope
