@@ -12,9 +12,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/google/renameio/v2"
-
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/text"
 )
 
@@ -66,7 +65,7 @@ func Save(dir string, r *Report) error {
 		if err := f.write(&content, r); err != nil {
 			return fmt.Errorf("rendering %s: %w", f.file, err)
 		}
-		if err := renameio.WriteFile(filepath.Join(dir, f.file), content.Bytes(), 0o644, renameio.WithTempDir(dir)); err != nil {
+		if err := sys.WriteFile(filepath.Join(dir, f.file), content.Bytes(), 0o644); err != nil {
 			return fmt.Errorf("cannot write to the output folder: %w", err)
 		}
 	}

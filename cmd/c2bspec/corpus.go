@@ -5,12 +5,12 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/google/renameio/v2"
 	"github.com/spf13/cobra"
 
 	"github.com/c2bspec/c2bspec/corpus"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
 	"github.com/c2bspec/c2bspec/internal/generate"
+	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/text"
 )
 
@@ -111,7 +111,7 @@ func corpusExport(c *corpusfile.Folder, args []string) ([]string, error) {
 		return nil, err
 	}
 	for name, in := range inputs {
-		if err := renameio.WriteFile(filepath.Join(args[0], name), generate.ToNative(in).File(), 0o644); err != nil {
+		if err := sys.WriteFile(filepath.Join(args[0], name), generate.ToNative(in).File(), 0o644); err != nil {
 			return nil, err
 		}
 	}

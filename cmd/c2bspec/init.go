@@ -12,11 +12,11 @@ import (
 	"strings"
 	"time"
 
-	"al.essio.dev/pkg/shellescape"
 	"github.com/spf13/cobra"
 
 	"github.com/c2bspec/c2bspec/internal/books/discover"
 	"github.com/c2bspec/c2bspec/internal/config"
+	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/internal/text"
 )
@@ -58,7 +58,7 @@ and writes the queries that it has proved. It only reads the database. On a term
 			if err := f.write(c, nil); err != nil {
 				return err
 			}
-			say(cmd.OutOrStdout(), fmt.Sprintf("Wrote %s. Each fact that you fill in unlocks more checks; then: c2bspec run --config %s", f.path, shellescape.Quote(f.path)))
+			say(cmd.OutOrStdout(), fmt.Sprintf("Wrote %s. Each fact that you fill in unlocks more checks; then: c2bspec run --config %s", f.path, sys.Quote(f.path)))
 			return nil
 		},
 	}
@@ -151,9 +151,9 @@ func (f *initFlags) findBooks(ctx context.Context, c *config.Config, out io.Writ
 		return fmt.Errorf("the books were not found, so %s has no query. Write one there (docs/probes.md), or remove the file and try again", f.path)
 	}
 	for _, name := range unset {
-		fmt.Fprintf(out, "The password is not in the config. Before a run: export %s='the database password'\n", name)
+		fmt.Fprintf(out, "The password is not in the config. Before a run: %s\n", sys.SetVariable(name, "the database password"))
 	}
-	fmt.Fprintf(out, "Wrote %s. Next: c2bspec run --config %s\n", f.path, shellescape.Quote(f.path))
+	fmt.Fprintf(out, "Wrote %s. Next: c2bspec run --config %s\n", f.path, sys.Quote(f.path))
 	return nil
 }
 

@@ -10,12 +10,12 @@ import (
 	"strings"
 	"time"
 
-	"al.essio.dev/pkg/shellescape"
 	"github.com/spf13/cobra"
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/config"
+	"github.com/c2bspec/c2bspec/internal/sys"
 )
 
 const defaultConfig = "c2bspec.yaml"
@@ -124,7 +124,7 @@ func (f *targetFlags) Again(command string, args ...string) string {
 	for _, host := range f.allowHosts {
 		line = append(line, "--allow-host", host)
 	}
-	return shellescape.QuoteCommand(append(line, args...))
+	return sys.Quote(append(line, args...)...)
 }
 
 // runJob runs a job, shows its report, and gives its verdict as an exit status.

@@ -10,7 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/google/renameio/v2"
 	"go.yaml.in/yaml/v3"
 
 	"github.com/c2bspec/c2bspec/internal/check"
@@ -162,5 +161,5 @@ func (f *File) Save(path string) error {
 		return err
 	}
 	// The reader fills in ${NAME}, and a reason is plain text.
-	return renameio.WriteFile(path, bytes.ReplaceAll(b.Bytes(), []byte("${"), []byte("$${")), 0o644)
+	return sys.WriteFile(path, bytes.ReplaceAll(b.Bytes(), []byte("${"), []byte("$${")), 0o644)
 }

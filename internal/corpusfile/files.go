@@ -10,8 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/google/renameio/v2"
-
+	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/text"
 )
 
@@ -21,9 +20,9 @@ const maxFile = 1 << 20
 func Create(dir string) (*Folder, error) {
 	err := os.MkdirAll(dir, 0o755)
 	if err == nil {
-		var probe *renameio.PendingFile
-		if probe, err = renameio.TempFile(dir, filepath.Join(dir, "probe")); err == nil {
-			err = probe.Cleanup()
+		var probe *os.File
+		if probe, err = os.CreateTemp(dir, ".probe"); err == nil {
+			err = errors.Join(probe.Close(), os.Remove(probe.Name()))
 		}
 	}
 	if err != nil {
@@ -140,7 +139,7 @@ func (c *Folder) Add(r Record) error {
 		path = filepath.Join(folder, fmt.Sprintf("%s-%d.json", r.Key(), n))
 	}
 	if err = os.MkdirAll(folder, 0o755); err == nil {
-		err = renameio.WriteFile(path, append(data, '\n'), 0o644, renameio.WithTempDir(folder))
+		err = sys.WriteFile(path, append(data, '\n'), 0o644)
 	}
 	if err != nil {
 		return fmt.Errorf("cannot write to the corpus: %w", err)

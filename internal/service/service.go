@@ -2,12 +2,9 @@
 package service
 
 import (
-	"crypto/rand"
 	"fmt"
 	"os"
 	"os/exec"
-	"sync"
-	"syscall"
 	"time"
 )
 
@@ -26,12 +23,11 @@ type Service struct {
 
 type process struct {
 	cmd *exec.Cmd
-	// mark is in the environment of all that it starts.
-	mark string
+	// tree is how this system finds all that the program starts.
+	tree
 	// ended is closed when the program has, and drained when its output has.
 	ended, drained chan struct{}
 	err            error
-	dismiss        func()
 }
 
 // Start starts the program, with no shell.
@@ -41,11 +37,11 @@ func (s *Service) Start() error {
 		return err
 	}
 	defer input.Close()
-	p := &process{mark: "C2BSPEC_SERVICE=" + rand.Text(), ended: make(chan struct{}), drained: make(chan struct{})}
+	p := &process{ended: make(chan struct{}), drained: make(chan struct{})}
 	p.cmd = exec.Command(s.Argv[0], s.Argv[1:]...) //nolint:noctx // Stop ends it, with its children
 	// Python would hold its output back, and so log a request long after it.
 	p.cmd.Dir, p.cmd.Stdout, p.cmd.Stderr = s.Dir, input, input
-	p.cmd.Env, p.cmd.SysProcAttr = append(p.cmd.Environ(), "PYTHONUNBUFFERED=1", p.mark), &syscall.SysProcAttr{Setpgid: true}
+	p.cmd.Env = append(p.cmd.Environ(), "PYTHONUNBUFFERED=1")
 	for name, value := range s.Env {
 		p.cmd.Env = append(p.cmd.Env, name+"="+value)
 	}
@@ -53,11 +49,11 @@ func (s *Service) Start() error {
 		_ = output.Close()
 		return fmt.Errorf("service.dir: %w", err)
 	}
-	if err := p.cmd.Start(); err != nil {
+	if err := p.start(); err != nil {
 		_ = output.Close()
 		return fmt.Errorf("service.command: %w", err)
 	}
-	p.dismiss, s.running = watchOver(p.cmd.Process.Pid, p.mark), p
+	s.running = p
 	go func() {
 		defer close(p.drained)
 		defer output.Close()
@@ -82,13 +78,13 @@ func (s *Service) Failed() error {
 // Kill ends the program and its children at once, as a crash or a power cut would.
 func (s *Service) Kill() {
 	if p := s.running; p != nil {
-		p.signal(syscall.SIGKILL)
+		p.kill()
 		<-p.ended
-		for giveUp := time.Now().Add(stopTime); len(marked(p.mark)) > 0 && time.Now().Before(giveUp); time.Sleep(time.Millisecond) {
-			p.signal(syscall.SIGKILL)
+		for giveUp := time.Now().Add(stopTime); p.hasSurvivors() && time.Now().Before(giveUp); time.Sleep(time.Millisecond) {
+			p.kill()
 		}
 		wait(p.drained, 200*time.Millisecond)
-		p.dismiss()
+		p.release()
 		s.running = nil
 	}
 }
@@ -96,22 +92,11 @@ func (s *Service) Kill() {
 // Stop asks the program and its children to end, and kills those that do not.
 func (s *Service) Stop() {
 	if p := s.running; p != nil {
-		p.signal(syscall.SIGTERM)
-		wait(p.drained, stopTime)
-		wait(p.ended, 100*time.Millisecond)
-		s.Kill()
-	}
-}
-
-func (p *process) signal(sig syscall.Signal) {
-	// Once its group is empty, the number may be another's. The output stays open for as long as that has a member.
-	if !wait(p.ended, 0) || !wait(p.drained, 0) {
-		_ = syscall.Kill(-p.cmd.Process.Pid, sig) // it may be gone by now
-	}
-	for _, pid := range marked(p.mark) {
-		if group, _ := syscall.Getpgid(pid); group != p.cmd.Process.Pid || sig == syscall.SIGKILL {
-			_ = syscall.Kill(pid, sig)
+		if p.askToEnd() {
+			wait(p.drained, stopTime)
+			wait(p.ended, 100*time.Millisecond)
 		}
+		s.Kill()
 	}
 }
 
@@ -127,20 +112,4 @@ func wait(done <-chan struct{}, d time.Duration) bool {
 	case <-time.After(d):
 		return false
 	}
-}
-
-// watchdog kills a group, and on Linux all that has a mark, when its input ends.
-const watchdog = `read -r _; kill -s KILL -- "-$1"; for f in $(grep -lsF "$2" /proc/[0-9]*/environ); do f=${f#/proc/}; kill -s KILL "${f%/*}"; done`
-
-// watchOver makes sure that the service ends even if this process is killed.
-func watchOver(group int, mark string) (dismiss func()) {
-	cmd := exec.Command("/bin/sh", "-c", watchdog, "c2bspec-watchdog", fmt.Sprint(group), mark) //nolint:noctx // it has to outlive us
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	if _, err := cmd.StdinPipe(); err != nil || cmd.Start() != nil {
-		return func() {} // a system with no shell has only Stop
-	}
-	return sync.OnceFunc(func() {
-		_ = cmd.Process.Kill()
-		_ = cmd.Wait()
-	})
 }

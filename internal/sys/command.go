@@ -8,7 +8,6 @@ import (
 	"os"
 	"os/exec"
 	"strings"
-	"syscall"
 	"time"
 )
 
@@ -25,12 +24,9 @@ func Run(ctx context.Context, argv []string, env map[string]string, timeout time
 	for name, value := range env {
 		cmd.Env = append(cmd.Env, name+"="+value)
 	}
-	// A group of its own lets a time-out end the program's children too.
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
 	cmd.WaitDelay = time.Second
 
-	err := cmd.Run()
+	err := runTree(cmd)
 	output := cmp.Or(strings.TrimSpace(stderr.data.String()+"\n"+stdout.data.String()), "nothing")
 	switch {
 	case ctx.Err() != nil:

@@ -1,4 +1,4 @@
-// Package sys is what c2bspec asks of the system: programs, sleep, the terminal, and its own build.
+// Package sys is what c2bspec asks of the system: programs, files, sleep, the shell, the terminal, and its own build.
 package sys
 
 import (
@@ -12,7 +12,7 @@ import (
 // IsTerminal reports whether w is a terminal on which a line can be redrawn.
 func IsTerminal(w io.Writer) bool {
 	file, ok := w.(*os.File)
-	return ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb"
+	return ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb" && obeysEscapes(file)
 }
 
 // Columns gives the width to write for: COLUMNS, or else the terminal's, or else 80.

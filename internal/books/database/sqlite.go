@@ -29,7 +29,7 @@ func (s sqLite) connector(string) (driver.Connector, error) {
 	if err != nil {
 		return nil, err
 	}
-	file := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/")}
+	file := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/")} // a drive needs a slash before it
 	// The wait for a lock ends a little before the time-out, so that the error says what was wrong.
 	return sqlite.NewConnector(fmt.Sprintf("%s?mode=ro&_pragma=busy_timeout(%d)&_pragma=query_only(1)", &file, s.Timeout.Milliseconds()*9/10))
 }
@@ -40,8 +40,10 @@ func (s sqLite) find() (string, error) {
 	if plain, err := url.PathUnescape(s.url.Name); err == nil {
 		names = append(names, plain)
 	}
-	// To SQLAlchemy and Django, sqlite:///shop.db is a relative path.
-	names = append(names, strings.TrimPrefix(s.url.Name, "/"))
+	// To SQLAlchemy and Django, sqlite:///shop.db is a relative path, and sqlite:///C:/shop.db starts at its drive.
+	for _, name := range names {
+		names = append(names, strings.TrimPrefix(name, "/"))
+	}
 	for _, name := range names {
 		paths := []string{name}
 		if !filepath.IsAbs(name) {

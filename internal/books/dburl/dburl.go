@@ -47,7 +47,7 @@ type URL struct {
 var (
 	// The part after a plus names a driver, as in postgresql+psycopg2.
 	scheme     = regexp.MustCompile(`(?i)^(?:jdbc:)?([a-z0-9]+)(?:\+\w+)?:`)
-	sqliteFile = regexp.MustCompile(`(?i)^[^:]+\.(db|sqlite)3?$`)
+	sqliteFile = regexp.MustCompile(`(?i)^(?:[a-z]:[\\/])?[^:]+\.(db|sqlite)3?$`)
 	options    = regexp.MustCompile(`\?[\w.-]+=[^@]*$|\?(?:[\w.-]+=[^&@]*&)*(?:user|password)=`)
 	secret     = regexp.MustCompile(`(?i)[?&](password|passwd|pwd|sslpassword)=([^&]+)`)
 	goAddress  = regexp.MustCompile(`^(?:tcp|unix)\(([^)]*)\)`)
