@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [interop]
+  build-tags: [interop, platforms]
 formatters:
   enable: [gofmt, goimports]
   settings:
@@ -31,6 +31,8 @@ linters:
             - {pkg: github.com/c2bspec/c2bspec, desc: the plumbing imports nothing above it but the seeds}
         domain:
           files: ["**/internal/c2b/**", "**/internal/text/*.go", "**/internal/sys/**", "**/schemas/**", "!$test"]
+          list-mode: lax
+          allow: [github.com/c2bspec/c2bspec/schemas/internal]
           deny:
             - {pkg: github.com/c2bspec/c2bspec, desc: this is the bottom layer}
         reports-and-corpus:

@@ -1,3 +1,5 @@
+//go:build cgo
+
 package schemas
 
 import (
@@ -17,10 +19,7 @@ var (
 	xmlSchemas  = cache[*xsdvalidate.XsdHandler]{compile: compileXSD}
 )
 
-// ValidateXML validates a document against one of the XSDs in Files, such as "callback.xsd". The error is a
-// *Violation if the document is at fault. Bound an untrusted document and refuse its DTD first. It is safe
-// for concurrent use.
-func ValidateXML(schema string, document []byte) error {
+func validateXML(schema string, document []byte) error {
 	handler, err := xmlSchemas.get(schema)
 	if err != nil {
 		return err

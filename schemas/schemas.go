@@ -19,3 +19,10 @@ type Violation struct {
 }
 
 func (v *Violation) Error() string { return v.Message }
+
+// ValidateXML validates a document against one of the XSDs in Files, such as "callback.xsd". The error is a
+// *Violation if the document is at fault. Bound an untrusted document and refuse its DTD first. It is safe
+// for concurrent use.
+//
+// With cgo the validator is libxml2. Without cgo it is a built-in one, which gives the same verdicts on these schemas.
+func ValidateXML(schema string, document []byte) error { return validateXML(schema, document) }
