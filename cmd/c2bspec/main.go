@@ -74,6 +74,7 @@ Exit status: 0 passed, warnings allowed; 1 the target failed; 2 could not run.`,
 	group("Test a target", initCommand(), runCommand(), loadCommand(), fuzzCommand(), replayCommand(), certifyCommand())
 	group("Read and gate", listCommand(), explainCommand(), lintCommand(), reportCommand(), baselineCommand(), corpusCommand(), keygenCommand(), verifyCommand())
 	group("Play M-Pesa or a merchant", demoCommand(), brokerCommand(), registerCommand(), payCommand(), merchantCommand())
+	addVersion(root)
 	acceptSeconds(root)
 	return root
 }

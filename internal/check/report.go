@@ -40,10 +40,12 @@ func AtLeast(o, other Outcome) bool {
 
 // Report is report.json. schemas/report.schema.json describes it.
 type Report struct {
-	FormatVersion int     `json:"format_version"`
-	Command       string  `json:"command"`
-	ToolVersion   string  `json:"tool_version"`
-	Verdict       Verdict `json:"verdict"`
+	FormatVersion int    `json:"format_version"`
+	Command       string `json:"command"`
+	ToolVersion   string `json:"tool_version"`
+	// XMLValidator names what held XML to its schema: "libxml2" or "built-in".
+	XMLValidator string  `json:"xml_validator,omitempty"`
+	Verdict      Verdict `json:"verdict"`
 	// Error says why the run could not be made, or finished.
 	Error string `json:"error,omitempty"`
 	// Unproved says what a pass would have to rest on, and the run could not show. Unless something failed, it is
@@ -86,7 +88,7 @@ type Report struct {
 // NewReport gives the report of a run that starts now.
 func NewReport(command string, seed uint64, strict bool) *Report {
 	return &Report{
-		FormatVersion: FormatVersion, Command: command, ToolVersion: sys.Version(),
+		FormatVersion: FormatVersion, Command: command, ToolVersion: sys.Version(), XMLValidator: sys.XMLValidator,
 		Seed: seed, Strict: strict, Started: time.Now().UTC().Truncate(time.Second),
 	}
 }

@@ -16,6 +16,7 @@ import (
 
 	"github.com/c2bspec/c2bspec/harness/merchant"
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/sys"
 )
 
 func answering(status int, body string, headers ...string) http.HandlerFunc {
@@ -228,7 +229,8 @@ func TestInitListExplainAndHelp(t *testing.T) {
 	var listed []struct{ ID, Level string }
 	u.check(json.Unmarshal([]byte(u.run("list", "--json").expect(0).output), &listed))
 	u.run("explain", listed[0].ID).expect(0, listed[0].Level, "fix", "--fault")
-	u.run("--version").expect(0, "c2bspec version")
+	u.run("--version").expect(0, "c2bspec version", "XML validator: "+sys.XMLValidator)
+	u.run("version").expect(0, u.run("--version").output)
 	u.run("completion", "bash").expect(0, "complete")
 	for _, command := range regexp.MustCompile(`(?m)^  (\w+)  +[A-Z]`).FindAllStringSubmatch(u.run("--help").output, -1) {
 		if command[1] != "help" && command[1] != "completion" {
