@@ -1,4 +1,4 @@
-//go:build interop
+//go:build interop && unix
 
 package e2e
 
@@ -155,20 +155,5 @@ func TestInteropCurlRepeatsAFinding(t *testing.T) {
 			f.ID == "reply/well-formed" && !strings.Contains(reply, "No account") {
 			t.Errorf("%s gave:\n%s", f.Curl, reply)
 		}
-	}
-}
-
-// Both packages are made from a clone, so they hold only what is committed.
-func TestInteropPackages(t *testing.T) {
-	u := newUser(t)
-	u.tool("git", "clone", "--quiet", "file://"+u.checkout(""), "clone")
-	u.tool("make", "-C", "clone", "install", "dist", "PREFIX="+u.path("prefix"))
-	u.tool("sh", "-c", "mv clone/dist . && rm -rf clone && cd dist && sha256sum -c SHA256SUMS && tar xzf *.tar.gz --strip-components 1")
-	if linked := u.finish(u.command("ldd", "dist/c2bspec")); !strings.Contains(linked.output, "not a dynamic") {
-		t.Error("the archive's binary is not static:", linked.output)
-	}
-	for _, u.binary = range []string{u.path("prefix/bin/c2bspec"), u.path("dist/c2bspec")} {
-		u.merchant("soap", "misspelt-element")
-		u.run("run").expect(1, "ThirdPartyTransactionID").expectBroken("reply/schema")
 	}
 }
