@@ -55,7 +55,7 @@ func TestInteropPackages(t *testing.T) {
 		"go install": func(u *user) { u.goInstall(maker.path("clone")) },
 		"action":     func(u *user) { u.runAction(maker.path("clone/packaging/action")) },
 	} {
-		t.Run(name, func(t *testing.T) { test(newUser(t)) })
+		t.Run(name, func(t *testing.T) { test(parallelUser(t)) })
 	}
 }
 

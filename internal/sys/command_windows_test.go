@@ -81,7 +81,7 @@ func TestRunLeavesWhatAProgramHasLaunched(t *testing.T) {
 }
 
 func TestABatchFileGetsOnlyPlainArguments(t *testing.T) {
-	probe := filepath.Join(t.TempDir(), "probe")
+	probe := filepath.Join(tempDir(t), "probe")
 	if err := os.WriteFile(probe+".cmd", []byte("@echo got %1\r\n"), 0o644); err != nil {
 		t.Fatal(err)
 	}

@@ -6,8 +6,18 @@ import (
 	"testing"
 )
 
+// tempDir is t.TempDir, which fails under Wine 8: that lacks the call with which os.RemoveAll deletes.
+func tempDir(t *testing.T) string {
+	dir, err := os.MkdirTemp("", "c2bspec-")
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = os.RemoveAll(dir) })
+	return dir
+}
+
 func TestWriteFileReplacesAFileAndLeavesNoOther(t *testing.T) {
-	dir := t.TempDir()
+	dir := tempDir(t)
 	path := filepath.Join(dir, "report.json")
 	for _, content := range []string{"a long first text", "short"} {
 		if err := WriteFile(path, []byte(content), 0o644); err != nil {
