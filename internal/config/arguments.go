@@ -59,8 +59,8 @@ func (a *arguments) command(argv []string) {
 		a.within(word)
 		joined, assigned := joinedPassword.FindStringSubmatch(word), setting.FindStringSubmatch(word)
 		switch {
-		case isClient(word) || filepath.Base(word) == "curl":
-			program = filepath.Base(word)
+		case isClient(word) || programName(word) == "curl":
+			program = programName(word)
 		case joined != nil && program != "psql":
 			if a.secret = append(a.secret, joined[1]); !isClient(program) && secretName.MatchString(word) {
 				a.doubt(next) // it may be an option with one dash, as in -password X
@@ -161,8 +161,10 @@ func (a *arguments) script(source string) {
 	a.secret, a.plain = append(a.secret, inner.secret...), append(a.plain, inner.plain...)
 }
 
+func programName(word string) string { return strings.TrimSuffix(filepath.Base(word), ".exe") }
+
 func isClient(word string) bool {
-	_, ok := clients[filepath.Base(word)]
+	_, ok := clients[programName(word)]
 	return ok
 }
 

@@ -38,6 +38,7 @@ var probesWithSecrets = []string{
 	`command: [curl, -H, "Authorization: Bearer s3cr3t", "http://localhost/{trans_id}"]`,
 	`command: [curl, "--header=X-Id:s3cr3t", "http://localhost/{trans_id}"]`,
 	`command: [curl, -d, s3cr3t, "http://localhost/{trans_id}"]`,
+	`command: [curl.exe, -d, s3cr3t, "http://localhost/{trans_id}"]`,
 	`command: [curl, "http://localhost/?id={trans_id}&k=s3cr3t"]`,
 	`command: [sh, -c, "mysql -u shop -p's3cr3t' books -e 'select {trans_id}'"]`,
 	`command: [sh, -c, "cd /; PGPASSWORD=s3cr3t psql -U shop books | grep {trans_id}"]`,
