@@ -225,9 +225,10 @@ func (c *campaign) finish(report *check.Report) {
 	for _, s := range c.senders {
 		s.session.Close()
 	}
-	requests := c.requests.Load()
+	// On Windows the clock may not have moved yet, and JSON has no number for a division by zero.
+	requests, elapsed := c.requests.Load(), max(time.Since(c.start), time.Nanosecond)
 	report.Fuzz = &check.Fuzz{
-		Requests: requests, Rate: float64(requests) / time.Since(c.start).Seconds(), Inputs: len(c.parents), NewInputs: c.newInputs,
+		Requests: requests, Rate: float64(requests) / elapsed.Seconds(), Inputs: len(c.parents), NewInputs: c.newInputs,
 		Restarts: c.restarts, Growth: append(c.growth, check.Growth{Requests: requests, Inputs: len(c.parents)}),
 	}
 	report.Fuzz.Unrepeated, report.Fuzz.LongestGap = c.unrepeated, c.longest

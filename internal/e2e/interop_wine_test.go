@@ -35,11 +35,11 @@ func (u *user) expectWindowsForms() {
 	u.expectWindowsSQLite()
 }
 
-// expectWindowsService has a service that is the child of a shell, so that only a job object can end it.
+// expectWindowsService has a service that is the child of a batch file, so that only a job object can end it.
 func (u *user) expectWindowsService() {
 	address := "127.0.0.1:" + u.freePort()
-	u.write("my shop.yaml", merchant.Config("http://"+address, "daraja", quickSettle)+
-		fmt.Sprintf(`service: {command: [cmd, /c, '.\c2bspec.exe', merchant, --fault, loses-apostrophe, --listen, %q]}`, address))
+	u.write("start.cmd", "c2bspec.exe merchant --fault loses-apostrophe --listen "+address+"\r\n")
+	u.write("my shop.yaml", merchant.Config("http://"+address, "daraja", quickSettle)+"service: {command: [./start]}")
 	u.run("run", "--config", "my shop.yaml", "--only", "wire/name-apostrophe", "--only", "outage").
 		expect(1, "a restart empties the books").expectStatus("outage/repeat-after-restart", check.Skipped)
 	if listens(address) {

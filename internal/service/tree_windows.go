@@ -1,6 +1,8 @@
 package service
 
 import (
+	"path/filepath"
+
 	"golang.org/x/sys/windows"
 
 	"github.com/c2bspec/c2bspec/internal/sys"
@@ -10,6 +12,10 @@ import (
 type tree struct{ job *sys.Job }
 
 func (p *process) start() (err error) {
+	// In the folder ".", os/exec would take ./app for a search of the PATH, and refuse it.
+	if p.cmd.Dir, err = filepath.Abs(p.cmd.Dir); err != nil {
+		return err
+	}
 	if p.job, err = sys.NewJob(true); err != nil {
 		return err
 	}
