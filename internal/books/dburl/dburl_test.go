@@ -18,6 +18,8 @@ func TestReadsTheFormsThatPeopleHave(t *testing.T) {
 		"sqlite:///srv/shop.db":                                  "SQLite||[]||/srv/shop.db",
 		"sqlite3:shop.db?mode=rwc":                               "SQLite||[]||shop.db",
 		"file:./dev.db":                                          "SQLite||[]||./dev.db",
+		`C:\shop\db.sqlite3`:                                     `SQLite||[]||C:\shop\db.sqlite3`,
+		"sqlite:///C:/shop/shop.db":                              "SQLite||[]||/C:/shop/shop.db",
 		"db.sqlite3":                                             "SQLite||[]||db.sqlite3",
 	} {
 		u, err := Parse(raw)
