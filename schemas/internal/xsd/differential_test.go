@@ -60,9 +60,9 @@ func compare(t *testing.T, schema string, document []byte) (verdict string) {
 type plainViolation schemas.Violation
 
 // saysAsMuch lets ours add what was expected, where libxml2 loses track of that. It also leaves an ampersand in a
-// namespace escaped.
+// namespace escaped, and sometimes writes no namespace as {}.
 func saysAsMuch(ours, libxml2s string) bool {
-	plain := strings.NewReplacer("&#38;", "&")
+	plain := strings.NewReplacer("&#38;", "&", "'{}", "'")
 	more, same := strings.CutPrefix(plain.Replace(ours), plain.Replace(libxml2s))
 	return same && (more == "" || strings.HasPrefix(more, " Expected is "))
 }
