@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io/fs"
 	"math/rand/v2"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -51,10 +52,21 @@ func compare(t *testing.T, schema string, document []byte) (verdict string) {
 		return "not read"
 	case got != nil && want != nil && !got.Malformed && got.Line == want.Line && saysAsMuch(got.Message, want.Message):
 		return "invalid"
+	case got != nil && badNumber.MatchString(got.Message) && takesLongNumbers():
+		return "changed since 2.9"
 	}
 	t.Errorf("%s\nbuilt-in: %v\nlibxml2:  %+v\n%q", schema, got, (*plainViolation)(want), document)
 	return "different"
 }
+
+var badNumber = regexp.MustCompile(`atomic type 'xs:\w*([iI]nteger|[lL]ong|[iI]nt|[sS]hort|[bB]yte)'`)
+
+// takesLongNumbers knows the later releases of libxml2, which take more spellings of a number than the 2.9 of our
+// packages.
+var takesLongNumbers = sync.OnceValue(func() bool {
+	return schemas.ValidateXML("register-response.xsd", []byte(`<response xmlns="`+responseSpace+`"><ResponseCode/>`+
+		in("ServiceStatus", strings.Repeat("9", 25))+`</response>`)) == nil
+})
 
 // plainViolation prints its fields.
 type plainViolation schemas.Violation
