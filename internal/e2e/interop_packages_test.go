@@ -52,8 +52,11 @@ func TestInteropPackages(t *testing.T) {
 			u.expectDemo()
 			u.expectWindowsForms()
 		},
-		"go install": func(u *user) { u.goInstall(maker.path("clone")) },
-		"action":     func(u *user) { u.runAction(maker.path("clone/packaging/action")) },
+		// One follows the other, so that the dependencies are compiled once.
+		"go install and the action": func(u *user) {
+			u.goInstall(maker.path("clone"))
+			newUser(u.TB).runAction(maker.path("clone/packaging/action"))
+		},
 	} {
 		t.Run(name, func(t *testing.T) { test(parallelUser(t)) })
 	}

@@ -28,7 +28,7 @@ func (u *user) startWine() {
 
 // expectWindowsForms tries what is written apart for Windows: files, programs, a service and paths.
 func (u *user) expectWindowsForms() {
-	tests := u.command("go", "test", "-C", u.checkout(""), "-count=1", "-trimpath", "-exec", "wine", "./internal/sys")
+	tests := u.command("go", "test", "-C", u.checkout(""), "-count=1", "-vet=off", "-trimpath", "-exec", "wine", "./internal/sys")
 	tests.Env = append(tests.Env, "GOOS=windows", "CGO_ENABLED=0")
 	u.finish(tests).expect(0)
 	u.expectWindowsService()
