@@ -7,12 +7,12 @@ import (
 	"os"
 	"time"
 
-	"al.essio.dev/pkg/shellescape"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/c2bspec/c2bspec/harness/broker"
 	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/internal/text/redact"
 	"github.com/c2bspec/c2bspec/internal/wire/register"
@@ -85,7 +85,7 @@ with --strict, also if the merchant did not acknowledge its confirmation.`,
 			}
 			resend := "c2bspec resend " + p.TransID
 			if cmd.Flags().Changed("broker") {
-				resend += " --broker " + shellescape.Quote(redact.New().URL(f.url))
+				resend += " --broker " + sys.Quote(redact.New().URL(f.url))
 			}
 			said, acknowledged := p.conclusion(resend)
 			if fmt.Fprintln(cmd.OutOrStdout(), text.Printable(said)); p.Status != c2b.Completed || strict && !acknowledged {

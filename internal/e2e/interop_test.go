@@ -114,7 +114,7 @@ func TestInteropNode(t *testing.T) {
 			u, config := newUser(t), "examples/node/"+dialect+".yaml"
 			u.nodeMerchant(dialect)
 			u.expectSound(config)
-			if passed := withStatus(u.report(), check.Pass); dialect == "daraja" && !(slices.Contains(passed, "stk/either-callback") && slices.Contains(passed, "registration/paths")) {
+			if passed := withStatus(u.report(), check.Pass); dialect == "daraja" && (!slices.Contains(passed, "stk/either-callback") || !slices.Contains(passed, "registration/paths")) {
 				t.Fatal("its own calls were not tested:", passed)
 			}
 
