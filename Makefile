@@ -13,7 +13,7 @@ VEGETA   = github.com/tsenart/vegeta/v12@v12.13.0
 # Homebrew keeps its libxml2 off the usual path.
 export PKG_CONFIG_PATH := $(PKG_CONFIG_PATH)$(shell command -v brew >/dev/null && echo ":$$(brew --prefix)/opt/libxml2/lib/pkgconfig")
 
-.PHONY: build demo test matrix interop fuzz bench lint docs install dist clean
+.PHONY: build demo test race matrix interop fuzz bench lint docs install dist clean
 
 build:
 	@scripts/need build
@@ -22,16 +22,23 @@ build:
 demo: build
 	@bin/c2bspec demo
 
-# The end-to-end tests drive a binary, which the race detector could not see into.
+# The end-to-end tests that take long. `make matrix` runs these, and `make test` all the others.
+SLOW = Matrix|NoFalseAlarm|NoWrongMoney|Waiver|Upgrade|Outage|TestFuzz|Race|Hostile|ASequence|OneRuleThat|SoundDesigns|HidesNoOther|TenFailures|WrongBalance|FallsBehind|OwnCalls
+
 test:
 	@scripts/need build
-	GORACE=atexit_sleep_ms=0 go test -race $$(go list ./... | grep -v /e2e)
-	go test -count=1 ./internal/e2e
+	go test $$(go list ./... | grep -v /e2e)
+	go test -count=1 ./internal/e2e -skip '$(SLOW)'
 
-# The whole catalogue against every seeded fault, where `test` runs only the check that names it.
+# The packages whose tests use goroutines. The end-to-end tests drive a binary, which the detector could not see into.
+race:
+	@scripts/need build
+	GORACE=atexit_sleep_ms=0 go test -race . ./suites ./harness/... ./internal/transport/... ./internal/audit ./internal/books ./internal/sys
+
+# The whole catalogue against every seeded fault, and the other slow tests.
 matrix:
 	@scripts/need build
-	go test -count=1 -timeout 40m ./internal/e2e -run 'Matrix|NoFalseAlarm|NoWrongMoney' -full
+	go test -count=1 -timeout 40m ./internal/e2e -run '$(SLOW)' -full
 
 interop: $(TOOLS)/nfpm
 	@scripts/need interop

@@ -24,10 +24,11 @@ const formatVersion = 1
 type File struct {
 	FormatVersion int `yaml:"format_version"`
 	// CasesBy is the release that named the waivers' cases. Another may send more.
-	CasesBy string   `yaml:"cases_by,omitempty"`
-	Waivers []Waiver `yaml:"waivers"`
+	CasesBy string `yaml:"cases_by,omitempty"`
 	// CasesSent marks all that CasesBy sent. A case that is not among them is held only to the waiver's causes.
 	CasesSent string `yaml:"cases_sent,omitempty"`
+	// Waivers come last, so that a user can add one at the end of the file.
+	Waivers []Waiver `yaml:"waivers"`
 }
 
 // Waiver lets one check fail.

@@ -66,7 +66,8 @@ func TestMerchantMatrix(t *testing.T) {
 	t.Parallel()
 	for i, f := range merchant.Faults() {
 		for _, dialect := range dialectsOf(i, f.Dialect) {
-			if f.Check == "" || ofOutages(f) {
+			// STK Push is the same in both dialects, so its faults take turns.
+			if f.Check == "" || ofOutages(f) || strings.HasPrefix(f.Check, "stk/") && dialect != dialects[i%2] {
 				continue
 			}
 			t.Run(f.Name+"/"+dialect, func(t *testing.T) {

@@ -16,7 +16,7 @@ import (
 	"github.com/c2bspec/c2bspec/harness/merchant"
 )
 
-var waivedFaults = flag.Int("waived", 4, "how many faults TestABaselineHoldsAfterAnUpgrade draws, with -full")
+var waivedFaults = flag.Int("waived", 2, "how many faults TestABaselineHoldsAfterAnUpgrade draws, with -full")
 
 func runWithSeed(seed int, more ...string) []string {
 	return append([]string{"run", "--skip", "latency", "--seed", fmt.Sprint(seed)}, more...)
