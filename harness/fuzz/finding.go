@@ -28,8 +28,8 @@ type finding struct {
 	latest int64
 	// root is the finding that it is reported as a part of.
 	root *finding
-	// places are those of the first payments that it hit by chance.
-	places []int64
+	// places are those of the first payments that it hit by chance, among all payments; deliveries, among all confirmations.
+	places, deliveries []int64
 }
 
 func (f *finding) covers(s symptom) bool { return f.Level == check.Must || s.Level != check.Must }
@@ -111,7 +111,7 @@ func (c *campaign) hit(f *finding, t *trial) {
 		return
 	}
 	if t.entry != nil && strings.HasSuffix(f.symptom, byChance) && len(f.places) < mostPlaces {
-		f.places = append(f.places, t.entry.Place)
+		f.places, f.deliveries = append(f.places, t.entry.Place), append(f.deliveries, t.entry.Delivery)
 	}
 	if t.row != nil && f.Level == check.Must && !t.row.spoilt {
 		var blamed []int
@@ -124,18 +124,23 @@ func (c *campaign) hit(f *finding, t *trial) {
 	}
 }
 
-// rhythm says so if the payments that a finding hit by chance came at even distances.
-func (f *finding) rhythm() string {
+// rhythm says so if the payments that a finding hit by chance came at even distances. A merchant may count repeats, or not.
+func (f *finding) rhythm() string { return cmp.Or(rhythmOf(f.deliveries), rhythmOf(f.places)) }
+
+func rhythmOf(places []int64) string {
 	var gaps []int64
-	places := slices.Compact(slices.Sorted(slices.Values(f.places)))
+	places = slices.Compact(slices.Sorted(slices.Values(places)))
 	for i := 1; i < len(places); i++ {
 		gaps = append(gaps, places[i]-places[i-1])
 	}
 	if slices.Sort(gaps); len(gaps) < 2 {
 		return ""
 	}
-	usual := gaps[len(gaps)/2]
-	even := slices.DeleteFunc(slices.Clone(gaps), func(gap int64) bool { return max(gap-usual, usual-gap) > usual/6 })
+	usual := gaps[(len(gaps)-1)/3]
+	// A beat that falls on a repeat loses nothing, and makes one gap of two. Among very few gaps, that is as likely chance.
+	even := slices.DeleteFunc(slices.Clone(gaps), func(gap int64) bool {
+		return max(gap-usual, usual-gap) > usual/6 && (len(gaps) < 4 || max(gap-2*usual, 2*usual-gap) > usual/6)
+	})
 	if usual < 2 || 3*len(even) < 2*len(gaps) || len(even) < 2 {
 		return ""
 	}

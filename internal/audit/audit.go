@@ -64,8 +64,8 @@ type Audit struct {
 	restarted   time.Time
 	// latest is the greatest TransTime that was confirmed, as a number.
 	latest atomic.Int64
-	// confirmed counts the TransIDs that were.
-	confirmed atomic.Int64
+	// confirmed counts the TransIDs that were, and delivered their confirmations.
+	confirmed, delivered atomic.Int64
 
 	// reference is the control that shows how balances move, and how many effects are due.
 	reference *Entry

@@ -35,6 +35,8 @@ type Entry struct {
 	Rows []books.Booking
 	// Place is its number among the payments that were confirmed, from 1.
 	Place int64
+	// Delivery is the number of its first confirmation among all that were sent, repeats included.
+	Delivery int64
 
 	// effects is how many receipts and the like it had then.
 	effects int
@@ -74,8 +76,8 @@ func (a *Audit) Note(e *Entry, j *oracle.Judgement) {
 	if request.Op == c2b.Confirmation {
 		a.Facts.Orders.Pay(request.Get(c2b.BillRefNumber))
 		a.noteTime(request.Get(c2b.TransTime))
-		if e.Place == 0 {
-			e.Place = a.confirmed.Add(1)
+		if delivery := a.delivered.Add(1); e.Place == 0 {
+			e.Place, e.Delivery = a.confirmed.Add(1), delivery
 		}
 	}
 	switch {
