@@ -64,8 +64,12 @@ func (l *lab) totals(p *prompt) (surplus int64, drift c2b.Amount) {
 func (l *lab) judgeWaiting(p *prompt) {
 	const leaveOut = "If you keep a row for a prompt that is not paid, leave it out of the probes."
 	if l.wants(l.Query) {
-		l.polls = l.Sandbox.Queries(p.call.IDs.Checkout) > 0 || l.waitForQuery(p, max(firstWait, l.audit.SettleTime()))
-		l.Inapplicable[l.Query.ID] = !l.polls
+		patience := max(firstWait, l.audit.SettleTime())
+		if l.polls = l.Sandbox.Queries(p.call.IDs.Checkout) > 0 || l.waitForQuery(p, patience); !l.polls {
+			l.Inapplicable[l.Query.ID] = true
+			l.Result.Notices = append(l.Result.Notices, fmt.Sprintf("The service made no STK query within %s of a prompt, so polling was not tested. "+
+				"If it polls later than that, shorten the time on the test system.", patience))
+		}
 	}
 	l.sleep(time.Until(p.call.Exchange.Started.Add(l.audit.SettleTime() + payerTime)))
 	surplus, drift := l.totals(p)
