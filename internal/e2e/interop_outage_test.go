@@ -112,7 +112,7 @@ func TestInteropOutages(t *testing.T) {
 	for _, f := range outageFaults {
 		for stack, prepare := range map[string]func(u *user) (config string){
 			"node": func(u *user) string {
-				u.postgres()
+				u.prepareNode()
 				u.tool("psql", "-Xc", "create table seen (trans_id text primary key)")
 				if strings.Contains(f.node, "new Set") {
 					u.tool("psql", "-Xc", "drop index payments_once")

@@ -51,9 +51,14 @@ func (u *user) phpMerchant() string {
 }
 
 func (u *user) nodeMerchant(dialect string) string {
+	u.prepareNode()
+	return u.example(func(string) []string { return []string{"node", u.checkout("examples/node/" + dialect + ".js")} })
+}
+
+// prepareNode gives the Node merchants their database, and the address of their sandbox.
+func (u *user) prepareNode() {
 	u.postgres()
 	u.env = append(u.env, "MPESA_URL=http://127.0.0.1:"+u.freePort(), "http_proxy=", "HTTP_PROXY=")
-	return u.example(func(string) []string { return []string{"node", u.checkout("examples/node/" + dialect + ".js")} })
 }
 
 // postgres starts a cluster of our own, on loopback.
