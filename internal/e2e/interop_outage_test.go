@@ -118,6 +118,7 @@ func TestInteropOutages(t *testing.T) {
 					u.tool("psql", "-Xc", "drop index payments_once")
 				}
 				u.write("daraja.js", u.source("examples/node/daraja.js"))
+				u.write("mpesa.js", u.source("examples/node/mpesa.js"))
 				u.write("shop.js", u.source("examples/node/shop.js")+f.node)
 				u.env = append(u.env, "NODE_PATH="+u.checkout("examples/node/node_modules"))
 				return u.source("examples/node/daraja.yaml") + u.behindRelay("PGPORT", "node, daraja.js")
