@@ -136,11 +136,12 @@ func rhythmOf(places []int64) string {
 	if slices.Sort(gaps); len(gaps) < 2 {
 		return ""
 	}
-	usual := gaps[(len(gaps)-1)/3]
-	// A beat that falls on a repeat loses nothing, and makes one gap of two. Among very few gaps, that is as likely chance.
-	even := slices.DeleteFunc(slices.Clone(gaps), func(gap int64) bool {
-		return max(gap-usual, usual-gap) > usual/6 && (len(gaps) < 4 || max(gap-2*usual, 2*usual-gap) > usual/6)
-	})
+	usual := gaps[len(gaps)/2]
+	even := slices.DeleteFunc(slices.Clone(gaps), func(gap int64) bool { return max(gap-usual, usual-gap) > usual/6 })
+	// A beat that falls on a repeat loses nothing, so the gaps may be multiples of the least. Chance seldom makes them so exactly.
+	if least := gaps[0]; len(gaps) >= 3 && !slices.ContainsFunc(gaps, func(gap int64) bool { return min(gap%least, least-gap%least) > least/12 }) {
+		usual, even = least, gaps
+	}
 	if usual < 2 || 3*len(even) < 2*len(gaps) || len(even) < 2 {
 		return ""
 	}

@@ -84,7 +84,14 @@ func TestCoverageIsCountedAndResumed(t *testing.T) {
 func TestACounterThatWrapsIsNamed(t *testing.T) {
 	u := parallelUser(t)
 	var n atomic.Int64
-	u.losing(func(map[string]string) bool { return n.Add(1)%256 == 0 })
+	m := u.newMerchant(merchant.Options{})
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/confirm" && n.Add(1)%256 == 0 {
+			u.newMerchant(merchant.Options{}).ServeHTTP(w, r) // it answers as usual, and its books are thrown away
+			return
+		}
+		m.ServeHTTP(w, r)
+	}), "daraja")
 	u.fuzz(5000, "--workers", "1").expect(1, "look for a counter that wraps").expectFindings("now and then")
 }
 
