@@ -36,6 +36,8 @@ var stkFaults = []Fault{
 		pushing: func(fields map[string]any) { fields["PhoneNumber"] = fmt.Sprint("+", fields["PhoneNumber"]) }},
 	{Name: "push-two-timestamps", Check: "stk/request", About: "makes the Password with another Timestamp than it sends",
 		pushing: func(fields map[string]any) { fields["Timestamp"] = time.Now().UTC().Format("20060102150405") }},
+	{Name: "push-without-passkey", Check: "stk/request", About: "makes the Password with a passkey that is not set",
+		pushing: func(fields map[string]any) { fields["Password"] = inBase64(fmt.Sprint(shortCodes[0], fields["Timestamp"])) }},
 	{Name: "push-to-test-code", Check: "stk/request", About: "prompts for a short code that is not its own",
 		pushing: func(fields map[string]any) { fields["PartyB"] = "174379" }},
 	{Name: "stk-needs-metadata", Check: "stk/acknowledged", About: "crashes on the callback of a prompt that was not paid",
@@ -94,8 +96,19 @@ var stkFaults = []Fault{
 				c.row.Amount = shillings(p.cents)
 			}
 		})},
+	{Name: "stk-cancel-voids-menu", Check: "stk/similar-payments", About: "takes a payment from the menu for a waiting prompt's, and voids it when that is cancelled",
+		booking: func(c *call) {
+			if p := c.waitingFor(); p != nil {
+				p.taken.Store(new(c.fields[fieldTransID]))
+			}
+		},
+		resulted: when(func(c *call) bool { return c.prompt != nil && c.result != 0 && c.prompt.taken.Load() != nil }, func(c *call) {
+			c.books.update(*c.prompt.taken.Load(), func([]row) []row { return nil })
+		})},
 	{Name: "query-response-code", Check: "stk/query", About: "polls, and takes ResponseCode 0 for paid", prompted: polling("ResponseCode")},
 	{Name: "query-books-apart", Check: "stk/query", About: "polls, and books a paid prompt beside what its confirmation books", prompted: polling("ResultCode")},
+	{Name: "query-after-a-while", About: "is query-books-apart, but first polls after 4 s, so that it takes sandbox.polls_after to show",
+		prompted: func(m *shop, p *prompt) { time.AfterFunc(4*time.Second, func() { polling("ResultCode")(m, p) }) }},
 	{Name: "style-polls", About: "polls the STK query, and books only from the callbacks",
 		prompted: func(m *shop, p *prompt) {
 			go m.poll(p, func(answer map[string]string) bool { return answer["ResultCode"] != "4999" })

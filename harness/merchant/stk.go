@@ -19,6 +19,8 @@ type prompt struct {
 	made                time.Time
 	// callback is nil until that has come.
 	callback atomic.Pointer[promptResult]
+	// taken is the TransID of a confirmation that a fault has taken for the prompt's.
+	taken atomic.Pointer[string]
 }
 
 type promptResult struct{ description, receipt string }

@@ -2,7 +2,6 @@ package baseline
 
 import (
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
@@ -76,18 +75,7 @@ func (w Waiver) uncovered(result check.Result) []string {
 // failure of both runs would fall to the later one in proportion to its payments.
 func isWorse(now, then check.Share) bool {
 	const risk = 0.001
-	if now.Failed == 0 || then.Of == 0 {
-		return false
-	}
-	logFactorial := func(n int) float64 {
-		value, _ := math.Lgamma(float64(n + 1))
-		return value
-	}
-	all, part, chance := now.Failed+then.Failed, float64(now.Of)/float64(now.Of+then.Of), 0.0
-	for rest := 0; rest <= then.Failed && chance < risk; rest++ {
-		chance += math.Exp(logFactorial(all) - logFactorial(rest) - logFactorial(all-rest) + float64(all-rest)*math.Log(part) + float64(rest)*math.Log(1-part))
-	}
-	return chance < risk
+	return now.Failed > 0 && then.Of > 0 && check.Share{Failed: now.Failed, Of: now.Failed + then.Failed}.Chance(float64(now.Of)/float64(now.Of+then.Of)) < risk
 }
 
 // takeScopes widens the waivers to a report's scopes. The cases of another release give way to its own.

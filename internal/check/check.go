@@ -2,6 +2,7 @@
 package check
 
 import (
+	"math"
 	"strings"
 
 	"github.com/c2bspec/c2bspec/internal/transport"
@@ -131,6 +132,22 @@ type Scope struct {
 type Share struct {
 	Failed int `json:"failed" yaml:"failed"`
 	Of     int `json:"of" yaml:"of"`
+}
+
+// Chance gives how likely it is that so many fail or more, if each does at some rate.
+func (s Share) Chance(rate float64) (chance float64) {
+	if s.Failed <= 0 || rate >= 1 {
+		return 1
+	}
+	logFactorial := func(n int) float64 {
+		value, _ := math.Lgamma(float64(n + 1))
+		return value
+	}
+	for failed := s.Failed; failed <= s.Of; failed++ {
+		rest := s.Of - failed
+		chance += math.Exp(logFactorial(s.Of) - logFactorial(failed) - logFactorial(rest) + float64(failed)*math.Log(rate) + float64(rest)*math.Log(1-rate))
+	}
+	return chance
 }
 
 // Broken reports whether the target did not meet the check, waived or not.

@@ -185,3 +185,37 @@ func TestReportsOfOwnCallsHoldNoCredentials(t *testing.T) {
 		}
 	})
 }
+
+func TestOwnCallsOfALatePoller(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		fault, key, says string
+		status           int
+	}{
+		"untold":         {"query-after-a-while", "", "set sandbox.polls_after", 0},
+		"told":           {"query-after-a-while", "  polls_after: 4s\n", "stk/query", 1},
+		"it never polls": {"style-debts", "  polls_after: 10ms\n", "made no STK query", 2},
+	} {
+		t.Run(name, func(t *testing.T) {
+			u := parallelUser(t)
+			u.sandboxed(merchant.Options{Faults: []string{c.fault}}, "daraja", nil)
+			u.write("c2bspec.yaml", u.read("c2bspec.yaml")+c.key)
+			u.run("run", "--only", "stk/query", "--only", "stk/request").expect(c.status, c.says)
+		})
+	}
+}
+
+func TestOwnCallsWithAProbeThatRefusesAPromptsID(t *testing.T) {
+	u := parallelUser(t)
+	u.sandboxed(merchant.Options{}, "daraja", func(shop http.Handler, w http.ResponseWriter, r *http.Request) {
+		if strings.Contains(r.URL.RawQuery, "ws_CO") {
+			w.WriteHeader(http.StatusBadRequest)
+			return
+		}
+		shop.ServeHTTP(w, r)
+	})
+	u.editConfig(`  count_url.*\n  balance_url.*\n`, "")
+	if u.run("run", "--only", "stk/both-callbacks").expect(0); !strings.Contains(u.read("c2bspec-out/report.json"), "the probe refuses to look up") {
+		t.Error("the report does not say what the probe could not show")
+	}
+}

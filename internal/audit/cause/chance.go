@@ -100,19 +100,10 @@ func (q *inquiry) groupRepeats() error {
 	perRepeat := 1 - math.Pow(1-generous, 1.0/repeats)
 	isRace := func(f *Failure) bool {
 		own := q.result(f.Case)
-		return f.Case.Overlap && atLeast(own.Symptoms[doubled], own.Payments, 1-math.Pow(1-perRepeat, float64(len(f.Case.Calls)-1))) < 0.001
+		return f.Case.Overlap && check.Share{Failed: own.Symptoms[doubled], Of: own.Payments}.Chance(1-math.Pow(1-perRepeat, float64(len(f.Case.Calls)-1))) < 0.001
 	}
 	putDownTo(root, slices.DeleteFunc(append(victims, q.standing(func(f *Failure) bool { return f.Symptom == doubled && f.Case.Overlap })...), isRace))
 	return err
-}
-
-// atLeast gives the chance of k or more hits in n tries, each of which hits with the chance p.
-func atLeast(k, n int, p float64) (sum float64) {
-	for ways, misses := 1.0, 0; misses <= n-k; misses++ {
-		sum += ways * math.Pow(p, float64(n-misses)) * math.Pow(1-p, float64(misses))
-		ways *= float64(n-misses) / float64(misses+1)
-	}
-	return sum
 }
 
 // failsAlways reports whether a repeat with nothing else unusual has a symptom every time.

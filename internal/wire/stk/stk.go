@@ -9,6 +9,7 @@ import (
 	"fmt"
 	mathrand "math/rand/v2"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -86,9 +87,14 @@ func (c Credentials) PasswordDefect() string {
 		return "the Password does not start with the BusinessShortCode, once it is decoded"
 	case !strings.HasSuffix(plain, c.Timestamp):
 		return "the Password does not end with the request's own Timestamp, once it is decoded"
+	case slices.ContainsFunc(unsetValues, func(unset string) bool { return plain == c.BusinessShortCode+unset+c.Timestamp }):
+		return "the Password has no passkey, or only the word for a value that is not set; any passkey will do for a test"
 	}
 	return ""
 }
+
+// unsetValues are what languages write for a variable that has no value.
+var unsetValues = []string{"", "undefined", "null", "None", "nil", "<nil>"}
 
 // IsTill reports whether the push is for Buy Goods.
 func (r Request) IsTill() bool { return r.TransactionType == register.BuyGoodsCommand }

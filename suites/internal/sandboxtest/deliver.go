@@ -159,7 +159,7 @@ func (l *lab) note(p *prompt, m message, ex *transport.Exchange) {
 	}
 	p.exchanges = append(p.exchanges, ex.Trimmed())
 	if p.outcome == stk.Paid && l.audit != nil {
-		l.audit.NotePaid(p.entry, p.callback.acknowledged || l.Facts.Customer(p.call.Push.BillRefNumber()) == l.Facts.Customer(p.Account))
+		l.audit.NotePaid(p.entry, p.callback.acknowledged || l.looksLikeMenu(p))
 	}
 }
 

@@ -58,10 +58,11 @@ func (l *lab) noteCall(rule check.Check, call sandbox.Call, about, expected, fou
 
 func (l *lab) noteRefused(rule check.Check, call sandbox.Call, refusals []sandbox.Refusal) {
 	const mostShown = 3
+	secrets := l.secretsOf(call)
 	for _, refusal := range refusals[:min(len(refusals), mostShown)] {
 		said := strings.TrimPrefix(refusal.Text, "Bad Request - ")
 		about, _, _ := strings.Cut(said, ":")
-		b := l.noteCall(rule, call, l.secretsOf(call).Text(text.Excerpt(about)), fmt.Sprintf("a valid %s", call.Kind), said)
+		b := l.noteCall(rule, call, secrets.Text(text.Excerpt(about)), fmt.Sprintf("a valid %s", call.Kind), said)
 		if call.Kind == sandbox.Other {
 			b.evidence.Found = text.Excerpt(call.Exchange.Request.Method+" "+b.evidence.Exchanges[0].URL) + ": " + b.evidence.Found
 		}
@@ -150,7 +151,8 @@ func (l *lab) auditPrompts() {
 }
 
 func (l *lab) noteRefusals(p *prompt) {
-	for which, d := range map[string]deliveries{"STK callback": p.callback, "confirmation": p.confirmation} {
+	for i, d := range []deliveries{p.callback, p.confirmation} {
+		which := []string{"STK callback", "confirmation"}[i]
 		if d.refusal == nil || slices.ContainsFunc(l.breaches, func(b *breach) bool { return b.tookDown }) {
 			continue
 		}

@@ -3,7 +3,6 @@ package sandboxtest
 import (
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
@@ -123,7 +122,13 @@ func (l *lab) tryBothCallbacks() {
 	for _, p := range []*prompt{first, second} {
 		l.judgeAlone(p)
 	}
-	alone := []check.Evidence{l.lostAlone(first, "the STK callback", l.fromCallback), l.lostAlone(second, "the confirmation", l.fromConfirmation)}
+	var lost []*breach
+	if !l.fromCallback {
+		lost = append(lost, l.lostAlone(first, "the STK callback"))
+	}
+	if !l.fromConfirmation {
+		lost = append(lost, l.lostAlone(second, "the confirmation"))
+	}
 	first.when, second.when = callbackFirst, confirmationFirst
 	l.send(second, l.callbackOf(second))
 	l.send(first, l.confirmationOf(first))
@@ -142,7 +147,7 @@ func (l *lab) tryBothCallbacks() {
 		l.complete(p)
 	}
 	l.settle(l.OneCallback, l.EitherCallback, l.BothCallbacks)
-	l.judgeEither(alone, first, second)
+	l.judgeEither(lost, first, second)
 }
 
 // judgeAlone takes what is wrong with a prompt after one callback for a breach, even if the other then puts it right.
@@ -160,23 +165,20 @@ func (l *lab) judgeAlone(p *prompt) {
 	p.rule = rule
 }
 
-func (l *lab) lostAlone(p *prompt, which string, books bool) check.Evidence {
-	if books {
-		return check.Evidence{}
+func (l *lab) lostAlone(p *prompt, which string) *breach {
+	b := &breach{rule: l.EitherCallback, cause: "A paid prompt is lost if only " + which + " comes."}
+	b.evidence = l.evidence(l.Mismatch(fmt.Sprintf("1 booking of KES %s for %s, from %s alone", p.Amount, p.TransID, which), "no booking"), p)
+	if b.evidence.Cause = b.cause; p.confirmation.sent > 0 && l.looksLikeMenu(p) {
+		b.evidence.Cause += " A payment from the M-Pesa menu while a like prompt waits looks the same, so it may be lost too."
 	}
-	e := l.evidence(l.Mismatch(fmt.Sprintf("1 booking of KES %s for %s, from %s alone", p.Amount, p.TransID, which), "no booking"), p)
-	e.Cause = "A paid prompt is lost if only " + which + " comes."
-	if p.confirmation.sent > 0 {
-		e.Cause += " If you pass over a confirmation that looks like a waiting prompt's, a like payment from the M-Pesa menu is lost too."
-	}
-	return e
+	return b
 }
 
 // judgeEither says what a merchant would lose that does not book from each callback alone.
-func (l *lab) judgeEither(alone []check.Evidence, prompts ...*prompt) {
+func (l *lab) judgeEither(lost []*breach, prompts ...*prompt) {
 	refused := !l.fromCallback && !prompts[0].callback.acknowledged || !l.fromConfirmation && !prompts[1].confirmation.acknowledged
 	neither := !l.fromCallback && !l.fromConfirmation
-	for _, e := range slices.DeleteFunc(alone, func(e check.Evidence) bool { return e.Cause == "" }) {
+	for _, b := range lost {
 		switch {
 		case refused:
 			l.Blocked[l.EitherCallback.ID] = l.Acknowledged.ID
@@ -186,11 +188,11 @@ func (l *lab) judgeEither(alone []check.Evidence, prompts ...*prompt) {
 		case neither && l.isBroken(l.BothCallbacks.ID) && len(prompts[1].entry.Rows) == 0:
 			l.Blocked[l.EitherCallback.ID], l.Blocked[l.OneCallback.ID] = l.BothCallbacks.ID, l.BothCallbacks.ID
 		case neither:
-			e.Money, e.Fix = check.Lost, l.EitherCallback.Fix
-			l.add(&breach{rule: l.OneCallback, evidence: e, cause: "it takes both callbacks (lost)"})
+			b.evidence.Money, b.evidence.Fix = check.Lost, l.EitherCallback.Fix
+			l.add(&breach{rule: l.OneCallback, evidence: b.evidence, cause: "it takes both callbacks (lost)"})
 			l.Blocked[l.EitherCallback.ID] = l.OneCallback.ID
 		default:
-			l.add(&breach{rule: l.EitherCallback, evidence: e, cause: strings.SplitAfter(e.Cause, ".")[0]})
+			l.add(b)
 		}
 	}
 }

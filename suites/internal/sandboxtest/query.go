@@ -1,6 +1,7 @@
 package sandboxtest
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -13,7 +14,25 @@ import (
 // This file has the trials of a merchant that polls: one that asks what became of a prompt, with no callback to go by.
 
 // The first prompt waits for firstWait, which shows whether the merchant polls. It then has queryTime for each query.
+// The config's polls_after is added to both.
 const firstWait, queryTime = 3 * time.Second, 15 * time.Second
+
+// learnPolling lets a prompt wait, to see whether the merchant asks about it.
+func (l *lab) learnPolling(p *prompt) {
+	promised := l.Config.Sandbox.PollsAfter
+	patience := promised + max(firstWait, l.audit.SettleTime())
+	if l.polls = l.Sandbox.Queries(p.call.IDs.Checkout) > 0 || l.waitForQuery(p, patience); l.polls {
+		return
+	}
+	silent := fmt.Sprintf("made no STK query within %s of a prompt", patience)
+	if promised > 0 {
+		l.Unproved = "the service " + silent + ", though the config has sandbox.polls_after. Start what polls, or correct that key"
+		l.Untested[l.Query.ID] = l.Unproved
+		return
+	}
+	l.Inapplicable[l.Query.ID] = true
+	l.Result.Notices = append(l.Result.Notices, "The service "+silent+", so polling was not tested. If it polls later than that, set sandbox.polls_after.")
+}
 
 func (l *lab) tryQueries() {
 	l.rule = l.Query
@@ -45,7 +64,7 @@ func (l *lab) tryQueries() {
 			l.awaitQuery(p)
 		}
 		if l.send(p, l.confirmationOf(p)); !queryFirst {
-			l.waitForQuery(p, firstWait) // it may have no more need to ask
+			l.waitForQuery(p, l.Config.Sandbox.PollsAfter+firstWait) // it may have no more need to ask
 		}
 		if l.awaitRows(p)[0] {
 			l.expectNoExcess(p)
@@ -76,8 +95,8 @@ func (l *lab) awaitQuery(p *prompt) {
 	// One that stops at a prompt's first answer has had it already, if that prompt still waits.
 	if p.outcome == (stk.Outcome{}) && l.Sandbox.Queries(p.call.IDs.Checkout) > 0 {
 		l.sleep(l.audit.SettleTime())
-	} else if !l.waitForQuery(p, queryTime) {
-		l.Unverified[l.Query.ID] = "some answers to the query, which the merchant did not ask for within " + queryTime.String()
+	} else if patience := l.Config.Sandbox.PollsAfter + queryTime; !l.waitForQuery(p, patience) {
+		l.Unverified[l.Query.ID] = "some answers to the query, which the merchant did not ask for within " + patience.String()
 	}
 }
 

@@ -15,6 +15,10 @@ func (l *lab) trySimilar() {
 		cancelled := l.push(l.ask(), "When a prompt is cancelled")
 		l.cancel(cancelled)
 		l.payFromMenu(cancelled.Payment, "When the payer cancels a prompt, and pays the same from the M-Pesa menu")
+		l.payMeanwhile("When the payer pays from the M-Pesa menu while a like prompt waits, and then cancels that", l.cancel)
+	}
+	if l.Facts.Orders == nil {
+		l.payMeanwhile("When the payer pays from the M-Pesa menu while a like prompt waits, and then pays that too", func(p *prompt) { l.pay(p, false) })
 	}
 	paid := l.push(l.ask(), callbackFirst)
 	if l.pay(paid, false); l.Facts.Orders == nil {
@@ -47,6 +51,24 @@ func (l *lab) trySimilar() {
 	}
 	l.pay(l.push(l.like(paid), "When one phone pays two prompts for the same account and amount"), false)
 	l.settle(l.Similar)
+}
+
+// payMeanwhile pays from the menu what a prompt waits for, and then ends the prompt. That payment is left out if it
+// could not be told from the prompt's own confirmation, and the merchant is known to pass over those: the warning about
+// a single callback has said so.
+func (l *lab) payMeanwhile(when string, end func(*prompt)) {
+	waiting := l.push(l.ask(), when)
+	if l.fromConfirmation || !l.looksLikeMenu(waiting) {
+		if l.payFromMenu(waiting.Payment, when); l.audit.Queues() {
+			l.sleep(l.audit.SettleTime())
+		}
+	}
+	end(waiting)
+}
+
+// looksLikeMenu reports whether a prompt's confirmation names the account, as one from the menu does.
+func (l *lab) looksLikeMenu(p *prompt) bool {
+	return l.Facts.Customer(p.call.Push.BillRefNumber()) == l.Facts.Customer(p.Account)
 }
 
 func (l *lab) like(p *prompt) c2b.Payment {

@@ -64,12 +64,7 @@ func (l *lab) totals(p *prompt) (surplus int64, drift c2b.Amount) {
 func (l *lab) judgeWaiting(p *prompt) {
 	const leaveOut = "If you keep a row for a prompt that is not paid, leave it out of the probes."
 	if l.wants(l.Query) {
-		patience := max(firstWait, l.audit.SettleTime())
-		if l.polls = l.Sandbox.Queries(p.call.IDs.Checkout) > 0 || l.waitForQuery(p, patience); !l.polls {
-			l.Inapplicable[l.Query.ID] = true
-			l.Result.Notices = append(l.Result.Notices, fmt.Sprintf("The service made no STK query within %s of a prompt, so polling was not tested. "+
-				"If it polls later than that, shorten the time on the test system.", patience))
-		}
+		l.learnPolling(p)
 	}
 	l.sleep(time.Until(p.call.Exchange.Started.Add(l.audit.SettleTime() + payerTime)))
 	surplus, drift := l.totals(p)
@@ -105,11 +100,11 @@ func (l *lab) judgeWaiting(p *prompt) {
 
 // underItsIDs gives the finding of a booking that has one of a prompt's IDs for its TransID, or nil.
 func (l *lab) underItsIDs(p *prompt) *audit.Finding {
-	for name, id := range map[string]string{"CheckoutRequestID": p.call.IDs.Checkout, "MerchantRequestID": p.call.IDs.Merchant} {
+	for _, id := range []struct{ name, value string }{{"CheckoutRequestID", p.call.IDs.Checkout}, {"MerchantRequestID", p.call.IDs.Merchant}} {
 		e := &audit.Entry{Sender: p}
-		e.TransID, e.OddText = id, true
-		l.audit.NoteUnpaid(e, "that is the prompt's "+name+", and no receipt")
-		if id == "" || l.pendingRows || l.audit.Look(l.ctx, e) != nil { // a probe may refuse what is no TransID
+		e.TransID, e.OddText = id.value, true
+		l.audit.NoteUnpaid(e, "that is the prompt's "+id.name+", and no receipt")
+		if id.value == "" || l.pendingRows || !l.lookUnder(e) {
 			continue
 		}
 		if f := l.audit.Judge(e); f != nil {
@@ -120,6 +115,20 @@ func (l *lab) underItsIDs(p *prompt) *audit.Finding {
 		}
 	}
 	return nil
+}
+
+// lookUnder reports whether the probe has answered for one of a prompt's IDs. It may refuse what is no TransID, but
+// only if it does so again just after it has answered for a real one.
+func (l *lab) lookUnder(e *audit.Entry) bool {
+	if l.audit.Look(l.ctx, e) == nil {
+		return true
+	}
+	l.must(l.audit.Look(l.ctx, new(*l.audit.Opening)))
+	err := l.audit.Look(l.ctx, e)
+	if err != nil && l.audit.CountDoubt() != "" && !l.audit.HoldsBalances() {
+		l.Unverified[l.BothCallbacks.ID] = "a booking under the prompt's own IDs, which the probe refuses to look up; add a count probe or a balance probe"
+	}
+	return err == nil
 }
 
 // tryUnknownPrompt sends the callback that a stranger could: all of it is a waiting prompt's, but for the IDs.
