@@ -44,6 +44,9 @@ docs/broker.md has the routes.`,
 			if listFaults {
 				return printFaults(cmd.OutOrStdout(), brokerFaults())
 			}
+			if c.Deadline == 0 || c.TokenLife == 0 { // the config would take it for one that is not set
+				return errors.New("--deadline and --token-life must be more than zero")
+			}
 			if path != "" {
 				if err := underFlags(cmd.Flags(), func() error { return c.Load(path) }); err != nil {
 					return err

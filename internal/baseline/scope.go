@@ -75,7 +75,7 @@ func (w Waiver) uncovered(result check.Result) []string {
 // failure of both runs would fall to the later one in proportion to its payments.
 func isWorse(now, then check.Share) bool {
 	const risk = 0.001
-	return now.Failed > 0 && then.Of > 0 && check.Share{Failed: now.Failed, Of: now.Failed + then.Failed}.Chance(float64(now.Of)/float64(now.Of+then.Of)) < risk
+	return now.Failed > 0 && then.Of > 0 && check.ChanceOf(check.Share{Failed: now.Failed, Of: now.Failed + then.Failed}, float64(now.Of)/float64(now.Of+then.Of)) < risk
 }
 
 // takeScopes widens the waivers to a report's scopes. The cases of another release give way to its own.

@@ -134,8 +134,8 @@ type Share struct {
 	Of     int `json:"of" yaml:"of"`
 }
 
-// Chance gives how likely it is that so many fail or more, if each does at some rate.
-func (s Share) Chance(rate float64) (chance float64) {
+// ChanceOf gives how likely it is that so many fail or more, if each does at some rate.
+func ChanceOf(s Share, rate float64) (chance float64) {
 	if s.Failed <= 0 || rate >= 1 {
 		return 1
 	}

@@ -91,8 +91,11 @@ func TestARelayThatNothingPassesGivesNoPass(t *testing.T) {
 
 // behindHooks serves a merchant that gives another answer, if there is one, between the hooks start and end.
 func (u *user) behindHooks(answer http.HandlerFunc, styles ...string) (away *atomic.Bool) {
+	return u.hooked(u.newMerchant(merchant.Options{Faults: styles}), answer)
+}
+
+func (u *user) hooked(m http.Handler, answer http.HandlerFunc) (away *atomic.Bool) {
 	away = new(atomic.Bool)
-	m := u.newMerchant(merchant.Options{Faults: styles})
 	hooks := u.serve(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { away.Store(r.URL.Path == "/start") }))
 	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if away.Load() && answer != nil {

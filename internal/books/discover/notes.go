@@ -116,6 +116,6 @@ func (f *finder) noteBounds(total int) {
 			f.note("Could not search %s: %v.", t.name, t.unreadable)
 		}
 	}
-	f.note("Searched %d of %s. The search is bounded: at most %d tables, %d foreign keys away, %d rows and %s for a query, and %s for a booking to show.",
-		len(f.tables), text.Count(total, "table"), maxTables, maxHops, maxRows, f.target.Config.Ledger.Timeout, f.patience)
+	f.note("Tables searched: %d of %d. The search is bounded: at most %d tables, %d foreign keys away, %d rows and %s for a query, and %s for a booking to show.",
+		len(f.tables), total, maxTables, maxHops, maxRows, f.target.Config.Ledger.Timeout, f.patience)
 }
