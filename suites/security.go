@@ -198,7 +198,7 @@ func (c *canary) prove(t *merchanttest.T, base string) {
 	case !heard && ex.Failure == transport.Blocked:
 		t.Untested("c2bspec has to fetch " + t.Secrets.URL(base) + " itself, to see that the canary hears; set canary.url, and name its host under allow_hosts")
 	case !heard:
-		t.Untested("the canary did not hear our own request to " + t.Secrets.URL(base) + "; canary.url has to lead to canary.listen")
+		t.Unproved("the canary did not hear our own request to " + t.Secrets.URL(base) + "; canary.url has to lead to canary.listen")
 	case !onLoopback(t) && transport.IsLoopback(strings.Split(base, "/")[2]):
 		t.Untested("the merchant is on another machine, and cannot reach a canary on loopback; set canary.url to an address that it can")
 	}

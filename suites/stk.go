@@ -14,7 +14,7 @@ const oneReceipt = "MpesaReceiptNumber is the confirmation's TransID. Book both 
 var sandboxRules = sandboxtest.Rules{
 	PushRequest: check.Check{
 		ID: "stk/request", Level: check.Must, Basis: check.Daraja,
-		Title: "An STK Push is a valid request, for the phone and the amount that were asked for, to the merchant's own short code.",
+		Title: "An STK Push is a valid request, for the phone and the amount that were asked for, to the merchant's own short code. So is any STK query.",
 		Risk:  "The customer gets no prompt, or pays the wrong amount or the wrong party.",
 		Fix:   "Send whole shillings, the phone as 2547XXXXXXXX, and as Password the base64 of the short code, the passkey and the request's own Timestamp.",
 	},

@@ -69,6 +69,8 @@ inconclusive, if wrong money or an outage was excused, or if the config eases a 
 	flags.StringVar(&subject.Vendor, "vendor", "", "who makes the product")
 	flags.StringVar(&subject.Product, "product", "", "what is tested")
 	flags.StringVar(&subject.Version, "version", "", "the product's version")
+	out := flags.Lookup("out")
+	out.Usage, out.DefValue = "a new or empty `folder` for the bundle", ""
 	for _, name := range []string{"key", "signer", "vendor", "product", "version", "out"} {
 		_ = cmd.MarkFlagRequired(name) // each flag exists
 	}

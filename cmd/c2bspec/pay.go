@@ -122,7 +122,7 @@ func (p *payRecord) conclusion(resend string) (said string, acknowledged bool) {
 	case p.Unacknowledged > 0:
 		return said + ", and the merchant did not acknowledge its confirmation." + again, false
 	case p.Acknowledged == 0:
-		return said + ", and no confirmation was sent. Once its short code has registered, this sends one: " + resend, false
+		return said + ", and no confirmation was sent: it was withheld, or the short code has no URLs. To send one: " + resend, false
 	}
 	return said + ", and the merchant acknowledged it.", true
 }

@@ -53,7 +53,9 @@ type attempt struct {
 	id, responseType string
 	push             stk.Request
 	ids              stk.IDs
-	refusals         []refusal
+	// asked is the CheckoutRequestID of a query.
+	asked    string
+	refusals []refusal
 }
 
 func (w *exchange) begin(kind sandbox.Kind, dialect string) *attempt {

@@ -77,6 +77,7 @@ func (b *service) query(w *exchange, r *http.Request) {
 		CheckoutRequestID scalar
 	}
 	a := b.open(w, r, sandbox.Query, stk.BadToken, &body)
+	a.push.Credentials, a.asked = body.text(), string(body.CheckoutRequestID)
 	if b.authorise(a, body.text(), body.text().Defects()); w.refuseDaraja(a) {
 		return
 	}

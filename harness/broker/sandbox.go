@@ -49,12 +49,14 @@ func (s sandboxServer) Settle(checkoutID string, outcome stk.Outcome) error {
 type callLog struct {
 	mu    sync.Mutex
 	calls []sandbox.Call
+	// doubtful are the queries that were refused, or have a Password that no passkey could make.
+	doubtful []sandbox.Call
 	// queries counts them, by the CheckoutRequestIDs of the prompts.
 	queries map[string]int
 	by4999  atomic.Bool
 }
 
-// add only counts a query, and leaves out a token that was given, of which a merchant may ask for any number.
+// add only counts a good query, and leaves out a token that was given, of which a merchant may ask for any number.
 func (l *callLog) add(w *exchange, r *http.Request, start time.Time) {
 	if l == nil {
 		return
@@ -68,7 +70,7 @@ func (l *callLog) add(w *exchange, r *http.Request, start time.Time) {
 	if a.kind == sandbox.Query && a.ids.Checkout != "" {
 		l.queries[a.ids.Checkout]++
 	}
-	if a.kind == sandbox.Query || w.refusal == "" && a.kind != sandbox.Push && a.kind != sandbox.Registration {
+	if w.refusal == "" && a.kind != sandbox.Push && a.kind != sandbox.Registration && (a.kind != sandbox.Query || a.push.PasswordDefect() == "") {
 		return
 	}
 	call := sandbox.Call{
@@ -90,7 +92,9 @@ func (l *callLog) add(w *exchange, r *http.Request, start time.Time) {
 	if call.Refusals == nil && w.refusal != "" {
 		call.Refusals = []sandbox.Refusal{{Text: w.refusal}}
 	}
-	if len(l.calls) < maxCalls {
+	if call.Asked = a.asked; a.kind == sandbox.Query && len(l.doubtful) < maxCalls {
+		l.doubtful = append(l.doubtful, call)
+	} else if a.kind != sandbox.Query && len(l.calls) < maxCalls {
 		l.calls = append(l.calls, call)
 	}
 }
@@ -105,6 +109,12 @@ func (l *callLog) Queries(checkoutID string) int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.queries[checkoutID]
+}
+
+func (l *callLog) DoubtfulQueries() []sandbox.Call {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.Clone(l.doubtful)
 }
 
 func (l *callLog) PendingBy4999(on bool) { l.by4999.Store(on) }

@@ -35,6 +35,7 @@ func (e untested) Error() string { return string(e) }
 // recheck sends a saved finding's input again, and gives the trial and symptom if it still fails. It hands what
 // else the audit finds to others. Unless it ages the merchant itself, it leaves a late fault to the campaign.
 func (s *sender) recheck(ctx context.Context, saved *corpusfile.Finding, ages bool, others func(audit.Outcome) error) (*trial, symptom, error) {
+	var unruled error
 	for i, in := range tries(saved) {
 		if i > len(saved.Suspects) && !ages {
 			return nil, symptom{}, untested(fmt.Sprintf("it took %d requests to show, so this campaign may meet it again; `c2bspec replay` makes sure", saved.After.Requests))
@@ -61,6 +62,9 @@ func (s *sender) recheck(ctx context.Context, saved *corpusfile.Finding, ages bo
 		if err := s.settleFor(ctx, t, saved, others); err != nil {
 			return nil, symptom{}, err
 		}
+		if i == 0 {
+			unruled = noLongerRuled(saved.Symptom, t.Request)
+		}
 		// Another symptom of the same input is no cure.
 		for _, t := range lead.all() {
 			for _, shown := range t.symptoms() {
@@ -71,7 +75,23 @@ func (s *sender) recheck(ctx context.Context, saved *corpusfile.Finding, ages bo
 			}
 		}
 	}
-	return nil, symptom{}, s.blindSpot(saved)
+	return nil, symptom{}, cmp.Or(s.blindSpot(saved), unruled)
+}
+
+// noLongerRuled says why a request could not show a symptom under the present config, whatever the merchant did.
+func noLongerRuled(symptom string, request oracle.Request) error {
+	lacksRule := (symptom == oracle.TrueCause.ID || symptom == oracle.SpecificCode.ID) && len(request.Certain) == 0
+	for code, rule := range oracle.Rejects {
+		lacksRule = lacksRule || symptom == rule.ID && !slices.Contains(request.Certain, code)
+	}
+	ofOwnPayment := symptom == oracle.GoodPayment.ID || inBooks(symptom) && !strings.HasSuffix(symptom, string(check.Unpaid))
+	switch {
+	case lacksRule:
+		return untested("the config no longer has the rule by which its payment must be rejected")
+	case ofOwnPayment && request.Foreign:
+		return untested("its short code is not in the config")
+	}
+	return nil
 }
 
 // settleFor adds what the books show to a trial's findings. It gives untested if the control was not booked.
@@ -108,7 +128,9 @@ func (s *sender) blindSpot(saved *corpusfile.Finding) error {
 	switch {
 	case strings.HasSuffix(saved.Symptom, byChance):
 		return untested("its input was never seen to show it twice, so one try cannot show it fixed; run `c2bspec run` and `c2bspec fuzz` again")
-	case strings.HasPrefix(saved.Symptom, oracle.Effects.ID) && !s.Probe.HasEffects(), strings.HasPrefix(saved.Symptom, oracle.TransTime.ID) && !s.audit.PrintsTimes():
+	case strings.HasSuffix(saved.Symptom, string(check.Misdirected)) && !s.audit.SeesAccounts():
+		return untested("it takes accounts.valid in the config, and a probe that prints the account")
+	case strings.HasSuffix(saved.Symptom, string(check.WrongEffects)) && !s.Probe.HasEffects(), strings.HasPrefix(saved.Symptom, oracle.TransTime.ID) && !s.audit.PrintsTimes():
 		return untested("the config lacks the probe that showed it")
 	case ofBalance(saved.Symptom) && (!s.Probe.HasBalances() || s.audit.BalanceDoubt() != ""):
 		return untested(cmp.Or(s.audit.BalanceDoubt(), "the config lacks the probe that showed it"))

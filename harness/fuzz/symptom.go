@@ -83,7 +83,8 @@ func hasManyCauses(name string) bool {
 
 // inBooks reports whether it may take the probe to see a symptom.
 func inBooks(name string) bool {
-	return strings.HasPrefix(name, "ledger/") || strings.HasPrefix(name, "idempotency/") || strings.HasSuffix(name, string(check.Unpaid))
+	return strings.HasPrefix(name, "ledger/") || strings.HasPrefix(name, "idempotency/") || strings.HasSuffix(name, string(check.Unpaid)) ||
+		strings.HasSuffix(name, string(check.WrongEffects))
 }
 
 // roughCause gives the cause of a failure that needs no minimising to be told, or "".

@@ -181,3 +181,21 @@ func TestAPauseCountsOnlyWhereItLies(t *testing.T) {
 		}
 	}
 }
+
+func TestAFreezeIsNoPassWithoutASchedule(t *testing.T) {
+	tally, now := newTally(), time.Now()
+	for i := range 3000 {
+		took := time.Millisecond
+		if i == 1500 {
+			took = time.Second
+		}
+		now = now.Add(took)
+		tally.note(sample{warm: true, answered: true, latency: took, service: took, done: now})
+	}
+	l := tally.summary(4 * time.Second)
+	l.Budget, l.FreezeMS = check.Budget{P50MS: 100, P99MS: 100}, check.Milliseconds(tally.freeze)
+	results := judge(&l, tally.latency, tally.latency, nil)
+	if results[indexOf(results, "latency/p50")].Status != check.Pass || results[indexOf(results, "latency/p99")].Status != check.Inconclusive {
+		t.Error(tally.freeze, results)
+	}
+}

@@ -110,6 +110,9 @@ func (v verdicts) percentile(c check.Check, percent, budget float64) check.Resul
 			fmt.Sprintf("%.4g ms; %d of %d requests took longer than the budget", percentile(v.latency, percent), over, v.Samples))
 	case status == check.Fail || !v.keptSchedule():
 		return v.doubt(c)
+	case status == check.Pass && v.FreezeMS-budget > allowed*v.Seconds*1000: // evenly spaced payments would have broken it
+		return inconclusive(c, "the merchant gave no reply for %.0f ms, which at --rate max delays only one request on each connection. "+
+			"Give --rate a number, to see how long customers would wait", v.FreezeMS)
 	case status == check.Pass:
 		return check.Result{Check: c, Status: check.Pass}
 	case v.Samples < samplesNeeded(allowed):

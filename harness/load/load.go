@@ -19,6 +19,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/target"
+	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/reports"
 )
 
@@ -227,6 +228,9 @@ func (e *engine) outcome(elapsed time.Duration, cause error) *outcome {
 	lag, saturated := e.pauses.summary()
 	blamed := e.blame.assign(&o.Load, percentile(e.tally.latency, 50) >= 2*percentile(e.tally.service, 50), saturated)
 	o.Load.LagMS, o.Load.MerchantHistogram = check.Milliseconds(lag), encode(blamed)
+	if e.plan.Rate == 0 && e.plan.Arrivals == 0 {
+		o.Load.FreezeMS = check.Milliseconds(e.tally.freeze)
+	}
 	o.Results = judge(&o.Load, e.tally.latency, blamed, e.tally.examples)
 	if errors.Is(cause, errSilent) {
 		o.Notices = append(o.Notices, "The run stopped early: "+cause.Error()+".")
@@ -234,9 +238,9 @@ func (e *engine) outcome(elapsed time.Duration, cause error) *outcome {
 	if e.tally.endedSilent() && cause == nil {
 		o.Notices = append(o.Notices, "The merchant was not answering when the run ended.")
 	}
-	if e.tally.droppedIdle.Load() && !e.tally.endedSilent() {
-		o.Notices = append(o.Notices, "The merchant closed a kept-alive connection without saying so. That request is not "+
-			"counted against it, and every later one had a connection of its own.")
+	if n := e.tally.droppedIdle.Load(); n > 0 && !e.tally.endedSilent() {
+		o.Notices = append(o.Notices, fmt.Sprintf("The merchant closed a kept-alive connection without saying so. That cost %s, which the figures "+
+			"leave out. Every later one had a connection of its own.", text.Count(int(n), "request")))
 	}
 	return o
 }

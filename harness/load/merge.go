@@ -38,7 +38,9 @@ func Merge(shards []*reports.Report) (*reports.Report, error) {
 	}
 	describeHistograms(m.Load, m.latency, m.service)
 	m.Load.MerchantHistogram = encode(m.blamed)
-	m.judgeAnew()
+	if m.judgeAnew(); m.Books != nil && slices.ContainsFunc(shards, func(shard *reports.Report) bool { return shard.Books == nil }) {
+		m.NotChecked = append(m.NotChecked, "the bookings of a run that had no probe")
+	}
 	m.Notices = append(m.Notices, fmt.Sprintf(joins+"%d runs. Their rates are added, as they are taken to have run side by side.", len(m.Load.Runs)))
 	check.Conclude(m.Report)
 	return m.Report, nil
@@ -68,7 +70,7 @@ func (m *merger) addFigures(shard *reports.Report) error {
 	sum.Sent, sum.Invalid, sum.Errors = sum.Sent+l.Sent, sum.Invalid+l.Invalid, sum.Errors+l.Errors
 	sum.Timeouts, sum.Late, sum.Unsent = sum.Timeouts+l.Timeouts, sum.Late+l.Late, sum.Unsent+l.Unsent
 	sum.Seconds, sum.LagMS, sum.Excused = max(sum.Seconds, l.Seconds), max(sum.LagMS, l.LagMS), sum.Excused+excused
-	if sum.Bottleneck != check.AtMerchant {
+	if sum.FreezeMS = max(sum.FreezeMS, l.FreezeMS); sum.Bottleneck != check.AtMerchant {
 		sum.Bottleneck = cmp.Or(l.Bottleneck, sum.Bottleneck)
 	}
 	for second, interval := range l.Series {

@@ -41,14 +41,17 @@ func (s sample) rule() string {
 
 // tally gathers a run. Its size depends on the run's length only by one entry a second.
 type tally struct {
-	// droppedIdle is set once the merchant has closed a kept-alive connection unannounced.
-	droppedIdle atomic.Bool
+	// droppedIdle counts the requests that found a kept-alive connection closed unannounced.
+	droppedIdle atomic.Int64
 
 	mu               sync.Mutex
 	counts           check.Load
 	arrivals         int64
 	latency, service *hdrhistogram.Histogram
 	silentSince      time.Time
+	// freeze is the longest that requests have waited with no reply on any connection.
+	freeze    time.Duration
+	lastReply time.Time
 	// examples holds the first exchange that counted against each check.
 	examples map[string]check.Evidence
 }
@@ -80,6 +83,9 @@ func (t *tally) note(s sample) (first bool) {
 		record(t.service, s.service)
 	}
 	if s.answered {
+		if s.done.After(t.lastReply) {
+			t.freeze, t.lastReply = max(t.freeze, min(s.done.Sub(t.lastReply), s.service)-s.pausedInService), s.done
+		}
 		t.silentSince = time.Time{}
 	} else if t.silentSince.IsZero() {
 		t.silentSince = s.done

@@ -23,6 +23,8 @@ const (
 	amountStep = 1_07
 	// maxReserved is how many TransIDs a worker lists ahead, at most.
 	maxReserved = 512
+	// hangUpTime is the longest that a server takes to close a connection that it is done with, beyond a round trip.
+	hangUpTime = 200 * time.Millisecond
 )
 
 // template is one payment, written and classified once for each of the plan's operations.
@@ -65,6 +67,10 @@ func (e *engine) templates(ctx context.Context) ([]template, error) {
 	}
 	templates := make([]template, unlikeAmounts)
 	for i := range templates {
+		// Every other payment is the first account's, so that they still meet at one balance.
+		if valid := e.Facts.Accounts.Valid; e.Facts.Orders == nil {
+			p.Account = valid[(i+1)/2*(i%2)%len(valid)]
+		}
 		if templates[i].payment, err = e.Order(ctx, p); err != nil {
 			return nil, err
 		}
@@ -181,7 +187,7 @@ func (w *worker) send(p *prepared, transID string, due time.Time, arrival bool) 
 	request, ex, j := p.Request, &w.exchange, &w.judgement
 	request.Fields, ex.Request = w.fields, p.http
 	ex.Request.Body = body
-	done := w.conn.Do(p.url, w.wire, !w.plan.NewConnections && !w.tally.droppedIdle.Load(), ex)
+	done := w.conn.Do(p.url, w.wire, !w.plan.NewConnections && w.tally.droppedIdle.Load() == 0, ex)
 	err := w.oracle.JudgeInto(j, request, ex)
 	if err == nil && w.Probe != nil {
 		w.audit.Note(&w.entry, j)
@@ -191,11 +197,18 @@ func (w *worker) send(p *prepared, transID string, due time.Time, arrival bool) 
 		return nil, err
 	case ex.Failure == transport.Closed && ex.Reused:
 		// The merchant may have hung up before we wrote. From now on there can be no such doubt.
-		w.tally.droppedIdle.Store(true)
-		return nil, nil
+		if !w.wasHeld(ex, request.Op, done) {
+			w.tally.droppedIdle.Add(1)
+			return nil, nil
+		}
 	}
 	w.count(j, due, done, arrival)
 	return j, nil
+}
+
+// wasHeld reports whether the merchant must have read a request before it hung up.
+func (w *worker) wasHeld(ex *transport.Exchange, op c2b.Operation, done time.Time) bool {
+	return ex.Orderly && ex.Elapsed-w.pauses.within(done.Add(-ex.Elapsed), done) > hangUpTime+w.Plain[op].Exchange.Elapsed
 }
 
 // overwrite gives a field of the request another value of the same length.

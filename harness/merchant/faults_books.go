@@ -35,6 +35,11 @@ var balanceFaults = []Fault{
 		booking: when((*call).isBooked, receipts(+1))},
 	{Name: "no-receipt-for-hash", Check: "ledger/effects", About: "sends no receipt when the MSISDN is hashed",
 		booking: when(field(fieldMSISDN, longerThan(20)), receipts(-1))},
+	{Name: "receipt-on-validation", Check: "ledger/validation-alone", About: "sends its one receipt when it accepts a validation",
+		decided: when(func(c *call) bool {
+			return !confirmation(c) && len(c.problems) == 0 && !c.isBooked() && !c.seen("receipt ")
+		}, receipts(+1)),
+		booking: when(func(c *call) bool { return isNew(c) && c.seen("receipt ") && !c.seen("receipt kept ") }, receipts(-1))},
 	{Name: "time-as-utc", Check: "ledger/trans-time", About: "takes TransTime for UTC",
 		booking: amend(func(_ *call, r *row) { r.Time = strings.Replace(r.Time, "+03:00", "Z", 1) })},
 	{Name: "time-of-arrival", Check: "ledger/trans-time", About: "stores the time at which the callback came",

@@ -1,6 +1,7 @@
 package merchant
 
 import (
+	"context"
 	"fmt"
 	"strings"
 	"time"
@@ -37,7 +38,9 @@ var stkFaults = []Fault{
 	{Name: "push-two-timestamps", Check: "stk/request", About: "makes the Password with another Timestamp than it sends",
 		pushing: func(fields map[string]any) { fields["Timestamp"] = time.Now().UTC().Format("20060102150405") }},
 	{Name: "push-without-passkey", Check: "stk/request", About: "makes the Password with a passkey that is not set",
-		pushing: func(fields map[string]any) { fields["Password"] = inBase64(fmt.Sprint(shortCodes[0], fields["Timestamp"])) }},
+		pushing: func(fields map[string]any) {
+			fields["Password"] = inBase64(fmt.Sprint(shortCodes[0], fields["Timestamp"]))
+		}},
 	{Name: "push-to-test-code", Check: "stk/request", About: "prompts for a short code that is not its own",
 		pushing: func(fields map[string]any) { fields["PartyB"] = "174379" }},
 	{Name: "stk-needs-metadata", Check: "stk/acknowledged", About: "crashes on the callback of a prompt that was not paid",
@@ -105,6 +108,29 @@ var stkFaults = []Fault{
 		resulted: when(func(c *call) bool { return c.prompt != nil && c.result != 0 && c.prompt.taken.Load() != nil }, func(c *call) {
 			c.books.update(*c.prompt.taken.Load(), func([]row) []row { return nil })
 		})},
+	{Name: "stk-keeps-first-try", Check: "stk/similar-payments", About: "finds no prompt that is the payer's second try at a cancelled one",
+		resulted: when(func(c *call) bool {
+			return isPaid(c) && c.findPrompt(func(p *prompt) bool {
+				ended := p.callback.Load()
+				return ended != nil && ended.receipt == "" && p.made.Before(c.prompt.made) && p.msisdn == c.prompt.msisdn && p.cents == c.cents
+			}) != nil
+		}, func(c *call) { c.row.Account = suspenseAccount })},
+	{Name: "stk-reads-then-writes", Check: "stk/similar-payments", About: "reads a balance for an STK callback, and writes it back 5 ms later",
+		resulted: when(func(c *call) bool { return isPaid(c) && !c.seen("read for ") }, func(c *call) {
+			defer c.crediting.Add(-1)
+			crowded := c.crediting.Add(1) > 1
+			if time.Sleep(5 * time.Millisecond); crowded {
+				c.books.locked(func(b *books) { b.balances[c.row.Account] -= c.cents })
+			}
+		})},
+	{Name: "stk-remembers-last-receipt", Check: "stk/repeated-callback", About: "takes an STK callback for a repeat only if no later prompt has been made",
+		resulted: when(func(c *call) bool {
+			return isPaid(c) && c.prompt.callback.Load() != nil && c.findPrompt(func(*prompt) bool { return true }) != c.prompt
+		}, allowDuplicates)},
+	{Name: "query-misspelt", Check: "stk/request", About: "polls with a misspelt key for the CheckoutRequestID",
+		prompted: func(m *shop, p *prompt) {
+			_, _ = m.askDaraja(context.Background(), queryPath, withPassword(map[string]any{"CheckoutRequestId": p.id}))
+		}},
 	{Name: "query-response-code", Check: "stk/query", About: "polls, and takes ResponseCode 0 for paid", prompted: polling("ResponseCode")},
 	{Name: "query-books-apart", Check: "stk/query", About: "polls, and books a paid prompt beside what its confirmation books", prompted: polling("ResultCode")},
 	{Name: "query-after-a-while", About: "is query-books-apart, but first polls after 4 s, so that it takes sandbox.polls_after to show",

@@ -51,6 +51,8 @@ type shop struct {
 	orderCount atomic.Int64
 	// prompts has each STK Push, by its CheckoutRequestID.
 	prompts sync.Map
+	// crediting counts the STK callbacks that a fault has between its read and its write.
+	crediting atomic.Int64
 
 	// What faults keep between requests.
 	memory                              sync.Map

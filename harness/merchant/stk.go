@@ -12,6 +12,8 @@ import (
 	"time"
 )
 
+const queryPath = "/mpesa/stkpushquery/v1/query"
+
 // prompt is an STK Push that M-Pesa has accepted.
 type prompt struct {
 	id, account, msisdn string
@@ -73,7 +75,7 @@ func (m *shop) poll(p *prompt, use func(answer map[string]string) (done bool)) {
 		if time.Sleep(every); p.callback.Load() != nil {
 			return
 		}
-		answer, err := m.askDaraja(context.Background(), "/mpesa/stkpushquery/v1/query", withPassword(map[string]any{"CheckoutRequestID": p.id}))
+		answer, err := m.askDaraja(context.Background(), queryPath, withPassword(map[string]any{"CheckoutRequestID": p.id}))
 		if err == nil && p.callback.Load() == nil && use(answer) {
 			return
 		}

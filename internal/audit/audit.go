@@ -74,6 +74,8 @@ type Audit struct {
 	// zone is that of a stored time which names none.
 	zone        *time.Location
 	printsTimes bool
+	// printsAccounts is set if the probe says whose a row is.
+	printsAccounts bool
 
 	past     past
 	skim     *skim
@@ -160,6 +162,9 @@ func (a *Audit) Restarted() { a.restarted = time.Now() }
 // TellsApart reports whether an unknown account is known not to be credited to a listed one.
 func (a *Audit) TellsApart() bool { return a.tellsApart }
 
+// SeesAccounts reports whether a row can be held to its account.
+func (a *Audit) SeesAccounts() bool { return a.printsAccounts && a.Facts.Knows("accounts.valid") }
+
 // SeenBooking reports whether the probe has shown that it can see a booking.
 func (a *Audit) SeenBooking() bool { return a.seenBooking }
 
@@ -198,6 +203,8 @@ func (a *Audit) blindSpots() (unseen []string) {
 	}
 	if a.Facts.Orders == nil && !a.hasCustomers() {
 		unseen = append(unseen, "money moved to another customer (list two accounts)")
+	} else if a.seenBooking && !a.printsAccounts && !a.Probe.HasBalances() {
+		unseen = append(unseen, "money moved to another customer (let the probe print the account)")
 	}
 	return unseen
 }

@@ -1,12 +1,14 @@
 package audit
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/internal/text"
 )
 
@@ -85,8 +87,29 @@ func (a *Audit) judgeEffects(e *Entry) *Finding {
 		return nil
 	}
 	expected := fmt.Sprintf("%s for %s, as for a plain payment", text.Count(a.effects.due, "effect"), e.TransID)
-	if e.effects > most && e.confirmations > 1 {
-		return a.finding(e, &oracle.RepeatedEffects, check.WrongEffects, expected, fmt.Sprintf("%d, after %d deliveries", e.effects, e.confirmations))
+	f := a.finding(e, &oracle.Effects, check.WrongEffects, expected, fmt.Sprintf("%d, though it is booked", e.effects))
+	if f.TooMany = e.effects > most; f.TooMany && e.confirmations > 1 {
+		f.Rule, f.Found = &oracle.RepeatedEffects, fmt.Sprintf("%d, after %d deliveries", e.effects, e.confirmations)
 	}
-	return a.finding(e, &oracle.Effects, check.WrongEffects, expected, fmt.Sprintf("%d, though it is booked", e.effects))
+	return f
+}
+
+// askUnpaidEffects has the next look count the effects of the entries by which nothing was paid. A campaign's sweeps
+// leave that out, as it would double their cost.
+func askUnpaidEffects(entries []*Entry) {
+	for _, e := range entries {
+		e.Unpaid = e.Unpaid || e.Owed == Nothing && e.forbids != nil && !e.declined && len(e.TransID) == target.TransIDLength
+	}
+}
+
+func (a *Audit) judgeUnpaidEffects(e *Entry) *Finding {
+	rule := cmp.Or(e.forbids, &oracle.Forgery)
+	if e.declined && rule == &oracle.ValidationAlone {
+		return nil
+	}
+	f := a.finding(e, rule, check.WrongEffects, "no effect for "+e.TransID, fmt.Sprintf("%s, though it is not booked (%s)", text.Count(e.effects, "effect"), e.why))
+	if rule != &oracle.Forgery {
+		f.Fix = "Send the receipt only when a payment is booked, from the same transaction. If this is an alert to your own staff, leave it out of the effects probe."
+	}
+	return f
 }

@@ -22,6 +22,8 @@ type Finding struct {
 	Entry *Entry
 	// Count is the number of bookings that are wrong.
 	Count int64
+	// TooMany says of wrong effects that there are more than are due.
+	TooMany bool
 	// Cases name what sets a wrong balance off, alike in every run.
 	Cases []string
 	// About has the differences from a plain payment, and the parts of one, that those cases stand for. Always is set if a
@@ -164,8 +166,7 @@ func (a *Audit) Findings(e *Entry) (all []Finding) {
 		others = append(others, a.judgeAccount(e))
 	}
 	if money == nil && e.Owed == Nothing && e.effects > 0 {
-		others = append(others, a.finding(e, &oracle.Forgery, check.WrongEffects, "no effect for "+e.TransID,
-			fmt.Sprintf("%s, though it is not booked (%s)", text.Count(e.effects, "effect"), e.why)))
+		others = append(others, a.judgeUnpaidEffects(e))
 	}
 	if e.Owed == Once && len(e.Rows) > 0 && !e.unusual && (money == nil || money.Money != check.Doubled) {
 		if others = append(others, a.judgeTime(e)); money == nil { // a second booking accounts for a second receipt

@@ -70,7 +70,7 @@ func (a *Audit) lookAgain(ctx context.Context, n int) (findings []Finding, err e
 	for i, e := range entries {
 		before[i] = e.Rows
 	}
-	if err := a.Look(ctx, entries...); err != nil {
+	if err := a.skimAndLook(ctx, entries); err != nil {
 		return nil, err
 	}
 	for i, e := range entries {

@@ -34,7 +34,7 @@ func (a *Audit) NotePaid(e *Entry, canBeTold bool) {
 // NoteUnpaid adds a delivery by which nothing was paid, and says why not.
 func (a *Audit) NoteUnpaid(e *Entry, why string) {
 	e.touch()
-	e.why, e.Forged = why, true
+	e.why, e.Unpaid = why, true
 }
 
 func (e *Entry) touch() {

@@ -14,7 +14,7 @@ import (
 
 // learnZone takes a time with no zone for Nairobi's or for UTC, whichever the control's is nearer to.
 func (a *Audit) learnZone(control *Entry) {
-	a.zone, a.printsTimes = c2b.Nairobi, control.Rows[0].HasTime
+	a.zone, a.printsTimes, a.printsAccounts = c2b.Nairobi, control.Rows[0].HasTime, control.Rows[0].HasAccount
 	asUTC, hasZone, ok := books.ParseTime(control.Rows[0].Time, time.UTC)
 	if ok && !hasZone && asUTC.Sub(control.payment.time).Abs() < time.Hour {
 		a.zone = time.UTC

@@ -39,7 +39,7 @@ func (l *link) lookUp(ctx context.Context, queries []Query, found []Found) (err 
 		if found[i].Rows, err = l.bookings(ctx, l.get, q); err != nil {
 			return err
 		}
-		if l.HasEffects() && (q.Forged || q.Effects && len(found[i].Rows) > 0) {
+		if l.HasEffects() && (q.Unpaid || q.Effects && len(found[i].Rows) > 0) {
 			withEffects = append(withEffects, q)
 		}
 	}

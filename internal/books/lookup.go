@@ -24,8 +24,8 @@ type Query struct {
 	OddText bool
 	// Effects asks for their number too, if there is a probe for that and the TransID has rows.
 	Effects bool
-	// Forged asks for it even if the TransID has none.
-	Forged bool
+	// Unpaid asks for it even if the TransID has none.
+	Unpaid bool
 }
 
 // Found is what the books hold for a TransID.

@@ -29,7 +29,9 @@ type Load struct {
 	P99MS   float64 `json:"p99_ms"`
 	MaxMS   float64 `json:"max_ms"`
 	// LagMS is the longest that the generator itself was held up.
-	LagMS       float64      `json:"generator_lag_ms"`
+	LagMS float64 `json:"generator_lag_ms"`
+	// FreezeMS is the longest that a load with no schedule had no reply on any connection. Its percentiles do not show that.
+	FreezeMS    float64      `json:"freeze_ms,omitempty"`
 	Budget      Budget       `json:"budget"`
 	Percentiles []Percentile `json:"percentiles,omitempty"`
 	Series      []Interval   `json:"series,omitempty"`

@@ -166,6 +166,34 @@ func TestReplayCallsNothingFixedWhenNothingIsBooked(t *testing.T) {
 	u.run("replay").expect(0, "fixed ")
 }
 
+func TestReplayCallsNothingFixedThatItsConfigCannotSee(t *testing.T) {
+	t.Parallel()
+	for fault, instead := range map[string]string{"books-to-first-account": "", "accepts-any-account": "accounts: {valid: [ACC-1001]}\n"} {
+		t.Run(fault, func(t *testing.T) {
+			u := parallelUser(t)
+			u.fuzzTarget("daraja", fault)
+			u.fuzz(800).expect(1)
+			if u.editConfig(`accounts:.*\n`, instead); strings.Contains(u.run("replay").expect(2, "not tested").output, "fixed ") {
+				t.Error("a finding was called fixed")
+			}
+		})
+	}
+}
+
+func TestARateLimitInABurstAccusesNobody(t *testing.T) {
+	u := parallelUser(t)
+	m := u.newMerchant(merchant.Options{})
+	var confirmations atomic.Int64
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/confirm" && confirmations.Add(1) == 10 {
+			w.WriteHeader(http.StatusTooManyRequests)
+			return
+		}
+		m.ServeHTTP(w, r)
+	}), "daraja")
+	u.run("run", "--only", "ledger/concurrent-payments").expect(2, "429", "none lost, doubled or misbooked")
+}
+
 func TestAFindingThatIsNotTestedGivesNoPass(t *testing.T) {
 	u := parallelUser(t)
 	u.fuzzTarget("daraja", "books-negative")
@@ -286,7 +314,7 @@ func TestACanaryThatCannotHearIsNoPass(t *testing.T) {
 	u := parallelUser(t)
 	listen, elsewhere := "127.0.0.1:"+u.freePort(), u.serve(http.NotFoundHandler())
 	u.target(u.newMerchant(merchant.Options{Faults: []string{"fetches-entities"}}), "soap", fmt.Sprintf("canary: {listen: %q, url: %q}", listen, elsewhere))
-	u.run("run", "--only", "security/external-entity").expect(2, "did not hear our own request")
+	u.run("run", "--only", "security/external-entity", "--only", "reply").expect(2, "did not hear our own request")
 }
 
 func TestANullAmountIsABooking(t *testing.T) {

@@ -3,6 +3,7 @@ package e2e
 import (
 	"flag"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
@@ -145,4 +146,41 @@ func TestAWaiverForALimitCoversNoLowerOne(t *testing.T) {
 	u.run(gateWithSeed(2)...).expect(0)
 	losesFrom(30_000)
 	u.run(gateWithSeed(2)...).expect(1, "from TransAmount 30000.00")
+}
+
+func TestAWaiverForBlankRowsCoversNoRepeatUnderAnotherTransID(t *testing.T) {
+	u := parallelUser(t)
+	serve := func(renames bool) {
+		m := u.newMerchant(merchant.Options{Faults: []string{"books-no-trans-id"}})
+		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if id := transIDField.FindStringSubmatch(peek(r)); renames && r.URL.Path == "/confirm" && id != nil && rowsOf(m, id[1]) != rowsOf(m, "NEVER-SENT") {
+				r = withBody(r, strings.Replace(peek(r), id[1], id[1]+"2", 1))
+			}
+			m.ServeHTTP(w, r)
+		}), "daraja")
+		u.editConfig(`  (balance|effects)_url.*\n`, "")
+	}
+	serve(false)
+	u.waiveAll(false)
+	u.run(gateWithSeed(2)...).expect(0)
+	serve(true)
+	u.run(gateWithSeed(2)...).expect(1, "well-formed confirmations: repeats")
+}
+
+func TestAWaiverForMissingReceiptsCoversNoneTooMany(t *testing.T) {
+	u := parallelUser(t)
+	u.merchant("daraja", "no-receipt-for-hash")
+	u.waiveAll(false)
+	m := u.newMerchant(merchant.Options{Faults: []string{"no-receipt-for-hash"}})
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		counted := httptest.NewRecorder()
+		if m.ServeHTTP(counted, r); r.URL.Path == "/ledger/effects" && counted.Body.String() == "0\n" && strings.Contains(rowsOf(m, r.FormValue("trans_id")), "ACC-") {
+			fmt.Fprintln(w, 2)
+			return
+		}
+		maps.Copy(w.Header(), counted.Header())
+		w.WriteHeader(counted.Code)
+		_, _ = counted.Body.WriteTo(w)
+	}), "daraja")
+	u.run(gateWithSeed(1)...).expect(1, "too many effects")
 }

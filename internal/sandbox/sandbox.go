@@ -21,6 +21,8 @@ type Sandbox interface {
 	Settle(checkoutID string, outcome stk.Outcome) error
 	// Queries counts those that have been answered about a prompt.
 	Queries(checkoutID string) int
+	// DoubtfulQueries gives those that were refused, or whose Password no passkey could make. Calls has no query.
+	DoubtfulQueries() []Call
 	// PendingBy4999 has the query of a waiting prompt answered with that ResultCode, and not with an error.
 	PendingBy4999(on bool)
 	Close() error
@@ -49,9 +51,10 @@ type Call struct {
 	// The parts of a Registration.
 	Dialect, ShortCode, ValidationURL, ConfirmationURL string
 
-	// The parts of a Push.
-	Push stk.Request
-	IDs  stk.IDs
+	// The parts of a Push. A Query has its Credentials, and the CheckoutRequestID that it Asked about.
+	Push  stk.Request
+	IDs   stk.IDs
+	Asked string
 }
 
 // Refusal is one reason to refuse a call.

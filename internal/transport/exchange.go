@@ -57,6 +57,8 @@ type Exchange struct {
 	Elapsed  time.Duration
 	// Reused is set on a kept-alive connection. There, Closed may only mean that the target had hung up while idle.
 	Reused bool
+	// Orderly says of Closed that it was no reset, which is how a socket is closed that holds an unread request.
+	Orderly bool
 
 	added http.Header // the client's headers, all of which count as secret
 }

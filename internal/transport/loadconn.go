@@ -7,7 +7,6 @@ import (
 	"io"
 	"net"
 	"net/url"
-	"syscall"
 	"time"
 )
 
@@ -30,10 +29,6 @@ type LoadConn struct {
 	lastUsed     time.Time
 	reader       *bufio.Reader
 
-	raw           syscall.RawConn
-	unsent        []byte
-	writeThenWait func(uintptr) bool // write, bound once
-
 	// loop is set in an event loop, and adopted once that has taken conn over.
 	loop    looped
 	adopted loopedConn
@@ -43,7 +38,6 @@ type LoadConn struct {
 func (c *Client) LoadConn(ctx context.Context, of int) *LoadConn {
 	l := &LoadConn{client: *c, ctx: ctx, reader: bufio.NewReader(nil)}
 	l.client.MaxReply = min(cmp.Or(c.MaxReply, DefaultMaxReply), max(replyMemory/of, 16<<10))
-	l.writeThenWait = l.write
 	return l
 }
 
@@ -69,7 +63,7 @@ func (l *LoadConn) Do(u *url.URL, wire []byte, keepAlive bool, ex *Exchange) tim
 	}
 	if l.conn != nil || l.connect(u, start.Add(deadline), ex) {
 		_ = l.conn.SetDeadline(start.Add(deadline)) // as in roundTrip, the read tells what happened
-		l.send(wire, ex.Reused)
+		l.send(wire)
 		l.conn.reusable = false
 		l.client.read(l.conn, ex)
 	}
@@ -99,10 +93,7 @@ func (l *LoadConn) connect(u *url.URL, deadline time.Time, ex *Exchange) bool {
 		return false
 	}
 	l.conn = &connection{Conn: conn, budget: io.LimitedReader{R: conn}, reader: l.reader}
-	l.scheme, l.host, l.raw = u.Scheme, u.Host, nil
-	if tcp, ok := conn.(*net.TCPConn); ok {
-		l.raw, _ = tcp.SyscallConn() // without it, send takes the plain way
-	}
+	l.scheme, l.host = u.Scheme, u.Host
 	l.unwatch = context.AfterFunc(l.ctx, func() { _ = conn.Close() })
 	l.reader.Reset(&l.conn.budget)
 	return true
@@ -117,26 +108,12 @@ func (l *LoadConn) joinLoop() {
 	}
 }
 
-// send writes a request, and on plain TCP sleeps until the reply starts. A read at once would nearly always find
-// nothing, and that wasted system call is a tenth of all the work. Only bytes that come after the write end the
-// sleep, so a new connection, on which a server may speak first, is read at once.
-func (l *LoadConn) send(wire []byte, reused bool) {
-	switch {
-	case l.adopted != nil:
+// send writes a request. In a loop it then sleeps until the reply starts: a read at once would nearly always find
+// nothing, and that wasted system call is a tenth of all the work.
+func (l *LoadConn) send(wire []byte) {
+	if l.adopted != nil {
 		l.adopted.writeThenWait(wire)
-	case l.raw != nil && reused:
-		l.unsent = wire
-		_ = l.raw.Read(l.writeThenWait)
-	default:
+	} else {
 		_, _ = l.conn.Write(wire)
 	}
-}
-
-func (l *LoadConn) write(uintptr) (done bool) {
-	if l.unsent == nil {
-		return true
-	}
-	_, err := l.conn.Write(l.unsent)
-	l.unsent = nil
-	return err != nil
 }

@@ -7,6 +7,7 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 )
 
@@ -92,7 +93,11 @@ func (l *loop) serve(leads bool) {
 	turnEnds, spin := now+turn, time.Duration(0)
 	for {
 		for _, event := range l.poller.poll(&room) {
-			if t := &l.tasks[event.Fd]; t.wake() {
+			t := &l.tasks[event.Fd]
+			if event.Events&syscall.EPOLLRDHUP != 0 {
+				t.hungUp.Store(true)
+			}
+			if t.wake() {
 				l.ready <- t
 			}
 		}

@@ -270,3 +270,34 @@ func pollers(t *testing.T) (n int) {
 	}
 	return n
 }
+
+// The end of the server's side may come with a reply, so that the next request is followed by no event.
+func TestAHalfClosedConnectionIsNotWaitedFor(t *testing.T) {
+	closed := make(chan bool)
+	u := listen(t, func(conn *net.TCPConn) {
+		echo(conn)
+		echo(conn)
+		_ = conn.CloseWrite()
+		closed <- true
+		_, _ = io.Copy(io.Discard, conn)
+	})
+	client := &Client{Deadline: 10 * time.Second}
+	third := func(_ int, conn *LoadConn) {
+		again(conn, u, "1")
+		again(conn, u, "2")
+		<-closed
+		if conn.adopted != nil { // so that the loop takes that event
+			s := conn.adopted.(*socket)
+			for _ = s.SetDeadline(time.Now().Add(50 * time.Millisecond)); !s.task.expired(s.task.loop.now()); {
+				s.task.wait()
+			}
+		}
+		if ex := again(conn, u, "3"); ex.Failure != Closed || !ex.Reused {
+			t.Error(ex.Failure, ex.Err)
+		}
+	}
+	portable := client.LoadConn(t.Context(), 1)
+	defer portable.Close()
+	third(0, portable)
+	client.KeepBusy(t.Context(), 1, third)
+}

@@ -33,6 +33,7 @@ func (t *task) adopt(conn *net.TCPConn) loopedConn {
 		return nil
 	}
 	s := &socket{conn, int(fd), t}
+	t.hungUp.Store(false)
 	if t.loop.poller.add(s.fd, t.number) != nil {
 		_ = s.Close()
 		return nil
@@ -70,7 +71,9 @@ func (s *socket) writeThenWait(b []byte) {
 	}
 	n, errno := try(syscall.SYS_SENDTO, s.fd, b, syscall.MSG_NOSIGNAL)
 	if errno == 0 && n == len(b) {
-		s.task.wait()
+		if !s.task.hungUp.Load() {
+			s.task.wait()
+		}
 		return
 	}
 	// The reply's event may come while this waits for room, so it is not waited for afterwards.

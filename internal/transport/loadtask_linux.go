@@ -22,6 +22,8 @@ type task struct {
 	state  atomic.Int32
 	// deadline is that of its socket, from the loop's start.
 	deadline atomic.Int64
+	// hungUp is set once the peer has ended its side of the socket. No other event will say so again.
+	hungUp atomic.Bool
 
 	resume   func() (request, bool)
 	yield    func(request) bool

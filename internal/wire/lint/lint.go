@@ -59,7 +59,16 @@ func Message(data []byte) Review {
 	} else if err != nil {
 		return Review{Kind: "not text", Errors: []string{err.Error() + "; save the file as UTF-8"}}
 	}
-	body = bytes.TrimSpace(body[len(httpHead.Find(body)):])
+	body = body[len(httpHead.Find(body)):]
+	trimmed := bytes.TrimSpace(body)
+	r := review(trimmed)
+	if declaration := []byte("<?xml"); bytes.HasPrefix(trimmed, declaration) && !bytes.HasPrefix(body, declaration) {
+		r.Notes = append(r.Notes, "there is white space before <?xml; if the message was sent so, it is not well-formed")
+	}
+	return r
+}
+
+func review(body []byte) Review {
 	holds := func(words ...string) bool {
 		return slices.ContainsFunc(words, func(word string) bool { return bytes.Contains(body, []byte(word)) })
 	}

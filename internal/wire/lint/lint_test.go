@@ -33,6 +33,7 @@ func captures() map[string]string {
 		"\xff\xfe\x00\x00{\x00\x00\x00}\x00\x00\x00":                           "the text is UTF-32; save the file as UTF-8",
 		result: "C2B00012 (invalid account number)\n  valid",
 		strings.ReplaceAll(result, "ResultDesc", "Reason"): "Element 'Reason': This element is not expected",
+		"\n<?xml version=\"1.0\"?>" + result:               "white space before <?xml",
 		`{"ResultCode": "0"} done`:                         "after the reply: done",
 		string(registration):                               "CommandID",
 		"hello":                                            "no C2B message",

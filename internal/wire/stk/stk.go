@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/transport"
@@ -83,6 +84,8 @@ func (c Credentials) PasswordDefect() string {
 	switch plain := string(decoded); {
 	case err != nil:
 		return "the Password is not base64"
+	case strings.ContainsFunc(c.Password+plain, unicode.IsSpace):
+		return "the Password has a line break or a space, in its base64 or in its passkey"
 	case !strings.HasPrefix(plain, c.BusinessShortCode):
 		return "the Password does not start with the BusinessShortCode, once it is decoded"
 	case !strings.HasSuffix(plain, c.Timestamp):

@@ -221,6 +221,8 @@ func (s *Session) failWith(f audit.Finding) *cause.Failure {
 	case f.Cases != nil:
 		failure.Labels, failure.Share = f.Cases, f.ByChance
 	case failure.Labels == nil:
+	case f.TooMany:
+		failure.Labels = append(failure.Labels, anyPayment+" (too many effects)")
 	case f.Money == check.Misbooked:
 		failure.Labels[0] += " by under KES " + (10 * c2b.Amount(math.Pow10(len(strconv.Itoa(int(f.AtStake)))-1))).String()
 	case f.Money == check.Misdated && !isFixed(p.Time) && (!p.Time.IsZero() || s.misdatesPlain()):

@@ -1,7 +1,6 @@
 package merchanttest
 
 import (
-	"cmp"
 	"errors"
 	"slices"
 	"time"
@@ -41,6 +40,9 @@ func (t *T) explain() {
 		err = t.explainSurplus(bench)
 	}
 	if err == nil {
+		err = t.traceSurplus(bench)
+	}
+	if err == nil {
 		err = t.traceBalance(bench)
 	}
 	if late := t.Audit.CheckLosses(t.Context(), t.outcome.Findings); late != nil {
@@ -78,42 +80,6 @@ func (t *T) traceBalance(bench *cause.Bench) error {
 	err := bench.TraceBalance(t.Context(), t.failures[i], t.outcome.Findings[found].About, cases)
 	if err == nil {
 		_, err = bench.Lab(t.Context())(nil) // it audits what was sent
-	}
-	return err
-}
-
-// explainSurplus puts rows that no TransID finds down to the payments that one fault has lost, if there is one for
-// each, and losing another adds another.
-func (t *T) explainSurplus(bench *cause.Bench) error {
-	surplusIn := func(findings []audit.Finding) (surplus int64) {
-		for _, f := range findings {
-			if f.Rule == &oracle.NoBlankRows {
-				surplus += f.Count
-			}
-		}
-		return surplus
-	}
-	surplus, lost, all := surplusIn(t.outcome.Findings), map[string]int64{}, int64(0)
-	for f := range t.transIDs {
-		if f.Evidence.Money == check.Lost {
-			lost[cmp.Or(f.Root, f).Check.ID]++
-			all++
-		}
-	}
-	i := slices.IndexFunc(t.failures, func(f *cause.Failure) bool {
-		return f.Evidence.Money == check.Lost && f.Root == nil && (lost[f.Check.ID] == surplus || all == surplus)
-	})
-	if surplus == 0 || i < 0 {
-		return nil
-	}
-	root := t.failures[i]
-	results, err := bench.Lab(t.Context())([]cause.Case{root.Case})
-	if err == nil && surplusIn(bench.Last.Findings) > 0 && results[0].Symptoms[root.Symptom] > 0 {
-		for _, f := range t.failures {
-			if f.Check.ID == oracle.NoBlankRows.ID {
-				f.Root, f.Unclaimed = root, false
-			}
-		}
 	}
 	return err
 }

@@ -13,6 +13,9 @@ import (
 	"github.com/c2bspec/c2bspec/internal/text"
 )
 
+// anyPayment is a case that every run sends, for what goes wrong with no one payment.
+const anyPayment = "ledger/any: a payment"
+
 // scopeOf gives what a failure adds to the scope of the check that accounts for it.
 func (s *Session) scopeOf(f *cause.Failure) check.Scope {
 	scope := check.Scope{Cases: f.Labels}

@@ -2,8 +2,6 @@ package merchanttest
 
 import (
 	"cmp"
-	"fmt"
-	"net/http"
 	"slices"
 	"time"
 
@@ -144,9 +142,6 @@ func (t *T) Twin(of c2b.Payment) c2b.Payment {
 
 // note adds a delivery to the journal.
 func (t *T) note(r *payment, j *oracle.Judgement) *Delivery {
-	if j.Exchange.Response.Status == http.StatusTooManyRequests && j.Request.Class == c2b.Valid {
-		t.Must(fmt.Errorf("%s. %s", j.Summary(), target.RateLimitAdvice))
-	}
 	t.Audit.Note(r.Entry, j)
 	t.sent[t.caseOf(r)] = true
 	if j.Request.Op == c2b.Validation {

@@ -2,6 +2,7 @@ package merchanttest
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"net/http"
 	"time"
@@ -92,7 +93,18 @@ func (t *T) DeliverAs(p c2b.Payment, op c2b.Operation, req transport.Request, fo
 func (t *T) send(r *payment, op c2b.Operation, req transport.Request) *Delivery {
 	j, err := t.Send(t.Context(), op, req)
 	t.Must(err)
-	return t.note(r, j)
+	d := t.note(r, j)
+	t.stopIfLimited(d)
+	return d
+}
+
+// stopIfLimited ends a run whose good requests meet a rate limit.
+func (t *T) stopIfLimited(deliveries ...*Delivery) {
+	for _, d := range deliveries {
+		if d.Exchange.Response.Status == http.StatusTooManyRequests && d.Request.Class == c2b.Valid {
+			t.Must(fmt.Errorf("%s. %s", d.Summary(), target.RateLimitAdvice))
+		}
+	}
 }
 
 // Abandon sends a confirmation, and hangs up before the reply.
@@ -151,5 +163,6 @@ func (t *T) ConfirmTogether(payments []c2b.Payment, form dialect.Form) (deliveri
 		}
 		deliveries = append(deliveries, d)
 	}
+	t.stopIfLimited(deliveries...)
 	return deliveries, together
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/cause"
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/target"
@@ -80,6 +81,7 @@ type Session struct {
 
 	shared   map[string]any
 	notices  []string
+	unproved string
 	cleanups []func()
 }
 
@@ -101,7 +103,7 @@ func Open(ctx context.Context, t *target.Target, seed uint64, premises Premises)
 	}
 	s := &Session{
 		Target: t, Audit: a, Seed: seed, premises: premises,
-		payments: map[string]*payment{}, sent: map[string]bool{},
+		payments: map[string]*payment{}, sent: map[string]bool{anyPayment: true},
 		claims: map[string]*claim{}, transIDs: map[*cause.Failure]string{}, shared: map[string]any{},
 	}
 	plain := &payment{Entry: cmp.Or(a.Opening, new(audit.Entry)), Case: cause.Case{Payment: s.ordinaryValues(t.PlainPayment)}}
@@ -151,6 +153,19 @@ func (s *Session) Notice(notice string) {
 	}
 }
 
+// Unproved leaves the check untested, and the run with no verdict, for want of something that the config has promised.
+func (t *T) Unproved(why string) {
+	t.unproved = cmp.Or(t.unproved, why)
+	t.Untested(why)
+}
+
+func (s *Session) rejectsEverything() bool {
+	return slices.Contains(s.ran, oracle.GoodPayment.ID) && s.Takes(c2b.Validation) && s.Plain[c2b.Validation].Accepted() != nil &&
+		!slices.ContainsFunc(s.log, func(d *Delivery) bool {
+			return d.Request.Op == c2b.Validation && d.Request.Class <= c2b.Unusual && d.Accepted() == nil
+		})
+}
+
 // OnClose has something released when the run ends.
 func (s *Session) OnClose(cleanup func()) { s.cleanups = append(s.cleanups, cleanup) }
 
@@ -163,7 +178,10 @@ func (s *Session) Close() {
 
 // DescribeRun puts into a report what the checks have to say beyond their results.
 func (s *Session) DescribeRun(report *check.Report) {
-	report.Notices, report.Unproved = append(report.Notices, s.notices...), cmp.Or(report.Unproved, s.Unaccepted)
+	report.Notices, report.Unproved = append(report.Notices, s.notices...), cmp.Or(report.Unproved, s.Unaccepted, s.unproved)
+	if s.rejectsEverything() { // whatever is waived
+		report.Unproved = cmp.Or(report.Unproved, "the merchant accepted no payment, so most checks could not be made")
+	}
 	if forgeries, _ := s.Forgeries(); s.Takes(c2b.Confirmation) && forgeries == nil { // security/forgery reports an error
 		report.Notices = append(report.Notices, "The config holds no credential for the confirmation. Anyone who finds its URL can credit an account, "+
 			"unless something in front of it checks who calls.")

@@ -59,8 +59,8 @@ func (l *lab) confirmationOf(p *prompt) message {
 	if paid.Account = p.call.Push.BillRefNumber(); p.call.Push.IsTill() {
 		paid.Type = c2b.Till
 	}
-	if p.hashed {
-		paid.MSISDN = c2b.HashMSISDN(paid.MSISDN)
+	if p.hide != nil {
+		paid.MSISDN = p.hide(paid.MSISDN)
 	}
 	return message{l.Request(paid.Message(c2b.Confirmation), dialect.Plain), true}
 }
@@ -116,6 +116,20 @@ func (l *lab) sendTogether(p *prompt, messages ...message) bool {
 	return together > 1
 }
 
+// sendEach makes the STK callbacks of some prompts arrive at the same instant.
+func (l *lab) sendEach(prompts []*prompt) {
+	var messages []message
+	for _, p := range prompts {
+		l.noteQueries(p)
+		messages = append(messages, l.callbackOf(p))
+	}
+	client, requests := l.clientFor(messages...)
+	exchanges, _ := client.Together(l.ctx, requests, l.Plain[l.Operations()[0]].Exchange.Elapsed)
+	for i, p := range prompts {
+		l.receiveAll(p, messages[i:i+1], exchanges[i:i+1])
+	}
+}
+
 // sendApart starts the second while the first may still be under way.
 func (l *lab) sendApart(p *prompt, first message, gap time.Duration, second message) {
 	l.noteQueries(p)
@@ -149,7 +163,7 @@ func (l *lab) receive(p *prompt, m message, ex *transport.Exchange) {
 func (l *lab) note(p *prompt, m message, ex *transport.Exchange) {
 	l.must(nil)
 	d, acknowledged, said := &p.callback, ex.Answered() && ex.Response.OK(), outcomeOf(ex)
-	if m.isConfirmation {
+	if l.handled = l.handled || acknowledged && !m.isConfirmation; m.isConfirmation {
 		j, err := l.Judge(c2b.Confirmation, ex)
 		l.must(err)
 		d, acknowledged, said = &p.confirmation, j.Handled() == nil, j.Summary()

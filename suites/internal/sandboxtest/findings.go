@@ -257,6 +257,20 @@ func (l *lab) rootOf(b *breach, p *prompt) string {
 	return ""
 }
 
+// proveHandler keeps the rules of the books from passing if no STK callback has reached a handler.
+func (l *lab) proveHandler() {
+	if l.handled || !l.isBroken(l.Acknowledged.ID) {
+		return
+	}
+	for _, rule := range l.OfBooks() {
+		l.Blocked[rule.ID] = l.Acknowledged.ID
+	}
+	first := l.breaches[slices.IndexFunc(l.breaches, func(b *breach) bool { return b.rule == l.Acknowledged })]
+	if !first.tookDown && l.alone[0] > 0 {
+		first.evidence.Cause = "No STK callback is acknowledged, whether its prompt is paid or not."
+	}
+}
+
 // conclude makes one failure of the breaches of a rule that went wrong in one way, and has all wrong money counted.
 func (l *lab) conclude() {
 	l.blameQueries()

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 )
 
@@ -135,13 +136,17 @@ func (l *lab) tryBothCallbacks() {
 	l.complete(first)
 	l.complete(second)
 
-	for i, when := range []string{callbackFirst, confirmationFirst, callbackFirst, confirmationFirst} {
+	for i, when := range slices.Repeat([]string{callbackFirst, confirmationFirst}, 3) {
 		asked := l.ask()
 		if i == 0 {
 			asked.Amount = max(asked.Amount, l.Facts.Most/100*100)
 		}
 		p := l.push(asked, when)
-		p.hashed = i >= 2 && !l.Failed("wire/msisdn-hashed")
+		if i/2 == 1 && !l.Failed("wire/msisdn-hashed") {
+			p.hide = c2b.HashMSISDN
+		} else if i/2 == 2 && !l.Failed("wire/msisdn-masked") {
+			p.hide = func(msisdn string) string { masked, _ := c2b.MaskMSISDN(msisdn); return masked }
+		}
 		both := []message{l.callbackOf(p), l.confirmationOf(p)}
 		l.send(p, both[i%2], both[1-i%2])
 		l.complete(p)
@@ -213,6 +218,14 @@ func (l *lab) tryRepeats() {
 		p = l.push(l.ask(), "When the confirmation is repeated")
 		l.send(p, l.confirmationOf(p), l.confirmationOf(p), l.confirmationOf(p))
 		l.complete(p)
+	}
+	if !l.isBroken(l.BothCallbacks.ID) {
+		p = l.push(l.ask(), "When the callbacks are repeated after a later payment")
+		l.pay(p, false)
+		l.pay(l.push(l.ask(), callbackFirst), false)
+		if l.send(p, l.callbackOf(p)); !l.Failed(l.RepeatedConfirmation.ID) {
+			l.send(p, l.confirmationOf(p))
+		}
 	}
 	for range roundsTogether / 2 {
 		p = l.push(l.ask(), "When copies of the STK callback arrive together")

@@ -37,8 +37,8 @@ type prompt struct {
 	withBalance bool
 	// queried is set if the merchant had asked about it before its first callback.
 	queried bool
-	// hashed is set if its confirmation hides the payer's number.
-	hashed                 bool
+	// hide, if set, changes the payer's number in its confirmation.
+	hide                   func(msisdn string) string
 	callback, confirmation deliveries
 	exchanges              []*transport.Exchange
 }
@@ -88,8 +88,8 @@ func (l *lab) noPrompt(h *hookRun, calls []sandbox.Call) {
 		l.noteRefused(l.PushRequest, last, last.Refusals)
 		l.stopBy(l.PushRequest)
 	}
-	if l.rule == l.Similar && len(l.prompts) > 1 { // a merchant may well refuse to prompt twice for one thing
-		l.Unverified[l.Similar.ID] = "some prompts that are alike, which the merchant would not make"
+	if l.mayRefuse != "" {
+		l.Unverified[l.Similar.ID] = l.mayRefuse + ", which the merchant would not make"
 		panic(stopped{})
 	}
 	l.noCall(h, sandbox.Push, calls, l.PushRequest)
@@ -109,7 +109,7 @@ func (l *lab) dismiss(calls []sandbox.Call) {
 			continue
 		}
 		if l.made > 1 && !l.isRetry(call, c2b.Payment{}) {
-			l.noteCall(l.PushRequest, call, "a second prompt", "one prompt for each call of the hook", "a second, so the payer may pay twice").
+			l.noteCall(l.PushRequest, call, "a second prompt", "one prompt for each call of the hook", "a second prompt, so the payer may pay twice").
 				evidence.Fix = "Send a push once. Do not repeat one that M-Pesa has accepted."
 		}
 		l.must(l.Sandbox.Settle(call.IDs.Checkout, stk.Cancelled))
@@ -154,7 +154,7 @@ func (l *lab) judgePush(p *prompt) {
 	case slices.Contains(own, push.BusinessShortCode) && push.IsTill():
 		p.ShortCode = push.BusinessShortCode
 	default:
-		wrong("PartyB", "a PartyB that is the config's short_code, or under other_short_codes", push.PartyB+", which gets the money")
+		wrong("PartyB", "a PartyB that is the config's short_code, or under other_short_codes", "the money goes to the PartyB "+push.PartyB)
 		l.stopBy(l.PushRequest)
 	}
 	u, _ := url.Parse(push.CallBackURL) // the sandbox has checked it

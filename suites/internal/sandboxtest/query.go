@@ -3,10 +3,12 @@ package sandboxtest
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/sandbox"
 	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/internal/wire/stk"
 )
@@ -24,6 +26,10 @@ func (l *lab) learnPolling(p *prompt) {
 	if l.polls = l.Sandbox.Queries(p.call.IDs.Checkout) > 0 || l.waitForQuery(p, patience); l.polls {
 		return
 	}
+	if l.judgeQueries() {
+		l.Blocked[l.Query.ID] = l.PushRequest.ID
+		return
+	}
 	silent := fmt.Sprintf("made no STK query within %s of a prompt", patience)
 	if promised > 0 {
 		l.Unproved = "the service " + silent + ", though the config has sandbox.polls_after. Start what polls, or correct that key"
@@ -32,6 +38,35 @@ func (l *lab) learnPolling(p *prompt) {
 	}
 	l.Inapplicable[l.Query.ID] = true
 	l.Result.Notices = append(l.Result.Notices, "The service "+silent+", so polling was not tested. If it polls later than that, set sandbox.polls_after.")
+}
+
+// judgeQueries takes the first query that M-Pesa would refuse for a breach, and reports whether there is one. A query
+// may be for a prompt that the sandbox does not know: a stranger's, or one of an earlier run. Its token may be stale.
+func (l *lab) judgeQueries() bool {
+	const fix = "Send BusinessShortCode, Password, Timestamp and CheckoutRequestID, spelt so. Make the Password as for the push, with the query's own Timestamp."
+	queries := l.Sandbox.DoubtfulQueries()
+	if l.badQuery || queries == nil {
+		return l.badQuery
+	}
+	merchantIDs, checkoutIDs, answered := map[string]bool{}, map[string]bool{}, false
+	for _, push := range ofKind(l.Sandbox.Calls(0), sandbox.Push) {
+		merchantIDs[push.IDs.Merchant], checkoutIDs[push.IDs.Checkout], answered = true, true, answered || l.Sandbox.Queries(push.IDs.Checkout) > 0
+	}
+	for _, call := range queries {
+		wrong := call.Push.PasswordDefect()
+		for _, refusal := range slices.Backward(call.Refusals) {
+			unknown := strings.Contains(refusal.Text, "Invalid CheckoutRequestID") && call.Asked != "" && !merchantIDs[call.Asked] && !checkoutIDs[call.Asked]
+			if !unknown && (!refusal.OfToken || !answered && checkoutIDs[call.Asked]) {
+				wrong = strings.TrimPrefix(refusal.Text, "Bad Request - ")
+			}
+		}
+		if l.badQuery = wrong != ""; l.badQuery {
+			b := l.noteCall(l.PushRequest, call, "query", "a valid STK query, with the prompt's CheckoutRequestID", wrong)
+			b.evidence.Cause, b.evidence.Fix = "M-Pesa would refuse the service's STK query.", fix
+			break
+		}
+	}
+	return l.badQuery
 }
 
 func (l *lab) tryQueries() {

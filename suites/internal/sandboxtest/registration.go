@@ -13,6 +13,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/config"
 	"github.com/c2bspec/c2bspec/internal/sandbox"
+	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
@@ -96,6 +97,10 @@ func (l *lab) judgeRequest(call sandbox.Call) {
 			l.noteCall(l.URLs, call, "plain HTTP", "a public URL to be HTTPS, as Daraja's production requires", fmt.Sprintf("the %s URL is %s", op, l.Secrets.URL(u.String())))
 		}
 	}
+	if u, err := url.Parse(call.ConfirmationURL); err == nil && call.Refusals == nil && !l.isPublic(u.Hostname()) && !l.isTested(u.Hostname()) {
+		l.Result.Notices = text.Union(l.Result.Notices, []string{fmt.Sprintf("The service registers the host %s, which is taken for the test system's own. "+
+			"M-Pesa could not reach it, so production needs a public one.", text.Excerpt(u.Hostname()))})
+	}
 	if call.Refusals == nil && call.Dialect != l.Dialect.Name() {
 		l.Result.Notices = append(l.Result.Notices, fmt.Sprintf("The service registers in %s, and its callbacks were tested in %s. "+
 			"M-Pesa calls back in the dialect of the registration, so test that one too, with --dialect.", call.Dialect, l.Dialect.Name()))
@@ -106,7 +111,11 @@ var localName = regexp.MustCompile(`(?i)^[^.:]+$|\.(test|local|internal|lan|svc)
 
 // isPublic reports whether a host is neither the test system's nor like one.
 func (l *lab) isPublic(host string) bool {
-	return host != "" && !transport.IsPrivate(host) && !localName.MatchString(host) && !slices.ContainsFunc(l.Operations(), func(op c2b.Operation) bool {
+	return host != "" && !transport.IsPrivate(host) && !localName.MatchString(host) && !l.isTested(host)
+}
+
+func (l *lab) isTested(host string) bool {
+	return slices.ContainsFunc(l.Operations(), func(op c2b.Operation) bool {
 		u, _ := url.Parse(l.Config.URL(op)) // the config has checked it
 		return strings.EqualFold(u.Hostname(), host)
 	})

@@ -75,6 +75,12 @@ type lab struct {
 	fromCallback, fromConfirmation bool
 	// polls is set if the merchant asks about a prompt that has had no callback.
 	polls bool
+	// badQuery is set once it has made a query that M-Pesa would refuse.
+	badQuery bool
+	// handled is set once it has acknowledged an STK callback.
+	handled bool
+	// mayRefuse names the prompts now being asked for, if a sound merchant may refuse to make them.
+	mayRefuse string
 	// withBalance is whether a callback has the Balance item.
 	withBalance bool
 	// pendingRows is set if the probes show a row for a prompt that is not paid yet, though no money has moved.
@@ -101,6 +107,10 @@ func Run(ctx context.Context, t *target.Target, rules Rules, known Known) (*tria
 	}
 	if pushes {
 		l.stage(l.paidPrompts)
+	}
+	if l.made > 0 {
+		l.judgeQueries()
+		l.proveHandler()
 	}
 	return l.Result, l.err
 }
