@@ -10,6 +10,9 @@ LINTER   = github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 NFPM     = github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 VEGETA   = github.com/tsenart/vegeta/v12@v12.13.0
 
+# With it, the tests, `make install` and `make dist` share what they compile, wherever the source lies.
+export GOFLAGS := $(shell go env GOFLAGS) -trimpath
+
 # Homebrew keeps its libxml2 off the usual path.
 export PKG_CONFIG_PATH := $(PKG_CONFIG_PATH)$(shell command -v brew >/dev/null && echo ":$$(brew --prefix)/opt/libxml2/lib/pkgconfig")
 
@@ -31,9 +34,11 @@ test:
 	go test -count=1 ./internal/e2e -skip '$(SLOW)'
 
 # The packages whose tests use goroutines. The end-to-end tests drive a binary, which the detector could not see into.
+# SQLite is left without it, since that one library would take most of the time to compile.
 race:
 	@scripts/need build
-	GORACE=atexit_sleep_ms=0 go test -race . ./suites ./harness/... ./internal/transport/... ./internal/audit ./internal/books ./internal/sys
+	GORACE=atexit_sleep_ms=0 go test -race -gcflags='modernc.org/...=-race=false -N -l' \
+		. ./suites ./harness/... ./internal/transport/... ./internal/audit ./internal/books ./internal/sys
 
 # The whole catalogue against every seeded fault, and the other slow tests.
 matrix:

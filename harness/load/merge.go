@@ -11,6 +11,7 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/text"
+	"github.com/c2bspec/c2bspec/internal/text/redact"
 	"github.com/c2bspec/c2bspec/reports"
 )
 
@@ -40,6 +41,9 @@ func Merge(shards []*reports.Report) (*reports.Report, error) {
 	m.Load.MerchantHistogram = encode(m.blamed)
 	if m.judgeAnew(); m.Books != nil && slices.ContainsFunc(shards, func(shard *reports.Report) bool { return shard.Books == nil }) {
 		m.NotChecked = append(m.NotChecked, "the bookings of a run that had no probe")
+	}
+	if strings.Contains(fmt.Sprint(first.Target.URLs()), "="+redact.Mask) {
+		m.Notices = text.Union(m.Notices, []string{"The URLs have query values that the reports mask, so those were not compared. Make sure that every run had the same target."})
 	}
 	m.Notices = append(m.Notices, fmt.Sprintf(joins+"%d runs. Their rates are added, as they are taken to have run side by side.", len(m.Load.Runs)))
 	check.Conclude(m.Report)

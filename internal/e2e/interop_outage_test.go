@@ -109,6 +109,7 @@ def record(payment):
 var turns = make(chan bool, 3)
 
 func TestInteropOutages(t *testing.T) {
+	t.Parallel()
 	for _, f := range outageFaults {
 		for stack, prepare := range map[string]func(u *user) (config string){
 			"node": func(u *user) string {

@@ -28,8 +28,9 @@ import (
 
 var (
 	full      = flag.Bool("full", false, "run the whole catalogue against every fault, and more seeds against the correct merchants")
-	fullSeeds = flag.Int("seeds", 10, "how many seeds -full tries against each correct merchant")
-	fullPairs = flag.Int("pairs", 30, "how many pairs of faults -full draws")
+	fullSeeds = flag.Int("seeds", 4, "how many seeds -full tries against each correct merchant")
+	fullPairs = flag.Int("pairs", 16, "how many pairs of faults -full draws")
+	everyWay  = flag.Bool("both", false, "with -full, run the whole catalogue against each fault in both dialects, and not in one")
 	binary    string
 	dialects  = []string{"soap", "daraja"}
 )

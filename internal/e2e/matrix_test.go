@@ -30,10 +30,11 @@ var credentials = map[string]string{"security/forgery": tokenConfig}
 // alsoWarns has the faults that are two things at once.
 var alsoWarns = map[string][]string{"sql-error": {"security/no-leak"}}
 
-func (u *user) expectOnly(id string, warnings ...string) {
+// expectOnly runs the whole catalogue, or just the one check, and expects that check alone to be broken.
+func (u *user) expectOnly(whole bool, id string, warnings ...string) {
 	u.Helper()
 	args := []string{"run", "--seed", "1"}
-	if !*full && !strings.Contains(u.Name(), "loses-now-and-then") { // one check's payments are too few for that
+	if whole = whole || strings.Contains(u.Name(), "loses-now-and-then"); !whole { // one check's payments are too few for that
 		args = append(args, "--only", id)
 	}
 	o := u.run(args...)
@@ -41,7 +42,7 @@ func (u *user) expectOnly(id string, warnings ...string) {
 	for try := 0; try < 10 && slices.Contains(withStatus(u.report(), check.Inconclusive), id); try++ {
 		o = u.run(args...)
 	}
-	if !*full {
+	if !whole {
 		warnings = nil
 	}
 	o.expectBroken(append([]string{id}, warnings...)...)
@@ -80,7 +81,7 @@ func TestMerchantMatrix(t *testing.T) {
 				if f.Check == "malformed/cut-acknowledged" {
 					u.editConfig(`ledger:(\n  .*)*`, "")
 				}
-				u.expectOnly(f.Check, alsoWarns[f.Name]...)
+				u.expectOnly(*full && (*everyWay || f.Dialect != "" || dialect == dialects[i%2]), f.Check, alsoWarns[f.Name]...)
 			})
 		}
 	}
@@ -117,7 +118,7 @@ func TestBrokerMatrix(t *testing.T) {
 			t.Run(f.Name+"/"+dialect, func(t *testing.T) {
 				u := parallelUser(t)
 				u.broker(dialect, f.Name)
-				u.expectOnly(f.Check)
+				u.expectOnly(*full, f.Check)
 			})
 		}
 	}

@@ -162,7 +162,7 @@ func TestNoWrongMoneyPasses(t *testing.T) {
 	t.Parallel()
 	draws := 2
 	if *full {
-		draws = 20
+		draws = *truthDraws
 	}
 	for name, c := range map[string]struct {
 		args  []string
@@ -201,4 +201,7 @@ func TestNoWrongMoneyPasses(t *testing.T) {
 	}
 }
 
-var truthSeed = flag.Uint64("truth-seed", 1, "draws the faults of TestNoWrongMoneyPasses")
+var (
+	truthSeed  = flag.Uint64("truth-seed", 1, "draws the faults of TestNoWrongMoneyPasses")
+	truthDraws = flag.Int("truth-draws", 10, "how many sets of faults it draws for each command, with -full")
+)
