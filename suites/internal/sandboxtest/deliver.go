@@ -1,6 +1,7 @@
 package sandboxtest
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"net/http"
@@ -50,7 +51,9 @@ func (l *lab) end(p *prompt, outcome stk.Outcome) {
 // callbackOf gives a prompt's STK callback. One that has no outcome yet is paid.
 func (l *lab) callbackOf(p *prompt) message {
 	l.end(p, stk.Paid)
-	return message{Request: stk.Callback{IDs: p.call.IDs, Outcome: p.outcome, Payment: p.Payment, Balance: p.withBalance}.Request(p.call.Push.CallBackURL)}
+	paid := p.Payment
+	paid.Time = paid.Time.Add(-p.earlier)
+	return message{Request: stk.Callback{IDs: p.call.IDs, Outcome: p.outcome, Payment: paid, Balance: p.withBalance}.Request(p.call.Push.CallBackURL)}
 }
 
 func (l *lab) confirmationOf(p *prompt) message {
@@ -59,9 +62,7 @@ func (l *lab) confirmationOf(p *prompt) message {
 	if paid.Account = p.call.Push.BillRefNumber(); p.call.Push.IsTill() {
 		paid.Type = c2b.Till
 	}
-	if p.hide != nil {
-		paid.MSISDN = p.hide(paid.MSISDN)
-	}
+	paid.MSISDN = cmp.Or(p.payer, paid.MSISDN)
 	return message{l.Request(paid.Message(c2b.Confirmation), dialect.Plain), true}
 }
 

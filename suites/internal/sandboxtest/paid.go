@@ -136,23 +136,33 @@ func (l *lab) tryBothCallbacks() {
 	l.complete(first)
 	l.complete(second)
 
-	for i, when := range slices.Repeat([]string{callbackFirst, confirmationFirst}, 3) {
-		asked := l.ask()
-		if i == 0 {
-			asked.Amount = max(asked.Amount, l.Facts.Most/100*100)
-		}
-		p := l.push(asked, when)
-		if i/2 == 1 && !l.Failed("wire/msisdn-hashed") {
-			p.hide = c2b.HashMSISDN
-		} else if i/2 == 2 && !l.Failed("wire/msisdn-masked") {
-			p.hide = func(msisdn string) string { masked, _ := c2b.MaskMSISDN(msisdn); return masked }
-		}
-		both := []message{l.callbackOf(p), l.confirmationOf(p)}
-		l.send(p, both[i%2], both[1-i%2])
-		l.complete(p)
-	}
+	l.tryEachOrder()
 	l.settle(l.OneCallback, l.EitherCallback, l.BothCallbacks)
 	l.judgeEither(lost, first, second)
+}
+
+// tryEachOrder sends the two callbacks with no wait between them. Only the receipt is sure to be the same in both.
+func (l *lab) tryEachOrder() {
+	changes := []func(p *prompt){func(*prompt) {}, func(p *prompt) { p.earlier = 2 * time.Second }}
+	if !l.Failed("wire/msisdn-hashed") {
+		changes = append(changes, func(p *prompt) { p.payer = c2b.HashMSISDN(p.MSISDN) })
+	}
+	if !l.Failed("wire/msisdn-masked") {
+		changes = append(changes, func(p *prompt) { p.payer, _ = c2b.MaskMSISDN(p.MSISDN) })
+	}
+	for n, change := range changes {
+		for i, when := range []string{callbackFirst, confirmationFirst} {
+			asked := l.ask()
+			if n+i == 0 {
+				asked.Amount = max(asked.Amount, l.Facts.Most/100*100)
+			}
+			p := l.push(asked, when)
+			change(p)
+			both := []message{l.callbackOf(p), l.confirmationOf(p)}
+			l.send(p, both[i], both[1-i])
+			l.complete(p)
+		}
+	}
 }
 
 // judgeAlone takes what is wrong with a prompt after one callback for a breach, even if the other then puts it right.

@@ -37,8 +37,10 @@ type prompt struct {
 	withBalance bool
 	// queried is set if the merchant had asked about it before its first callback.
 	queried bool
-	// hide, if set, changes the payer's number in its confirmation.
-	hide                   func(msisdn string) string
+	// payer is the number as its confirmation has it, if that hides it.
+	payer string
+	// earlier is how long before its TransTime its STK callback is dated.
+	earlier                time.Duration
 	callback, confirmation deliveries
 	exchanges              []*transport.Exchange
 }
