@@ -26,7 +26,9 @@ type gap struct {
 func gaps(r *Report) (all []gap) {
 	for _, result := range r.Checks {
 		reason := result.Reason
-		if result.Unverified != "" {
+		if result.Unverified != "" && r.BookingsVerified && slices.Contains([]string{"stk", "outage"}, result.Group()) {
+			reason = "passed without " + result.Unverified
+		} else if result.Unverified != "" {
 			reason = "passed on replies alone, without " + result.Unverified
 		} else if result.Broken() || result.Status == check.Pass {
 			continue

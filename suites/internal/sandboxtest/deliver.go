@@ -110,25 +110,30 @@ func (l *lab) send(p *prompt, messages ...message) {
 
 // sendTogether makes them arrive at the same instant, and reports whether they did.
 func (l *lab) sendTogether(p *prompt, messages ...message) bool {
-	l.noteQueries(p)
-	client, requests := l.clientFor(messages...)
-	exchanges, together := client.Together(l.ctx, requests, l.Plain[l.Operations()[0]].Exchange.Elapsed)
-	l.receiveAll(p, messages, exchanges)
-	return together > 1
+	return l.sendAtOnce(slices.Repeat([]*prompt{p}, len(messages)), messages)
 }
 
-// sendEach makes the STK callbacks of some prompts arrive at the same instant.
+// sendEach does so for some payments: a prompt by its STK callback, and any other by its confirmation.
 func (l *lab) sendEach(prompts []*prompt) {
-	var messages []message
+	messages := make([]message, len(prompts))
+	for i, p := range prompts {
+		if p.hook == nil {
+			messages[i] = message{l.Request(p.Message(c2b.Confirmation), dialect.Plain), true}
+		} else {
+			messages[i] = l.callbackOf(p)
+		}
+	}
+	l.sendAtOnce(prompts, messages)
+}
+
+func (l *lab) sendAtOnce(prompts []*prompt, messages []message) (overlapped bool) {
 	for _, p := range prompts {
 		l.noteQueries(p)
-		messages = append(messages, l.callbackOf(p))
 	}
 	client, requests := l.clientFor(messages...)
-	exchanges, _ := client.Together(l.ctx, requests, l.Plain[l.Operations()[0]].Exchange.Elapsed)
-	for i, p := range prompts {
-		l.receiveAll(p, messages[i:i+1], exchanges[i:i+1])
-	}
+	exchanges, together := client.Together(l.ctx, requests, l.Plain[l.Operations()[0]].Exchange.Elapsed)
+	l.receiveAll(prompts, messages, exchanges)
+	return together > 1
 }
 
 // sendApart starts the second while the first may still be under way.
@@ -140,18 +145,18 @@ func (l *lab) sendApart(p *prompt, first message, gap time.Duration, second mess
 	time.Sleep(gap)
 	exchanges[1] = l.do(second)
 	sending.Wait()
-	l.receiveAll(p, []message{first, second}, exchanges)
+	l.receiveAll([]*prompt{p, p}, []message{first, second}, exchanges)
 }
 
-func (l *lab) receiveAll(p *prompt, messages []message, exchanges []*transport.Exchange) {
+func (l *lab) receiveAll(prompts []*prompt, messages []message, exchanges []*transport.Exchange) {
 	for i, m := range messages {
 		if !exchanges[i].Delivered() { // a full listen queue has turned it away unread
 			exchanges[i] = l.do(m)
 		}
-		l.note(p, m, exchanges[i])
+		l.note(prompts[i], m, exchanges[i])
 	}
-	for _, ex := range exchanges {
-		l.ensureAlive(p, ex)
+	for i, ex := range exchanges {
+		l.ensureAlive(prompts[i], ex)
 	}
 }
 
@@ -168,13 +173,16 @@ func (l *lab) note(p *prompt, m message, ex *transport.Exchange) {
 		j, err := l.Judge(c2b.Confirmation, ex)
 		l.must(err)
 		d, acknowledged, said = &p.confirmation, j.Handled() == nil, j.Summary()
+		if p.hook == nil {
+			l.audit.Note(p.entry, j)
+		}
 	}
 	if d.sent, d.acknowledged = d.sent+1, d.acknowledged || acknowledged; !acknowledged && d.refusal == nil {
 		d.refusal, d.said = ex.Trimmed(), said
 	}
-	p.exchanges = append(p.exchanges, ex.Trimmed())
+	p.exchanges, l.lastCallback = append(p.exchanges, ex.Trimmed()), time.Now()
 	if p.outcome == stk.Paid && l.audit != nil {
-		l.audit.NotePaid(p.entry, p.callback.acknowledged || l.looksLikeMenu(p))
+		l.audit.NotePaid(p.entry, !p.overpays && (p.callback.acknowledged || l.looksLikeMenu(p)))
 	}
 }
 
@@ -234,22 +242,5 @@ func (l *lab) complete(p *prompt) {
 	byCallback, byConfirmation := p.callback.acknowledged, p.confirmation.acknowledged
 	if l.audit != nil && (byCallback && l.fromCallback || byConfirmation && l.fromConfirmation || byCallback && byConfirmation) {
 		l.audit.Owe(p.entry)
-	}
-}
-
-// payFromMenu makes a payment that no prompt has asked for.
-func (l *lab) payFromMenu(like c2b.Payment, when string) {
-	fresh, err := l.Payment()
-	l.must(err)
-	p := &prompt{Payment: fresh, rule: l.rule, when: when}
-	p.Account, p.Amount, p.MSISDN = like.Account, like.Amount, like.MSISDN
-	p.entry, l.prompts = l.audit.Add(p.TransID, p), append(l.prompts, p)
-	for _, op := range l.Operations() {
-		j, err := l.Send(l.ctx, op, l.Request(p.Message(op), dialect.Plain))
-		l.must(err)
-		l.audit.Note(p.entry, j)
-		if p.ThirdPartyID, p.exchanges = j.Echo(), append(p.exchanges, j.Trimmed().Exchange); op == c2b.Validation && j.Accepted() != nil {
-			return
-		}
 	}
 }

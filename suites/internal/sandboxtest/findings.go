@@ -120,8 +120,8 @@ func (l *lab) settle(rules ...check.Check) {
 		l.noteRefusals(p)
 	}
 	if l.audit != nil {
-		if last := l.prompts[len(l.prompts)-1]; !l.Down && !l.comesBack() {
-			l.wentDown(last)
+		if len(l.prompts) > 0 && !l.Down && !l.comesBack() {
+			l.wentDown(l.prompts[len(l.prompts)-1])
 		}
 		l.auditPrompts()
 	}

@@ -104,6 +104,10 @@ func ofKind(calls []sandbox.Call, kind sandbox.Kind) []sandbox.Call {
 func (l *lab) noCall(h *hookRun, kind sandbox.Kind, calls []sandbox.Call, rule check.Check) {
 	l.missed = fmt.Sprintf("%s did not bring any %s to the sandbox, so no hook was called again. Point the service's M-Pesa base URL at %s: "+
 		"if it still points at Safaricom, the call went there", h.key, kind, l.Sandbox.URL())
+	if earlier := len(ofKind(l.Sandbox.Calls(0), kind)); earlier > 0 {
+		l.missed = fmt.Sprintf("%s brought no %s to the sandbox, though %d had come before, so no hook was called again. "+
+			"If the service limits them, lift that on the test system; if it is slow, raise ledger.settle", h.key, kind, earlier)
+	}
 	if h.err != nil {
 		l.missed += ". The hook failed: " + l.quote(h.err)
 	}

@@ -59,11 +59,14 @@ func (l *lab) awaitRows(prompts ...*prompt) (booked []bool) {
 func (l *lab) tryCallbackAlone() {
 	l.rule = l.OneCallback
 	var pair []*prompt
+	var lags []time.Duration
 	for _, withBalance := range []bool{true, false} {
 		p := l.push(l.ask(), "When only the STK callback comes")
 		p.withBalance, pair = withBalance, append(pair, p)
 		l.send(p, l.callbackOf(p))
+		lags = append(lags, l.lagOf(p))
 	}
+	l.rest = min(l.rest, payerTime+3*slices.Min(lags))
 	booked := l.awaitRows(pair...)
 	if l.audit != nil && !booked[0] && !booked[1] && l.underItsIDs(pair[0]) != nil {
 		l.settle()
@@ -89,6 +92,22 @@ func (l *lab) tryCallbackAlone() {
 		l.complete(p)
 	}
 	l.settle(l.BalanceItem)
+}
+
+// lagOf gives how long after its reply the merchant books a prompt. One that has no booking by then is taken to be as
+// quick as with a confirmation.
+func (l *lab) lagOf(p *prompt) (lag time.Duration) {
+	for l.audit != nil && lag < l.audit.SettleTime() {
+		if l.must(l.audit.Look(l.ctx, p.entry)); len(p.entry.Rows) > 0 {
+			return lag
+		}
+		l.sleep(payerTime / 5)
+		lag = time.Since(l.lastCallback)
+	}
+	if l.audit == nil || !l.audit.Queues() {
+		return payerTime / 2
+	}
+	return lag
 }
 
 func weight(holds bool, n int) int {
@@ -237,8 +256,10 @@ func (l *lab) tryRepeats() {
 			l.send(p, l.confirmationOf(p))
 		}
 	}
-	for range roundsTogether / 2 {
-		p = l.push(l.ask(), "When copies of the STK callback arrive together")
+	for round := range roundsTogether {
+		if p = l.push(l.ask(), "When copies of the STK callback arrive together"); round%2 == 1 && !l.isBroken(l.BothCallbacks.ID) {
+			l.send(p, l.confirmationOf(p))
+		}
 		l.sendTogether(p, slices.Repeat([]message{l.callbackOf(p)}, copies)...)
 		l.complete(p)
 	}

@@ -39,6 +39,8 @@ type prompt struct {
 	queried bool
 	// payer is the number as its confirmation has it, if that hides it.
 	payer string
+	// overpays is set if its order has been paid already, so that it may go to suspense.
+	overpays bool
 	// earlier is how long before its TransTime its STK callback is dated.
 	earlier                time.Duration
 	callback, confirmation deliveries
@@ -60,6 +62,7 @@ func (l *lab) ask() c2b.Payment {
 func (l *lab) push(asked c2b.Payment, when string) *prompt {
 	asked, err := l.Order(l.ctx, asked)
 	l.must(err)
+	l.sleep(time.Until(l.lastCallback.Add(l.rest)))
 	l.noMorePushes()
 	p := &prompt{Payment: asked, rule: l.rule, when: when, withBalance: l.withBalance}
 	p.hook = l.startHook("sandbox.push", l.Config.Sandbox.Push, map[string]string{
@@ -69,7 +72,7 @@ func (l *lab) push(asked c2b.Payment, when string) *prompt {
 	calls := l.awaitCalls(p.hook, l.seen, func(calls []sandbox.Call) bool { return slices.ContainsFunc(calls, isOwn) })
 	i := slices.IndexFunc(calls, isOwn)
 	if i < 0 {
-		l.noPrompt(p.hook, slices.DeleteFunc(calls, isPrompt))
+		l.noPrompt(p, slices.DeleteFunc(calls, isPrompt))
 	}
 	l.dismiss(calls[:i])
 	p.call, l.seen, l.prompts = calls[i], l.seen+i+1, append(l.prompts, p)
@@ -84,17 +87,18 @@ func (l *lab) push(asked c2b.Payment, when string) *prompt {
 
 func isPrompt(call sandbox.Call) bool { return call.Kind == sandbox.Push && !isRefused(call) }
 
-func (l *lab) noPrompt(h *hookRun, calls []sandbox.Call) {
+func (l *lab) noPrompt(p *prompt, calls []sandbox.Call) {
 	if refused := ofKind(calls, sandbox.Push); len(refused) > 0 {
 		last := refused[len(refused)-1]
 		l.noteRefused(l.PushRequest, last, last.Refusals)
 		l.stopBy(l.PushRequest)
 	}
-	if l.mayRefuse != "" {
-		l.Unverified[l.Similar.ID] = l.mayRefuse + ", which the merchant would not make"
+	if l.rule == l.Similar { // a merchant may well refuse to prompt twice for one thing
+		l.Unverified[l.Similar.ID] = fmt.Sprintf("the trial %q and all after it, since the service made no prompt for it, and no hook is then called again. "+
+			"To have them made, lift its limits on prompts on the test system", p.when)
 		panic(stopped{})
 	}
-	l.noCall(h, sandbox.Push, calls, l.PushRequest)
+	l.noCall(p.hook, sandbox.Push, calls, l.PushRequest)
 }
 
 // noMorePushes finds any that no call of the hook has asked for.

@@ -85,11 +85,27 @@ func (l *lab) tryQueries() {
 	}
 	l.Sandbox.PendingBy4999(false)
 
-	p := l.push(l.ask(), "When only the query says that a prompt was cancelled")
-	l.end(p, stk.Cancelled)
+	p := l.push(l.ask(), "When a prompt is paid after the merchant has asked about it many times")
+	for giveUp := time.Now().Add(l.Config.Sandbox.PollsAfter + queryTime); time.Now().Before(giveUp); {
+		if !l.waitForQuery(p, l.Config.Sandbox.PollsAfter+firstWait) {
+			break
+		}
+	}
+	pay(p)
+
+	for _, outcome := range stk.Outcomes[1:] {
+		p = l.push(l.ask(), "When only the query says that a prompt was "+map[bool]string{true: "cancelled", false: "not paid"}[outcome == stk.Cancelled])
+		l.end(p, outcome)
+		l.awaitQuery(p)
+		l.expectNoExcess(p)
+		l.cancel(p)
+		l.settle()
+	}
+
+	p = l.push(l.ask(), "When the query says that a prompt is paid, and then its STK callback comes")
+	l.end(p, stk.Paid)
 	l.awaitQuery(p)
-	l.expectNoExcess(p)
-	l.cancel(p)
+	l.pay(p, false)
 	l.settle()
 
 	// A query gives no receipt, so a merchant that books from it has to find that booking when the confirmation comes.

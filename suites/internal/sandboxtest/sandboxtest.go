@@ -79,8 +79,9 @@ type lab struct {
 	badQuery bool
 	// handled is set once it has acknowledged an STK callback.
 	handled bool
-	// mayRefuse names the prompts now being asked for, if a sound merchant may refuse to make them.
-	mayRefuse string
+	// rest is how long the merchant gets to act on the last callback before the next prompt, which it may refuse meanwhile.
+	rest         time.Duration
+	lastCallback time.Time
 	// withBalance is whether a callback has the Balance item.
 	withBalance bool
 	// pendingRows is set if the probes show a row for a prompt that is not paid yet, though no money has moved.
@@ -92,7 +93,7 @@ type stopped struct{}
 
 // Run makes the trials that the target's config allows. The result holds what was found before any error.
 func Run(ctx context.Context, t *target.Target, rules Rules, known Known) (*trials.Result, error) {
-	l := &lab{ctx: ctx, Target: t, Result: trials.New(), Rules: rules, Known: known, usual: map[check.Money]string{}, withBalance: true}
+	l := &lab{ctx: ctx, Target: t, Result: trials.New(), Rules: rules, Known: known, usual: map[check.Money]string{}, withBalance: true, rest: t.Config.Ledger.Settle}
 	defer l.conclude()
 	ofPush := append(rules.OfBooks(), rules.PushRequest, rules.Acknowledged)
 	pushes := t.Config.Sandbox.Push != nil && l.wants(ofPush...)

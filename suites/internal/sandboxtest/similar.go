@@ -11,23 +11,12 @@ import (
 // which ends the trials, so those that it is likeliest to refuse come last.
 func (l *lab) trySimilar() {
 	l.rule = l.Similar
-	defer func() { l.mayRefuse = "" }()
-	l.mayRefuse = "the last of the prompts"
 	paid := l.tryMenu()
-	l.mayRefuse = "a prompt to a number that starts with 2541"
-	asked := l.ask()
-	asked.MSISDN = "25411" + asked.MSISDN[5:]
-	l.pay(l.push(asked, "When the payer's number starts with 2541"), false)
-
-	l.mayRefuse = "some prompts that are alike"
-	valid := l.Facts.Accounts.Valid
-	other := slices.IndexFunc(valid, func(account string) bool {
-		return l.Facts.Orders != nil || l.Facts.Customer(account) != l.Facts.Customer(valid[0])
-	})
-	if other >= 0 {
-		l.payPairs("When two prompts for one amount wait at once", func(first, second *c2b.Payment) { second.Account, second.Amount = valid[other], first.Amount })
+	other := l.otherAccount()
+	if other != "" {
+		l.payPairs("When two prompts for one amount wait at once", func(first, second *c2b.Payment) { second.Account, second.Amount = other, first.Amount })
 		asked := l.like(paid)
-		asked.Account = valid[other]
+		asked.Account = other
 		l.pay(l.push(asked, "When one phone pays prompts for two accounts"), false)
 	}
 	if l.cancels() {
@@ -39,58 +28,70 @@ func (l *lab) trySimilar() {
 		l.payPairs("When two prompts for one account wait at once", func(_, _ *c2b.Payment) {})
 	}
 	l.tryCrowds()
+	asked := l.ask()
+	asked.MSISDN = "25411" + asked.MSISDN[5:]
+	l.pay(l.push(asked, "When the payer's number starts with 2541"), false)
 	// M-Pesa prompts a phone for one thing at a time, but a callback may still be on its way when the next prompt is made.
-	if other >= 0 {
+	if other != "" {
 		l.payPairs("When two prompts to one phone, for one amount, wait at once", func(first, second *c2b.Payment) {
-			second.Account, second.Amount, second.MSISDN = valid[other], first.Amount, first.MSISDN
+			second.Account, second.Amount, second.MSISDN = other, first.Amount, first.MSISDN
 		})
 	}
 	l.pay(l.push(l.like(paid), "When one phone pays two prompts for the same account and amount"), false)
 	l.cancelOne("When two prompts that are the same wait at once, and the other is cancelled", l.same)
+	const when = "When two prompts that are the same wait at once, and both are paid"
+	first := l.push(l.ask(), when)
+	second := l.push(l.same(first), when)
+	second.overpays = l.Facts.Orders != nil
+	l.pay(first, false)
+	l.pay(second, false)
 	l.settle(l.Similar)
+}
+
+// otherAccount gives one that is not the plain payment's customer's, or "".
+func (l *lab) otherAccount() string {
+	for _, account := range l.Facts.Accounts.Valid {
+		if l.Facts.Orders != nil || l.Facts.Customer(account) != l.Facts.Customer(l.Facts.Accounts.Valid[0]) {
+			return account
+		}
+	}
+	return ""
 }
 
 // cancels reports whether the merchant can be told that a prompt is not paid.
 func (l *lab) cancels() bool { return !l.isBroken(l.Unpaid.ID) }
 
-// tryMenu pays from the M-Pesa menu what prompts have asked for, and gives a prompt that is paid.
-func (l *lab) tryMenu() *prompt {
-	if l.cancels() {
-		cancelled := l.push(l.ask(), "When a prompt is cancelled")
-		l.cancel(cancelled)
-		l.payFromMenu(cancelled.Payment, "When the payer cancels a prompt, and pays the same from the M-Pesa menu")
-		l.payMeanwhile("When the payer pays from the M-Pesa menu while a like prompt waits, and then cancels that", l.cancel)
-	}
-	paid := l.push(l.ask(), callbackFirst)
-	if l.pay(paid, false); l.Facts.Orders == nil {
-		l.payFromMenu(paid.Payment, "When the payer pays a prompt, and then the same again from the M-Pesa menu")
-		l.payMeanwhile("When the payer pays from the M-Pesa menu while a like prompt waits, and then pays that too", func(p *prompt) { l.pay(p, false) })
-	}
-	return paid
+// tryCrowds has several prompts paid at the same instant.
+func (l *lab) tryCrowds() {
+	l.cancelOne("When two prompts wait at once, and the other is cancelled", func(*prompt) c2b.Payment { return l.ask() })
+	l.race(func() (crowd []*prompt) {
+		for range copies {
+			crowd = append(crowd, l.push(l.ask(), "When the STK callbacks of several prompts arrive together"))
+		}
+		return crowd
+	})
 }
 
-// tryCrowds has several prompts paid at the same instant. It has the books to itself, so that a wrong balance is put
-// down to it.
-func (l *lab) tryCrowds() {
-	const rounds, size = 3, 4
-	l.cancelOne("When two prompts wait at once, and the other is cancelled", func(*prompt) c2b.Payment { return l.ask() })
+// race has some crowds of payments arrive together. It has the books to itself, so that a wrong balance is put down to it.
+func (l *lab) race(gather func() []*prompt) {
+	const rounds = 4
 	if l.Failed(oracle.Balance.ID) || l.Failed("ledger/concurrent-payments") {
 		l.Unverified[l.Similar.ID] = "prompts that are paid together, as that goes wrong for plain payments"
 		return
 	}
 	l.settle()
 	for range rounds {
-		var crowd []*prompt
-		for range size {
-			crowd = append(crowd, l.push(l.ask(), "When the STK callbacks of several prompts arrive together"))
-		}
+		crowd := gather()
 		l.sendEach(crowd)
 		for _, p := range crowd {
-			l.complete(p)
+			if p.hook != nil {
+				l.complete(p)
+			}
 		}
 	}
 	if !l.isBroken(l.Similar.ID) {
-		l.suspect, l.fix = l.prompts[0], "Keep nothing of a callback in a variable that requests share. Reading a balance and writing it back is a race: use set balance = balance + amount."
+		l.suspect = l.prompts[0]
+		l.fix = "Keep nothing of a callback in a variable that requests share. Reading a balance and writing it back is a race: use set balance = balance + amount."
 	}
 	l.settle()
 }
@@ -112,24 +113,6 @@ func (l *lab) same(p *prompt) c2b.Payment {
 	return asked
 }
 
-// payMeanwhile pays from the menu what a prompt waits for, and then ends the prompt. That payment is left out if it
-// could not be told from the prompt's own confirmation, and the merchant is known to pass over those: the warning about
-// a single callback has said so.
-func (l *lab) payMeanwhile(when string, end func(*prompt)) {
-	waiting := l.push(l.ask(), when)
-	if l.fromConfirmation || !l.looksLikeMenu(waiting) {
-		if l.payFromMenu(waiting.Payment, when); l.audit.Queues() {
-			l.sleep(l.audit.SettleTime())
-		}
-	}
-	end(waiting)
-}
-
-// looksLikeMenu reports whether a prompt's confirmation names the account, as one from the menu does.
-func (l *lab) looksLikeMenu(p *prompt) bool {
-	return l.Facts.Customer(p.call.Push.BillRefNumber()) == l.Facts.Customer(p.Account)
-}
-
 func (l *lab) like(p *prompt) c2b.Payment {
 	asked := l.ask()
 	asked.Account, asked.Amount, asked.MSISDN = l.AnyOrderIn(p.Account), p.Amount, p.MSISDN
@@ -145,24 +128,30 @@ func (l *lab) payPairs(when string, liken func(first, second *c2b.Payment)) {
 		l.pay(waiting[round%2], round >= 2)
 		l.pay(waiting[1-round%2], round >= 2)
 	}
-	if !l.fromCallback || !l.fromConfirmation {
-		return
+	if l.fromCallback && l.fromConfirmation {
+		first, second := l.ask(), l.ask()
+		liken(&first, &second)
+		l.payByCallback(l.push(first, when), l.push(second, when))
 	}
-	// At a merchant that books from either, a confirmation hides what the STK callback has failed to do.
-	first, second := l.ask(), l.ask()
-	liken(&first, &second)
-	waiting := []*prompt{l.push(first, when), l.push(second, when)}
+}
+
+// payByCallback sees whether the STK callbacks of some prompts book them, which a confirmation would hide at a
+// merchant that books from either.
+func (l *lab) payByCallback(waiting ...*prompt) {
 	for _, p := range waiting {
 		l.send(p, l.callbackOf(p))
 	}
 	for i, booked := range l.awaitRows(waiting...) {
-		if !booked {
-			b := l.add(l.lostAlone(waiting[i], "the STK callback"))
-			b.cause = when + ", one is lost if only its STK callback comes."
+		p := waiting[i]
+		if !booked && l.fromCallback && l.fromConfirmation {
+			b := l.add(l.lostAlone(p, "the STK callback"))
+			b.cause = p.when + ", a prompt is lost if only its STK callback comes."
 			b.evidence.Cause = b.cause
-			l.send(waiting[i], l.confirmationOf(waiting[i]))
 		}
-		l.complete(waiting[i])
+		if !booked || !l.isBroken(l.BothCallbacks.ID) {
+			l.send(p, l.confirmationOf(p))
+		}
+		l.complete(p)
 	}
 }
 

@@ -133,28 +133,35 @@ func (l *lab) lookUnder(e *audit.Entry) bool {
 
 // tryUnknownPrompt sends the callback that a stranger could: all of it is a waiting prompt's, but for the IDs.
 func (l *lab) tryUnknownPrompt() {
+	const likeWaiting = "When a callback has a CheckoutRequestID that M-Pesa never gave, and the phone and amount of a waiting prompt"
 	l.rule = l.UnknownPrompt
 	waiting := l.push(l.ask(), "When a prompt is cancelled after a callback for another")
-	for _, when := range []string{"When a callback has a CheckoutRequestID that M-Pesa never gave, and the phone and amount of a waiting prompt", "When a callback is for no prompt at all"} {
-		forged := &prompt{Payment: l.ask(), rule: l.rule, when: when, call: waiting.call}
-		if waiting.outcome == (stk.Outcome{}) {
-			forged.Amount, forged.MSISDN, l.suspect = waiting.Amount, waiting.MSISDN, forged
-		}
-		forged.call.IDs = stk.NewIDs(forged.Time)
-		forged.entry, l.prompts = l.audit.Add(forged.TransID, forged), append(l.prompts, forged)
-		ex := l.do(message{Request: stk.Callback{IDs: forged.call.IDs, Outcome: stk.Paid, Payment: forged.Payment, Balance: l.withBalance}.Request(waiting.call.Push.CallBackURL)})
-		l.audit.NoteUnpaid(forged.entry, "no prompt has its CheckoutRequestID")
-		if forged.exchanges = append(forged.exchanges, ex.Trimmed()); !ex.Delivered() {
-			l.Doubts[l.rule.ID] = "the callback did not reach the merchant: " + l.quote(ex.Err)
-		}
-		if l.ensureAlive(forged, ex); waiting.outcome == (stk.Outcome{}) {
-			if l.audit.Queues() {
-				l.sleep(l.audit.SettleTime())
-			}
-			l.cancel(waiting)
-		}
+	l.suspect = l.forge(waiting, waiting.Payment, likeWaiting)
+	l.cancel(waiting)
+	l.forge(waiting, l.ask(), "When a callback is for no prompt at all")
+	if l.settle(); !l.isBroken(l.rule.ID) {
+		waiting = l.push(l.ask(), "When a prompt is paid after a callback for another")
+		l.forge(waiting, waiting.Payment, likeWaiting)
+		l.payByCallback(waiting)
+		l.settle()
 	}
-	l.settle(l.UnknownPrompt)
+	l.decide(l.UnknownPrompt)
+}
+
+// forge sends a paid callback with new IDs to a prompt's URL, with the phone and amount of some payment.
+func (l *lab) forge(to *prompt, like c2b.Payment, when string) *prompt {
+	forged := &prompt{Payment: l.ask(), rule: l.rule, when: when, call: to.call}
+	forged.Amount, forged.MSISDN, forged.call.IDs = like.Amount, like.MSISDN, stk.NewIDs(forged.Time)
+	forged.entry, l.prompts = l.audit.Add(forged.TransID, forged), append(l.prompts, forged)
+	ex := l.do(message{Request: stk.Callback{IDs: forged.call.IDs, Outcome: stk.Paid, Payment: forged.Payment, Balance: l.withBalance}.Request(to.call.Push.CallBackURL)})
+	l.audit.NoteUnpaid(forged.entry, "no prompt has its CheckoutRequestID")
+	if forged.exchanges = append(forged.exchanges, ex.Trimmed()); !ex.Delivered() {
+		l.Doubts[l.rule.ID] = "the callback did not reach the merchant: " + l.quote(ex.Err)
+	}
+	if l.ensureAlive(forged, ex); l.audit.Queues() {
+		l.sleep(l.audit.SettleTime())
+	}
+	return forged
 }
 
 // cancel ends a prompt unpaid. A merchant that is known to book such a one is not told.
