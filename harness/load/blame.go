@@ -40,6 +40,9 @@ type blame struct {
 type part struct {
 	arrivals       int
 	fastest, total time.Duration
+	// slowest and all are of every request that was due in it, the confirmations of a flow included.
+	requests     int
+	slowest, all time.Duration
 }
 
 func newBlame(plan Plan) *blame {
@@ -66,12 +69,13 @@ func (b *blame) note(s sample) {
 	} else if s.late && !s.timedOut && latency > s.deadline {
 		b.late++
 	}
-	if s.arrival {
-		n := int(s.offset / b.partLength)
-		for len(b.parts) <= n {
-			b.parts = append(b.parts, part{fastest: time.Hour})
-		}
-		b.parts[n] = part{b.parts[n].arrivals + 1, min(b.parts[n].fastest, latency), b.parts[n].total + latency}
+	n := int(s.offset / b.partLength)
+	for len(b.parts) <= n {
+		b.parts = append(b.parts, part{fastest: time.Hour})
+	}
+	p := &b.parts[n]
+	if p.requests, p.slowest, p.all = p.requests+1, max(p.slowest, latency), p.all+latency; s.arrival {
+		p.arrivals, p.fastest, p.total = p.arrivals+1, min(p.fastest, latency), p.total+latency
 	}
 }
 
@@ -116,22 +120,32 @@ func (b *blame) slowed(l *check.Load) bool {
 	return float64(quick) > share*float64(len(b.light)) && tail(int64(quick), int64(len(b.light)), share, +1) <= falseFail
 }
 
-// growing reports whether a backlog grew for the whole second half of the run. It goes by each part's fastest
-// reply, which neither a slow few nor one freeze can raise twice running.
+// growing reports whether a backlog grew for the whole second half of the run.
 func (b *blame) growing() bool {
 	s := b.parts
 	for len(s) > 0 && s[len(s)-1].arrivals < minSamples {
 		s = s[:len(s)-1]
 	}
-	if len(s) < 3 || s[len(s)-1].fastest*time.Duration(s[0].arrivals) < 2*s[0].total {
+	if len(s) < 3 {
 		return false
 	}
-	for i := min(len(s)/2, len(s)-2); i < len(s); i++ {
-		if s[i].fastest-s[i-1].fastest < max(time.Duration(float64(minGrowth)*b.partLength.Seconds()), 2*noise) {
-			return false
+	rises := func(from int, figure func(part) time.Duration) bool {
+		for i := from; i < len(s); i++ {
+			if figure(s[i])-figure(s[i-1]) < max(time.Duration(float64(minGrowth)*b.partLength.Seconds()), 2*noise) {
+				return false
+			}
 		}
+		return true
 	}
-	return true
+	// Neither a slow few nor one freeze can raise the fastest reply twice running.
+	last := s[len(s)-1]
+	if last.fastest*time.Duration(s[0].arrivals) >= 2*s[0].total && rises(min(len(s)/2, len(s)-2), func(p part) time.Duration { return p.fastest }) {
+		return true
+	}
+	// If only some requests queue, the fastest stays as it was. The other figures vary more, so they have to rise for longer.
+	const steps = 4
+	mean := func(p part) time.Duration { return p.all / time.Duration(max(p.requests, 1)) }
+	return len(s) > steps && mean(last) >= 3*mean(s[0]) && rises(len(s)-steps, mean) && rises(len(s)-steps, func(p part) time.Duration { return p.slowest })
 }
 
 // assign fills in whose doing a load's figures are, and gives the times that the merchant answers for. It is for

@@ -52,6 +52,16 @@ func slowOnce(request int64, took time.Duration) model {
 	}
 }
 
+// halfQueued sends every other request to a model, and answers the rest at once.
+func halfQueued(slow model) model {
+	return func(n int64, sent time.Duration) time.Duration {
+		if n%2 == 0 {
+			return sent + ms
+		}
+		return slow(n/2, sent)
+	}
+}
+
 // scene is a load on a model, in simulated time.
 type scene struct {
 	merchant    model
@@ -128,6 +138,8 @@ func TestSlownessIsBlamedOnlyWhereItBelongs(t *testing.T) {
 		"overloaded at a low rate":   {scene{merchant: pool(1, 400*ms), rate: 4, seconds: 10}, "deadline", check.Fail, ""},
 		"overloaded slightly":        {scene{merchant: pool(1, 10*ms), rate: 110, seconds: 10}, "deadline", check.Fail, ""},
 		"overloaded far":             {scene{merchant: pool(1, 10*ms), rate: 5000, seconds: 2}, "deadline", check.Fail, ""},
+		"half are overloaded":        {scene{merchant: halfQueued(pool(1, 20*ms)), rate: 200, seconds: 4}, "deadline", check.Fail, ""},
+		"half are slow, and keep up": {scene{merchant: halfQueued(steady(2 * s)), rate: 200, seconds: 4}, "deadline", check.Pass, ""},
 		"an overloaded pool":         {scene{merchant: pool(100, s), rate: 200, seconds: 20}, "deadline", check.Fail, ""},
 		"overloaded by 8 at once":    {scene{merchant: pool(1, 10*ms), rate: 200, seconds: 10, connections: 8}, "deadline", check.Fail, ""},
 		"overloaded confirmations":   {scene{merchant: pool(1, 10*ms), rate: 200, seconds: 25, operation: "confirmation"}, "error-rate", check.Fail, ""},
@@ -197,5 +209,17 @@ func TestAFreezeIsNoPassWithoutASchedule(t *testing.T) {
 	results := judge(&l, tally.latency, tally.latency, nil)
 	if results[indexOf(results, "latency/p50")].Status != check.Pass || results[indexOf(results, "latency/p99")].Status != check.Inconclusive {
 		t.Error(tally.freeze, results)
+	}
+}
+
+func TestALongTailIsNoOverload(t *testing.T) {
+	for seed := range uint64(200) {
+		random := rand.New(rand.NewPCG(seed, seed))
+		tail := func(_ int64, sent time.Duration) time.Duration {
+			return sent + min(time.Duration(float64(10*ms)/random.Float64()), 5*time.Second)
+		}
+		if o := (scene{merchant: tail, rate: 30, seconds: 4}).play(); o.Load.Bottleneck == check.AtMerchant {
+			t.Error("the seed", seed, "is called overloaded")
+		}
 	}
 }

@@ -39,7 +39,7 @@ func (a *Audit) learnEffects(e *Entry) {
 	case !a.Probe.HasEffects() || len(e.Rows) == 0:
 	case e == a.reference && time.Since(e.Last) >= a.settle:
 		a.effects.known, a.effects.due, a.effects.rows = true, e.effects, len(e.Rows)
-	case e.confirmations == 1 && a.maybeInSuspense(e):
+	case e.confirmations == 1 && e.declined == 0 && a.maybeInSuspense(e):
 		a.effects.inSuspense = max(a.effects.inSuspense, e.effects)
 	}
 }
@@ -64,9 +64,9 @@ func (a *Audit) dueEffects(e *Entry) (least, most int) {
 		forEachRow = due / a.effects.rows * len(e.Rows)
 	}
 	if a.maybeInSuspense(e) {
-		return 0, max(due, forEachRow, a.effects.inSuspense)
+		return 0, max(due, forEachRow, a.effects.inSuspense) + e.declined
 	}
-	return min(due, forEachRow), max(due, forEachRow)
+	return min(due, forEachRow), max(due, forEachRow) + e.declined
 }
 
 // awaitsEffects reports whether a booked entry has fewer effects than it is due, so far.
@@ -98,13 +98,13 @@ func (a *Audit) judgeEffects(e *Entry) *Finding {
 // leave that out, as it would double their cost.
 func askUnpaidEffects(entries []*Entry) {
 	for _, e := range entries {
-		e.Unpaid = e.Unpaid || e.Owed == Nothing && e.forbids != nil && !e.declined && len(e.TransID) == target.TransIDLength
+		e.Unpaid = e.Unpaid || e.Owed == Nothing && e.forbids != nil && e.declined == 0 && len(e.TransID) == target.TransIDLength
 	}
 }
 
 func (a *Audit) judgeUnpaidEffects(e *Entry) *Finding {
 	rule := cmp.Or(e.forbids, &oracle.Forgery)
-	if e.declined && rule == &oracle.ValidationAlone {
+	if e.effects <= e.declined {
 		return nil
 	}
 	f := a.finding(e, rule, check.WrongEffects, "no effect for "+e.TransID, fmt.Sprintf("%s, though it is not booked (%s)", text.Count(e.effects, "effect"), e.why))

@@ -48,8 +48,8 @@ type Entry struct {
 	timeSlack time.Duration
 	// unusual is set for a form that the real Broker is not known to send.
 	unusual bool
-	// declined is set if a validation of it was not accepted, which the merchant may tell the payer of.
-	declined bool
+	// declined counts its validations that were not accepted, each of which the merchant may tell the payer of.
+	declined int
 	// closed is set once it has been judged for good.
 	closed bool
 	// opaque is set if we could not read all of what was sent, though the merchant may.
@@ -88,7 +88,9 @@ func (a *Audit) Note(e *Entry, j *oracle.Judgement) {
 		if e.forbids == nil {
 			e.forbids, e.why = &oracle.ValidationAlone, "after a validation"
 		}
-		e.declined = e.declined || j.Reply.Code != c2b.Accepted
+		if j.Reply.Code != c2b.Accepted {
+			e.declined++
+		}
 	case request.Class == c2b.Unreadable:
 		e.forbids, e.why = &oracle.NeverAccepted, request.Text
 	case request.Foreign && request.Op == c2b.Confirmation && a.Facts.Knows("short_code"):

@@ -343,3 +343,8 @@ func (a *Audit) Verify(ctx context.Context, entries ...*Entry) error {
 	}
 	return a.awaitSettled(ctx, entries, control)
 }
+
+// AwaitSettled is Verify with no control, for a caller that counts the rows meanwhile.
+func (a *Audit) AwaitSettled(ctx context.Context, entries ...*Entry) error {
+	return a.awaitSettled(ctx, entries, nil)
+}

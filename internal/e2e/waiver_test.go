@@ -164,7 +164,7 @@ func TestAWaiverForBlankRowsCoversNoRepeatUnderAnotherTransID(t *testing.T) {
 	u.waiveAll(false)
 	u.run(gateWithSeed(2)...).expect(0)
 	serve(true)
-	u.run(gateWithSeed(2)...).expect(1, "well-formed confirmations: repeats")
+	u.run(gateWithSeed(2)...).expect(1, "adds a row that no TransID finds", "a repeat")
 }
 
 func TestAWaiverForMissingReceiptsCoversNoneTooMany(t *testing.T) {
@@ -183,4 +183,13 @@ func TestAWaiverForMissingReceiptsCoversNoneTooMany(t *testing.T) {
 		_, _ = counted.Body.WriteTo(w)
 	}), "daraja")
 	u.run(gateWithSeed(1)...).expect(1, "too many effects")
+}
+
+func TestAWaiverForSomeBlankRowsCoversNoOthers(t *testing.T) {
+	u := parallelUser(t)
+	u.merchant("daraja", "blank-rows")
+	u.waiveAll(true)
+	u.run(gateWithSeed(2)...).expect(0)
+	u.merchant("daraja", "blank-rows", "books-no-trans-id")
+	u.run(gateWithSeed(2)...).expect(1, "does not cover")
 }

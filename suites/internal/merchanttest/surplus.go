@@ -2,15 +2,16 @@ package merchanttest
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/cause"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/text"
 )
 
 // This file finds out what adds the rows that no TransID finds.
@@ -52,58 +53,96 @@ func (t *T) explainSurplus(bench *cause.Bench) error {
 	return err
 }
 
-// traceSurplus sends the run's well-formed payments again, a kind at a time, and names the kinds that add such rows.
-// So a waiver for the rows of malformed confirmations covers no payment that is booked twice under another TransID.
+// traceSurplus sends the run's payments again, and names those that add such rows every time. So a waiver for some of
+// them covers no others.
 func (t *T) traceSurplus(bench *cause.Bench) error {
+	const tries, mostNamed = 4, 3
 	i := slices.IndexFunc(t.failures, func(f *cause.Failure) bool { return f.Check.ID == oracle.NoBlankRows.ID && f.Root == nil })
 	if i < 0 || t.outcome.Stopped {
 		return nil
 	}
 	f := t.failures[i]
-	label := func(kind string) string {
-		return fmt.Sprintf("%s (rows that no TransID finds, after %s)", anyPayment, kind)
-	}
-	f.Labels = append(f.Labels, label("some request"))
+	label := func(sent string) string { return sent + " (a row that no TransID finds)" }
+	f.Labels = append(f.Labels, label(anyPayment))
 	var guilty []string
-	for _, kind := range t.wellFormedKinds() {
-		if _, err := bench.Lab(t.Context())(kind.cases); err != nil {
-			return err
+	for _, s := range t.suspects() {
+		adds := time.Now().Before(bench.GiveUp)
+		for try := 0; adds && try < tries; try++ {
+			strays, err := t.straysOf(bench, s.cases)
+			if adds = strays > 0; err != nil {
+				return err
+			}
 		}
-		if surplusIn(bench.Last.Findings) > 0 {
-			guilty, f.Labels = append(guilty, kind.name), append(f.Labels, label(kind.name))
+		if adds {
+			guilty, f.Labels = text.Union(guilty, []string{s.description}), text.Union(f.Labels, []string{label(s.name), label(s.kind)})
 		}
 	}
 	if guilty != nil {
-		f.Evidence.Cause = "Rows that no TransID finds are added by well-formed confirmations: " + strings.Join(guilty, "; ") + "."
-		f.Evidence.Fix = "Store each row under the TransID as it came, and add no row for a repeat. If these rows are no payments, leave them out of the count."
+		f.Evidence.Cause = "Sent by itself, this adds a row that no TransID finds: " + strings.Join(guilty[:min(len(guilty), mostNamed)], "; ") + "."
 	}
-	return nil
+	_, err := bench.Lab(t.Context())(nil) // it audits what was sent
+	return err
 }
 
-type paymentKind struct {
-	name  string
-	cases []cause.Case
+// suspect is some payments that are tried together. Its name and its kind are those of cases.
+type suspect struct {
+	name, kind, description string
+	cases                   []cause.Case
 }
 
-// wellFormedKinds sorts the payments that are alike in every run by how often they came, and whose they were.
-func (t *T) wellFormedKinds() (kinds []paymentKind) {
+// suspects gives the payments that are alike in every run. Where each try takes the settle time, they go by kinds.
+func (t *T) suspects() (all []suspect) {
 	for _, d := range t.log {
 		p := d.payment
-		if d.call > 0 || p.Owed != audit.Once || p.unrepeatable || p.tookDown || len(p.Damages) > 0 || t.caseOf(p) == "" {
+		s := suspect{name: t.caseOf(p), description: t.space().Describe(p.Case)}
+		if d.call > 0 || p.unrepeatable || p.tookDown || s.name == "" || !slices.Contains(p.Calls, c2b.Confirmation) {
 			continue
 		}
-		name := "payments"
-		if first := slices.Index(p.Calls, c2b.Confirmation); slices.Contains(p.Calls[first+1:], c2b.Confirmation) {
-			name = "repeats"
+		if s.kind = anyPayment + ", " + kindOf(p); t.Audit.Queues() {
+			s.name, s.description = s.kind, kindOf(p)
 		}
-		if t.Facts.Orders == nil && t.Facts.Customer(p.Account) == "" {
-			name += " to an account that is not listed"
-		}
-		i := slices.IndexFunc(kinds, func(kind paymentKind) bool { return kind.name == name })
+		i := slices.IndexFunc(all, func(known suspect) bool { return known.name == s.name })
 		if i < 0 {
-			i, kinds = len(kinds), append(kinds, paymentKind{name: name})
+			i, all = len(all), append(all, s)
 		}
-		kinds[i].cases = append(kinds[i].cases, p.Case)
+		all[i].cases = append(all[i].cases, p.Case)
 	}
-	return kinds
+	return all
+}
+
+func kindOf(p *payment) string {
+	switch first := slices.Index(p.Calls, c2b.Confirmation); {
+	case p.Owed < audit.AtMostOnce || len(p.Damages) > 0:
+		return "a malformed confirmation"
+	case slices.Contains(p.Calls[first+1:], c2b.Confirmation):
+		return "a repeat"
+	}
+	return "a well-formed payment"
+}
+
+// straysOf sends some cases, and gives how many rows they add that none of their TransIDs finds.
+func (t *T) straysOf(bench *cause.Bench, cases []cause.Case) (int, error) {
+	ctx := t.Context()
+	before, err := t.Probe.Count(ctx)
+	var entries []*audit.Entry
+	for i := 0; i < len(cases) && err == nil; i++ {
+		var sent []*cause.Played
+		sent, err = bench.Play(ctx, cases[i])
+		for _, p := range sent {
+			entries = append(entries, p.Entry)
+		}
+	}
+	if err == nil && t.Audit.Queues() {
+		err = t.Audit.AwaitSettled(ctx, entries...)
+	} else if err == nil {
+		err = t.Audit.Look(ctx, entries...)
+	}
+	if err != nil {
+		return 0, err
+	}
+	after, err := t.Probe.Count(ctx)
+	for _, e := range entries {
+		after -= len(e.Rows)
+	}
+	return after - before, err
 }
