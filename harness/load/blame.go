@@ -142,10 +142,13 @@ func (b *blame) growing() bool {
 	if last.fastest*time.Duration(s[0].arrivals) >= 2*s[0].total && rises(min(len(s)/2, len(s)-2), func(p part) time.Duration { return p.fastest }) {
 		return true
 	}
-	// If only some requests queue, the fastest stays as it was. The other figures vary more, so they have to rise for longer.
-	const steps = 4
+	// If only some requests queue, the fastest stays as it was. The slowest varies more, so it has to rise through the
+	// last five parts, to take the mean with it, and to be one of several.
+	const fewestParts = 5
 	mean := func(p part) time.Duration { return p.all / time.Duration(max(p.requests, 1)) }
-	return len(s) > steps && mean(last) >= 3*mean(s[0]) && rises(len(s)-steps, mean) && rises(len(s)-steps, func(p part) time.Duration { return p.slowest })
+	middle := s[len(s)/2-1]
+	return len(s) >= fewestParts && rises(len(s)-fewestParts+1, func(p part) time.Duration { return p.slowest }) &&
+		mean(middle) > mean(s[0]) && mean(last) > max(mean(middle), 3*mean(s[0])) && last.all >= 4*last.slowest
 }
 
 // assign fills in whose doing a load's figures are, and gives the times that the merchant answers for. It is for
