@@ -26,11 +26,12 @@ type gap struct {
 func gaps(r *Report) (all []gap) {
 	for _, result := range r.Checks {
 		reason := result.Reason
-		if result.Unverified != "" && r.BookingsVerified && slices.Contains([]string{"stk", "outage"}, result.Group()) {
+		switch {
+		case result.Unverified != "" && r.BookingsVerified && result.Group() == "stk":
 			reason = "passed without " + result.Unverified
-		} else if result.Unverified != "" {
+		case result.Unverified != "":
 			reason = "passed on replies alone, without " + result.Unverified
-		} else if result.Broken() || result.Status == check.Pass {
+		case result.Broken() || result.Status == check.Pass:
 			continue
 		}
 		i := slices.IndexFunc(all, func(g gap) bool { return g.Status == result.Status && g.Reason == reason })
