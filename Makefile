@@ -16,7 +16,7 @@ export GOFLAGS := $(shell go env GOFLAGS) -trimpath
 # Homebrew keeps its libxml2 off the usual path.
 export PKG_CONFIG_PATH := $(PKG_CONFIG_PATH)$(shell command -v brew >/dev/null && echo ":$$(brew --prefix)/opt/libxml2/lib/pkgconfig")
 
-.PHONY: build demo test race matrix interop fuzz bench lint docs install dist clean
+.PHONY: build demo test race matrix interop interop-examples interop-packages fuzz bench lint docs install dist clean
 
 build:
 	@scripts/need build
@@ -43,13 +43,20 @@ race:
 # The whole catalogue against every seeded fault, and the other slow tests.
 matrix:
 	@scripts/need build
-	go test -count=1 -timeout 40m ./internal/e2e -run '$(SLOW)' -full
+	go test -count=1 -timeout 40m ./internal/e2e -run '$(SLOW)' -full -parallel 10
 
 interop: $(TOOLS)/nfpm
 	@scripts/need interop
 	@scripts/need dist
 	cd examples/node && npm ci --ignore-scripts --no-audit --no-fund
-	go test -count=1 -timeout 20m -tags interop -v -run Interop ./internal/e2e ./internal/certificate
+	$(MAKE) -j2 interop-examples interop-packages
+
+# The packages compile while the examples wait.
+interop-examples:
+	go test -count=1 -timeout 20m -tags interop -v -run Interop -skip InteropPackages ./internal/e2e ./internal/certificate
+
+interop-packages:
+	MAKEFLAGS= go test -count=1 -timeout 20m -tags interop -v -run InteropPackages ./internal/e2e
 
 fuzz:
 	@scripts/need build

@@ -109,8 +109,7 @@ def record(payment):
 var turns = make(chan bool, 3)
 
 func TestInteropOutages(t *testing.T) {
-	t.Parallel()
-	for _, f := range outageFaults {
+	for i, f := range outageFaults {
 		for stack, prepare := range map[string]func(u *user) (config string){
 			"node": func(u *user) string {
 				u.prepareNode()
@@ -131,6 +130,9 @@ func TestInteropOutages(t *testing.T) {
 				return u.read("c2bspec.yaml") + u.behindRelay("MYSQL_TCP_PORT", python+`, manage.py, runserver, --noreload, "127.0.0.1:${PORT}"`)
 			},
 		} {
+			if !*everyWay && f.check != "" && stack != []string{"django", "node"}[i%2] {
+				continue
+			}
 			t.Run(stack+"/"+f.name, func(t *testing.T) {
 				u := parallelUser(t)
 				turns <- true

@@ -17,7 +17,7 @@ const release = "v1.99.0"
 // The packages are made from a clone, so they hold only what is committed. Only the targets that can run here are
 // built, since each takes a minute; `make lint` checks the types of the others.
 func TestInteropPackages(t *testing.T) {
-	maker := parallelUser(t) // it compiles while the outages wait
+	maker := newUser(t)
 	maker.tool("git", "clone", "--quiet", "file://"+maker.checkout(""), "clone")
 	maker.tool("git", "-C", "clone", "checkout", "--quiet", "-B", "released")
 	maker.tool("git", "-C", "clone", "tag", "--force", release)

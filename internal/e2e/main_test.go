@@ -30,7 +30,7 @@ var (
 	full      = flag.Bool("full", false, "run the whole catalogue against every fault, and more seeds against the correct merchants")
 	fullSeeds = flag.Int("seeds", 4, "how many seeds -full tries against each correct merchant")
 	fullPairs = flag.Int("pairs", 16, "how many pairs of faults -full draws")
-	everyWay  = flag.Bool("both", false, "with -full, run the whole catalogue against each fault in both dialects, and not in one")
+	everyWay  = flag.Bool("both", false, "try each fault in both dialects, and each of an outage in both examples")
 	binary    string
 	dialects  = []string{"soap", "daraja"}
 )

@@ -30,11 +30,10 @@ var credentials = map[string]string{"security/forgery": tokenConfig}
 // alsoWarns has the faults that are two things at once.
 var alsoWarns = map[string][]string{"sql-error": {"security/no-leak"}}
 
-// expectOnly runs the whole catalogue, or just the one check, and expects that check alone to be broken.
-func (u *user) expectOnly(whole bool, id string, warnings ...string) {
+func (u *user) expectOnly(id string, warnings ...string) {
 	u.Helper()
 	args := []string{"run", "--seed", "1"}
-	if whole = whole || strings.Contains(u.Name(), "loses-now-and-then"); !whole { // one check's payments are too few for that
+	if !*full && !strings.Contains(u.Name(), "loses-now-and-then") { // one check's payments are too few for that
 		args = append(args, "--only", id)
 	}
 	o := u.run(args...)
@@ -42,7 +41,7 @@ func (u *user) expectOnly(whole bool, id string, warnings ...string) {
 	for try := 0; try < 10 && slices.Contains(withStatus(u.report(), check.Inconclusive), id); try++ {
 		o = u.run(args...)
 	}
-	if !whole {
+	if !*full {
 		warnings = nil
 	}
 	o.expectBroken(append([]string{id}, warnings...)...)
@@ -52,12 +51,12 @@ func (u *user) expectOnly(whole bool, id string, warnings ...string) {
 	o.expect(status, cmp.Or(shown.Cause, shown.Found), "fix ", "--only "+id)
 }
 
-// dialectsOf gives the dialects in which to try the nth fault. Without -full, the faults of both take turns.
+// dialectsOf gives the dialects in which to try the nth fault. Without -both, the faults of both take turns.
 func dialectsOf(n int, only string) []string {
 	switch {
 	case only != "":
 		return []string{only}
-	case *full:
+	case *everyWay:
 		return dialects
 	}
 	return dialects[n%2:][:1]
@@ -67,8 +66,7 @@ func TestMerchantMatrix(t *testing.T) {
 	t.Parallel()
 	for i, f := range merchant.Faults() {
 		for _, dialect := range dialectsOf(i, f.Dialect) {
-			// STK Push is the same in both dialects, so its faults take turns.
-			if f.Check == "" || ofOutages(f) || strings.HasPrefix(f.Check, "stk/") && dialect != dialects[i%2] {
+			if f.Check == "" || ofOutages(f) {
 				continue
 			}
 			t.Run(f.Name+"/"+dialect, func(t *testing.T) {
@@ -81,7 +79,7 @@ func TestMerchantMatrix(t *testing.T) {
 				if f.Check == "malformed/cut-acknowledged" {
 					u.editConfig(`ledger:(\n  .*)*`, "")
 				}
-				u.expectOnly(*full && (*everyWay || f.Dialect != "" || dialect == dialects[i%2]), f.Check, alsoWarns[f.Name]...)
+				u.expectOnly(f.Check, alsoWarns[f.Name]...)
 			})
 		}
 	}
@@ -118,7 +116,7 @@ func TestBrokerMatrix(t *testing.T) {
 			t.Run(f.Name+"/"+dialect, func(t *testing.T) {
 				u := parallelUser(t)
 				u.broker(dialect, f.Name)
-				u.expectOnly(*full, f.Check)
+				u.expectOnly(f.Check)
 			})
 		}
 	}
