@@ -152,7 +152,7 @@ func BenchmarkRunThroughDriverBesidePsql(b *testing.B) {
 	seconds := func(ledger string) float64 {
 		u.write("c2bspec.yaml", rules+"ledger:"+ledger)
 		start := time.Now()
-		u.run("run").expect(0)
+		u.run("run", "--skip", "stk", "--skip", "registration").expect(0) // only one of the configs has a sandbox
 		return time.Since(start).Seconds()
 	}
 	var driver, psql []float64
