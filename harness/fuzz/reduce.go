@@ -114,6 +114,31 @@ func (r *reducer) shrinkHistory() {
 	}
 }
 
+// pinTime gives a TransTime to an input that fails only because of the present hour, weekday or date. Without it the
+// finding would name half of its cause, and seem fixed at another time.
+func (r *reducer) pinTime(present time.Time, fails func(corpusfile.Input) bool) {
+	if len(r.best.Splices) > 0 || r.best.History.NeedsOthers() || slices.ContainsFunc(r.best.Edits, func(e corpusfile.Edit) bool { return e.Field == c2b.TransTime }) {
+		return
+	}
+	at := func(t time.Time) corpusfile.Input { return withTime(r.best, t.In(c2b.Nairobi).Format(c2b.TimeLayout)) }
+	unlike := at(present.AddDate(0, -1, -11).Add(-11*time.Hour - 23*time.Minute))
+	for _, like := range []corpusfile.Input{at(present.AddDate(0, 0, -7)), at(present.AddDate(-1, 0, 0))} {
+		// Each is sent several times, lest a fault that comes by chance be put down to the time.
+		const times = 3
+		agreed := 0
+		for ; agreed < times; agreed++ {
+			if fails(unlike) {
+				return
+			} else if !fails(like) {
+				break
+			}
+		}
+		if r.tries++; agreed == times && r.adopt(func(in *corpusfile.Input) { *in = like }) {
+			return
+		}
+	}
+}
+
 func isText(e corpusfile.Edit) bool {
 	return e.Action == corpusfile.Set && slices.Contains(generate.TextFields, e.Field)
 }

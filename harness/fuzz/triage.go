@@ -216,15 +216,18 @@ func (c *campaign) minimise(in corpusfile.Input, attempt attempt) (m minimal, er
 		r.shrink()
 	}
 	defer func() {
+		fails := func(in corpusfile.Input) bool {
+			if r.err != nil || time.Now().After(r.giveUp) {
+				return false
+			}
+			t, _, failed := attempt(in, false)
+			r.err, err = failed, failed
+			return t != nil
+		}
 		if c.alike(m.best, m.symptom) == nil && m.name != hung && m.name != killed && time.Now().Before(r.giveUp) {
-			m.rule = generaliser{m.best.input, func(in corpusfile.Input) bool {
-				if r.err != nil || time.Now().After(r.giveUp) {
-					return false
-				}
-				t, _, failed := attempt(in, false)
-				r.err, err = failed, failed
-				return t != nil
-			}}.describe(m.best.Request.Text)
+			r.pinTime(c.Clock.Next(), fails)
+			m.rule = generaliser{m.best.input, fails}.describe(m.best.Request.Text)
+			err = r.err
 		}
 	}()
 	if m.shapes = []corpusfile.Input{r.best}; c.alike(m.best, m.symptom) != nil || !hasManyCauses(m.name) {

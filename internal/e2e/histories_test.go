@@ -3,11 +3,14 @@ package e2e
 import (
 	"net/http"
 	"os"
+	"regexp"
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/c2bspec/c2bspec/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/c2b"
 )
 
 // Each is one finding, which says its rule, is saved whole, and is fixed when the fault is.
@@ -42,6 +45,23 @@ func TestFuzzFindsPairsHistoriesAndForgetting(t *testing.T) {
 			u.run("replay").expect(0, "fixed ")
 		})
 	}
+}
+
+// An ordinary payment has the present time, so such a fault seems at first to have nothing to do with the time.
+func TestFuzzSavesTheTimeOfAFaultOfThePresentHour(t *testing.T) {
+	u := parallelUser(t)
+	now := time.Now().In(c2b.Nairobi)
+	atThisHour := regexp.MustCompile(`"TransTime":"[0-9]{8}(` + now.Format("15") + "|" + now.Add(10*time.Minute).Format("15") + ")")
+	m := u.newMerchant(merchant.Options{})
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if body := peek(r); strings.Contains(body, `"MSISDN":"0`) && atThisHour.MatchString(body) {
+			answering(500, "Oops")(w, r)
+			return
+		}
+		m.ServeHTTP(w, r)
+	}), "daraja")
+	u.fuzz(1500).expect(1, "starts with 0", "whose TransTime has the hour")
+	u.run("corpus", "stats").expect(0, `TransTime "`)
 }
 
 func TestOneCauseThatShowsInSeveralWaysIsOneFinding(t *testing.T) {
