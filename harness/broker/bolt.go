@@ -22,16 +22,25 @@ type boltStore struct {
 	mu sync.Mutex
 	// damaged is set once bbolt has panicked. It may then have kept its locks, so it is not called again.
 	damaged bool
+	// sum is the checksum of the records.
+	sum uint64
 }
 
 var errDamaged = errors.New("the state file is damaged")
 
 // openBolt opens a file for writing only once it has been read through, and has passed a check.
 func openBolt(path string, check func(transaction) error) (store, error) {
-	var db *bbolt.DB
+	s := new(boltStore)
 	err := surviving(func() (err error) {
-		if err = inspect(path, check); err == nil {
-			db, err = bbolt.Open(path, 0o600, &bbolt.Options{Timeout: time.Second})
+		err = inspect(path, func(tx boltTransaction) error {
+			if err := check(tx); err != nil {
+				return err
+			}
+			s.sum = tx.addUp()
+			return tx.checkSeal(s.sum)
+		})
+		if err == nil {
+			s.db, err = bbolt.Open(path, 0o600, &bbolt.Options{Timeout: time.Second})
 		}
 		return err
 	})
@@ -41,10 +50,10 @@ func openBolt(path string, check func(transaction) error) (store, error) {
 	case err != nil:
 		return nil, fmt.Errorf("%s cannot be opened as a Broker's state, and was left as it is: %s", path, text.Excerpt(err.Error()))
 	}
-	return &boltStore{db: db}, nil
+	return s, nil
 }
 
-func inspect(path string, check func(transaction) error) error {
+func inspect(path string, check func(boltTransaction) error) error {
 	info, err := os.Stat(path)
 	if errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0 {
 		return nil
@@ -61,7 +70,7 @@ func inspect(path string, check func(transaction) error) error {
 		if err := checkPages(path, tx); err != nil {
 			return err
 		}
-		if err := check(boltTransaction{tx}); err != nil {
+		if err := check(boltTransaction{Tx: tx}); err != nil {
 			return err
 		}
 		var first error
@@ -95,16 +104,33 @@ func (s *boltStore) use(work func() error) error {
 }
 
 func (s *boltStore) view(f func(transaction) error) error {
-	return s.use(func() error { return s.db.View(func(tx *bbolt.Tx) error { return f(boltTransaction{tx}) }) })
+	return s.use(func() error { return s.db.View(func(tx *bbolt.Tx) error { return f(boltTransaction{Tx: tx}) }) })
 }
 
 func (s *boltStore) update(f func(transaction) error) error {
-	return s.use(func() error { return s.db.Update(func(tx *bbolt.Tx) error { return f(boltTransaction{tx}) }) })
+	return s.use(func() error {
+		sum := s.sum
+		err := s.db.Update(func(raw *bbolt.Tx) error {
+			tx := boltTransaction{raw, &sum}
+			if err := f(tx); err != nil {
+				return err
+			}
+			return write(tx, metaBucket, sealKey, seal{tx.ID(), sum})
+		})
+		if err == nil {
+			s.sum = sum
+		}
+		return err
+	})
 }
 
 func (s *boltStore) close() error { return s.use(s.db.Close) }
 
-type boltTransaction struct{ *bbolt.Tx }
+type boltTransaction struct {
+	*bbolt.Tx
+	// sum is the checksum so far, in an update.
+	sum *uint64
+}
 
 // get gives bytes that are valid only within the transaction.
 func (tx boltTransaction) get(bucket, key string) []byte {
@@ -115,6 +141,7 @@ func (tx boltTransaction) get(bucket, key string) []byte {
 }
 
 func (tx boltTransaction) put(bucket, key string, value []byte) error {
+	*tx.sum ^= checksum(bucket, key, tx.get(bucket, key)) ^ checksum(bucket, key, value)
 	b, err := tx.CreateBucketIfNotExists([]byte(bucket))
 	switch {
 	case err != nil:

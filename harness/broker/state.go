@@ -14,7 +14,7 @@ const formatVersion = 1
 
 // The buckets. Every value is JSON.
 const (
-	metaBucket          = "meta"          // format_version, token_key, payments (their number)
+	metaBucket          = "meta"          // format_version, token_key, payments (their number), checksum
 	registrationsBucket = "registrations" // by short code
 	balancesBucket      = "balances"      // by short code
 	paymentsBucket      = "payments"      // by TransID

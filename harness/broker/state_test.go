@@ -33,8 +33,8 @@ func TestDamagedState(t *testing.T) {
 	}
 	used, random, refused := len(bytes.TrimRight(whole, "\x00")), rand.New(rand.NewPCG(1, 1)), 0
 	for try := range 240 {
-		damaged, at, cut := bytes.Clone(whole), random.IntN(used), try%4 == 0
-		switch page := at / 4096 * 4096; try % 4 {
+		damaged, at, cut := bytes.Clone(whole), random.IntN(used), try%5 == 0
+		switch page := at / 4096 * 4096; try % 5 {
 		case 0:
 			damaged = damaged[:1+at]
 		case 1:
@@ -44,6 +44,10 @@ func TestDamagedState(t *testing.T) {
 		case 3:
 			for i := at; i < min(at+64, used); i++ {
 				damaged[i] = byte(random.IntN(256))
+			}
+		case 4: // another digit leaves a record readable
+			if i := bytes.IndexAny(damaged[at:], "23456789"); i >= 0 {
+				damaged[at+i] ^= 1
 			}
 		}
 		path := filepath.Join(t.TempDir(), "state")

@@ -35,7 +35,7 @@ func checkState(tx transaction) error {
 	has := func(bucket, key string) bool { return tx.get(bucket, key) != nil }
 	rules := map[string]func(key string, data []byte) bool{
 		metaBucket: func(key string, data []byte) bool {
-			return key == "format_version" || key == "payments" || key == "token_key" && holds(data, func(secret []byte) bool { return len(secret) > 0 })
+			return key == "format_version" || key == "payments" || key == sealKey || key == "token_key" && holds(data, func(secret []byte) bool { return len(secret) > 0 })
 		},
 		registrationsBucket: func(key string, data []byte) bool {
 			return holds(data, func(r registration) bool { return r.ShortCode == key && target.DialectNamed(r.Dialect) != nil })
