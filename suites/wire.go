@@ -134,7 +134,7 @@ func wireChecks() (checks []merchanttest.Check) {
 	for _, c := range wireMusts {
 		checks = append(checks, c.check(check.Must, oracle.Prefixes.Risk))
 	}
-	const unlikely = "The real Broker is not known to send this, but a gateway or a later version may."
+	const unlikely = "A payment that is written in an unusual way may be refused or lost. M-Pesa is not known to write it so, but a gateway or a later version may."
 	for _, c := range wireShoulds {
 		checks = append(checks, c.check(check.Should, unlikely))
 	}

@@ -116,7 +116,7 @@ func (g *Grade) count(result check.Result) {
 }
 
 func (g *Grade) weigh(result check.Result, strict bool) {
-	const outage, notShown = "A request took the service down. ", "Not shown to be true: "
+	const outage, notShown, notTrue = "A request took the service down. ", "Not shown to be true: ", "Found to be untrue: "
 	fails := result.Status == check.Fail || result.Status == check.Warn && strict
 	money := slices.ContainsFunc(result.Evidence, func(e check.Evidence) bool { return e.Money != "" })
 	said := fmt.Sprintf("%s: %s: %s", result.ID, result.Status, result.Reason)
@@ -132,7 +132,7 @@ func (g *Grade) weigh(result check.Result, strict bool) {
 	case result.Status == check.Waived && money:
 		g.add(waivedMoney, said, "Waived", result.Risk)
 	case result.Status == check.Warn && money:
-		g.add(waivedMoney, result.ID+": warned, and the books were wrong", "Money", result.Risk)
+		g.add(waivedMoney, result.ID+": warned, and the books were wrong", "Money", notTrue+result.Title+" "+result.Risk)
 	case result.Level != check.Must:
 	case result.Status == check.Waived:
 		g.add(waived, said, "Waived", result.Risk)

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/c2b"
@@ -89,7 +88,7 @@ func (b *Bench) halve(ctx context.Context, cases []Case) (_ *Case, wrong bool, e
 	if wrong, err = b.unbalances(ctx, cases...); !wrong || err != nil {
 		return nil, false, err
 	}
-	for len(cases) > 1 && time.Now().Before(b.GiveUp) {
+	for len(cases) > 1 {
 		half := len(cases) / 2
 		if first, err := b.unbalances(ctx, cases[:half]...); err != nil {
 			return nil, true, err
@@ -111,7 +110,7 @@ func (b *Bench) halve(ctx context.Context, cases []Case) (_ *Case, wrong bool, e
 func (b *Bench) simplify(ctx context.Context, s Space, c Case) (*Case, error) {
 	for _, name := range names(s.differences(c)) {
 		simpler := s.without(c, name)
-		if simpler.key() == c.key() || time.Now().After(b.GiveUp) {
+		if simpler.key() == c.key() {
 			continue
 		}
 		if still, err := b.unbalances(ctx, simpler); err != nil {

@@ -105,7 +105,8 @@ func (c Case) timed() bool { return c.Overlap || c.Crowd > 0 }
 
 func (c Case) confirms() bool { return c.firstConfirmation() < len(c.Calls) }
 
-func (c Case) repeats() bool {
+// Repeats reports whether it has several confirmations.
+func (c Case) Repeats() bool {
 	return c.confirms() && slices.Contains(c.Calls[c.firstConfirmation()+1:], c2b.Confirmation)
 }
 

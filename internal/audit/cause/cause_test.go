@@ -202,7 +202,7 @@ func TestASequenceIsToldFromALossByChance(t *testing.T) {
 			poisoned := false
 			for _, other := range c.Others {
 				sent++
-				poisoned = other.repeats() && sent%37 != 0
+				poisoned = other.Repeats() && sent%37 != 0
 			}
 			if sent++; poisoned || sent%37 == 0 {
 				return shown("lost")

@@ -73,7 +73,7 @@ func (q *inquiry) couldBeChance(f *Failure) bool {
 func (q *inquiry) groupRepeats() error {
 	const payments, repeats = 40, 4
 	victims := q.standing(func(f *Failure) bool {
-		if f.Symptom != doubled || !f.Case.repeats() {
+		if f.Symptom != doubled || !f.Case.Repeats() {
 			return false
 		}
 		r := q.result(f.Case)
@@ -109,7 +109,7 @@ func (q *inquiry) groupRepeats() error {
 // failsAlways reports whether a repeat with nothing else unusual has a symptom every time.
 func (q *inquiry) failsAlways(symptom string) bool {
 	return slices.ContainsFunc(q.failures, func(f *Failure) bool {
-		return f.Symptom == symptom && f.nature == ownFault && !f.Case.timed() && f.Case.repeats() && q.weight(f.Case) == 1 && !q.everCleared(f)
+		return f.Symptom == symptom && f.nature == ownFault && !f.Case.timed() && f.Case.Repeats() && q.weight(f.Case) == 1 && !q.everCleared(f)
 	})
 }
 

@@ -75,7 +75,7 @@ func (s Space) ofDelivery() []difference {
 			remove: func(c *Case) { c.dropCalls(c2b.Validation, c.firstConfirmation()) }},
 		{name: sameInstant, has: Case.timed,
 			remove: func(c *Case) { c.Crowd, c.Overlap = 0, false }},
-		{name: aRepeat, has: Case.repeats, remove: func(c *Case) {
+		{name: aRepeat, has: Case.Repeats, remove: func(c *Case) {
 			if c.Overlap {
 				c.Crowd = len(c.Calls) - c.firstConfirmation()
 			}

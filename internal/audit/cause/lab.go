@@ -53,7 +53,8 @@ type Lab func(cases []Case) ([]Result, error)
 // Bench makes experiments on a real merchant.
 type Bench struct {
 	Player
-	// GiveUp ends the sending. A case that is not sent by then has no result.
+	// GiveUp ends the sending of experiments. A case that is not sent by then has no result. What looks for a second
+	// fault behind a first goes on, as a waiver would otherwise cover it; the number of a run's payments bounds that.
 	GiveUp time.Time
 	// Stray is the wrong money that the audits found outside the cases' own payments, and Last the latest audit.
 	Stray []audit.Finding
@@ -74,7 +75,7 @@ func (b *Bench) Lab(ctx context.Context) Lab {
 
 func (b *Bench) try(ctx context.Context, cases []Case) (results []Result, err error) {
 	results, sent := make([]Result, len(cases)), make([][]*Played, len(cases))
-	if time.Now().After(b.GiveUp) {
+	if len(cases) > 0 && time.Now().After(b.GiveUp) {
 		return results, nil
 	}
 	for i := 0; i < len(cases) && time.Now().Before(b.GiveUp); i++ {

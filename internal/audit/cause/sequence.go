@@ -223,7 +223,7 @@ func (s Space) follows(f *Failure, trigger Case, reach int) bool {
 			return true
 		}
 		// A request that books nothing may well leave the merchant as it was. A neighbour stands where its last call did.
-		if n.confirms() && n.Calls[len(n.Calls)-1] == c2b.Confirmation && len(n.Damages) == 0 && !n.repeats() {
+		if n.confirms() && n.Calls[len(n.Calls)-1] == c2b.Confirmation && len(n.Damages) == 0 && !n.Repeats() {
 			if reach--; reach < 0 {
 				break
 			}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/cause"
@@ -66,7 +65,7 @@ func (t *T) traceSurplus(bench *cause.Bench) error {
 	f.Labels = append(f.Labels, label(anyPayment))
 	var guilty []string
 	for _, s := range t.suspects() {
-		adds := time.Now().Before(bench.GiveUp)
+		adds := true
 		for try := 0; adds && try < tries; try++ {
 			strays, err := t.straysOf(bench, s.cases)
 			if adds = strays > 0; err != nil {
@@ -94,10 +93,10 @@ type suspect struct {
 func (t *T) suspects() (all []suspect) {
 	for _, d := range t.log {
 		p := d.payment
-		s := suspect{name: t.caseOf(p), description: t.space().Describe(p.Case)}
-		if d.call > 0 || p.unrepeatable || p.tookDown || s.name == "" || !slices.Contains(p.Calls, c2b.Confirmation) {
+		if d.call > 0 || p.unrepeatable || p.tookDown || t.caseOf(p) == "" || !slices.Contains(p.Calls, c2b.Confirmation) {
 			continue
 		}
+		s := suspect{name: t.caseOf(p), description: t.space().Describe(p.Case)}
 		if s.kind = anyPayment + ", " + kindOf(p); t.Audit.Queues() {
 			s.name, s.description = s.kind, kindOf(p)
 		}
@@ -111,10 +110,10 @@ func (t *T) suspects() (all []suspect) {
 }
 
 func kindOf(p *payment) string {
-	switch first := slices.Index(p.Calls, c2b.Confirmation); {
+	switch {
 	case p.Owed < audit.AtMostOnce || len(p.Damages) > 0:
 		return "a malformed confirmation"
-	case slices.Contains(p.Calls[first+1:], c2b.Confirmation):
+	case p.Repeats():
 		return "a repeat"
 	}
 	return "a well-formed payment"
