@@ -67,6 +67,12 @@ var sandboxRules = sandboxtest.Rules{
 		Risk:  "Anyone who finds the CallBackURL can credit an account with money that was never paid.",
 		Fix:   "Store the CheckoutRequestID when you push, and find the prompt by that alone, never by the phone or the amount.",
 	},
+	Late: check.Check{
+		ID: "stk/late-callback", Level: check.Must, Basis: check.Policy,
+		Title: "A paid prompt is booked once, though its callbacks come after the merchant has stopped waiting for them.",
+		Risk:  "A customer pays slowly, or M-Pesa is behind, and the money is lost.",
+		Fix:   "Your timer does not stop the payment. Keep a prompt that you have given up, and book its money when it comes: to the account, or to suspense.",
+	},
 	Similar: check.Check{
 		ID: "stk/similar-payments", Level: check.Must, Basis: check.Policy,
 		Title: "Prompts and payments that share a phone, an amount or an account are each booked, to their own accounts.",
@@ -88,7 +94,7 @@ var sandboxRules = sandboxtest.Rules{
 func stkChecks() (checks []merchanttest.Check) {
 	for _, c := range append([]check.Check{sandboxRules.PushRequest, sandboxRules.Acknowledged}, sandboxRules.OfBooks()...) {
 		checks = append(checks, merchanttest.Check{Check: c, Order: prompting, Later: func(t *merchanttest.T) {
-			if t.Config.Sandbox == nil || t.Config.Sandbox.Push == nil {
+			if t.Config.Sandbox == nil || t.Config.Sandbox.Push == nil || c == sandboxRules.Late && t.Config.Sandbox.ExpiresAfter == 0 {
 				t.NotApplicable()
 			}
 			if slices.Contains(sandboxRules.OfBooks(), c) {

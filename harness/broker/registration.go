@@ -65,8 +65,8 @@ func (w *exchange) begin(kind sandbox.Kind, dialect string) *attempt {
 
 // refusal has one of the dialect's error codes.
 type refusal struct {
-	code, text     string
-	ofURL, ofToken bool
+	code, text               string
+	ofURL, ofToken, ofPrompt bool
 }
 
 func (a *attempt) require(ok bool, code, format string, args ...any) bool {

@@ -83,7 +83,8 @@ func (b *service) query(w *exchange, r *http.Request) {
 	}
 	asked, p, err := b.state.prompt(string(body.CheckoutRequestID))
 	if errors.Is(err, errNotFound) || err == nil && asked.ShortCode != string(body.BusinessShortCode) {
-		w.darajaError(stk.BadField, "Bad Request - Invalid CheckoutRequestID: this short code has no such prompt")
+		a.refusals = []refusal{{code: stk.BadField, text: "Bad Request - Invalid CheckoutRequestID: this short code has no such prompt", ofPrompt: true}}
+		w.refuseDaraja(a)
 		return
 	} else if err != nil {
 		w.darajaError(serverError, "%v", err)

@@ -87,7 +87,7 @@ func (l *callLog) add(w *exchange, r *http.Request, start time.Time) {
 		}
 	}
 	for _, refused := range a.refusals {
-		call.Refusals = append(call.Refusals, sandbox.Refusal{Text: refused.text, OfURL: refused.ofURL, OfToken: refused.ofToken})
+		call.Refusals = append(call.Refusals, sandbox.Refusal{Text: refused.text, OfURL: refused.ofURL, OfToken: refused.ofToken, OfPrompt: refused.ofPrompt})
 	}
 	if call.Refusals == nil && w.refusal != "" {
 		call.Refusals = []sandbox.Refusal{{Text: w.refusal}}

@@ -127,6 +127,19 @@ var stkFaults = []Fault{
 		resulted: when(func(c *call) bool {
 			return isPaid(c) && c.prompt.callback.Load() != nil && c.findPrompt(func(*prompt) bool { return true }) != c.prompt
 		}, allowDuplicates)},
+	{Name: "stk-gives-up", Check: "stk/late-callback", About: "ignores both callbacks of a prompt that has had neither in 2 s; it takes sandbox.expires_after to show",
+		prompted: func(_ *shop, p *prompt) {
+			time.AfterFunc(2*time.Second, func() { p.expired.Store(p.callback.Load() == nil && p.taken.Load() == nil) })
+		},
+		resulted: when(func(c *call) bool { return c.prompt != nil && c.prompt.expired.Load() }, lose),
+		booking: func(c *call) {
+			p := c.findPrompt(func(p *prompt) bool { return p.msisdn == c.fields[fieldMSISDN] && p.cents == c.cents })
+			if p != nil && p.expired.Load() {
+				lose(c)
+			} else if p != nil {
+				p.taken.Store(new(c.fields[fieldTransID]))
+			}
+		}},
 	{Name: "query-misspelt", Check: "stk/request", About: "polls with a misspelt key for the CheckoutRequestID",
 		prompted: func(m *shop, p *prompt) {
 			_, _ = m.askDaraja(context.Background(), queryPath, withPassword(map[string]any{"CheckoutRequestId": p.id}))

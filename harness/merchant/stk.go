@@ -23,6 +23,8 @@ type prompt struct {
 	callback atomic.Pointer[promptResult]
 	// taken is the TransID of a confirmation that a fault has taken for the prompt's.
 	taken atomic.Pointer[string]
+	// expired is set once a fault has given it up.
+	expired atomic.Bool
 }
 
 type promptResult struct{ description, receipt string }

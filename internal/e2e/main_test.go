@@ -198,6 +198,8 @@ func (u *user) target(handler http.Handler, dialect string, more ...string) {
 	u.write("c2bspec.yaml", merchant.Config(u.serve(handler), dialect, quickSettle)+strings.Join(more, "\n"))
 }
 
+func (u *user) addConfig(lines string) { u.write("c2bspec.yaml", u.read("c2bspec.yaml")+lines) }
+
 func (u *user) merchant(dialect string, faults ...string) {
 	u.target(u.newMerchant(merchant.Options{Faults: faults}), dialect)
 }

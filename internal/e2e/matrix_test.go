@@ -24,8 +24,8 @@ var budgets = map[string]string{
 
 const tokenConfig = "headers: {X-Api-Token: plum-river-lantern}"
 
-// credentials are what a check needs in the config to apply.
-var credentials = map[string]string{"security/forgery": tokenConfig}
+// needs has what a check needs in the config to apply.
+var needs = map[string]string{"security/forgery": tokenConfig, "stk/late-callback": "  expires_after: 2s"}
 
 // alsoWarns has the faults that are two things at once.
 var alsoWarns = map[string][]string{"sql-error": {"security/no-leak"}}
@@ -73,8 +73,9 @@ func TestMerchantMatrix(t *testing.T) {
 				u := parallelUser(t)
 				if options := (merchant.Options{Faults: []string{f.Name}}); ofSandbox(f) {
 					u.sandboxed(options, dialect, nil)
+					u.addConfig(needs[f.Check])
 				} else {
-					u.target(u.newMerchant(options), dialect, "budget: "+budgets[f.Name], credentials[f.Check])
+					u.target(u.newMerchant(options), dialect, "budget: "+budgets[f.Name], needs[f.Check])
 				}
 				if f.Check == "malformed/cut-acknowledged" {
 					u.editConfig(`ledger:(\n  .*)*`, "")

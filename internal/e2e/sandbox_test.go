@@ -54,12 +54,13 @@ func TestNoFalseAlarmOnOwnCalls(t *testing.T) {
 		dialect string
 		options merchant.Options
 		wrap    wrapper
+		config  string
 	}{
 		"daraja": {dialect: "daraja"},
-		"soap":   {dialect: "soap"},
+		"soap":   {dialect: "soap", config: "  expires_after: 10ms"},
 		"polls":  {dialect: "daraja", options: merchant.Options{Faults: []string{"style-polls"}}},
 		"queue":  {dialect: "daraja", options: merchant.Options{Queue: 20 * time.Millisecond}},
-		"it redirects, and prompts a phone once": {dialect: "daraja", wrap: func(shop http.Handler, w http.ResponseWriter, r *http.Request) {
+		"it redirects, and prompts a phone once": {dialect: "daraja", config: "  refuses: [phone-again]", wrap: func(shop http.Handler, w http.ResponseWriter, r *http.Request) {
 			if r.URL.Path != "/push" {
 				shop.ServeHTTP(w, r)
 			} else if _, again := prompted.LoadOrStore(r.FormValue("msisdn"), true); again {
@@ -82,12 +83,36 @@ func TestNoFalseAlarmOnOwnCalls(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			u := parallelUser(t)
 			u.sandboxed(design.options, design.dialect, design.wrap)
+			u.addConfig(design.config)
 			u.runOwnCalls("--strict").expect(0)
-			if r := u.report(); r.Count(check.Pass) != 15+len(design.options.Faults) || slices.Contains(r.NotChecked, "STK Push") || slices.Contains(r.NotChecked, "registration") || r.Books.Checked < 40 {
+			if r := u.report(); r.Count(check.Pass) != 15+len(design.options.Faults)+strings.Count(design.config, "expires") || slices.Contains(r.NotChecked, "STK Push") || slices.Contains(r.NotChecked, "registration") || r.Books.Checked < 40 {
 				t.Fatal(withStatus(r, check.Skipped, check.Inconclusive), r.NotChecked, r.Books)
 			}
 		})
 	}
+}
+
+// A refused prompt ends all calls of the hook, so the trials behind it are no pass. The config can move it to the end.
+func TestOwnCallsOfAMerchantThatRefusesAPrompt(t *testing.T) {
+	u := parallelUser(t)
+	var prompted sync.Map
+	start := func() {
+		prompted.Clear()
+		u.sandboxed(merchant.Options{Faults: []string{"stk-one-for-each-account"}}, "daraja", func(shop http.Handler, w http.ResponseWriter, r *http.Request) {
+			if r.URL.Path != "/push" {
+				shop.ServeHTTP(w, r)
+			} else if _, again := prompted.LoadOrStore(r.FormValue("msisdn"), true); again {
+				w.WriteHeader(http.StatusConflict)
+			} else {
+				shop.ServeHTTP(w, r)
+			}
+		})
+	}
+	start()
+	u.run("run", "--only", "stk/similar-payments").expect(2, "inconclusive", "phone-again")
+	start()
+	u.addConfig("  refuses: [phone-again]")
+	u.run("run", "--only", "stk/similar-payments").expect(1).expectBroken("stk/similar-payments")
 }
 
 func TestPromptsForOrders(t *testing.T) {
@@ -129,7 +154,7 @@ func TestACallBackURLIsUnderTheGuardAndGetsNoSecrets(t *testing.T) {
 			}
 			shop.ServeHTTP(w, r)
 		})
-		u.write("c2bspec.yaml", u.read("c2bspec.yaml")+tokenConfig)
+		u.addConfig(tokenConfig)
 		if o := u.run("run", "--only", "stk/one-callback").expect(status); status == 2 {
 			o.expect(2, "--allow-host 192.0.2.1")
 		}
@@ -199,7 +224,7 @@ func TestOwnCallsOfALatePoller(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			u := parallelUser(t)
 			u.sandboxed(merchant.Options{Faults: []string{c.fault}}, "daraja", nil)
-			u.write("c2bspec.yaml", u.read("c2bspec.yaml")+c.key)
+			u.addConfig(c.key)
 			u.run("run", "--only", "stk/query", "--only", "stk/request").expect(c.status, c.says)
 		})
 	}

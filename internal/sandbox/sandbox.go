@@ -60,6 +60,7 @@ type Call struct {
 // Refusal is one reason to refuse a call.
 type Refusal struct {
 	Text string
-	// OfURL is set if it is about a URL that the call names, and OfToken if about the access token.
-	OfURL, OfToken bool
+	// OfURL is set if it is about a URL that the call names, OfToken if about the access token, and OfPrompt if a query
+	// names no prompt of its short code.
+	OfURL, OfToken, OfPrompt bool
 }

@@ -108,22 +108,24 @@ func (l *lab) send(p *prompt, messages ...message) {
 	}
 }
 
+const neverTogether = "the callbacks never arrived together, since the server takes one connection at a time. Test it as it runs in production"
+
 // sendTogether makes them arrive at the same instant, and reports whether they did.
 func (l *lab) sendTogether(p *prompt, messages ...message) bool {
 	return l.sendAtOnce(slices.Repeat([]*prompt{p}, len(messages)), messages)
 }
 
 // sendEach does so for some payments: a prompt by its STK callback, and any other by its confirmation.
-func (l *lab) sendEach(prompts []*prompt) {
+func (l *lab) sendEach(prompts []*prompt) bool {
 	messages := make([]message, len(prompts))
 	for i, p := range prompts {
-		if p.hook == nil {
+		if !p.isPrompted() {
 			messages[i] = message{l.Request(p.Message(c2b.Confirmation), dialect.Plain), true}
 		} else {
 			messages[i] = l.callbackOf(p)
 		}
 	}
-	l.sendAtOnce(prompts, messages)
+	return l.sendAtOnce(prompts, messages)
 }
 
 func (l *lab) sendAtOnce(prompts []*prompt, messages []message) (overlapped bool) {
@@ -173,7 +175,7 @@ func (l *lab) note(p *prompt, m message, ex *transport.Exchange) {
 		j, err := l.Judge(c2b.Confirmation, ex)
 		l.must(err)
 		d, acknowledged, said = &p.confirmation, j.Handled() == nil, j.Summary()
-		if p.hook == nil {
+		if !p.isPrompted() {
 			l.audit.Note(p.entry, j)
 		}
 	}
@@ -182,7 +184,7 @@ func (l *lab) note(p *prompt, m message, ex *transport.Exchange) {
 	}
 	p.exchanges, l.lastCallback = append(p.exchanges, ex.Trimmed()), time.Now()
 	if p.outcome == stk.Paid && l.audit != nil {
-		l.audit.NotePaid(p.entry, !p.overpays && (p.callback.acknowledged || l.looksLikeMenu(p)))
+		l.audit.NotePaid(p.entry, !p.mayBeParked && (p.callback.acknowledged || l.looksLikeMenu(p)))
 	}
 }
 

@@ -75,7 +75,7 @@ func (l *lab) noteRefused(rule check.Check, call sandbox.Call, refusals []sandbo
 
 func (l *lab) evidence(f oracle.Finding, p *prompt) check.Evidence {
 	var exchanges []*transport.Exchange
-	if p.hook != nil {
+	if p.isPrompted() {
 		exchanges = append(exchanges, p.call.Exchange)
 	}
 	const mostShown = 4
@@ -104,7 +104,7 @@ func (l *lab) open() {
 // abandon ends the prompts of trials that have stopped, and audits them.
 func (l *lab) abandon() {
 	for _, p := range l.prompts {
-		if p.hook != nil && p.outcome == (stk.Outcome{}) {
+		if p.isPrompted() && p.outcome == (stk.Outcome{}) {
 			if l.end(p, stk.Cancelled); p.entry != nil && !l.Down {
 				l.do(l.callbackOf(p))
 			}
@@ -218,7 +218,7 @@ func (l *lab) whenOfAll() string {
 	return map[string]string{
 		l.Unpaid.ID: "When a prompt is not paid", l.OneCallback.ID: "When a prompt is paid", l.BothCallbacks.ID: "When both callbacks come",
 		l.Repeated.ID: "When a callback is repeated", l.Together.ID: "When both callbacks arrive together", l.Similar.ID: "When payments are alike",
-		l.Query.ID: "When the merchant asks what became of a prompt",
+		l.Query.ID: "When the merchant asks what became of a prompt", l.Late.ID: lateWhen,
 	}[l.rule.ID]
 }
 

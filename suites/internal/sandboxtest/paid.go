@@ -27,7 +27,7 @@ func (l *lab) paidPrompts() {
 	for _, trial := range []struct {
 		rule check.Check
 		run  func()
-	}{{l.Repeated, l.tryRepeats}, {l.Together, l.tryTogether}, {l.UnknownPrompt, l.tryUnknownPrompt}, {l.Similar, l.trySimilar}} {
+	}{{l.Repeated, l.tryRepeats}, {l.Together, l.tryTogether}, {l.UnknownPrompt, l.tryUnknownPrompt}, {l.Late, l.tryLate}, {l.Similar, l.trySimilar}} {
 		if l.audit != nil && l.wants(trial.rule) || trial.rule == l.Repeated && l.wants(l.Acknowledged) {
 			trial.run()
 		}
@@ -256,14 +256,17 @@ func (l *lab) tryRepeats() {
 			l.send(p, l.confirmationOf(p))
 		}
 	}
+	overlapped := false
 	for round := range roundsTogether {
 		if p = l.push(l.ask(), "When copies of the STK callback arrive together"); round%2 == 1 && !l.isBroken(l.BothCallbacks.ID) {
 			l.send(p, l.confirmationOf(p))
 		}
-		l.sendTogether(p, slices.Repeat([]message{l.callbackOf(p)}, copies)...)
+		overlapped = l.sendTogether(p, slices.Repeat([]message{l.callbackOf(p)}, copies)...) || overlapped
 		l.complete(p)
 	}
-	l.settle(l.Repeated)
+	if l.settle(l.Repeated); !overlapped {
+		l.Doubts[l.Repeated.ID] = neverTogether
+	}
 }
 
 func (l *lab) tryTogether() {
@@ -281,6 +284,24 @@ func (l *lab) tryTogether() {
 		l.complete(p)
 	}
 	if l.settle(l.Together); !overlapped {
-		l.Doubts[l.Together.ID] = "the two callbacks never arrived together, since the server takes one connection at a time"
+		l.Doubts[l.Together.ID] = neverTogether
 	}
+}
+
+const lateWhen = "When the callbacks come after the service has given the prompt up"
+
+// tryLate has prompts paid whose callbacks are held up for longer than the service waits for them.
+func (l *lab) tryLate() {
+	patience := l.Config.Sandbox.ExpiresAfter
+	if patience == 0 {
+		return
+	}
+	l.rule = l.Late
+	for _, confirmationFirst := range []bool{false, true} {
+		p := l.push(l.ask(), lateWhen)
+		p.mayBeParked = true
+		l.sleep(patience + patience/10 + l.audit.SettleTime())
+		l.pay(p, confirmationFirst)
+	}
+	l.settle(l.Late)
 }

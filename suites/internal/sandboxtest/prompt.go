@@ -39,13 +39,16 @@ type prompt struct {
 	queried bool
 	// payer is the number as its confirmation has it, if that hides it.
 	payer string
-	// overpays is set if its order has been paid already, so that it may go to suspense.
-	overpays bool
+	// mayBeParked is set if it may go to suspense.
+	mayBeParked bool
 	// earlier is how long before its TransTime its STK callback is dated.
 	earlier                time.Duration
 	callback, confirmation deliveries
 	exchanges              []*transport.Exchange
 }
+
+// isPrompted is false for a payment from the menu, and for a forged callback.
+func (p *prompt) isPrompted() bool { return p.hook != nil }
 
 // ask gives a payment for the next prompt, with an amount and a payer of its own.
 func (l *lab) ask() c2b.Payment {
@@ -93,10 +96,8 @@ func (l *lab) noPrompt(p *prompt, calls []sandbox.Call) {
 		l.noteRefused(l.PushRequest, last, last.Refusals)
 		l.stopBy(l.PushRequest)
 	}
-	if l.rule == l.Similar { // a merchant may well refuse to prompt twice for one thing
-		l.Unverified[l.Similar.ID] = fmt.Sprintf("the trial %q and all after it, since the service made no prompt for it, and no hook is then called again. "+
-			"To have them made, lift its limits on prompts on the test system", p.when)
-		panic(stopped{})
+	if l.rule == l.Similar {
+		l.noSimilarPrompt(p)
 	}
 	l.noCall(p.hook, sandbox.Push, calls, l.PushRequest)
 }

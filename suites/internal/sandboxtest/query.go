@@ -55,7 +55,7 @@ func (l *lab) judgeQueries() bool {
 	for _, call := range queries {
 		wrong := call.Push.PasswordDefect()
 		for _, refusal := range slices.Backward(call.Refusals) {
-			unknown := strings.Contains(refusal.Text, "Invalid CheckoutRequestID") && call.Asked != "" && !merchantIDs[call.Asked] && !checkoutIDs[call.Asked]
+			unknown := refusal.OfPrompt && call.Asked != "" && !merchantIDs[call.Asked] && !checkoutIDs[call.Asked]
 			if !unknown && (!refusal.OfToken || !answered && checkoutIDs[call.Asked]) {
 				wrong = strings.TrimPrefix(refusal.Text, "Bad Request - ")
 			}

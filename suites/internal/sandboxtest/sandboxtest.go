@@ -18,7 +18,7 @@ import (
 // Rules are the checks that the trials decide.
 type Rules struct {
 	PushRequest, Acknowledged, Unpaid, OneCallback, EitherCallback, BalanceItem check.Check
-	BothCallbacks, Together, Repeated, UnknownPrompt, Similar, Query            check.Check
+	BothCallbacks, Together, Repeated, UnknownPrompt, Late, Similar, Query      check.Check
 
 	RegisterRequest, ShortCodes, Paths, URLs check.Check
 	// RepeatedConfirmation is broken by a merchant that books a repeat twice with no prompt at all.
@@ -27,7 +27,7 @@ type Rules struct {
 
 // OfBooks gives the rules of STK Push that only the books can decide.
 func (r Rules) OfBooks() []check.Check {
-	return []check.Check{r.Unpaid, r.OneCallback, r.EitherCallback, r.BalanceItem, r.BothCallbacks, r.Together, r.Repeated, r.UnknownPrompt, r.Similar, r.Query}
+	return []check.Check{r.Unpaid, r.OneCallback, r.EitherCallback, r.BalanceItem, r.BothCallbacks, r.Together, r.Repeated, r.UnknownPrompt, r.Late, r.Similar, r.Query}
 }
 
 // OfRegistration gives the rules of that group.
@@ -58,6 +58,8 @@ type lab struct {
 	rule      check.Check
 	prompts   []*prompt
 	undecided []check.Check
+	// refusable are the kinds of prompt in the present trial that a service may refuse.
+	refusable []string
 	// suspect is the one that what only the count or a balance shows is put down to, and fix its cure, if they are known.
 	suspect *prompt
 	fix     string

@@ -1,51 +1,121 @@
 package sandboxtest
 
 import (
+	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/config"
 )
 
+// likeness is a trial of similar payments, with the kinds of prompt in it that a service may refuse.
+type likeness struct {
+	refusable []string
+	run       func()
+}
+
 // trySimilar makes payments that only their receipts tell apart. A merchant may refuse to prompt twice for one thing,
-// which ends the trials, so those that it is likeliest to refuse come last.
+// which ends the trials. So those that it is likeliest to refuse come late, and those that the config names come last.
 func (l *lab) trySimilar() {
 	l.rule = l.Similar
-	paid := l.tryMenu()
+	var refused []likeness
+	for _, trial := range l.likenesses(l.tryMenu()) {
+		if l.refusable = trial.refusable; l.refuses(trial.refusable...) {
+			refused = append(refused, trial)
+		} else {
+			trial.run()
+		}
+	}
+	for _, trial := range refused {
+		l.refusable = trial.refusable
+		trial.run()
+	}
+	l.settle(l.Similar)
+}
+
+func (l *lab) refuses(kinds ...string) bool {
+	return slices.ContainsFunc(kinds, func(kind string) bool { return slices.Contains(l.Config.Sandbox.Refuses, kind) })
+}
+
+// noSimilarPrompt ends the trials at a prompt that the merchant has not made. Unless the config has said that it would
+// not, others may be left that it would.
+func (l *lab) noSimilarPrompt(p *prompt) {
+	advice := "Lift its limits on prompts on the test system"
+	if l.refusable != nil {
+		advice += ", or add the kind that it refuses to sandbox.refuses: " + strings.Join(l.refusable, " or ")
+	}
+	if l.refuses(l.refusable...) {
+		l.Unverified[l.Similar.ID] = "the prompts that sandbox.refuses names: " + strings.Join(l.Config.Sandbox.Refuses, ", ")
+	} else {
+		l.Doubts[l.Similar.ID] = fmt.Sprintf("the service made no prompt for the trial %q, so no hook was called again, and the later trials were not made. %s", p.when, advice)
+	}
+	panic(stopped{})
+}
+
+// likenesses gives the trials that can be made of this merchant. Some are of prompts like one that is paid.
+func (l *lab) likenesses(paid *prompt) (all []likeness) {
+	add := func(applies bool, run func(), refusable ...string) {
+		if applies {
+			all = append(all, likeness{refusable, run})
+		}
+	}
 	other := l.otherAccount()
-	if other != "" {
+	add(other != "", func() {
 		l.payPairs("When two prompts for one amount wait at once", func(first, second *c2b.Payment) { second.Account, second.Amount = other, first.Amount })
+	})
+	if l.Facts.Orders == nil && l.refuses(config.SameAccount) {
+		add(other != "", func() { l.tryCancelAndRace(2, func(p *c2b.Payment) { p.Account = other }) })
+	} else if l.refuses(config.ThirdPrompt) {
+		add(true, func() { l.tryCancelAndRace(2, func(*c2b.Payment) {}) }, l.ifOneAccount()...)
+	}
+	add(other != "", func() {
 		asked := l.like(paid)
 		asked.Account = other
 		l.pay(l.push(asked, "When one phone pays prompts for two accounts"), false)
-	}
-	if l.cancels() {
+	}, config.PhoneAgain)
+	add(l.cancels(), func() {
 		first := l.push(l.ask(), "When a prompt is cancelled")
 		l.cancel(first)
 		l.pay(l.push(l.same(first), "When the payer cancels a prompt, and pays the same one at a second try"), false)
-	}
-	if l.Facts.Orders == nil {
-		l.payPairs("When two prompts for one account wait at once", func(_, _ *c2b.Payment) {})
-	}
-	l.tryCrowds()
-	asked := l.ask()
-	asked.MSISDN = "25411" + asked.MSISDN[5:]
-	l.pay(l.push(asked, "When the payer's number starts with 2541"), false)
+	}, config.PhoneAgain)
+	add(l.Facts.Orders == nil, func() { l.payPairs("When two prompts for one account wait at once", func(_, _ *c2b.Payment) {}) }, config.SameAccount)
+	add(true, func() { l.tryCancelAndRace(copies, func(*c2b.Payment) {}) }, append(l.ifOneAccount(), config.ThirdPrompt)...)
+	add(true, func() {
+		asked := l.ask()
+		asked.MSISDN = "25411" + asked.MSISDN[5:]
+		l.pay(l.push(asked, "When the payer's number starts with 2541"), false)
+	}, config.NewPrefix)
 	// M-Pesa prompts a phone for one thing at a time, but a callback may still be on its way when the next prompt is made.
-	if other != "" {
+	add(other != "", func() {
 		l.payPairs("When two prompts to one phone, for one amount, wait at once", func(first, second *c2b.Payment) {
 			second.Account, second.Amount, second.MSISDN = other, first.Amount, first.MSISDN
 		})
+	}, config.SamePhone, config.PhoneAgain)
+	add(true, func() {
+		l.pay(l.push(l.like(paid), "When one phone pays two prompts for the same account and amount"), false)
+	}, config.PhoneAgain)
+	add(true, l.tryTwins, config.SameAccount, config.SamePhone, config.PhoneAgain)
+	return all
+}
+
+// ifOneAccount gives SameAccount if all ordinary prompts are for one account. Each order is an account of its own.
+func (l *lab) ifOneAccount() []string {
+	if l.Facts.Orders != nil {
+		return nil
 	}
-	l.pay(l.push(l.like(paid), "When one phone pays two prompts for the same account and amount"), false)
+	return []string{config.SameAccount}
+}
+
+func (l *lab) tryTwins() {
 	l.cancelOne("When two prompts that are the same wait at once, and the other is cancelled", l.same)
 	const when = "When two prompts that are the same wait at once, and both are paid"
 	first := l.push(l.ask(), when)
 	second := l.push(l.same(first), when)
-	second.overpays = l.Facts.Orders != nil
+	second.mayBeParked = l.Facts.Orders != nil // its order has been paid already
 	l.pay(first, false)
 	l.pay(second, false)
-	l.settle(l.Similar)
 }
 
 // otherAccount gives one that is not the plain payment's customer's, or "".
@@ -61,12 +131,19 @@ func (l *lab) otherAccount() string {
 // cancels reports whether the merchant can be told that a prompt is not paid.
 func (l *lab) cancels() bool { return !l.isBroken(l.Unpaid.ID) }
 
-// tryCrowds has several prompts paid at the same instant.
-func (l *lab) tryCrowds() {
-	l.cancelOne("When two prompts wait at once, and the other is cancelled", func(*prompt) c2b.Payment { return l.ask() })
-	l.race(func() (crowd []*prompt) {
-		for range copies {
-			crowd = append(crowd, l.push(l.ask(), "When the STK callbacks of several prompts arrive together"))
+// tryCancelAndRace has one of two prompts cancelled, and then some paid at the same instant. All but the first get a change.
+func (l *lab) tryCancelAndRace(size int, change func(*c2b.Payment)) {
+	another := func(*prompt) c2b.Payment {
+		asked := l.ask()
+		change(&asked)
+		return asked
+	}
+	l.cancelOne("When two prompts wait at once, and the other is cancelled", another)
+	l.race(func() []*prompt {
+		const when = "When the STK callbacks of several prompts arrive together"
+		crowd := []*prompt{l.push(l.ask(), when)}
+		for len(crowd) < size {
+			crowd = append(crowd, l.push(another(nil), when))
 		}
 		return crowd
 	})
@@ -80,14 +157,20 @@ func (l *lab) race(gather func() []*prompt) {
 		return
 	}
 	l.settle()
+	crowded, overlapped := false, false
 	for range rounds {
 		crowd := gather()
-		l.sendEach(crowd)
+		crowded, overlapped = crowded || len(crowd) > 1, l.sendEach(crowd) || overlapped
 		for _, p := range crowd {
-			if p.hook != nil {
+			if p.isPrompted() {
 				l.complete(p)
 			}
 		}
+	}
+	if !crowded {
+		l.Unverified[l.Similar.ID] = "an STK callback among payments from the menu, as the service accepted none for another amount"
+	} else if !overlapped {
+		l.Doubts[l.Similar.ID] = neverTogether
 	}
 	if !l.isBroken(l.Similar.ID) {
 		l.suspect = l.prompts[0]
