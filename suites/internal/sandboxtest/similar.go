@@ -62,6 +62,11 @@ func (l *lab) likenesses(paid *prompt) (all []likeness) {
 		}
 	}
 	other := l.otherAccount()
+	forOther := func(p *prompt) c2b.Payment {
+		asked := l.like(p)
+		asked.Account = other
+		return asked
+	}
 	add(other != "", func() {
 		l.payPairs("When two prompts for one amount wait at once", func(first, second *c2b.Payment) { second.Account, second.Amount = other, first.Amount })
 	})
@@ -71,9 +76,7 @@ func (l *lab) likenesses(paid *prompt) (all []likeness) {
 		add(true, func() { l.tryCancelAndRace(2, func(*c2b.Payment) {}) }, l.ifOneAccount()...)
 	}
 	add(other != "", func() {
-		asked := l.like(paid)
-		asked.Account = other
-		l.pay(l.push(asked, "When one phone pays prompts for two accounts"), false)
+		l.pay(l.push(forOther(paid), "When one phone pays prompts for two accounts"), false)
 	}, config.PhoneAgain)
 	add(l.cancels(), func() {
 		first := l.push(l.ask(), "When a prompt is cancelled")
@@ -92,6 +95,7 @@ func (l *lab) likenesses(paid *prompt) (all []likeness) {
 		l.payPairs("When two prompts to one phone, for one amount, wait at once", func(first, second *c2b.Payment) {
 			second.Account, second.Amount, second.MSISDN = other, first.Amount, first.MSISDN
 		})
+		l.cancelOne("When two prompts to one phone wait at once, and the other is cancelled", forOther)
 	}, config.SamePhone, config.PhoneAgain)
 	add(true, func() {
 		l.pay(l.push(l.like(paid), "When one phone pays two prompts for the same account and amount"), false)
