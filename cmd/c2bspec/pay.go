@@ -121,8 +121,10 @@ func (p *payRecord) conclusion(resend string) (said string, acknowledged bool) {
 		return fmt.Sprintf("%s, and the merchant acknowledged only %d of its %d confirmations.", said, p.Acknowledged, p.Acknowledged+p.Unacknowledged), false
 	case p.Unacknowledged > 0:
 		return said + ", and the merchant did not acknowledge its confirmation." + again, false
+	case p.Acknowledged == 0 && p.Trouble.Withhold:
+		return said + ", and its confirmation was withheld. To send it: " + resend, false
 	case p.Acknowledged == 0:
-		return said + ", and no confirmation was sent: it was withheld, or the short code has no URLs. To send one: " + resend, false
+		return said + ", and no confirmation was sent. Once the short code has URLs, this sends one: " + resend, false
 	}
 	return said + ", and the merchant acknowledged it.", true
 }

@@ -27,11 +27,12 @@ type payOrder struct {
 
 // payRecord is what pay reads of the Broker's record of a payment.
 type payRecord struct {
-	TransID     string     `json:"trans_id"`
-	Status      c2b.Status `json:"status"`
-	Owed        int        `json:"confirmations_owed"`
-	Undelivered bool       `json:"undelivered"`
-	Steps       []payStep  `json:"steps"`
+	TransID     string                  `json:"trans_id"`
+	Status      c2b.Status              `json:"status"`
+	Owed        int                     `json:"confirmations_owed"`
+	Undelivered bool                    `json:"undelivered"`
+	Steps       []payStep               `json:"steps"`
+	Trouble     struct{ Withhold bool } `json:"trouble"`
 	// These count its confirmations, but for those that were retried.
 	Acknowledged, Unacknowledged int
 	ResendAcknowledged           bool `json:"resend_acknowledged"`

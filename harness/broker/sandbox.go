@@ -9,6 +9,7 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/sandbox"
+	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/internal/transport"
 	"github.com/c2bspec/c2bspec/internal/wire/stk"
 )
@@ -51,6 +52,8 @@ type callLog struct {
 	calls []sandbox.Call
 	// doubtful are the queries that were refused, or have a Password that no passkey could make.
 	doubtful []sandbox.Call
+	// credentials are the first few consumer keys and secrets.
+	credentials []string
 	// queries counts them, by the CheckoutRequestIDs of the prompts.
 	queries map[string]int
 	by4999  atomic.Bool
@@ -67,6 +70,10 @@ func (l *callLog) add(w *exchange, r *http.Request, start time.Time) {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	const mostCredentials = 64
+	if key, secret, has := r.BasicAuth(); has && len(l.credentials) < mostCredentials {
+		l.credentials = text.Union(l.credentials, []string{key, secret})
+	}
 	if a.kind == sandbox.Query && a.ids.Checkout != "" {
 		l.queries[a.ids.Checkout]++
 	}
@@ -103,6 +110,12 @@ func (l *callLog) Calls(skip int) []sandbox.Call {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return slices.Clone(l.calls[skip:])
+}
+
+func (l *callLog) Credentials() []string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.Clone(l.credentials)
 }
 
 func (l *callLog) Queries(checkoutID string) int {

@@ -87,6 +87,12 @@ var stkFaults = []Fault{
 				c.bookPrompt(p)
 			}
 		})},
+	{Name: "stk-by-past-payer", Check: "stk/unknown-prompt", About: "credits a callback that it does not know to the account for which that phone has paid",
+		resulted: when(func(c *call) bool { return c.prompt == nil }, func(c *call) {
+			if p := c.findPrompt(func(p *prompt) bool { return p.msisdn == c.fields[fieldMSISDN] && p.callback.Load() != nil }); p != nil {
+				c.bookPrompt(p)
+			}
+		})},
 	{Name: "stk-by-amount", Check: "stk/similar-payments", About: "credits the latest prompt that waits for the amount",
 		resulted: when(isPaid, func(c *call) {
 			if p := c.findPrompt(func(p *prompt) bool { return p.callback.Load() == nil && p.cents == c.cents }); p != nil {

@@ -1,9 +1,12 @@
 package e2e
 
 import (
+	"encoding/base64"
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -13,6 +16,7 @@ import (
 
 	"github.com/c2bspec/c2bspec/harness/merchant"
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
 func ofSandbox(f merchant.Fault) bool {
@@ -211,6 +215,36 @@ func TestReportsOfOwnCallsHoldNoCredentials(t *testing.T) {
 	})
 }
 
+func TestAHookThatQuotesItsPushLeaksNothing(t *testing.T) {
+	u := parallelUser(t)
+	const passkey, secret = "f3a9c07be1d24568f3a9c07b", "Zk41mQp7Lr20"
+	password := base64.StdEncoding.EncodeToString([]byte("600638" + passkey + "20260101120000"))
+	u.sandboxed(merchant.Options{}, "daraja", func(shop http.Handler, w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path != "/push" {
+			shop.ServeHTTP(w, r)
+			return
+		}
+		mpesa := "http://" + regexp.MustCompile(`listen: (.*)`).FindStringSubmatch(u.read("c2bspec.yaml"))[1]
+		client := new(transport.Client)
+		var answer struct {
+			Token string `json:"access_token"`
+		}
+		withSecret := strings.Replace(mpesa, "//", "//key:"+secret+"@", 1)
+		_ = json.Unmarshal(client.Do(r.Context(), transport.Request{Method: http.MethodGet, URL: withSecret + "/oauth/v1/generate?grant_type=client_credentials"}).Response.Body, &answer)
+		client.Do(r.Context(), transport.Request{
+			Method: http.MethodPost, URL: mpesa + "/mpesa/stkpush/v1/processrequest", Header: http.Header{"Authorization": {"Bearer " + answer.Token}},
+			Body: fmt.Appendf(nil, `{"BusinessShortCode": "600638", "Password": %q, "Timestamp": "20260101120000", "TransactionType": "CustomerPayBillOnline",
+				"Amount": %s, "PartyA": %[3]q, "PartyB": "600638", "PhoneNumber": %[3]q, "CallBackURL": "http://%s/stk?key=walnut", "AccountReference": %q,
+				"TransactionDesc": "Top-up"}`, password, r.FormValue("amount"), r.FormValue("msisdn"), r.Host, r.FormValue("account")),
+		})
+		answering(500, strings.Join([]string{passkey, secret, "walnut", password}, " "))(w, r)
+	})
+	u.run("run", "--only", "stk/request").expect(2, "success")
+	if !strings.Contains(u.read("c2bspec-out/report.json"), "HTTP 500: REDACTED REDACTED REDACTED REDACTED") {
+		t.Error(u.read("c2bspec-out/report.json"))
+	}
+}
+
 func TestOwnCallsOfALatePoller(t *testing.T) {
 	t.Parallel()
 	for name, c := range map[string]struct {
@@ -219,7 +253,7 @@ func TestOwnCallsOfALatePoller(t *testing.T) {
 	}{
 		"untold":         {"query-after-a-while", "", "set sandbox.polls_after", 0},
 		"told":           {"query-after-a-while", "  polls_after: 4s\n", "stk/query", 1},
-		"it never polls": {"style-debts", "  polls_after: 10ms\n", "made no STK query", 2},
+		"it never polls": {"style-debts", "  polls_after: 10ms\n", "did not ask about a waiting", 2},
 	} {
 		t.Run(name, func(t *testing.T) {
 			u := parallelUser(t)

@@ -17,6 +17,8 @@ type Sandbox interface {
 	URL() string
 	// Calls gives what the merchant has asked so far, but for the first few.
 	Calls(skip int) []Call
+	// Credentials gives the consumer keys and secrets with which tokens were asked for.
+	Credentials() []string
 	// Settle ends a prompt, so that a query tells its outcome.
 	Settle(checkoutID string, outcome stk.Outcome) error
 	// Queries counts those that have been answered about a prompt.

@@ -183,6 +183,9 @@ func (l *lab) note(p *prompt, m message, ex *transport.Exchange) {
 		d.refusal, d.said = ex.Trimmed(), said
 	}
 	p.exchanges, l.lastCallback = append(p.exchanges, ex.Trimmed()), time.Now()
+	if expiry := l.Config.Sandbox.ExpiresAfter; expiry > 0 && p.isPrompted() && time.Since(p.call.Exchange.Started) > expiry/2 {
+		p.mayBeParked = true // a job that sweeps up old prompts gets to some sooner than to others
+	}
 	if p.outcome == stk.Paid && l.audit != nil {
 		l.audit.NotePaid(p.entry, !p.mayBeParked && (p.callback.acknowledged || l.looksLikeMenu(p)))
 	}

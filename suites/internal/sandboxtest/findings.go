@@ -274,7 +274,7 @@ func (l *lab) proveHandler() {
 // conclude makes one failure of the breaches of a rule that went wrong in one way, and has all wrong money counted.
 func (l *lab) conclude() {
 	l.blameQueries()
-	places := map[string]int{}
+	places, secrets := map[string]int{}, l.allSecrets()
 	for _, b := range l.breaches {
 		if b.untallied != nil {
 			l.audit.Tally(b.untallied)
@@ -282,6 +282,10 @@ func (l *lab) conclude() {
 		key := fmt.Sprint(b.rule.ID, b.root, b.cause)
 		if _, known := places[key]; !known {
 			places[key] = len(l.Failures)
+			l.AddLog(&b.evidence)
+			for i, line := range b.evidence.Log {
+				b.evidence.Log[i] = secrets.Text(line)
+			}
 			l.Failures = append(l.Failures, trials.Failure{Check: b.rule, Evidence: b.evidence, Root: b.root, TookDown: b.tookDown})
 			if b.cause != "" {
 				l.Failures[places[key]].Causes = []string{b.cause}

@@ -119,4 +119,4 @@ func (l *lab) noCall(h *hookRun, kind sandbox.Kind, calls []sandbox.Call, rule c
 	l.stopBy(rule)
 }
 
-func (l *lab) quote(err error) string { return text.Excerpt(l.Secrets.Text(err.Error())) }
+func (l *lab) quote(err error) string { return text.Excerpt(l.allSecrets().Text(err.Error())) }

@@ -8,6 +8,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/wire/stk"
 )
 
 // This file has the trials of prompts that are paid.
@@ -236,6 +237,11 @@ func (l *lab) tryRepeats() {
 	p := l.push(l.ask(), "When the STK callback is repeated")
 	l.send(p, l.callbackOf(p), l.callbackOf(p), l.callbackOf(p))
 	l.complete(p)
+	if l.cancels() {
+		p = l.push(l.ask(), "When the callback of a cancelled prompt is repeated")
+		l.cancel(p)
+		l.cancel(p)
+	}
 	if !l.isBroken(l.BothCallbacks.ID) && !l.Failed(l.RepeatedConfirmation.ID) {
 		p = l.push(l.ask(), "When both callbacks are repeated in turn")
 		l.send(p, l.confirmationOf(p), l.callbackOf(p), l.confirmationOf(p), l.callbackOf(p))
@@ -297,11 +303,23 @@ func (l *lab) tryLate() {
 		return
 	}
 	l.rule = l.Late
-	for _, confirmationFirst := range []bool{false, true} {
+	overdue := func() *prompt {
 		p := l.push(l.ask(), lateWhen)
-		p.mayBeParked = true
 		l.sleep(patience + patience/10 + l.audit.SettleTime())
-		l.pay(p, confirmationFirst)
+		return p
 	}
-	l.settle(l.Late)
+	before := len(l.breaches)
+	l.payByOne(false, overdue())
+	l.payByOne(true, overdue())
+	warnings := l.breaches[before:]
+	if l.cancels() {
+		p := overdue()
+		l.end(p, stk.TimedOut)
+		l.send(p, l.callbackOf(p))
+	}
+	if l.settle(l.Late); l.isBroken(l.Late.ID) {
+		for _, b := range warnings {
+			b.root = l.Late.ID
+		}
+	}
 }

@@ -30,7 +30,7 @@ func (l *lab) learnPolling(p *prompt) {
 		l.Blocked[l.Query.ID] = l.PushRequest.ID
 		return
 	}
-	silent := fmt.Sprintf("made no STK query within %s of a prompt", patience)
+	silent := fmt.Sprintf("did not ask about a waiting prompt within %s", patience)
 	if promised > 0 {
 		l.Unproved = "the service " + silent + ", though the config has sandbox.polls_after. Start what polls, or correct that key"
 		l.Untested[l.Query.ID] = l.Unproved
@@ -86,6 +86,7 @@ func (l *lab) tryQueries() {
 	l.Sandbox.PendingBy4999(false)
 
 	p := l.push(l.ask(), "When a prompt is paid after the merchant has asked about it many times")
+	p.mayBeParked = true // it may have given the prompt up
 	for giveUp := time.Now().Add(l.Config.Sandbox.PollsAfter + queryTime); time.Now().Before(giveUp); {
 		if !l.waitForQuery(p, l.Config.Sandbox.PollsAfter+firstWait) {
 			break

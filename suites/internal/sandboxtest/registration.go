@@ -160,6 +160,9 @@ func differs(registered, tested string) string {
 	if cmp.Or(have.Path, "/") != cmp.Or(want.Path, "/") {
 		return "has another path"
 	}
+	if want.User != nil && have.User.String() != want.User.String() {
+		return "lacks the config's user name and password"
+	}
 	for _, key := range slices.Sorted(maps.Keys(want.Query())) {
 		if !slices.Equal(have.Query()[key], want.Query()[key]) {
 			return fmt.Sprintf("lacks the config's value for %q", key)

@@ -1,6 +1,7 @@
 package sandboxtest
 
 import (
+	"encoding/base64"
 	"html"
 	"net/url"
 	"regexp"
@@ -18,13 +19,32 @@ var (
 	anyURL     = regexp.MustCompile(`(?i)URL(?:</[^<>]*>\s*<[^<>]*>|["'\s]*[:=]["'\s]*)([^"'\s<>]+)`)
 	// tokenLike is a part of a path that no developer would choose for its meaning.
 	tokenLike = regexp.MustCompile(`^.{24,}$|[A-Z]{3}.{7}|^(?:.*\d.{7,}|.{7,}\d.*|.{3,}\d.{4,})$`)
-	unescape  = strings.NewReplacer(`\\`, ``, `\/`, `/`, `\"`, `"`, `\u0026`, `&`, `\u003d`, `=`)
+	// passkey is in a Password, between the short code and the Timestamp. A short one would be a mistake, such as "null".
+	passkey  = regexp.MustCompile(`^(.{12,})\d{14}$`)
+	unescape = strings.NewReplacer(`\\`, ``, `\/`, `/`, `\"`, `"`, `\u0026`, `&`, `\u003d`, `=`)
 )
 
-// secretsOf gives those of the config, and those in a call.
-func (l *lab) secretsOf(call sandbox.Call) *redact.Redactor {
+// secretsOf gives those of the config, those of the merchant's token requests, and those in some calls.
+func (l *lab) secretsOf(calls ...sandbox.Call) *redact.Redactor {
+	var secrets []string
+	if l.Sandbox != nil {
+		// One that is made up for the test, such as "secret", would garble the report.
+		secrets = slices.DeleteFunc(l.Sandbox.Credentials(), func(s string) bool { return !tokenLike.MatchString(s) })
+	}
+	for _, call := range calls {
+		secrets = append(secrets, l.secretsIn(call)...)
+	}
+	return l.Secrets.With(slices.Compact(slices.Sorted(slices.Values(secrets)))...)
+}
+
+// allSecrets is for what the merchant has written by itself, which may quote any of its calls.
+func (l *lab) allSecrets() *redact.Redactor {
+	return l.secretsOf(append(l.Sandbox.Calls(0), l.Sandbox.DoubtfulQueries()...)...)
+}
+
+func (l *lab) secretsIn(call sandbox.Call) []string {
 	if call.Exchange == nil {
-		return l.Secrets
+		return nil
 	}
 	request := call.Exchange.Request
 	_, token, _ := strings.Cut(request.Header.Get("Authorization"), " ")
@@ -51,5 +71,10 @@ func (l *lab) secretsOf(call sandbox.Call) *redact.Redactor {
 			return !tokenLike.MatchString(part) || strings.Contains(l.Config.ValidationURL+l.Config.ConfirmationURL, part)
 		}))
 	}
-	return l.Secrets.With(secrets...)
+	if decoded, err := base64.StdEncoding.DecodeString(call.Push.Password); err == nil {
+		if found := passkey.FindStringSubmatch(strings.TrimPrefix(string(decoded), call.Push.BusinessShortCode)); found != nil {
+			secrets = append(secrets, found[1])
+		}
+	}
+	return secrets
 }

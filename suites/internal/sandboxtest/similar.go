@@ -222,21 +222,27 @@ func (l *lab) payPairs(when string, liken func(first, second *c2b.Payment)) {
 	}
 }
 
-// payByCallback sees whether the STK callbacks of some prompts book them, which a confirmation would hide at a
-// merchant that books from either.
-func (l *lab) payByCallback(waiting ...*prompt) {
+func (l *lab) payByCallback(waiting ...*prompt) { l.payByOne(false, waiting...) }
+
+// payByOne sees whether one of the two callbacks books some prompts, which the other would hide at a merchant that
+// books from either.
+func (l *lab) payByOne(confirmation bool, waiting ...*prompt) {
+	one, other, name := l.callbackOf, l.confirmationOf, "STK callback"
+	if confirmation {
+		one, other, name = other, one, "confirmation"
+	}
 	for _, p := range waiting {
-		l.send(p, l.callbackOf(p))
+		l.send(p, one(p))
 	}
 	for i, booked := range l.awaitRows(waiting...) {
 		p := waiting[i]
 		if !booked && l.fromCallback && l.fromConfirmation {
-			b := l.add(l.lostAlone(p, "the STK callback"))
-			b.cause = p.when + ", a prompt is lost if only its STK callback comes."
+			b := l.add(l.lostAlone(p, "the "+name))
+			b.cause = p.when + ", a prompt is lost if only its " + name + " comes."
 			b.evidence.Cause = b.cause
 		}
 		if !booked || !l.isBroken(l.BothCallbacks.ID) {
-			l.send(p, l.confirmationOf(p))
+			l.send(p, other(p))
 		}
 		l.complete(p)
 	}

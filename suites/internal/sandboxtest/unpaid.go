@@ -133,16 +133,19 @@ func (l *lab) lookUnder(e *audit.Entry) bool {
 
 // tryUnknownPrompt sends the callback that a stranger could: all of it is a waiting prompt's, but for the IDs.
 func (l *lab) tryUnknownPrompt() {
-	const likeWaiting = "When a callback has a CheckoutRequestID that M-Pesa never gave, and the phone and amount of a waiting prompt"
+	const unknown = "When a callback has a CheckoutRequestID that M-Pesa never gave, and the phone and amount of "
+	const likeWaiting = unknown + "a waiting prompt"
 	l.rule = l.UnknownPrompt
 	waiting := l.push(l.ask(), "When a prompt is cancelled after a callback for another")
 	l.suspect = l.forge(waiting, waiting.Payment, likeWaiting)
 	l.cancel(waiting)
+	l.forge(waiting, waiting.Payment, unknown+"a cancelled prompt")
 	l.forge(waiting, l.ask(), "When a callback is for no prompt at all")
 	if l.settle(); !l.isBroken(l.rule.ID) {
 		waiting = l.push(l.ask(), "When a prompt is paid after a callback for another")
 		l.forge(waiting, waiting.Payment, likeWaiting)
 		l.payByCallback(waiting)
+		l.forge(waiting, waiting.Payment, unknown+"a paid prompt")
 		l.settle()
 	}
 	l.decide(l.UnknownPrompt)
