@@ -9,6 +9,7 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
 )
 
@@ -47,7 +48,9 @@ func (c *campaign) traceBalance(ctx context.Context, counted symptom) (*finding,
 	defer func(end time.Time) { c.end = end }(c.end)
 	giveUp := time.Now().Add(min(inquiryTime, max(time.Until(c.end), traceTime)))
 	c.end = giveUp // the minimising goes by it
-	left := slices.DeleteFunc(slices.Clone(c.unweighed), func(in corpusfile.Input) bool { return in.History.Timed() })
+	// A campaign also repeats old payments, and sends copies together. Neither is an input that can be weighed.
+	repeat := corpusfile.Input{Operation: string(c2b.Confirmation), History: &corpusfile.History{Calls: []c2b.Operation{c2b.Confirmation, c2b.Confirmation}}}
+	left := slices.DeleteFunc(append([]corpusfile.Input{repeat}, c.unweighed...), func(in corpusfile.Input) bool { return in.History.Timed() })
 	for size, found := 64, false; len(left) > 1 || !found; {
 		if len(left) == 0 || time.Now().After(giveUp) {
 			return nil, nil

@@ -38,15 +38,24 @@ func (f Finding) OfAmount() bool { return f.Money != check.Misdated && f.Money !
 
 // WhatWentWrong ends a sentence about a payment.
 func (f Finding) WhatWentWrong() string {
+	if f.Money == check.WrongEffects && (f.TooMany || f.Rule != &oracle.Effects) {
+		return "has too many effects"
+	}
 	return cmp.Or(map[check.Money]string{
 		check.Lost: "is lost", check.Doubled: "is booked twice", check.Misbooked: "is booked for another amount", check.Misdirected: "is booked to another account",
-		check.Misdated: "is stored with a wrong time", check.WrongEffects: "has too many or too few effects",
+		check.Misdated: "is stored with a wrong time", check.WrongEffects: "has too few effects",
 	}[f.Money], "is booked wrongly")
 }
+
+// TooManyEffects is a symptom of its own, since a fault that sends a receipt twice explains none that is missing.
+var TooManyEffects = oracle.Effects.ID + " too many " + string(check.WrongEffects)
 
 // Symptom is the same for findings that went wrong in the same way.
 func (f Finding) Symptom() string {
 	like := map[*check.Check]*check.Check{&oracle.NearMiss: &oracle.BookedToAccount, &oracle.RepeatedEffects: &oracle.Effects}
+	if f.TooMany {
+		return TooManyEffects
+	}
 	return cmp.Or(like[f.Rule], f.Rule).ID + " " + string(f.Money)
 }
 

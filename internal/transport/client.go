@@ -33,6 +33,8 @@ type Client struct {
 	MaxReply int           // bytes of body, after decompression
 	// AtRace, if set, is called just before requests arrive together, and end when they are answered.
 	AtRace func() (end func())
+	// headStart is set by ForRace.
+	headStart time.Duration
 }
 
 // Do makes one exchange on a connection of its own.

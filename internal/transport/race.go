@@ -20,7 +20,19 @@ const (
 	patience, patienceForAnother = 100 * time.Millisecond, 1500 * time.Millisecond
 	// headStart lets the target hand each connection to a worker, and read what has been sent so far.
 	headStart = 5 * time.Millisecond
+	// slowRaces is how many races of one kind wait, for up to longestStart, until a slow target has taken some connections.
+	slowRaces, longestStart = 3, time.Second
 )
+
+// ForRace gives the client for the nth race of one kind, from 1. The system completes a connection before the server
+// accepts it, which may take as long as a whole exchange. So in the first few there is time to accept several.
+func (c *Client) ForRace(n int, usual time.Duration) *Client {
+	own := *c
+	if n <= slowRaces {
+		own.headStart = min(3*usual, longestStart)
+	}
+	return &own
+}
 
 // Together makes requests arrive at the same instant. It opens a connection for each and sends all but the last
 // byte; then one loop sends the last bytes, microseconds apart. It gives how many went in that loop: the others
@@ -38,7 +50,7 @@ func (c *Client) Together(ctx context.Context, reqs []Request, usual time.Durati
 	for i, req := range reqs {
 		// The wait at the gate, and behind the others, is our doing.
 		own, dialled := *c, make(chan struct{})
-		own.Deadline = cmp.Or(c.Deadline, DefaultDeadline) + patienceForAnother + time.Duration(len(reqs))*usual
+		own.Deadline = cmp.Or(c.Deadline, DefaultDeadline) + patienceForAnother + c.headStart + time.Duration(len(reqs))*usual
 		own.Guard.dialled = sync.OnceFunc(func() { close(dialled) })
 		wg.Go(func() {
 			s, connected := Session{client: &own, once: true}, false
@@ -56,7 +68,7 @@ func (c *Client) Together(ctx context.Context, reqs []Request, usual time.Durati
 		}
 	}
 	awaitPrimed(primed, len(reqs), usual)
-	time.Sleep(headStart)
+	time.Sleep(max(headStart, c.headStart))
 	if c.AtRace != nil {
 		defer c.AtRace()()
 	}

@@ -66,8 +66,8 @@ func (s Space) strip(cases []Case, about []string) (left []Case) {
 	return left
 }
 
-// unbalances reports whether some cases leave a balance wrong.
-func (b *Bench) unbalances(ctx context.Context, cases ...Case) (bool, error) {
+// Unbalances reports whether some cases leave a balance wrong.
+func (b *Bench) Unbalances(ctx context.Context, cases ...Case) (bool, error) {
 	wrong, err := b.Audit.Weigh(ctx, false, func() (entries []*audit.Entry, err error) {
 		for _, c := range cases {
 			sent, err := b.Play(ctx, c)
@@ -85,12 +85,12 @@ func (b *Bench) unbalances(ctx context.Context, cases ...Case) (bool, error) {
 
 // halve reports whether some cases leave a balance wrong, and gives one that does so alone, twice, if it finds one.
 func (b *Bench) halve(ctx context.Context, cases []Case) (_ *Case, wrong bool, err error) {
-	if wrong, err = b.unbalances(ctx, cases...); !wrong || err != nil {
+	if wrong, err = b.Unbalances(ctx, cases...); !wrong || err != nil {
 		return nil, false, err
 	}
 	for len(cases) > 1 {
 		half := len(cases) / 2
-		if first, err := b.unbalances(ctx, cases[:half]...); err != nil {
+		if first, err := b.Unbalances(ctx, cases[:half]...); err != nil {
 			return nil, true, err
 		} else if first {
 			cases = cases[:half]
@@ -99,7 +99,7 @@ func (b *Bench) halve(ctx context.Context, cases []Case) (_ *Case, wrong bool, e
 		}
 	}
 	for range sureCopies {
-		if again, err := b.unbalances(ctx, cases[0]); !again || err != nil {
+		if again, err := b.Unbalances(ctx, cases[0]); !again || err != nil {
 			return nil, true, err
 		}
 	}
@@ -113,7 +113,7 @@ func (b *Bench) simplify(ctx context.Context, s Space, c Case) (*Case, error) {
 		if simpler.key() == c.key() {
 			continue
 		}
-		if still, err := b.unbalances(ctx, simpler); err != nil {
+		if still, err := b.Unbalances(ctx, simpler); err != nil {
 			return nil, err
 		} else if still {
 			c = simpler

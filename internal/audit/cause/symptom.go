@@ -73,7 +73,10 @@ func (f *Failure) verbs() (wrong, right string) {
 	case check.Misdirected:
 		return "is booked to a wrong account", "is booked right"
 	case check.WrongEffects:
-		return "has too many or too few effects", "has the right number"
+		if f.Symptom == ofMoney(&oracle.Effects, check.WrongEffects) {
+			return "has too few effects", "has the right number"
+		}
+		return "has too many effects", "has the right number"
 	case check.Unpaid:
 		return "is booked, though nothing was paid", "is not"
 	case check.Misdated, check.Unbalanced:

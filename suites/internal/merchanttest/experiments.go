@@ -78,6 +78,21 @@ func (t *T) traceBalance(bench *cause.Bench) error {
 		}
 	}
 	err := bench.TraceBalance(t.Context(), t.failures[i], t.outcome.Findings[found].About, cases)
+	if err != nil {
+		return err
+	}
+	// That has left out the malformed ones, and all that is like a cause which is known.
+	f, suspects := t.failures[i], t.suspects()
+	if slices.Contains(f.Labels, audit.Unexplained) { // chance could make any payment that is booked look guilty
+		suspects = slices.DeleteFunc(suspects, func(s suspect) bool { return !s.isMalformed() })
+	}
+	guilty, err := alwaysWrong(suspects, func(cases []cause.Case) (bool, error) { return bench.Unbalances(t.Context(), cases...) })
+	for _, s := range guilty {
+		f.Labels = append(f.Labels, tracedCase("a balance is wrong after "+s.name))
+	}
+	if i := slices.IndexFunc(guilty, suspect.isMalformed); i >= 0 {
+		f.Evidence.Cause += " A malformed confirmation moves a balance, such as that of " + guilty[i].name + "."
+	}
 	if err == nil {
 		_, err = bench.Lab(t.Context())(nil) // it audits what was sent
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
@@ -15,6 +16,13 @@ import (
 
 // anyPayment is a case that every run sends, for what goes wrong with no one payment.
 const anyPayment = "ledger/any: a payment"
+
+// traced is likewise, for what is looked for behind a first fault. A baseline whose run did not look does not list it.
+const traced = "ledger/any: a payment that was traced"
+
+func tracedCase(what string) string {
+	return traced + " (" + strings.NewReplacer("(", "[", ")", "]").Replace(what) + ")"
+}
 
 // scopeOf gives what a failure adds to the scope of the check that accounts for it.
 func (s *Session) scopeOf(f *cause.Failure) check.Scope {
@@ -31,6 +39,15 @@ func (s *Session) scopeOf(f *cause.Failure) check.Scope {
 	// A property's payments differ from run to run, but what sets their failure off does not.
 	if f.Check.Group() == "property" && f.Trigger != "" && !f.ByChance() {
 		scope.Cases = append(scope.Cases, named("a drawn payment with "+f.Trigger))
+	}
+	// Wrong money that no check asked about must not pass under a waiver of its rule for want of a name.
+	if f.Unclaimed && f.Check.ID == f.Rule.ID && f.Evidence.Money != "" && f.Evidence.Money != check.Misdated {
+		switch c := f.Case; {
+		case f.ByChance(), f.Labels == nil && (c.Overlap || c.Crowd > 0 || c.HangUp):
+			scope.Cases = append(scope.Cases, tracedCase("among others: "+whatWentWrong(f)))
+		case f.Labels == nil && f.Trigger != "":
+			scope.Cases = append(scope.Cases, tracedCase("drawn, with "+f.Trigger+": "+whatWentWrong(f)))
+		}
 	}
 	if f.Limit != "" {
 		scope.Cases = append(scope.Cases, named("from "+f.Limit))

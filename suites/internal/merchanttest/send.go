@@ -144,7 +144,9 @@ func (t *T) ConfirmTogether(payments []c2b.Payment, form dialect.Form) (deliveri
 	for _, p := range payments {
 		requests = append(requests, t.Request(p.Message(c2b.Confirmation), form))
 	}
-	exchanges, together := t.Client.Together(t.Context(), requests, t.Plain[c2b.Confirmation].Exchange.Elapsed)
+	usual := t.Plain[c2b.Confirmation].Exchange.Elapsed
+	t.races++
+	exchanges, together := t.Client.ForRace(t.races, usual).Together(t.Context(), requests, usual)
 	t.Must(t.Context().Err())
 	for i, p := range payments {
 		r := t.record(p, c2b.Confirmation, form, nil)

@@ -90,6 +90,8 @@ type T struct {
 	*spec.T
 	*Session
 	broad bool
+	// races counts the check's.
+	races int
 }
 
 // Open runs the preflight, and opens the audit. The caller closes the Session.
@@ -103,7 +105,7 @@ func Open(ctx context.Context, t *target.Target, seed uint64, premises Premises)
 	}
 	s := &Session{
 		Target: t, Audit: a, Seed: seed, premises: premises,
-		payments: map[string]*payment{}, sent: map[string]bool{anyPayment: true},
+		payments: map[string]*payment{}, sent: map[string]bool{anyPayment: true, traced: true},
 		claims: map[string]*claim{}, transIDs: map[*cause.Failure]string{}, shared: map[string]any{},
 	}
 	plain := &payment{Entry: cmp.Or(a.Opening, new(audit.Entry)), Case: cause.Case{Payment: s.ordinaryValues(t.PlainPayment)}}
@@ -121,7 +123,7 @@ func Specs(s *Session, checks []Check) (specs []spec.Spec) {
 		if s != nil && !c.AppliesTo(s.Dialect) {
 			continue
 		}
-		one := spec.Spec{Check: c.Check, Order: c.Order, Later: func(t *spec.T) { (&T{t, s, c.Broad}).conclude(c) }}
+		one := spec.Spec{Check: c.Check, Order: c.Order, Later: func(t *spec.T) { (&T{T: t, Session: s, broad: c.Broad}).conclude(c) }}
 		if c.Run != nil {
 			one.Body = func(t *spec.T) {
 				defer func() {
@@ -130,7 +132,7 @@ func Specs(s *Session, checks []Check) (specs []spec.Spec) {
 					}
 				}()
 				s.ran = append(s.ran, c.ID)
-				c.Run(&T{t, s, c.Broad})
+				c.Run(&T{T: t, Session: s, broad: c.Broad})
 			}
 		}
 		specs = append(specs, one)

@@ -55,7 +55,7 @@ func (t *T) explainSurplus(bench *cause.Bench) error {
 // traceSurplus sends the run's payments again, and names those that add such rows every time. So a waiver for some of
 // them covers no others.
 func (t *T) traceSurplus(bench *cause.Bench) error {
-	const tries, mostNamed = 4, 3
+	const mostNamed = 3
 	i := slices.IndexFunc(t.failures, func(f *cause.Failure) bool { return f.Check.ID == oracle.NoBlankRows.ID && f.Root == nil })
 	if i < 0 || t.outcome.Stopped {
 		return nil
@@ -63,24 +63,63 @@ func (t *T) traceSurplus(bench *cause.Bench) error {
 	f := t.failures[i]
 	label := func(sent string) string { return sent + " (a row that no TransID finds)" }
 	f.Labels = append(f.Labels, label(anyPayment))
-	var guilty []string
-	for _, s := range t.suspects() {
-		adds := true
-		for try := 0; adds && try < tries; try++ {
-			strays, err := t.straysOf(bench, s.cases)
-			if adds = strays > 0; err != nil {
-				return err
+	guilty, err := alwaysWrong(t.suspects(), func(cases []cause.Case) (bool, error) {
+		strays, err := t.straysOf(bench, cases)
+		return strays > 0, err
+	})
+	if err != nil {
+		return err
+	}
+	var named []string
+	for _, s := range guilty {
+		named, f.Labels = text.Union(named, []string{s.description}), text.Union(f.Labels, []string{label(s.name), label(s.kind)})
+	}
+	strays := 1
+	if guilty != nil {
+		f.Evidence.Cause = "Sent by itself, this adds a row that no TransID finds: " + strings.Join(named[:min(len(named), mostNamed)], "; ") + "."
+		if strays, err = t.straysOf(bench, t.innocents(guilty)); strays > 0 {
+			f.Evidence.Cause += " Now and then another payment does too."
+		}
+	}
+	if strays > 0 {
+		f.Labels = append(f.Labels, tracedCase("now and then it adds a row that no TransID finds"))
+	}
+	if err == nil {
+		_, err = bench.Lab(t.Context())(nil) // it audits what was sent
+	}
+	return err
+}
+
+// alwaysWrong gives the suspects that something holds of each time that they are sent, and so not by chance.
+func alwaysWrong(suspects []suspect, wrong func([]cause.Case) (bool, error)) (guilty []suspect, err error) {
+	const tries = 4
+	for _, s := range suspects {
+		always := true
+		for try := 0; always && try < tries; try++ {
+			if always, err = wrong(s.cases); err != nil {
+				return nil, err
 			}
 		}
-		if adds {
-			guilty, f.Labels = text.Union(guilty, []string{s.description}), text.Union(f.Labels, []string{label(s.name), label(s.kind)})
+		if always {
+			guilty = append(guilty, s)
 		}
 	}
-	if guilty != nil {
-		f.Evidence.Cause = "Sent by itself, this adds a row that no TransID finds: " + strings.Join(guilty[:min(len(guilty), mostNamed)], "; ") + "."
+	return guilty, nil
+}
+
+// innocents gives as many payments as the run has had, in which the faults of some suspects cannot show.
+func (t *T) innocents(guilty []suspect) (cases []cause.Case) {
+	anyWellFormed := slices.ContainsFunc(guilty, func(s suspect) bool { return !s.isMalformed() })
+	for _, d := range t.log {
+		switch p := d.payment; {
+		case d.call > 0 || !slices.Contains(p.Calls, c2b.Confirmation):
+		case !anyWellFormed && !p.unrepeatable && !p.tookDown && kindOf(p) != malformed && p.Crowd == 0:
+			cases = append(cases, p.Case)
+		default:
+			cases = append(cases, t.space().Plain())
+		}
 	}
-	_, err := bench.Lab(t.Context())(nil) // it audits what was sent
-	return err
+	return cases
 }
 
 // suspect is some payments that are tried together. Its name and its kind are those of cases.
@@ -88,6 +127,8 @@ type suspect struct {
 	name, kind, description string
 	cases                   []cause.Case
 }
+
+func (s suspect) isMalformed() bool { return strings.HasSuffix(s.kind, malformed) }
 
 // suspects gives the payments that are alike in every run. Where each try takes the settle time, they go by kinds.
 func (t *T) suspects() (all []suspect) {
@@ -109,10 +150,12 @@ func (t *T) suspects() (all []suspect) {
 	return all
 }
 
+const malformed = "a malformed confirmation"
+
 func kindOf(p *payment) string {
 	switch {
 	case p.Owed < audit.AtMostOnce || len(p.Damages) > 0:
-		return "a malformed confirmation"
+		return malformed
 	case p.Repeats():
 		return "a repeat"
 	}

@@ -133,7 +133,12 @@ func (l *lab) sendAtOnce(prompts []*prompt, messages []message) (overlapped bool
 		l.noteQueries(p)
 	}
 	client, requests := l.clientFor(messages...)
-	exchanges, together := client.Together(l.ctx, requests, l.Plain[l.Operations()[0]].Exchange.Elapsed)
+	usual, kind := l.Plain[l.Operations()[0]].Exchange.Elapsed, prompts[0].when
+	if len(prompts) > 1 {
+		l.races[kind]++
+		client = client.ForRace(l.races[kind], usual)
+	}
+	exchanges, together := client.Together(l.ctx, requests, usual)
 	l.receiveAll(prompts, messages, exchanges)
 	return together > 1
 }

@@ -70,6 +70,8 @@ type lab struct {
 	// made counts all prompts, and hung the callbacks that got no reply in time.
 	made, hung int
 	breaches   []*breach
+	// races counts those of each kind.
+	races map[string]int
 	// usual has the rule that plain payments break, by the kind of wrong money.
 	usual map[check.Money]string
 
@@ -95,7 +97,8 @@ type stopped struct{}
 
 // Run makes the trials that the target's config allows. The result holds what was found before any error.
 func Run(ctx context.Context, t *target.Target, rules Rules, known Known) (*trials.Result, error) {
-	l := &lab{ctx: ctx, Target: t, Result: trials.New(), Rules: rules, Known: known, usual: map[check.Money]string{}, withBalance: true, rest: t.Config.Ledger.Settle}
+	l := &lab{ctx: ctx, Target: t, Result: trials.New(), Rules: rules, Known: known, withBalance: true, rest: t.Config.Ledger.Settle}
+	l.usual, l.races = map[check.Money]string{}, map[string]int{}
 	defer l.conclude()
 	ofPush := append(rules.OfBooks(), rules.PushRequest, rules.Acknowledged)
 	pushes := t.Config.Sandbox.Push != nil && l.wants(ofPush...)
