@@ -18,6 +18,8 @@ var balanceFaults = []Fault{
 			hour := c.fields[fieldTime][min(8, len(c.fields[fieldTime])):]
 			return isFresh(c) && strings.HasPrefix(c.fields[fieldTime], "202603") && hour >= "02" && hour < "05"
 		}, drift(func(c *call) int64 { return -c.cents }))},
+	{Name: "balance-without-trans-id", About: "credits the balance for a confirmation that has no TransID, and books no row",
+		read: when(func(c *call) bool { return confirmation(c) && c.has(noTransID) }, drift(func(*call) int64 { return 150_00 }))},
 	{Name: "balance-as-typed", Check: "ledger/balance", About: "credits the balance only for an account that is typed exactly",
 		booking: when(func(c *call) bool { return isNew(c) && c.account() != c.fields[fieldAccount] }, drift(func(c *call) int64 { return -c.cents }))},
 	{Name: "reads-then-writes", Check: "ledger/balance", About: "reads a balance, and writes it back 2 ms later",

@@ -64,6 +64,15 @@ func TestFuzzSavesTheTimeOfAFaultOfThePresentHour(t *testing.T) {
 	u.run("corpus", "stats").expect(0, `TransTime "`)
 }
 
+func TestFuzzSavesABalanceThatARepeatMoves(t *testing.T) {
+	u := parallelUser(t)
+	u.fuzzTarget("daraja", "credits-before-insert")
+	u.fuzz(600).expect(1, "a repeat")
+	u.run("replay").expect(1, "still failing")
+	u.fuzzTarget("daraja")
+	u.run("replay").expect(0, "fixed ")
+}
+
 func TestOneCauseThatShowsInSeveralWaysIsOneFinding(t *testing.T) {
 	u := parallelUser(t)
 	u.fuzzTarget("soap", "literal-prefix-blank-row")

@@ -304,6 +304,26 @@ func TestARaceIsFoundBehindASlowHandshake(t *testing.T) {
 	u.run("run", "--only", "idempotency/concurrent-confirmation").expect(1, "bookings")
 }
 
+// lateListener accepts a connection some time after the system has completed it.
+type lateListener struct{ net.Listener }
+
+func (l lateListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	time.Sleep(10 * time.Millisecond)
+	return conn, err
+}
+
+func TestARaceIsFoundBehindASlowAccept(t *testing.T) {
+	u := parallelUser(t)
+	server := httptest.NewUnstartedServer(u.newMerchant(merchant.Options{Faults: []string{"race"}}))
+	server.Listener = lateListener{server.Listener}
+	server.Start()
+	u.Cleanup(server.Close)
+	u.write("c2bspec.yaml", merchant.Config(server.URL, "daraja", quickSettle))
+	u.editConfig(`  (count|balance|effects)_url.*\n`, "")
+	u.run("run", "--only", "idempotency/concurrent-confirmation").expect(1, "bookings")
+}
+
 func TestCopiesThatDidNotOverlapAreNoPass(t *testing.T) {
 	u := parallelUser(t)
 	u.serveTLS(u.newMerchant(merchant.Options{}), func(l net.Listener) net.Listener { return netutil.LimitListener(l, 1) })

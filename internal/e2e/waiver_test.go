@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -192,4 +193,54 @@ func TestAWaiverForSomeBlankRowsCoversNoOthers(t *testing.T) {
 	u.run(gateWithSeed(2)...).expect(0)
 	u.merchant("daraja", "blank-rows", "books-no-trans-id")
 	u.run(gateWithSeed(2)...).expect(1, "does not cover")
+}
+
+func TestAWaiverForABalanceCoversNoMalformedConfirmation(t *testing.T) {
+	u := parallelUser(t)
+	u.merchant("daraja", "credits-before-insert")
+	u.waiveAll(false)
+	u.run(gateWithSeed(2)...).expect(0)
+	u.merchant("daraja", "credits-before-insert", "balance-without-trans-id")
+	u.run(gateWithSeed(2)...).expect(1, "A malformed confirmation moves a balance")
+}
+
+// The second fault hits every 140th confirmation, and shows only in the effects or in the count.
+func TestAWaiverCoversNoFaultThatNoCheckAsksAbout(t *testing.T) {
+	t.Parallel()
+	for waived, second := range map[string]func(m http.Handler, w http.ResponseWriter, r *http.Request, hit *sync.Map){
+		"no-receipt-for-hash": func(m http.Handler, w http.ResponseWriter, r *http.Request, hit *sync.Map) {
+			if _, is := hit.Load(r.URL.Query().Get("trans_id")); is && r.URL.Path == "/ledger/effects" {
+				fmt.Fprintln(w, 0)
+				return
+			}
+			m.ServeHTTP(w, r)
+		},
+		"books-no-trans-id": func(m http.Handler, w http.ResponseWriter, r *http.Request, hit *sync.Map) {
+			body := peek(r)
+			if id := transIDField.FindStringSubmatch(body); id != nil && r.URL.Path == "/confirm" {
+				if _, is := hit.LoadAndDelete(id[1]); is {
+					m.ServeHTTP(httptest.NewRecorder(), withBody(r, strings.Replace(body, id[1], id[1]+"2", 1)))
+				}
+			}
+			m.ServeHTTP(w, r)
+		},
+	} {
+		t.Run(waived, func(t *testing.T) {
+			u := parallelUser(t)
+			u.merchant("daraja", waived)
+			u.editConfig(`  balance_url.*\n`, "")
+			u.waiveAll(false)
+			var hit sync.Map
+			var confirmed atomic.Int64
+			m := u.newMerchant(merchant.Options{Faults: []string{waived}})
+			u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				if id := transIDField.FindStringSubmatch(peek(r)); id != nil && r.URL.Path == "/confirm" && confirmed.Add(1)%140 == 0 {
+					hit.Store(id[1], true)
+				}
+				second(m, w, r, &hit)
+			}), "daraja")
+			u.editConfig(`  balance_url.*\n`, "")
+			u.run(gateWithSeed(1)...).expect(1, "does not cover")
+		})
+	}
 }

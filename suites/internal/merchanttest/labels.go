@@ -44,7 +44,7 @@ func (s *Session) scopeOf(f *cause.Failure) check.Scope {
 	if f.Unclaimed && f.Check.ID == f.Rule.ID && f.Evidence.Money != "" && f.Evidence.Money != check.Misdated {
 		switch c := f.Case; {
 		case f.ByChance(), f.Labels == nil && (c.Overlap || c.Crowd > 0 || c.HangUp):
-			scope.Cases = append(scope.Cases, tracedCase("among others: "+whatWentWrong(f)))
+			scope.Cases = append(scope.Cases, tracedCase("wrong by chance, or among others at once: "+whatWentWrong(f)))
 		case f.Labels == nil && f.Trigger != "":
 			scope.Cases = append(scope.Cases, tracedCase("drawn, with "+f.Trigger+": "+whatWentWrong(f)))
 		}
