@@ -10,7 +10,6 @@ import (
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/sys"
-	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/internal/transport"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
@@ -51,38 +50,6 @@ func (a *Audit) awaitOpening(ctx context.Context) error {
 	}
 	a.OpeningFinding = a.Judge(e)
 	return err
-}
-
-// tryGuideForms finds out whether a merchant that has lost the opening control books only the guide's samples. If so,
-// the audit starts again in that form.
-func (a *Audit) tryGuideForms(ctx context.Context) (err error) {
-	lost := a.Opening
-	for _, form := range target.GuideForms {
-		if !a.Dialect.Forms().Has(form) {
-			continue
-		}
-		a.Form = form
-		e, err := a.sendControl(ctx)
-		if a.Form = dialect.Plain; err == nil {
-			_, err = a.await(ctx, e, a.settle)
-		}
-		if err == nil {
-			err = a.Look(ctx, lost)
-		}
-		if err != nil || len(lost.Rows) > 0 {
-			return err
-		}
-		if len(e.Rows) > 0 {
-			finding := a.Judge(lost)
-			a.closeAll(new(Outcome))
-			a.count = count{}
-			if err := a.GoOnWith(ctx, form, a.Evidence(finding.Finding, a.Plain[c2b.Confirmation].Exchange)); err != nil {
-				return err
-			}
-			return a.awaitOpening(ctx)
-		}
-	}
-	return nil
 }
 
 // allowFor makes the audit wait for a merchant that is slower than the config says.

@@ -71,7 +71,7 @@ func (a *Audit) openCount(ctx context.Context) (*Entry, error) {
 		return nil, nil
 	}
 	before, err := a.Probe.Count(ctx)
-	if a.count.before = int64(before - len(a.Opening.Rows)); err != nil || !a.Takes(c2b.Validation) || a.Broken(c2b.Validation) != nil {
+	if a.count.before = int64(before) - a.pendingRows(); err != nil || !a.Takes(c2b.Validation) || a.Broken(c2b.Validation) != nil {
 		return nil, err
 	}
 	e, _, err := a.validated(ctx, func(*c2b.Payment) {})
@@ -109,12 +109,15 @@ func (a *Audit) surplus(ctx context.Context) (int64, error) {
 	if err := a.Look(ctx, a.pending...); err != nil {
 		return 0, err
 	}
-	found := a.count.before
-	for _, e := range a.pending {
-		found += int64(len(e.Rows))
-	}
 	now, err := a.Probe.Count(ctx)
-	return int64(now) - found, err
+	return int64(now) - a.count.before - a.pendingRows(), err
+}
+
+func (a *Audit) pendingRows() (n int64) {
+	for _, e := range a.pending {
+		n += int64(len(e.Rows))
+	}
+	return n
 }
 
 // takeCount counts the rows once the pending entries have been looked up. If the number is wrong, a booking may have

@@ -126,6 +126,33 @@ func TestAPlainRequestThatFailsIsExplained(t *testing.T) {
 	}
 }
 
+func TestALostFirstPaymentIsNotBlamedOnItsForm(t *testing.T) {
+	t.Parallel()
+	for name, loses := range map[string]func(n int64) bool{
+		"the first":      func(n int64) bool { return n == 1 },
+		"every other":    func(n int64) bool { return n%2 == 1 },
+		"two of three":   func(n int64) bool { return n%3 != 0 },
+		"the first pair": func(n int64) bool { return n <= 2 },
+	} {
+		t.Run(name, func(t *testing.T) {
+			u := parallelUser(t)
+			m, unread := u.newMerchant(merchant.Options{}), u.newMerchant(merchant.Options{})
+			var confirmations atomic.Int64
+			u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				if r.URL.Path == "/confirm" && loses(confirmations.Add(1)) {
+					unread.ServeHTTP(w, r)
+					return
+				}
+				m.ServeHTTP(w, r)
+			}), "soap")
+			o := u.run("run", "--only", "ledger/booked-once").expect(1)
+			if slices.ContainsFunc(u.report().Checks, func(r check.Result) bool { return r.Broken() && r.Group() == "wire" }) {
+				t.Error(o.brief())
+			}
+		})
+	}
+}
+
 func TestADarajaReportHasNoWordOfSOAP(t *testing.T) {
 	u := parallelUser(t)
 	u.merchant("daraja")
