@@ -4,6 +4,7 @@ import (
 	"flag"
 	"fmt"
 	"maps"
+	"math"
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
@@ -241,6 +242,38 @@ func TestAWaiverCoversNoFaultThatNoCheckAsksAbout(t *testing.T) {
 			}), "daraja")
 			u.editConfig(`  balance_url.*\n`, "")
 			u.run(gateWithSeed(1)...).expect(1, "does not cover")
+		})
+	}
+}
+
+// The second fault comes so late in the run that it hits only the experiments on the first.
+func TestAWaiverCoversNoLossBesideTheExperiments(t *testing.T) {
+	t.Parallel()
+	for _, second := range []struct {
+		fromTheEnd int64
+		lasts      bool
+		want       string
+	}{{9, false, "Now and then"}, {20, false, "FAIL"}, {35, false, "FAIL"}, {20, true, "stopped booking"}} {
+		t.Run(fmt.Sprint(second), func(t *testing.T) {
+			u := parallelUser(t)
+			losingFrom := func(n int64) *atomic.Int64 {
+				var confirmed atomic.Int64
+				m, unread := u.newMerchant(merchant.Options{Faults: []string{"loses-apostrophe"}}), u.newMerchant(merchant.Options{})
+				u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+					if body := peek(r); r.URL.Path == "/confirm" && !strings.Contains(body, "'") && !strings.Contains(body, `\u0027`) {
+						if nth := confirmed.Add(1); nth == n || nth > n && second.lasts {
+							unread.ServeHTTP(w, r)
+							return
+						}
+					}
+					m.ServeHTTP(w, r)
+				}), "daraja")
+				return &confirmed
+			}
+			confirmed := losingFrom(math.MaxInt64)
+			u.waiveAll(false)
+			losingFrom(confirmed.Load() - second.fromTheEnd)
+			u.run(gateWithSeed(1)...).expect(1, second.want)
 		})
 	}
 }

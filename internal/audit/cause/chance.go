@@ -26,18 +26,24 @@ func (q *inquiry) groupByChance() error {
 			continue
 		}
 		root := q.account(f.Rule, f)
-		wrong, right := f.verbs()
-		root.nature, root.Trigger, root.Labels = untried, chance, []string{"now and then a payment " + wrong}
-		root.Part, root.Share.Failed = chance, len(slices.DeleteFunc(slices.Clone(victims), func(v *Failure) bool { return v.uncovered }))
-		root.Evidence.Cause = fmt.Sprintf("Now and then a payment %s, whatever its values; sent again, the same one %s.", wrong, right)
+		root.BlameChance()
+		root.nature, root.Share.Failed = untried, len(slices.DeleteFunc(slices.Clone(victims), func(v *Failure) bool { return v.uncovered }))
 		if plain, sent := q.plainRate(f, false); plain > 0 {
+			wrong, _ := f.verbs()
 			root.Evidence.Cause = fmt.Sprintf("Now and then a payment %s, whatever its values: %d of %d plain ones did.", wrong, plain, sent)
 		}
-		root.Evidence.Fix = "Look in your logs at that TransID for a swallowed error, a time-out, a counter, or one worker that differs from the others. " +
-			"Never acknowledge a payment that you could not store."
 		putDownTo(root, victims)
 	}
 	return nil
+}
+
+// BlameChance gives its cause to the failure of a payment that is right when it is sent again.
+func (f *Failure) BlameChance() {
+	wrong, right := f.verbs()
+	f.Trigger, f.Part, f.Labels = chance, chance, []string{"now and then a payment " + wrong}
+	f.Evidence.Cause = "Now and then a payment " + wrong + ", whatever its values; sent again, the same one " + right + "."
+	f.Evidence.Fix = "Look in your logs at that TransID for a swallowed error, a time-out, a counter, or one worker that differs from the others. " +
+		"Never acknowledge a payment that you could not store."
 }
 
 // putDownTo also takes the labels away, since which payments such a fault hits differs from run to run.

@@ -15,7 +15,7 @@ func (b *Bench) Explain(ctx context.Context, failures []*Failure) ([]*Failure, e
 	for _, f := range failures {
 		before = append(before, *f)
 	}
-	space, stray := SpaceOf(b.Audit.Target), len(b.Stray)
+	space, stray, own := SpaceOf(b.Audit.Target), len(b.Stray), len(b.own)
 	b.hasty, b.misled, b.glanced, b.settled = true, false, map[*audit.Entry][]string{}, nil
 	explained, err := space.Explain(slices.Clone(failures), b.Lab(ctx))
 	if b.hasty = false; err == nil && len(b.glanced) > 0 {
@@ -29,7 +29,7 @@ func (b *Bench) Explain(ctx context.Context, failures []*Failure) ([]*Failure, e
 	for i, f := range failures {
 		*f = before[i]
 	}
-	if b.Stray = slices.Concat(b.Stray[:stray], b.settled); err != nil {
+	if b.Stray, b.own = slices.Concat(b.Stray[:stray], b.settled), b.own[:own]; err != nil {
 		return failures, err
 	}
 	return space.Explain(failures, b.Lab(ctx))
@@ -61,6 +61,9 @@ func (b *Bench) glance(ctx context.Context, sent []*Played) (findings []audit.Fi
 func (b *Bench) settle(ctx context.Context) (findings []audit.Finding, err error) {
 	if b.Last, err = b.Audit.Settle(ctx); err != nil {
 		return nil, err
+	}
+	if b.Last.Closing != nil {
+		b.closings = append(b.closings, b.Last.Closing.Entry)
 	}
 	for e, symptoms := range b.glanced {
 		b.misled = b.misled || !slices.Equal(symptoms, symptomsOf(b.Audit.Findings(e)))

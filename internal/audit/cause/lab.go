@@ -60,6 +60,9 @@ type Bench struct {
 	Stray []audit.Finding
 	Last  audit.Outcome
 
+	// own is the wrong money of the cases' own payments, and closings are the closing controls that went wrong.
+	own      []audit.Finding
+	closings []*audit.Entry
 	// hasty is set while experiments are judged at a glance. glanced then has the symptoms that each payment was taken
 	// to have, and misled is set once an audit has shown others.
 	hasty, misled bool
@@ -104,6 +107,8 @@ func (b *Bench) try(ctx context.Context, cases []Case) (results []Result, err er
 	for _, f := range findings {
 		if wrong[f.Entry] != nil {
 			b.Stray = append(b.Stray, f)
+		} else {
+			b.own = append(b.own, f)
 		}
 	}
 	return results, nil

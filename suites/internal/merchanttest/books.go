@@ -171,7 +171,7 @@ func (s *Session) settle(ctx context.Context) error {
 // describeControl makes the failure of the closing control the one that accounts for those like it.
 func (s *Session) describeControl(control *cause.Failure, fromTheStart bool) {
 	if !fromTheStart {
-		control.Labels = []string{"the merchant stops booking"}
+		control.Labels = []string{stopsBooking}
 	}
 	switch stop := s.outcome.Stop; {
 	case fromTheStart:

@@ -45,11 +45,22 @@ func (t *T) explain() {
 	if err == nil {
 		err = t.traceBalance(bench)
 	}
-	if late := t.Audit.CheckLosses(t.Context(), t.outcome.Findings); late != nil {
+	var unexplained []audit.Finding
+	if err == nil {
+		unexplained, err = bench.Unexplained(t.Context(), t.failures)
+	}
+	for _, f := range unexplained {
+		if failure := t.failWith(f); bench.Last.Stopped && f.Money == check.Lost {
+			failure.Labels, failure.Evidence.Cause = []string{stopsBooking}, "The service stopped booking during the experiments on another failure."
+		} else {
+			failure.BlameChance()
+		}
+	}
+	if late := t.Audit.CheckLosses(t.Context(), slices.Concat(t.outcome.Findings, unexplained)); late != nil {
 		t.failures = slices.DeleteFunc(t.failures, func(f *cause.Failure) bool { return f.Evidence.Money != "" })
 		t.Must(late)
 	}
-	// Wrong money beside the experiments is counted in any case, and is a failure if it is of a new kind.
+	// Wrong money of a new kind is a failure, whichever payment beside the experiments had it.
 	for _, f := range bench.Stray {
 		if !slices.ContainsFunc(t.failures, func(known *cause.Failure) bool { return known.Symptom == f.Symptom() }) {
 			t.failWith(f)

@@ -17,7 +17,10 @@ import (
 // anyPayment is a case that every run sends, for what goes wrong with no one payment.
 const anyPayment = "ledger/any: a payment"
 
-// traced is likewise, for what is looked for behind a first fault. A baseline whose run did not look does not list it.
+// stopsBooking is the case of a merchant that loses every payment from some point on.
+const stopsBooking = "the merchant stops booking"
+
+// traced is like anyPayment, for what is looked for behind a first fault. A baseline whose run did not look does not list it.
 const traced = "ledger/any: a payment that was traced"
 
 func tracedCase(what string) string {
