@@ -277,3 +277,39 @@ func TestAWaiverCoversNoLossBesideTheExperiments(t *testing.T) {
 		})
 	}
 }
+
+func TestAWaiverCoversNoOtherTrigger(t *testing.T) {
+	t.Parallel()
+	for name, fault := range map[string]struct {
+		waived, both string
+		hitsNext     bool
+	}{
+		"of a payment's own":    {`Name":"[^"]*'`, `Name":"[^"]*['-]`, false},
+		"of the payment before": {`Name":"[^"]*'`, `Name":"[^"]*('|[^\x00-\x7f])`, true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			u := parallelUser(t)
+			losing := func(pattern string) {
+				var spoilt atomic.Bool
+				trigger, m, unread := regexp.MustCompile(pattern), u.newMerchant(merchant.Options{}), u.newMerchant(merchant.Options{})
+				u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+					lost := r.URL.Path == "/confirm" && trigger.MatchString(peek(r))
+					if fault.hitsNext && r.URL.Path == "/confirm" {
+						lost = spoilt.Swap(lost)
+					}
+					if lost {
+						unread.ServeHTTP(w, r)
+						return
+					}
+					m.ServeHTTP(w, r)
+				}), "daraja")
+			}
+			losing(fault.waived)
+			u.waiveAll(true)
+			losing(fault.waived)
+			u.run(gateWithSeed(2)...).expect(0)
+			losing(fault.both)
+			u.run(gateWithSeed(2)...).expect(1, "does not cover")
+		})
+	}
+}

@@ -48,6 +48,8 @@ type Failure struct {
 	Limit string
 	// Share is how many payments a failure by chance has hit. If it is of no others, it is of all that the checks sent.
 	Share check.Share
+	// Steady is set if every run finds the same Trigger: it fails every time, and on any day.
+	Steady bool
 	// Vague is set if the Trigger only says which value it is, and not what about it.
 	Vague bool
 

@@ -34,6 +34,7 @@ func (q *inquiry) describe() error {
 		heads := q.space(f).telling(t.least, t.heads)
 		f.Trigger, f.Evidence.Fix = strings.Join(names(heads), " and "), cmp.Or(f.fixFor(heads), f.Evidence.Fix)
 		f.Part = parts(t.least, heads)
+		f.Steady = f.Part != "" && f.Case.rounds == 0 && !q.comesByChance(f) && !slices.ContainsFunc(heads, func(d difference) bool { return d.byTheDay })
 		f.Vague = slices.ContainsFunc(heads, func(d difference) bool { return d.byTheDay || slices.Contains(vague, d.name) })
 		f = q.sendHome(f, heads)
 		if slices.ContainsFunc(firsts, func(first *Failure) bool {
@@ -243,6 +244,6 @@ func (s Space) describeSequence(f *Failure) {
 	f.Evidence.Cause = fmt.Sprintf("A%s %s %s; alone it %s.", strings.TrimPrefix(s.Phrase(f.Case), "a"), wrong, when, right)
 	f.Evidence.Sequence = s.Steps(f.Case)
 	f.Evidence.Sequence[len(f.Evidence.Sequence)-1] += "; it " + wrong
-	f.Trigger, f.Part = "after "+s.Describe(first), otherRequests
+	f.Trigger, f.Part, f.Steady = "after "+s.Describe(first), otherRequests, true
 	f.Labels = []string{"a payment " + wrong + " after another request"}
 }

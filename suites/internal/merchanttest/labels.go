@@ -23,8 +23,13 @@ const stopsBooking = "the merchant stops booking"
 // traced is like anyPayment, for what is looked for behind a first fault. A baseline whose run did not look does not list it.
 const traced = "ledger/any: a payment that was traced"
 
-func tracedCase(what string) string {
-	return traced + " (" + strings.NewReplacer("(", "[", ")", "]").Replace(what) + ")"
+// triggered is likewise, for the trigger that experiments have found.
+const triggered = "ledger/any: a trigger"
+
+func tracedCase(what string) string { return caseUnder(traced, what) }
+
+func caseUnder(sent, what string) string {
+	return sent + " (" + strings.NewReplacer("(", "[", ")", "]").Replace(what) + ")"
 }
 
 // scopeOf gives what a failure adds to the scope of the check that accounts for it.
@@ -42,6 +47,10 @@ func (s *Session) scopeOf(f *cause.Failure) check.Scope {
 	// A property's payments differ from run to run, but what sets their failure off does not.
 	if f.Check.Group() == "property" && f.Trigger != "" && !f.ByChance() {
 		scope.Cases = append(scope.Cases, named("a drawn payment with "+f.Trigger))
+	}
+	// A second fault may spoil only the same cases as the first, and show in nothing but a wider trigger.
+	if f.Steady && f.Labels != nil && f.Evidence.Money != "" {
+		scope.Cases = append(scope.Cases, caseUnder(triggered, f.Trigger+": "+whatWentWrong(f)))
 	}
 	// Wrong money that no check asked about must not pass under a waiver of its rule for want of a name.
 	if f.Unclaimed && f.Check.ID == f.Rule.ID && f.Evidence.Money != "" && f.Evidence.Money != check.Misdated {

@@ -105,7 +105,7 @@ func Open(ctx context.Context, t *target.Target, seed uint64, premises Premises)
 	}
 	s := &Session{
 		Target: t, Audit: a, Seed: seed, premises: premises,
-		payments: map[string]*payment{}, sent: map[string]bool{anyPayment: true, traced: true},
+		payments: map[string]*payment{}, sent: map[string]bool{anyPayment: true, traced: true, triggered: true},
 		claims: map[string]*claim{}, transIDs: map[*cause.Failure]string{}, shared: map[string]any{},
 	}
 	plain := &payment{Entry: cmp.Or(a.Opening, new(audit.Entry)), Case: cause.Case{Payment: s.ordinaryValues(t.PlainPayment)}}
