@@ -126,6 +126,18 @@ func TestAPlainRequestThatFailsIsExplained(t *testing.T) {
 	}
 }
 
+// targetLosing targets a merchant with some faults, which also acknowledges the chosen confirmations and never books them.
+func (u *user) targetLosing(dialect string, loses func(body string) bool, faults ...string) {
+	m, unread := u.newMerchant(merchant.Options{Faults: faults}), u.newMerchant(merchant.Options{})
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/confirm" && loses(peek(r)) {
+			unread.ServeHTTP(w, r)
+			return
+		}
+		m.ServeHTTP(w, r)
+	}), dialect)
+}
+
 func TestALostFirstPaymentIsNotBlamedOnItsForm(t *testing.T) {
 	t.Parallel()
 	for name, loses := range map[string]func(n int64) bool{
@@ -136,15 +148,8 @@ func TestALostFirstPaymentIsNotBlamedOnItsForm(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			u := parallelUser(t)
-			m, unread := u.newMerchant(merchant.Options{}), u.newMerchant(merchant.Options{})
 			var confirmations atomic.Int64
-			u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-				if r.URL.Path == "/confirm" && loses(confirmations.Add(1)) {
-					unread.ServeHTTP(w, r)
-					return
-				}
-				m.ServeHTTP(w, r)
-			}), "soap")
+			u.targetLosing("soap", func(string) bool { return loses(confirmations.Add(1)) })
 			o := u.run("run", "--only", "ledger/booked-once").expect(1)
 			if slices.ContainsFunc(u.report().Checks, func(r check.Result) bool { return r.Broken() && r.Group() == "wire" }) {
 				t.Error(o.brief())

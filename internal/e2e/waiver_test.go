@@ -258,16 +258,13 @@ func TestAWaiverCoversNoLossBesideTheExperiments(t *testing.T) {
 			u := parallelUser(t)
 			losingFrom := func(n int64) *atomic.Int64 {
 				var confirmed atomic.Int64
-				m, unread := u.newMerchant(merchant.Options{Faults: []string{"loses-apostrophe"}}), u.newMerchant(merchant.Options{})
-				u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-					if body := peek(r); r.URL.Path == "/confirm" && !strings.Contains(body, "'") && !strings.Contains(body, `\u0027`) {
-						if nth := confirmed.Add(1); nth == n || nth > n && second.lasts {
-							unread.ServeHTTP(w, r)
-							return
-						}
+				u.targetLosing("daraja", func(body string) bool {
+					if strings.Contains(body, "'") || strings.Contains(body, `\u0027`) {
+						return false
 					}
-					m.ServeHTTP(w, r)
-				}), "daraja")
+					nth := confirmed.Add(1)
+					return nth == n || nth > n && second.lasts
+				}, "loses-apostrophe")
 				return &confirmed
 			}
 			confirmed := losingFrom(math.MaxInt64)
@@ -291,18 +288,13 @@ func TestAWaiverCoversNoOtherTrigger(t *testing.T) {
 			u := parallelUser(t)
 			losing := func(pattern string) {
 				var spoilt atomic.Bool
-				trigger, m, unread := regexp.MustCompile(pattern), u.newMerchant(merchant.Options{}), u.newMerchant(merchant.Options{})
-				u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-					lost := r.URL.Path == "/confirm" && trigger.MatchString(peek(r))
-					if fault.hitsNext && r.URL.Path == "/confirm" {
-						lost = spoilt.Swap(lost)
+				trigger := regexp.MustCompile(pattern)
+				u.targetLosing("daraja", func(body string) bool {
+					if fault.hitsNext {
+						return spoilt.Swap(trigger.MatchString(body))
 					}
-					if lost {
-						unread.ServeHTTP(w, r)
-						return
-					}
-					m.ServeHTTP(w, r)
-				}), "daraja")
+					return trigger.MatchString(body)
+				})
 			}
 			losing(fault.waived)
 			u.waiveAll(true)
