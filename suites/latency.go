@@ -79,7 +79,7 @@ func sendGentleLoad(t *merchanttest.T, op c2b.Operation) {
 	}
 	for _, result := range report.Checks {
 		if result.Group() == "ledger" && result.Status == check.Fail {
-			t.Blame(result.Check, result.Evidence[0], false)
+			t.BlameBeside(result.Check, result.Evidence...)
 		}
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/config"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
+	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/suites"
 )
 
@@ -70,6 +71,7 @@ func (f *suiteFlags) suiteJob(cmd *cobra.Command, urls []string) job {
 		return f.load()
 	}
 	j.work = func(ctx context.Context, t *harness.Target) *check.Report {
+		(*target.Handle)(t).Target().SumsWaived = waivers.CoversSums()
 		report := suites.Run(ctx, t, suites.Options{Only: f.filter.Only, Skip: f.filter.Skip, Seed: j.seed})
 		if len(report.Checks) == 0 {
 			return report

@@ -245,8 +245,16 @@ func replay(ctx context.Context, a *audit.Audit, folder *corpusfile.Folder, find
 	var broken []check.Result
 	others := func(settled audit.Outcome) error {
 		for _, f := range settled.Findings {
-			if !slices.ContainsFunc(broken, func(r check.Result) bool { return r.ID == f.Rule.ID }) {
-				broken = append(broken, check.Result{Check: *f.Rule, Status: f.Level.Broken(), Evidence: []check.Evidence{t.Evidence(f.Finding)}})
+			i := slices.IndexFunc(broken, func(r check.Result) bool { return r.ID == f.Rule.ID })
+			if i < 0 {
+				i, broken = len(broken), append(broken, check.Result{Check: *f.Rule, Status: f.Level.Broken()})
+			}
+			if r := &broken[i]; !slices.ContainsFunc(r.Evidence, func(e check.Evidence) bool { return e.Money == f.Money }) {
+				r.Evidence = append(r.Evidence, t.Evidence(f.Finding))
+				r.Scope = check.Beside(r.Evidence...)
+			}
+			if f.Level == check.Must {
+				broken[i].Status = check.Fail
 			}
 		}
 		return nil
@@ -274,7 +282,9 @@ func replay(ctx context.Context, a *audit.Audit, folder *corpusfile.Folder, find
 			result.Evidence = []check.Evidence{s.evidence(failed, shown)}
 			result.Evidence[0].Sequence = shown.told.steps
 			if saved.After != nil && shown.Level == check.Must { // the payments that aged the merchant have met it too
-				broken = slices.DeleteFunc(broken, func(r check.Result) bool { return r.ID == shown.Rule.ID && r.Evidence[0].Money == shown.Money })
+				broken = slices.DeleteFunc(broken, func(r check.Result) bool {
+					return r.ID == shown.Rule.ID && len(r.Evidence) == 1 && r.Evidence[0].Money == shown.Money
+				})
 			}
 		}
 		result.DurationMS = check.Milliseconds(time.Since(start))

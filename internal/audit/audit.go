@@ -35,6 +35,8 @@ type Options struct {
 	Shared bool
 	// Seed draws the sample.
 	Seed uint64
+	// Itemise has the count and the balances read after each step. Only one step may then be under way at a time.
+	Itemise bool
 }
 
 // Audit is the journal and the audit of one run. Note, Add and Sample are safe for concurrent use, but not while
@@ -82,6 +84,7 @@ type Audit struct {
 	count    count
 	balances balances
 	effects  effects
+	items    *items // nil unless the sums are itemised
 	totals   check.Books
 	// unproved is what can no longer be proved, and unprovedClosing what the last Settle could not.
 	unproved, unprovedClosing string

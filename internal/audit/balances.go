@@ -31,6 +31,8 @@ type balances struct {
 	explained bool
 	// movedAtFirst is set if the control moved its balance by its amount.
 	movedAtFirst bool
+	// lags is set if it did so after its row had shown.
+	lags bool
 }
 
 // balance is one account since it was last found right.
@@ -86,6 +88,7 @@ func (a *Audit) watch(ctx context.Context, account string) error {
 	if a.Facts.Orders == nil || len(a.balances.accounts) < maxWatched {
 		a.balances.accounts[account] = &balance{before: now.Amount}
 	}
+	a.items.watch(account, now.Amount)
 	if now.Garbled {
 		a.balances.doubt = fmt.Sprintf("the balance of %q is no number to start with", account)
 	}
@@ -109,6 +112,7 @@ func (a *Audit) learnSign(ctx context.Context, control *Entry) error {
 	})
 	if a.balances.movedAtFirst = moved && by == control.payment.amount; moved {
 		a.allowFor(lag, "move its balance")
+		a.balances.lags = lag > 0
 	}
 	if a.balances.sign < 0 {
 		a.notice("A balance falls with a payment, so it is taken for a debt.")
@@ -118,11 +122,14 @@ func (a *Audit) learnSign(ctx context.Context, control *Entry) error {
 
 // credit adds an entry's rows to what the balances have to move by.
 func (a *Audit) credit(e *Entry, seen bool) {
-	if a.balances.accounts == nil {
-		return
+	if a.balances.accounts != nil {
+		a.creditTo(a.balances.accounts, e, seen)
 	}
+}
+
+func (a *Audit) creditTo(accounts map[string]*balance, e *Entry, seen bool) {
 	add := func(account string, amount c2b.Amount, certain bool) {
-		if b := a.balances.accounts[account]; b != nil && certain {
+		if b := accounts[account]; b != nil && certain {
 			b.least, b.most = b.least+amount, b.most+amount
 		} else if b != nil {
 			b.least, b.most = b.least+min(amount, 0), b.most+max(amount, 0)
@@ -139,7 +146,7 @@ func (a *Audit) credit(e *Entry, seen bool) {
 		case e.payment.customer != "":
 			add(e.payment.customer, row.Amount, sure)
 		default:
-			for account := range a.balances.accounts {
+			for account := range accounts {
 				if a.mayMean(e, account) {
 					add(account, row.Amount, false)
 				}
@@ -272,7 +279,7 @@ func (a *Audit) Weigh(ctx context.Context, thorough bool, send func() ([]*Entry,
 		a.balances.accounts[name] = &balance{before: before[i].Amount}
 	}
 	entries, err := send()
-	if err == nil && (thorough || a.queued) {
+	if err == nil && (thorough || a.queued || a.balances.lags) {
 		err = a.awaitSettled(ctx, entries, nil)
 	} else if err == nil {
 		err = a.Look(ctx, entries...)

@@ -17,6 +17,10 @@ import (
 // Control is the Sender of a payment that the audit made itself.
 type Control struct {
 	Judgements []*oracle.Judgement
+	// Payment and Form are what was sent, and Together is the number of confirmations that arrived with its own.
+	Payment  c2b.Payment
+	Form     dialect.Form
+	Together int
 }
 
 // grace is how long a control may take. A queue that is slower than ledger.settle is no loss.
@@ -27,7 +31,7 @@ func (a *Audit) grace() time.Duration {
 // awaitOpening shows a probe that cannot print a booking before hundreds are made. It also lets a queue catch up,
 // so that the count is of everything sent so far.
 func (a *Audit) awaitOpening(ctx context.Context) error {
-	control := new(Control)
+	control := &Control{Payment: a.PlainPayment}
 	e := a.Add(a.PlainPayment.TransID, control)
 	for _, op := range a.Operations() {
 		a.Note(e, a.Plain[op])
@@ -120,6 +124,9 @@ func (a *Audit) calibrate(ctx context.Context) (err error) {
 		return nil
 	}
 	validation, err := a.openCount(ctx)
+	if err == nil && a.options.Itemise {
+		err = a.openItems(ctx)
+	}
 	if err == nil {
 		a.reference, err = a.sendControl(ctx)
 	}
@@ -149,7 +156,7 @@ func (a *Audit) sendChanged(ctx context.Context, change func(*c2b.Payment)) (*En
 	}
 	e, confirmation, err := a.validated(ctx, change)
 	if err == nil {
-		_, err = a.noteOwn(ctx, e, c2b.Confirmation, a.Client.Do(ctx, confirmation))
+		_, err = a.deliver(ctx, e, c2b.Confirmation, confirmation)
 	}
 	return e, err
 }
@@ -172,15 +179,22 @@ func (a *Audit) start(ctx context.Context, change func(*c2b.Payment), validate b
 	if err != nil {
 		return nil, p, err
 	}
-	e := a.Add(p.TransID, new(Control))
+	e := a.Add(p.TransID, &Control{Payment: p})
 	if validate && a.validates() && p.Type == c2b.PayBill {
-		j, err := a.noteOwn(ctx, e, c2b.Validation, a.Client.Do(ctx, a.Request(p.Message(c2b.Validation), dialect.Plain)))
+		j, err := a.deliver(ctx, e, c2b.Validation, a.Request(p.Message(c2b.Validation), dialect.Plain))
 		if err != nil {
 			return nil, p, err
 		}
 		p.ThirdPartyID = j.Echo()
 	}
 	return e, p, nil
+}
+
+// deliver makes one callback of the audit's own, as a step.
+func (a *Audit) deliver(ctx context.Context, e *Entry, op c2b.Operation, req transport.Request) (*oracle.Judgement, error) {
+	j, err := a.noteOwn(ctx, e, op, a.Client.Do(ctx, req))
+	a.EndStep(ctx)
+	return j, err
 }
 
 func (a *Audit) noteOwn(ctx context.Context, e *Entry, op c2b.Operation, ex *transport.Exchange) (*oracle.Judgement, error) {

@@ -72,6 +72,7 @@ type payment struct {
 // Note adds a delivery to an entry. It keeps nothing of the judgement, which the caller may use again.
 func (a *Audit) Note(e *Entry, j *oracle.Judgement) {
 	e.touch()
+	a.addToStep(e, j)
 	request := j.Request
 	e.OddText = e.OddText || request.Class > c2b.Unusual || a.Facts.Listed(request.Get(c2b.BillRefNumber)) == ""
 	e.OddAmount = e.OddAmount || request.Class > c2b.Unusual
@@ -119,8 +120,9 @@ func groupedAmount(request oracle.Request) c2b.Amount {
 }
 
 // NoteForgery adds a confirmation that was sent without the merchant's credentials, and so paid nothing.
-func (a *Audit) NoteForgery(e *Entry, how string) {
+func (a *Audit) NoteForgery(e *Entry, j *oracle.Judgement, how string) {
 	a.NoteUnpaid(e, "sent with "+how)
+	a.addToStep(e, j)
 	e.forbids = &oracle.Forgery
 }
 

@@ -36,8 +36,9 @@ type kind struct {
 	// forms, if set, has one for each change. unvalidated leaves the validation out, and late sends one more at the end.
 	forms             []dialect.Form
 	unvalidated, late bool
-	// off is by how much the experiment left the balances wrong.
-	off c2b.Amount
+	// off is by how much the experiment left the balances wrong. unsteady is set if that differs from one to the next.
+	off      c2b.Amount
+	unsteady bool
 }
 
 func (a *Audit) kinds() []kind {
@@ -102,7 +103,8 @@ func (a *Audit) kinds() []kind {
 	}
 }
 
-func (a *Audit) sendKind(ctx context.Context, k kind) error {
+// sendKind gives the entries of the payments that it has sent.
+func (a *Audit) sendKind(ctx context.Context, k kind) (sent []*Entry, err error) {
 	defer a.Clock.Hold()()
 	rounds := 1
 	if k.together {
@@ -114,31 +116,40 @@ func (a *Audit) sendKind(ctx context.Context, k kind) error {
 		for i, change := range k.changes {
 			e, p, err := a.start(ctx, change, !k.unvalidated)
 			if err != nil {
-				return err
+				return nil, err
 			}
-			confirmation := a.Request(p.Message(c2b.Confirmation), append(slices.Clip(k.forms), dialect.Plain)[min(i, len(k.forms))])
+			control := e.Sender.(*Control)
+			control.Form = append(slices.Clip(k.forms), dialect.Plain)[min(i, len(k.forms))]
 			if k.late && a.validates() {
 				validations = append(validations, a.Request(p.Message(c2b.Validation), dialect.Plain))
 			}
-			entries, confirmations = append(entries, slices.Repeat([]*Entry{e}, k.calls)...), append(confirmations, slices.Repeat([]transport.Request{confirmation}, k.calls)...)
+			sent, entries = append(sent, e), append(entries, slices.Repeat([]*Entry{e}, k.calls)...)
+			confirmations = append(confirmations, slices.Repeat([]transport.Request{a.Request(p.Message(c2b.Confirmation), control.Form)}, k.calls)...)
 		}
-		var exchanges []*transport.Exchange
 		if k.together {
-			exchanges, _ = a.Client.Together(ctx, confirmations, a.Plain[c2b.Confirmation].Exchange.Elapsed)
+			err = a.confirmTogether(ctx, entries, confirmations)
 		}
-		for i, e := range entries {
-			if !k.together {
-				exchanges = append(exchanges, a.Client.Do(ctx, confirmations[i]))
-			}
-			if _, err := a.noteOwn(ctx, e, c2b.Confirmation, exchanges[i]); err != nil {
-				return err
-			}
+		for i := 0; !k.together && i < len(entries) && err == nil; i++ {
+			_, err = a.deliver(ctx, entries[i], c2b.Confirmation, confirmations[i])
 		}
-		for i, validation := range validations {
-			if _, err := a.noteOwn(ctx, entries[i], c2b.Validation, a.Client.Do(ctx, validation)); err != nil {
-				return err
-			}
+		for i := 0; i < len(validations) && err == nil; i++ {
+			_, err = a.deliver(ctx, entries[i], c2b.Validation, validations[i])
+		}
+		if err != nil {
+			return nil, err
 		}
 	}
+	return sent, nil
+}
+
+func (a *Audit) confirmTogether(ctx context.Context, entries []*Entry, confirmations []transport.Request) error {
+	exchanges, _ := a.Client.Together(ctx, confirmations, a.Plain[c2b.Confirmation].Exchange.Elapsed)
+	for i, e := range entries {
+		e.Sender.(*Control).Together = len(entries)
+		if _, err := a.noteOwn(ctx, e, c2b.Confirmation, exchanges[i]); err != nil {
+			return err
+		}
+	}
+	a.EndStep(ctx)
 	return nil
 }

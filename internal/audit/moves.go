@@ -16,6 +16,9 @@ import (
 // Unexplained is the case of a balance that is wrong by chance, or for no reason that was found.
 const Unexplained = "a balance is wrong now and then, or for no reason that was found"
 
+// Raced is the case of a balance that a race leaves wrong.
+const Raced = "a balance is wrong after requests that arrive together"
+
 // search is the experiments on one wrong balance.
 type search struct {
 	*Audit
@@ -23,20 +26,29 @@ type search struct {
 	found   []kind
 	// plain is how many plain payments in a row left a balance wrong, once those have been sent.
 	plain check.Share
+	// byChance is set once some kind has left it wrong in one way, and then in another or not at all.
+	byChance bool
 }
+
+// SureTries is how often something has to go wrong in a row to be taken for doing so every time.
+const SureTries = 10
 
 // explainBalance sends each kind of delivery by itself, and tells a finding of those that leave a balance wrong. It
 // reports whether any did, and adds to the outcome any other kind of wrong money that it comes upon.
 func (a *Audit) explainBalance(ctx context.Context, o *Outcome, f *Finding) (repeated bool, err error) {
 	s := &search{Audit: a, outcome: o}
 	err = s.tryKinds(ctx)
-	var parts []string
+	var parts, sometimes []string
 	for _, k := range s.found {
 		if k.basic && a.balances.movedAtFirst && len(s.found) == 1 {
 			f.Cause = "A plain payment moved its balance rightly at first, and no longer does."
 			k.fix = "Look for what changes as payments pile up: a sum over a limited number of rows, a narrow column, or a period that a later TransTime has closed."
 		}
-		parts, f.Cases, f.About = append(parts, fmt.Sprintf("%s (KES %s off)", k.name, k.off)), append(f.Cases, k.label()), append(f.About, k.about...)
+		if f.About = append(f.About, k.about...); k.unsteady {
+			sometimes = append(sometimes, k.name)
+		} else {
+			parts, f.Cases = append(parts, fmt.Sprintf("%s (KES %s off)", k.name, k.off)), append(f.Cases, k.label())
+		}
 		if f.Always = f.Always || k.basic; !strings.Contains(f.Fix, k.fix) {
 			f.Fix = strings.TrimSpace(f.Fix + " " + k.fix)
 		}
@@ -44,16 +56,22 @@ func (a *Audit) explainBalance(ctx context.Context, o *Outcome, f *Finding) (rep
 	if parts != nil && f.Cause == "" {
 		f.Cause = "Sent by itself, this makes a balance wrong: " + strings.Join(parts, "; ") + "."
 	}
-	if s.plain.Failed > 0 {
+	if sometimes != nil {
+		f.Cause = strings.TrimSpace(f.Cause + " This makes a balance wrong, but not always, or not by as much, when it is sent again: " + strings.Join(sometimes, "; ") + ".")
+	}
+	switch {
+	case s.plain.Failed > 0:
 		f.Cause = strings.TrimSpace(f.Cause + fmt.Sprintf(" Now and then a plain payment leaves a balance wrong: about %d of %d did.", s.plain.Failed, s.plain.Of))
 		f.Fix = strings.TrimSpace(f.Fix + " " + CreditFirst)
-	} else if parts == nil {
+	case s.found == nil:
 		f.Cause = "A balance is wrong, and no one kind of delivery did it again."
+	case s.byChance && sometimes == nil:
+		f.Cause += " Once, something else left it wrong too."
 	}
-	if s.plain.Failed > 0 || parts == nil {
+	if s.plain.Failed > 0 || parts == nil || s.byChance {
 		f.Cases, f.ByChance = append(f.Cases, Unexplained), s.plain
 	}
-	return parts != nil || s.plain.Failed > 0, err
+	return s.found != nil || s.plain.Failed > 0 || s.byChance, err
 }
 
 func (s *search) tryKinds(ctx context.Context) error {
@@ -80,7 +98,7 @@ func (s *search) tryKinds(ctx context.Context) error {
 
 // try gives how far one kind leaves the balances from their rows.
 func (s *search) try(ctx context.Context, k kind) (c2b.Amount, error) {
-	if err := s.sendKind(ctx, k); err != nil {
+	if _, err := s.sendKind(ctx, k); err != nil {
 		return 0, err
 	}
 	return s.weighSent(ctx)
@@ -91,7 +109,9 @@ func (s *search) weighSent(ctx context.Context) (c2b.Amount, error) {
 		return 0, err
 	}
 	for _, f := range s.closeAll(new(Outcome)) {
-		if !slices.ContainsFunc(s.outcome.Findings, func(seen Finding) bool { return seen.Symptom() == f.Symptom() }) {
+		if slices.ContainsFunc(s.outcome.Findings, func(seen Finding) bool { return seen.Symptom() == f.Symptom() }) {
+			s.outcome.Alike = append(s.outcome.Alike, f)
+		} else {
 			s.outcome.Findings = append(s.outcome.Findings, f)
 		}
 	}
@@ -101,27 +121,50 @@ func (s *search) weighSent(ctx context.Context) (c2b.Amount, error) {
 
 // confirm takes a kind for a cause, unless chance has made it look like one.
 func (s *search) confirm(ctx context.Context, k kind) error {
-	again := 1
 	if !k.basic && k.calls > 0 {
 		if err := s.tryPlain(ctx, k.unvalidated && !k.late); err != nil {
 			return err
 		}
-		again = 2 * min(s.plain.Failed, 1)
 	}
-	if k.together && again > 0 {
+	if k.together {
 		// A race costs far more of its payments than chance does.
 		byChance := s.Facts.Payment("", time.Time{}).Amount * c2b.Amount(crowdSize*crowdRounds*s.plain.Failed/s.plain.Of+1)
-		if again = 0; k.off <= 6*byChance {
-			return nil
+		if s.plain.Failed == 0 || k.off > 6*byChance {
+			s.found = append(s.found, k)
+		}
+		return nil
+	}
+	same, wrong, err := s.tryAgain(ctx, k)
+	switch k.unsteady = same < SureTries; {
+	case err != nil:
+		return err
+	case k.unsteady && k.basic:
+		err = s.tryPlain(ctx, k.unvalidated)
+	case s.plain.Failed > 0 && wrong == SureTries && 2*same > SureTries: // chance has only added to some tries
+		k.unsteady = false
+		fallthrough
+	case !k.unsteady, wrong > 0 && s.plain.Failed == 0:
+		s.found = append(s.found, k)
+	}
+	s.byChance = s.byChance || k.unsteady
+	return err
+}
+
+// tryAgain counts the tries of a kind that leave the balances as far off as its first did, and those that leave them wrong.
+func (s *search) tryAgain(ctx context.Context, k kind) (same, wrong int, err error) {
+	for range SureTries {
+		f, err := s.Weigh(ctx, false, func() ([]*Entry, error) { return s.sendKind(ctx, k) })
+		if err != nil {
+			return 0, 0, err
+		} else if f == nil {
+			continue
+		}
+		if wrong++; f.AtStake == k.off {
+			same++
 		}
 	}
-	for range again {
-		if off, err := s.try(ctx, k); err != nil || off != k.off && (off == 0 || s.plain.Failed > 0) {
-			return err
-		}
-	}
-	s.found = append(s.found, k)
-	return nil
+	_, err = s.weighSent(ctx)
+	return same, wrong, err
 }
 
 // tryPlain sends many plain payments one after another, once.
@@ -132,7 +175,7 @@ func (s *search) tryPlain(ctx context.Context, unvalidated bool) error {
 	}
 	one := kind{changes: []func(*c2b.Payment){func(*c2b.Payment) {}}, calls: 1, unvalidated: unvalidated}
 	for start := time.Now(); s.plain.Of < most && time.Since(start) < longest; s.plain.Of++ {
-		if err := s.sendKind(ctx, one); err != nil {
+		if _, err := s.sendKind(ctx, one); err != nil {
 			return err
 		}
 	}
@@ -145,7 +188,7 @@ func (s *search) tryPlain(ctx context.Context, unvalidated bool) error {
 // label is the same in every run for the same fault. What a race leaves wrong is not.
 func (k kind) label() string {
 	if k.together {
-		return "a balance is wrong after requests that arrive together"
+		return Raced
 	}
 	return fmt.Sprintf("a balance is KES %s off after %s", k.off, k.name)
 }

@@ -17,6 +17,8 @@ import (
 type Outcome struct {
 	// Findings are in the order in which the payments were sent. What only the count shows comes last.
 	Findings []Finding
+	// Alike are those of the audit's own experiments that went wrong like one of the Findings.
+	Alike []Finding
 	// Closing is the finding of the closing control, if that went wrong. It is among the Findings too.
 	Closing *Finding
 	// Stopped is set if the merchant booked at first, and no longer does. Stop then says more.

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -77,8 +78,10 @@ func (w Waiver) Validate() error {
 			return fmt.Errorf("%q under money is not one of %v", kind, check.KindsOfMoney)
 		}
 	}
-	if share := w.ByChance; share.Failed < 0 || share.Failed > share.Of {
-		return fmt.Errorf("by_chance says that %d of %d payments failed", share.Failed, share.Of)
+	for _, share := range append(slices.Collect(maps.Values(w.Rates)), w.ByChance) {
+		if share.Failed < 0 || share.Failed > share.Of {
+			return fmt.Errorf("by_chance or rates says that %d of %d payments failed", share.Failed, share.Of)
+		}
 	}
 	return nil
 }
@@ -112,7 +115,7 @@ func (f *File) Apply(r *check.Report, catalogue []string, selected func(id strin
 				r.Notices = append(r.Notices, fmt.Sprintf("This release sends %s that the baseline's did not, and they fail with the cause of the waiver for %s. "+
 					"Read them in report.json, and run `c2bspec baseline` on this report.", text.Count(added, "case"), w.Check))
 			}
-		case isFixed(r.Checks[i]):
+		case w.isFixedIn(r.Checks[i]):
 			gate("is stale: the check passes now. Remove it.")
 		case r.Checks[i].Status == check.Pass:
 			r.Notices = append(r.Notices, "The waived check "+w.Check+" passed this time. If its fault is fixed, remove the waiver.")
@@ -128,9 +131,11 @@ func (f *File) Apply(r *check.Report, catalogue []string, selected func(id strin
 	}
 }
 
-// isFixed reports whether a result shows a fault gone. A property draws its payments by chance, so its pass does not.
-func isFixed(result check.Result) bool {
-	return result.Status == check.Pass && result.Group() != "property"
+// isFixedIn reports whether a result shows the fault gone. A pass does not if a run could well miss it: a property draws
+// its payments by chance, and a fault with a rate may hit too few of those that a run sends.
+func (w Waiver) isFixedIn(result check.Result) bool {
+	const surelyMet = 10
+	return result.Status == check.Pass && result.Group() != "property" && (w.Rates == nil && w.ByChance.Of == 0 || w.ByChance.Failed >= surelyMet)
 }
 
 // Update waives every check that a report has as broken, widens the waivers that it has already to what the report
@@ -151,7 +156,7 @@ func (f *File) Update(r *check.Report, reason, expires string) (added, dropped i
 				*w.Money = append(*w.Money, w.uncovered(result)...)
 			}
 			added++
-		case i >= 0 && isFixed(result):
+		case i >= 0 && f.Waivers[i].isFixedIn(result):
 			f.Waivers, dropped = slices.Delete(f.Waivers, i, i+1), dropped+1
 		}
 	}

@@ -146,3 +146,46 @@ func TestAfterAnUpgradeACaseThatUsedToPassIsNew(t *testing.T) {
 		}
 	}
 }
+
+func TestAWaiverIsHeldToTheRateOfEachCase(t *testing.T) {
+	report := func(status check.Status, rates map[string]check.Share) *check.Report {
+		return &check.Report{ToolVersion: sys.Version(), Checks: []check.Result{{Check: check.Check{ID: "a/b"}, Status: status, Scope: check.Scope{Rates: rates}}}}
+	}
+	path, f := filepath.Join(t.TempDir(), "baseline.yaml"), new(File)
+	f.Update(report(check.Fail, map[string]check.Share{"half": {Failed: 200, Of: 400}, "rare": {Failed: 200, Of: 4000}}), "known", "")
+	err := f.Save(path)
+	if err == nil {
+		f, err = Load(path)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	for name, c := range map[string]struct {
+		rare       check.Share
+		from, want check.Status
+	}{
+		"a little higher": {check.Share{Failed: 200, Of: 3000}, check.Fail, check.Waived},
+		"twice as high":   {check.Share{Failed: 200, Of: 2000}, check.Fail, check.Fail},
+		"not met":         {check.Share{}, check.Pass, check.Pass},
+	} {
+		r := report(c.from, map[string]check.Share{"rare": c.rare})
+		if f.Apply(r, []string{"a/b"}, func(string) bool { return true }, time.Now()); r.Checks[0].Status != c.want || r.GateErrors != nil {
+			t.Errorf("%s: %s, %q", name, r.Checks[0].Status, r.GateErrors)
+		}
+	}
+}
+
+func TestAWaiverCoversNoWrongMoneyOfAReplay(t *testing.T) {
+	report := func(scope check.Scope) *check.Report {
+		failed := result("a/b", check.Fail, check.Lost)
+		failed.Scope = scope
+		return &check.Report{ToolVersion: sys.Version(), Checks: []check.Result{failed}}
+	}
+	f, own := new(File), check.Scope{Cases: []string{"one"}}
+	f.Update(report(own), "known", "")
+	r := report(own)
+	check.Add(r, report(check.Beside(check.Evidence{Money: check.Lost})))
+	if f.Apply(r, []string{"a/b"}, func(string) bool { return true }, time.Now()); r.Checks[0].Status != check.Fail {
+		t.Error(r.Checks[0].Status, r.Notices)
+	}
+}

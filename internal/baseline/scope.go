@@ -2,9 +2,11 @@ package baseline
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/text"
@@ -24,11 +26,48 @@ func (f *File) whatIsNew(w Waiver, result check.Result) string {
 		return text.Count(len(cases), "new case") + ", such as " + cases[0]
 	case (f.goesByCauses(w, result) || f.goesByCases(w) && len(unlisted) > 0) && len(causes) > 0:
 		return "a new cause: " + causes[0]
-	case isWorse(result.ByChance, w.ByChance):
+	case result.ByChance.Exceeds(w.ByChance, 1):
 		return fmt.Sprintf("%d failures by chance in %d payments, where it was written for %d in %d",
 			result.ByChance.Failed, result.ByChance.Of, w.ByChance.Failed, w.ByChance.Of)
+	case f.isBlanket(w, result) && twoFaults(result.Causes) != nil:
+		return "two faults, since it does not say which it is for: " + strings.Join(twoFaults(result.Causes), ", and ") + ". To waive both, run `c2bspec baseline` on this report"
+	}
+	for _, name := range slices.Sorted(maps.Keys(result.Rates)) {
+		if now, then := result.Rates[name], f.rateOf(name); now.Exceeds(then, slack) {
+			return fmt.Sprintf("a higher rate: %s, in %d of %d, where it was written for %d of %d", name, now.Failed, now.Of, then.Failed, then.Of)
+		}
 	}
 	return ""
+}
+
+// slack is how many times its waived rate a fault may come at, since a busier machine may bring it on more often.
+const slack = 1.25
+
+func (f *File) rateOf(name string) check.Share {
+	if i := slices.IndexFunc(f.Waivers, func(w Waiver) bool { return w.Rates[name].Of > 0 }); i >= 0 {
+		return f.Waivers[i].Rates[name]
+	}
+	return check.Share{}
+}
+
+// twoFaults gives two causes that have neither their part of a payment nor what goes wrong in common, or nil.
+func twoFaults(causes []string) []string {
+	for i, one := range causes {
+		part, wrong, _ := strings.Cut(one, " (")
+		for _, other := range causes[:i] {
+			if otherPart, otherWrong, _ := strings.Cut(other, " ("); part != otherPart && wrong != otherWrong {
+				return []string{other, one}
+			}
+		}
+	}
+	return nil
+}
+
+// CoversSums reports whether any waiver lets the count or a balance be wrong.
+func (f *File) CoversSums() bool {
+	return slices.ContainsFunc(f.Waivers, func(w Waiver) bool {
+		return w.Check == oracle.Balance.ID || w.Check == oracle.NoBlankRows.ID || slices.Contains(w.Cases, check.LostAsStray)
+	})
 }
 
 // unlisted gives the names that no waiver lists. Which of two waived checks accounts for one may differ between runs.
@@ -71,13 +110,6 @@ func (w Waiver) uncovered(result check.Result) []string {
 	return slices.DeleteFunc(moneyIn(result), func(kind string) bool { return w.Money == nil || slices.Contains(*w.Money, kind) })
 }
 
-// isWorse reports whether a share is higher than an earlier one by more than chance explains. At one rate, each
-// failure of both runs would fall to the later one in proportion to its payments.
-func isWorse(now, then check.Share) bool {
-	const risk = 0.001
-	return now.Failed > 0 && then.Of > 0 && check.ChanceOf(check.Share{Failed: now.Failed, Of: now.Failed + then.Failed}, float64(now.Of)/float64(now.Of+then.Of)) < risk
-}
-
 // takeScopes widens the waivers to a report's scopes. The cases of another release give way to its own.
 func (f *File) takeScopes(r *check.Report) {
 	sorted := func(a, b []string) []string { return slices.Sorted(slices.Values(text.Union(a, b))) }
@@ -89,8 +121,16 @@ func (f *File) takeScopes(r *check.Report) {
 		}
 		if j := slices.IndexFunc(r.Checks, func(result check.Result) bool { return result.ID == w.Check }); j >= 0 {
 			scope := r.Checks[j].Scope
-			if w.Cases, w.Causes = sorted(w.Cases, scope.Cases), sorted(w.Causes, scope.Causes); w.ByChance.Of == 0 || isWorse(scope.ByChance, w.ByChance) {
+			if w.Cases, w.Causes = sorted(w.Cases, scope.Cases), sorted(w.Causes, scope.Causes); w.ByChance.Of == 0 || scope.ByChance.Exceeds(w.ByChance, 1) {
 				w.ByChance = scope.ByChance
+			}
+			for name, rate := range scope.Rates {
+				if w.Rates == nil {
+					w.Rates = map[string]check.Share{}
+				}
+				if w.Rates[name].Of == 0 || rate.Exceeds(w.Rates[name], slack) {
+					w.Rates[name] = rate
+				}
 			}
 		}
 		known = known || w.Cases != nil

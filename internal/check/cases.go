@@ -6,12 +6,38 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/c2bspec/c2bspec/internal/text"
 )
 
 // A case of a check is named "group/name: what was sent (what went wrong)". A run lists all that it has sent, so that
 // a later release can tell a case that used to pass from one that it has added.
 
 var caseName = regexp.MustCompile(`(?s)^([a-z]+/[a-z0-9-]+: .*) \(`)
+
+// CaseUnder names what went wrong with something that was sent.
+func CaseUnder(sent, what string) string {
+	return sent + " (" + strings.NewReplacer("(", "[", ")", "]").Replace(what) + ")"
+}
+
+// SentBeside stands for the payments of a run's load, trials and replay. No experiments are made on those.
+const SentBeside = "ledger/any: a payment beside the checks"
+
+// SentAgain stands for the payments that are sent to find how far a fault reaches.
+const SentAgain = "ledger/any: a sample"
+
+// LostAsStray is the case of the rows that a waived loss leaves under another TransID.
+var LostAsStray = CaseUnder(SentAgain, "a lost payment adds a row that no TransID finds")
+
+// Beside gives the scope of wrong money in such payments, which a waiver for another fault under its rule must not cover.
+func Beside(evidence ...Evidence) (s Scope) {
+	for _, e := range evidence {
+		if e.Money != "" {
+			s.Cases = text.Union(s.Cases, []string{CaseUnder(SentBeside, string(e.Money))})
+		}
+	}
+	return s
+}
 
 // markLength is in characters. Two cases with one mark can only make a waiver stricter.
 const markLength = 6

@@ -126,12 +126,22 @@ type Scope struct {
 	Causes []string `json:"causes,omitempty" yaml:"causes,omitempty,flow"`
 	// ByChance is how many payments failed for no cause of their own.
 	ByChance Share `json:"by_chance,omitzero" yaml:"by_chance,omitempty,flow"`
+	// Rates has, for each case that fails only now and then, how many of many like payments did.
+	Rates map[string]Share `json:"rates,omitempty" yaml:"rates,omitempty"`
 }
 
 // Share is some payments among others.
 type Share struct {
 	Failed int `json:"failed" yaml:"failed"`
 	Of     int `json:"of" yaml:"of"`
+}
+
+// Exceeds reports whether a share is over some times another by more than chance explains. At that ratio, each failure
+// of both would fall to it in proportion to its payments.
+func (s Share) Exceeds(other Share, times float64) bool {
+	const risk = 0.001
+	weight := times * float64(s.Of)
+	return s.Failed > 0 && other.Of > 0 && ChanceOf(Share{s.Failed, s.Failed + other.Failed}, weight/(weight+float64(other.Of))) < risk
 }
 
 // ChanceOf gives how likely it is that so many fail or more, if each does at some rate.

@@ -202,6 +202,9 @@ func Add(r, more *Report) {
 			r.Checks = append(r.Checks, result)
 		} else if result.Broken() && !r.Checks[i].Broken() {
 			r.Checks[i] = result
+		} else if result.Broken() {
+			r.Checks[i].Evidence = append(r.Checks[i].Evidence, result.Evidence...)
+			r.Checks[i].Cases = text.Union(r.Checks[i].Cases, result.Cases)
 		}
 	}
 	r.Notices = text.Union(r.Notices, more.Notices)

@@ -294,15 +294,3 @@ func TestAMerchantThatBooksSomePaymentsLateLosesNone(t *testing.T) {
 	}), "daraja")
 	u.run("run", "--only", "ledger/large-amounts").expect(0)
 }
-
-func TestAWaiverForALossByChanceCoversNoHigherRate(t *testing.T) {
-	u := parallelUser(t)
-	run := []string{"run", "--seed", "1", "--skip", "latency"}
-	u.merchant("daraja", "loses-now-and-then")
-	u.run(run...).expect(1)
-	u.run("baseline", "c2bspec-out", "--reason", "known").expect(0)
-	run = append(run, "--baseline", "baseline.yaml")
-	var confirmed atomic.Int64
-	u.losing(func(map[string]string) bool { return confirmed.Add(1)%7 == 0 })
-	u.run(run...).expect(1, "does not cover")
-}

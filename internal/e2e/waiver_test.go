@@ -19,22 +19,29 @@ import (
 	"github.com/c2bspec/c2bspec/harness/merchant"
 )
 
-var waivedFaults = flag.Int("waived", 2, "how many faults TestABaselineHoldsAfterAnUpgrade draws, with -full")
+var (
+	waivedFaults = flag.Int("waived", 2, "how many faults TestABaselineHoldsAfterAnUpgrade draws, with -full")
+	flakyRate    = flag.Float64("flaky-rate", 0.5, "how often the faults of TestAWaiverHoldsForAFaultThatComesPartOfTheTime come")
+	flakyGates   = flag.Uint64("flaky-gates", 1, "how many runs it holds to each baseline")
+)
 
 func runWithSeed(seed int, more ...string) []string {
 	return append([]string{"run", "--skip", "latency", "--seed", fmt.Sprint(seed)}, more...)
 }
 
-func gateWithSeed(seed int) []string { return runWithSeed(seed, "--baseline", "baseline.yaml") }
+func gateWithSeed(seed int, more ...string) []string {
+	return append(runWithSeed(seed, more...), "--baseline", "baseline.yaml")
+}
 
 // waiveAll runs the suite, and writes a baseline of what failed, as another release would have if it is upgraded.
-func (u *user) waiveAll(upgraded bool) {
+func (u *user) waiveAll(upgraded bool, more ...string) outcome {
 	u.Helper()
-	u.run(runWithSeed(1)...).expect(1)
+	o := u.run(runWithSeed(1, more...)...).expect(1)
 	u.run("baseline", "c2bspec-out", "--reason", "known").expect(0)
 	if upgraded {
 		u.write("baseline.yaml", regexp.MustCompile(`cases_by: .*`).ReplaceAllString(u.read("baseline.yaml"), "cases_by: v0.0.1"))
 	}
+	return o
 }
 
 func TestABaselineHoldsAfterAnUpgrade(t *testing.T) {
@@ -99,7 +106,11 @@ func (u *user) payOrders() {
 func TestAWaiverForARepeatByChanceCoversNoRace(t *testing.T) {
 	u := parallelUser(t)
 	serve := func(races bool) {
-		u.target(u.forgetsOneRepeatIn(25, races), "daraja")
+		repeats := 0
+		u.target(u.forgetsRepeats(func() bool {
+			repeats++
+			return repeats%25 == 0
+		}, races), "daraja")
 		u.editConfig(`  (count|balance|effects)_url.*\n`, "")
 	}
 	serve(false)
@@ -108,10 +119,10 @@ func TestAWaiverForARepeatByChanceCoversNoRace(t *testing.T) {
 	u.run(gateWithSeed(1)...).expect(1, "idempotency/concurrent-confirmation")
 }
 
-// forgetsOneRepeatIn gives a merchant that books every so many repeats again, and perhaps any copy that overlaps the first.
-func (u *user) forgetsOneRepeatIn(n int, races bool) http.Handler {
+// forgetsRepeats gives a merchant that books some repeats again, and perhaps any copy that overlaps the first.
+func (u *user) forgetsRepeats(forgets func() bool, races bool) http.Handler {
 	var mu sync.Mutex
-	blind, booked, repeats := u.newMerchant(merchant.Options{Faults: []string{"books-duplicates"}}), map[string]bool{}, 0
+	blind, booked := u.newMerchant(merchant.Options{Faults: []string{"books-duplicates"}}), map[string]bool{}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		id := regexp.MustCompile(`ZT\w{8,}`).FindString(peek(r))
 		if r.URL.Path != "/confirm" || id == "" {
@@ -121,7 +132,7 @@ func (u *user) forgetsOneRepeatIn(n int, races bool) http.Handler {
 		mu.Lock()
 		defer mu.Unlock()
 		if booked[id] {
-			if repeats++; repeats%n != 0 {
+			if !forgets() {
 				acknowledge(w)
 				return
 			}

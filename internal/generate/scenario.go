@@ -90,6 +90,8 @@ func AnyOrder(facts oracle.Facts, ops []c2b.Operation) *rapid.Generator[Scenario
 // nameRunes are what names on real accounts are made of.
 var nameRunes = []rune("aeinoukmwgAKMOW' -.&,()éëũĩ’🌻")
 
+const longestName = 40
+
 func payment(t *rapid.T, facts oracle.Facts) c2b.Payment {
 	p := facts.Payment("", UsualTime)
 	vary := func(label string) bool { return rapid.Bool().Draw(t, "another "+label) }
@@ -111,7 +113,7 @@ func payment(t *rapid.T, facts oracle.Facts) c2b.Payment {
 	}
 	for i := range p.Names {
 		if vary(p.Names[i].Name) {
-			p.Names[i].Value = strings.TrimSpace(rapid.StringOfN(rapid.RuneFrom(nameRunes), 0, 40, -1).Draw(t, "name"))
+			p.Names[i].Value = strings.TrimSpace(rapid.StringOfN(rapid.RuneFrom(nameRunes), 0, longestName, -1).Draw(t, "name"))
 		}
 	}
 	if vary("set of names") {

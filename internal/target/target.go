@@ -56,6 +56,8 @@ type Target struct {
 	Console Console
 	Strict  bool
 	Cleanup func()
+	// SumsWaived is set if the user's baseline lets the count or a balance be wrong.
+	SumsWaived bool
 
 	// Plain is how the plain payment fared in the preflight, for each callback that the merchant takes.
 	Plain        map[c2b.Operation]*oracle.Judgement

@@ -66,31 +66,28 @@ func (s Space) strip(cases []Case, about []string) (left []Case) {
 	return left
 }
 
-// Unbalances reports whether some cases leave a balance wrong.
-func (b *Bench) Unbalances(ctx context.Context, cases ...Case) (bool, error) {
-	wrong, err := b.Audit.Weigh(ctx, false, func() (entries []*audit.Entry, err error) {
-		for _, c := range cases {
-			sent, err := b.Play(ctx, c)
-			if err != nil {
-				return nil, err
-			}
-			for _, p := range sent {
-				entries = append(entries, p.Entry)
-			}
-		}
-		return entries, nil
-	})
-	return wrong != nil, err
+// Imbalance gives how far some cases leave the balances from their rows. It is 1 cent for a balance that is no number.
+func (b *Bench) Imbalance(ctx context.Context, cases ...Case) (c2b.Amount, error) {
+	wrong, err := b.Audit.Weigh(ctx, false, func() ([]*audit.Entry, error) { return b.PlayAll(ctx, cases) })
+	if wrong == nil {
+		return 0, err
+	}
+	return max(wrong.AtStake, 1), err
 }
 
-// halve reports whether some cases leave a balance wrong, and gives one that does so alone, twice, if it finds one.
+func (b *Bench) unbalances(ctx context.Context, cases ...Case) (bool, error) {
+	off, err := b.Imbalance(ctx, cases...)
+	return off != 0, err
+}
+
+// halve reports whether some cases leave a balance wrong, and gives one that does so alone every time, if it finds one.
 func (b *Bench) halve(ctx context.Context, cases []Case) (_ *Case, wrong bool, err error) {
-	if wrong, err = b.Unbalances(ctx, cases...); !wrong || err != nil {
+	if wrong, err = b.unbalances(ctx, cases...); !wrong || err != nil {
 		return nil, false, err
 	}
 	for len(cases) > 1 {
 		half := len(cases) / 2
-		if first, err := b.Unbalances(ctx, cases[:half]...); err != nil {
+		if first, err := b.unbalances(ctx, cases[:half]...); err != nil {
 			return nil, true, err
 		} else if first {
 			cases = cases[:half]
@@ -98,8 +95,8 @@ func (b *Bench) halve(ctx context.Context, cases []Case) (_ *Case, wrong bool, e
 			cases = cases[half:]
 		}
 	}
-	for range sureCopies {
-		if again, err := b.Unbalances(ctx, cases[0]); !again || err != nil {
+	for range audit.SureTries {
+		if again, err := b.unbalances(ctx, cases[0]); !again || err != nil {
 			return nil, true, err
 		}
 	}
@@ -113,7 +110,7 @@ func (b *Bench) simplify(ctx context.Context, s Space, c Case) (*Case, error) {
 		if simpler.key() == c.key() {
 			continue
 		}
-		if still, err := b.Unbalances(ctx, simpler); err != nil {
+		if still, err := b.unbalances(ctx, simpler); err != nil {
 			return nil, err
 		} else if still {
 			c = simpler

@@ -6,13 +6,12 @@ import (
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
-	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 )
 
 // This file holds the wrong money of the experiments themselves to the causes that they have found. A payment that
 // went wrong there for another reason would otherwise pass under the waiver of a failure that only looks like it.
 
-// lastLook is the time that those payments get to be sent again, however long the experiments have taken.
+// lastLook is the time that those payments get to be sent again, and that a rate gets to be measured, however long the experiments have taken.
 const lastLook = 30 * time.Second
 
 // suspect is wrong money that no known trigger accounts for, with the case that had it.
@@ -28,7 +27,7 @@ func (b *Bench) Unexplained(ctx context.Context, failures []*Failure) (unexplain
 	var plain, others []suspect
 	seen := map[string]bool{}
 	for _, f := range slices.Concat(b.Stray, b.own) {
-		c, ours := b.sentAs(s, f.Entry)
+		c, ours := b.sentAs(f.Entry)
 		alike := slices.DeleteFunc(slices.Clone(failures), func(known *Failure) bool { return known.Symptom != f.Symptom() })
 		switch key := f.Symptom() + c.key(); {
 		case !ours || seen[key] || len(alike) == 0 || slices.ContainsFunc(alike, func(known *Failure) bool { return s.mayHit(known, c) }):
@@ -72,39 +71,32 @@ func (b *Bench) rightAgain(ctx context.Context, s Space, suspects []suspect, n i
 	return right, nil
 }
 
-// sentAs gives the case of a closing control, or of an experiment's well-formed payment with nothing before it.
-func (b *Bench) sentAs(s Space, e *audit.Entry) (c Case, ours bool) {
+// sentAs gives the case of a payment of the experiments or of the audit's own, with nothing before it.
+func (b *Bench) sentAs(e *audit.Entry) (c Case, ours bool) {
 	if e == nil {
 		return c, false
 	}
-	played, is := e.Sender.(*Played)
-	if !is {
-		return s.Plain(), slices.Contains(b.closings, e)
-	}
-	c = played.Case
-	c.Others, c.Between, c.try, c.rounds, c.control = nil, false, 0, 0, false
-	return c, len(c.Damages) == 0
+	c, judgements := SentAs(b.Audit.Target, e)
+	return c.alone(), judgements != nil
 }
 
 // mayHit reports whether the fault behind a failure could make a case go wrong, for all that is known of it.
 func (s Space) mayHit(f *Failure, c Case) bool {
 	least, has := f.Least(), names(s.differences(c))
 	switch {
-	case f.nature == notAlone, f.nature == everyPayment, f.Control != nil:
+	case f.HitsAny():
 		return true
 	case f.Root != nil:
 		return false
-	case f.ByChance(), f.Check.ID == oracle.Twins.ID, len(least.Others) > 0, least.Crowd > 0, least.Older:
-		return true // it depends on the payments around it
 	case least.Overlap, least.HangUp:
 		return c.timed() || c.HangUp || c.Repeats()
 	case f.nature != ownFault:
 		return len(least.Damages) == 0
-	case f.Case.rounds > 0:
+	case f.Case.rounds > 0 && f.triggers == nil:
 		return len(has) > 0
 	}
 	// The one experiment that showed a trigger may itself have met chance.
 	return slices.ContainsFunc(f.triggers, func(t trigger) bool {
-		return isSubset(t.differences, has) && t.least.key() != c.key()
+		return isSubset(t.differences, has) && (t.least.key() != c.key() || f.Case.rounds > 0)
 	})
 }

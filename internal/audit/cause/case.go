@@ -100,6 +100,12 @@ func (c Case) once() Case {
 	return c
 }
 
+// alone gives the case as one payment, which is no experiment's copy and has nothing before it.
+func (c Case) alone() Case {
+	c.Others, c.Between, c.try, c.rounds, c.control = nil, false, 0, 0, false
+	return c
+}
+
 // timed reports whether what the case shows depends on what happens at the same instant.
 func (c Case) timed() bool { return c.Overlap || c.Crowd > 0 }
 

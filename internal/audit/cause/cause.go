@@ -7,6 +7,7 @@ package cause
 import (
 	"slices"
 
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/check"
 )
 
@@ -48,6 +49,10 @@ type Failure struct {
 	Limit string
 	// Share is how many payments a failure by chance has hit. If it is of no others, it is of all that the checks sent.
 	Share check.Share
+	// Rate is how many of many like payments went wrong, if the fault comes only now and then.
+	Rate check.Share
+	// Sampled names the Samples that go wrong in the same way.
+	Sampled []string
 	// Steady is set if every run finds the same Trigger: it fails every time, and on any day.
 	Steady bool
 	// Vague is set if the Trigger only says which value it is, and not what about it.
@@ -59,6 +64,10 @@ type Failure struct {
 	studied  bool
 	// uncovered is set for one that an experiment came upon.
 	uncovered bool
+	// everyTime is set for one that failed throughout a long run, where others with its symptom did not.
+	everyTime bool
+	// rated is the case of which the Rate is measured.
+	rated *Case
 }
 
 // Least gives the simplest case that was seen to fail.
@@ -71,6 +80,21 @@ func (f *Failure) Least() Case {
 
 // ByChance reports whether the payment is right when it is sent again, whatever goes before it.
 func (f *Failure) ByChance() bool { return f.Trigger == chance }
+
+// HitsAny reports whether the fault could hit a payment that has nothing unusual of its own.
+func (f *Failure) HitsAny() bool {
+	least := f.Least()
+	return f.Root == nil && (f.ByChance() || f.Check.ID == oracle.Twins.ID || len(least.Others) > 0 || least.Crowd > 0 || least.Older) ||
+		f.nature == notAlone || f.nature == everyPayment || f.Control != nil
+}
+
+// root gives the failure that accounts for this one in the end, or else itself.
+func (f *Failure) root() *Failure {
+	for f.Root != nil {
+		f = f.Root
+	}
+	return f
+}
 
 type inquiry struct {
 	Space
@@ -94,15 +118,15 @@ func (s Space) Explain(failures []*Failure, lab Lab) ([]*Failure, error) {
 			f.Root = f.Control
 		}
 	}
-	for _, step := range []func() error{q.putAllDown, q.excuseRejected, q.excuseLookalikes, q.findSequences, q.putNewDown, q.groupByChance, q.describe} {
+	for _, step := range []func() error{q.putAllDown, q.excuseRejected, q.excuseLookalikes, q.findSequences, q.putNewDown, q.groupByChance, q.describe, q.groupFlaky} {
 		if err == nil {
 			err = step()
 		}
 	}
 	// A root may since have been put down itself.
 	for _, f := range q.failures {
-		for f.Root != nil && f.Root.Root != nil {
-			f.Root = f.Root.Root
+		if f.Root != nil {
+			f.Root = f.root()
 		}
 	}
 	return q.failures, err

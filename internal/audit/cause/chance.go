@@ -27,6 +27,7 @@ func (q *inquiry) groupByChance() error {
 		}
 		root := q.account(f.Rule, f)
 		root.BlameChance()
+		root.rated = new(q.space(f).Plain())
 		root.nature, root.Share.Failed = untried, len(slices.DeleteFunc(slices.Clone(victims), func(v *Failure) bool { return v.uncovered }))
 		if plain, sent := q.plainRate(f, false); plain > 0 {
 			wrong, _ := f.verbs()
@@ -97,7 +98,7 @@ func (q *inquiry) groupRepeats() error {
 	}
 	root := q.account(f.Rule, f)
 	root.nature, root.Trigger, root.Part, root.Labels = untried, chance, chance, []string{"now and then a repeat is booked again"}
-	root.Share = check.Share{Failed: r.Symptoms[doubled], Of: r.Payments}
+	root.Share, root.rated = check.Share{Failed: r.Symptoms[doubled], Of: r.Payments}, new(repeated)
 	root.Evidence.Cause = fmt.Sprintf("Now and then a repeat is booked again, whatever its values: %d of %d payments with %d repeats each were.",
 		r.Symptoms[doubled], r.Payments, repeats)
 	root.Evidence.Fix = "Each worker may remember only its own TransIDs, or a cache may drop some. " + oracle.CreditOnce
@@ -121,5 +122,5 @@ func (q *inquiry) failsAlways(symptom string) bool {
 
 func (q *inquiry) everCleared(f *Failure) bool {
 	_, cleared := q.tally(f.Case, f, manyCopies)
-	return cleared > 0
+	return cleared > 0 || f.Case.rounds > 0
 }

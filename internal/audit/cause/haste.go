@@ -62,9 +62,7 @@ func (b *Bench) settle(ctx context.Context) (findings []audit.Finding, err error
 	if b.Last, err = b.Audit.Settle(ctx); err != nil {
 		return nil, err
 	}
-	if b.Last.Closing != nil {
-		b.closings = append(b.closings, b.Last.Closing.Entry)
-	}
+	b.Last.Findings = append(b.Last.Findings, b.Last.Alike...)
 	for e, symptoms := range b.glanced {
 		b.misled = b.misled || !slices.Equal(symptoms, symptomsOf(b.Audit.Findings(e)))
 	}

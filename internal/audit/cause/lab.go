@@ -42,9 +42,11 @@ func (r Result) clears(symptom string) bool {
 
 // hides reports whether a symptom could not have shown, since it needs a booking and every payment was lost.
 func (r Result) hides(symptom string) bool {
-	return r.Payments > 0 && r.Symptoms[lost] == r.Payments && slices.ContainsFunc(ofBookings, func(money check.Money) bool {
-		return strings.HasSuffix(symptom, " "+string(money))
-	})
+	return r.Payments > 0 && r.Symptoms[lost] == r.Payments && needsBooking(symptom)
+}
+
+func needsBooking(symptom string) bool {
+	return slices.ContainsFunc(ofBookings, func(money check.Money) bool { return strings.HasSuffix(symptom, " "+string(money)) })
 }
 
 // Lab sends cases to the merchant, and gives a result for each after one shared wait.
@@ -60,15 +62,16 @@ type Bench struct {
 	Stray []audit.Finding
 	Last  audit.Outcome
 
-	// own is the wrong money of the cases' own payments, and closings are the closing controls that went wrong.
-	own      []audit.Finding
-	closings []*audit.Entry
+	// own is the wrong money of the cases' own payments.
+	own []audit.Finding
 	// hasty is set while experiments are judged at a glance. glanced then has the symptoms that each payment was taken
 	// to have, and misled is set once an audit has shown others.
 	hasty, misled bool
 	glanced       map[*audit.Entry][]string
 	// settled is all that the audits of one inquiry have found.
 	settled []audit.Finding
+	// resent has what Resend has found of each list of cases.
+	resent map[string]resent
 }
 
 // Lab gives the bench's Lab.

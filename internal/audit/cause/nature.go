@@ -108,6 +108,9 @@ func (q *inquiry) sort() error {
 			f.Case.rounds, f.nature = 0, notAlone
 		}
 	}
+	if err == nil {
+		err = q.sortFlaky(others)
+	}
 	return err
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/internal/transport"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
@@ -43,8 +44,6 @@ type Played struct {
 	Case, Whole Case
 	// Own is set unless it is one of the Others.
 	Own bool
-
-	payment c2b.Payment
 }
 
 // Play sends a case with fresh TransIDs, as often as it takes to be fairly sure of it.
@@ -66,6 +65,20 @@ func (pl *Player) Play(ctx context.Context, c Case) (sent []*Played, err error) 
 		}
 	}
 	return sent, nil
+}
+
+// PlayAll plays some cases, and gives the entries of their payments.
+func (pl *Player) PlayAll(ctx context.Context, cases []Case) (entries []*audit.Entry, err error) {
+	for _, c := range cases {
+		sent, err := pl.Play(ctx, c)
+		if err != nil {
+			return nil, err
+		}
+		for _, p := range sent {
+			entries = append(entries, p.Entry)
+		}
+	}
+	return entries, nil
 }
 
 // history is one round of one case.
@@ -144,7 +157,7 @@ func (h *history) start(ctx context.Context, c Case, own bool) (*Played, error) 
 	if err != nil {
 		return nil, err
 	}
-	played := &Played{Case: c, Whole: h.whole, Own: own, payment: p}
+	played := &Played{Case: c, Whole: h.whole, Own: own, Control: audit.Control{Payment: p}}
 	played.Entry, h.last, h.sent = a.Add(p.TransID, played), p, append(h.sent, played)
 	return played, nil
 }
@@ -164,6 +177,39 @@ func (c Case) Anew(facts oracle.Facts, fresh c2b.Payment) c2b.Payment {
 	return p
 }
 
+// Ordinary is the reverse of Anew.
+func Ordinary(t *target.Target, p c2b.Payment) c2b.Payment {
+	if t.Clock.Gave(p.Time) {
+		p.Time = time.Time{}
+	}
+	switch own := t.Facts.Payer(p.TransID); p.MSISDN {
+	case own:
+		p.MSISDN = t.Facts.Payer("")
+	case c2b.HashMSISDN(own):
+		p.MSISDN = c2b.HashMSISDN(t.Facts.Payer(""))
+	}
+	p.TransID, p.Account = "", t.AnyOrderIn(p.Account)
+	return p
+}
+
+// SentAs gives the case of an entry that a Player or the audit has sent, with its judgements. It has none of any other.
+func SentAs(t *target.Target, e *audit.Entry) (c Case, judgements []*oracle.Judgement) {
+	switch sender := e.Sender.(type) {
+	case *Played:
+		return sender.Case, sender.Judgements
+	case *audit.Control:
+		c = Case{Payment: Ordinary(t, sender.Payment), Form: sender.Form}
+		for _, j := range sender.Judgements {
+			c.Calls = append(c.Calls, j.Request.Op)
+		}
+		if c.Overlap = sender.Together > 0 && c.Repeats(); !c.Overlap {
+			c.Crowd = sender.Together
+		}
+		return c, sender.Judgements
+	}
+	return c, nil
+}
+
 // call makes the ith call of a case.
 func (h *history) call(ctx context.Context, c Case, i int, payments []*Played) error {
 	first, op, confirmed := payments[0], c.Calls[i], i > c.firstConfirmation()
@@ -178,7 +224,7 @@ func (h *history) call(ctx context.Context, c Case, i int, payments []*Played) e
 	case op == c2b.Validation:
 	case confirmed:
 		if payments = payments[:1]; c.Altered != nil && i == len(c.Calls)-1 {
-			first.payment.Amount, first.payment.Account = c.Altered.Amount, c.Altered.Account
+			first.Payment.Amount, first.Payment.Account = c.Altered.Amount, c.Altered.Account
 		}
 	case c.HangUp:
 		send, payments = h.abandon, payments[:1]
@@ -189,7 +235,7 @@ func (h *history) call(ctx context.Context, c Case, i int, payments []*Played) e
 	}
 	var requests []transport.Request
 	for _, p := range payments {
-		req, err := h.request(c, p.payment, op)
+		req, err := h.request(c, p.Payment, op)
 		if err == nil && h.Pace != nil {
 			err = h.Pace(ctx)
 		}
@@ -217,8 +263,11 @@ func (h *history) call(ctx context.Context, c Case, i int, payments []*Played) e
 		}
 		h.Audit.Note(p.Entry, j)
 		if p.Judgements = append(p.Judgements, j.Trimmed()); op == c2b.Validation && !c.NoReference {
-			p.payment.ThirdPartyID = cmp.Or(p.payment.ThirdPartyID, j.Echo())
+			p.Payment.ThirdPartyID = cmp.Or(p.Payment.ThirdPartyID, j.Echo())
 		}
+	}
+	if !c.HangUp || i != c.firstConfirmation() { // or else the merchant may be at work on it still
+		h.Audit.EndStep(ctx)
 	}
 	return nil
 }

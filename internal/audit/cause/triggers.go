@@ -214,10 +214,10 @@ func (f *Failure) mayCause(other *Failure) bool {
 }
 
 // shares reports whether a trigger is one of the failure's own. That is taken on trust only where the failure was
-// not studied, and was not seen to pass as it is.
+// not studied, and was not seen to pass as it is, or could have passed by its timing.
 func (q *inquiry) shares(f *Failure, t trigger) bool {
 	if f.studied && !f.Broad {
 		return slices.ContainsFunc(f.triggers, func(own trigger) bool { return isSubset(t.differences, own.differences) })
 	}
-	return !f.Unrepeatable && (f.nature == ownFault || !q.clears(f.Case, f))
+	return !f.Unrepeatable && (f.nature == ownFault || !q.clears(f.Case, f) || f.Case.timed() && t.least.timed())
 }

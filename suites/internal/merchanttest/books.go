@@ -239,14 +239,8 @@ func (s *Session) paymentOf(e *audit.Entry) *payment {
 	if p, ours := e.Sender.(*payment); ours {
 		return p
 	}
-	if played, ours := e.Sender.(*cause.Played); ours {
-		return &payment{Entry: e, Case: played.Case, judgements: played.Judgements}
-	}
-	p := &payment{Entry: e, Case: cause.Case{Payment: s.Facts.Payment("", time.Time{})}, judgements: e.Sender.(*audit.Control).Judgements}
-	for _, j := range p.judgements {
-		p.Calls = append(p.Calls, j.Request.Op)
-	}
-	return p
+	sent, judgements := cause.SentAs(s.Target, e)
+	return &payment{Entry: e, Case: sent, judgements: judgements}
 }
 
 // report hands some of the failures to the run.

@@ -31,23 +31,28 @@ func (t *T) explain() {
 		t.Must(errors.New("validation_url and confirmation_url are swapped: the first books payments, and the second only decides on them. " +
 			"Correct them here, and check where you registered them"))
 	}
-	bench := &cause.Bench{Player: cause.Player{Audit: t.Audit}, GiveUp: time.Now().Add(experimentTime)}
+	defer t.Audit.StopItemising()
+	ctx, bench := t.Context(), &cause.Bench{Player: cause.Player{Audit: t.Audit}, GiveUp: time.Now().Add(experimentTime), Stray: t.outcome.Alike}
 	slices.SortStableFunc(t.failures, func(a, b *cause.Failure) int {
 		return slices.Index(t.ran, a.Check.ID) - slices.Index(t.ran, b.Check.ID)
 	})
 	var err error
-	if t.failures, err = bench.Explain(t.Context(), t.failures); err == nil {
-		err = t.explainSurplus(bench)
-	}
-	if err == nil {
-		err = t.traceSurplus(bench)
-	}
-	if err == nil {
-		err = t.traceBalance(bench)
-	}
 	var unexplained []audit.Finding
-	if err == nil {
-		unexplained, err = bench.Unexplained(t.Context(), t.failures)
+	t.failures, err = bench.Explain(ctx, t.failures)
+	for _, step := range []func(*cause.Bench) error{
+		t.explainSurplus, t.traceSurplus, t.traceBalance,
+		func(b *cause.Bench) error { return b.MeasureRates(ctx, t.failures) },
+		func(b *cause.Bench) error { return b.Survey(ctx, t.failures) },
+		t.traceOneOffs,
+		func(b *cause.Bench) (err error) {
+			unexplained, err = b.Unexplained(ctx, t.failures)
+			return err
+		},
+		t.traceOneOffs,
+	} {
+		if err == nil {
+			err = step(bench)
+		}
 	}
 	for _, f := range unexplained {
 		if failure := t.failWith(f); bench.Last.Stopped && f.Money == check.Lost {
@@ -97,12 +102,31 @@ func (t *T) traceBalance(bench *cause.Bench) error {
 	if slices.Contains(f.Labels, audit.Unexplained) { // chance could make any payment that is booked look guilty
 		suspects = slices.DeleteFunc(suspects, func(s suspect) bool { return !s.isMalformed() })
 	}
-	guilty, err := alwaysWrong(suspects, func(cases []cause.Case) (bool, error) { return bench.Unbalances(t.Context(), cases...) })
+	guilty, wavered, err := alwaysWrong(suspects, func(cases []cause.Case) (int, error) {
+		off, err := bench.Imbalance(t.Context(), cases...)
+		return int(off), err
+	})
 	for _, s := range guilty {
-		f.Labels = append(f.Labels, tracedCase("a balance is wrong after "+s.name))
+		if s.sample {
+			f.Sampled = append(f.Sampled, s.name)
+		} else {
+			f.Labels = append(f.Labels, tracedCase("a balance is wrong after "+s.name))
+		}
+	}
+	if wavered && !slices.Contains(f.Labels, audit.Unexplained) {
+		f.Labels, f.Evidence.Cause = append(f.Labels, audit.Unexplained), f.Evidence.Cause+" One payment left it wrong in another way when it was sent again."
 	}
 	if i := slices.IndexFunc(guilty, suspect.isMalformed); i >= 0 {
-		f.Evidence.Cause += " A malformed confirmation moves a balance, such as that of " + guilty[i].name + "."
+		f.Evidence.Cause, t.namelessFail = f.Evidence.Cause+" A malformed confirmation moves a balance, such as that of "+guilty[i].name+".", true
+	}
+	if plain := t.space().Plain(); err == nil && slices.Contains(f.Labels, audit.Unexplained) {
+		if slices.Contains(t.outcome.Findings[found].About, audit.AnyValidation) {
+			plain.Calls = []c2b.Operation{c2b.Confirmation}
+		}
+		f.Rate, err = bench.Rate(plain, func(batch []cause.Case) (int, error) {
+			off, err := bench.Imbalance(t.Context(), batch...)
+			return int((off + plain.Amount - 1) / plain.Amount), err
+		})
 	}
 	if err == nil {
 		_, err = bench.Lab(t.Context())(nil) // it audits what was sent

@@ -70,7 +70,11 @@ func (t *T) health(op c2b.Operation) (*Delivery, *oracle.Finding) {
 	j, f, err := t.Health(t.Context(), op)
 	t.Must(err)
 	p := t.Facts.Payment(j.Request.Get(c2b.TransID), t.PlainPayment.Time)
-	return t.note(t.record(p, op, dialect.Plain, nil), j), f
+	d := t.note(t.record(p, op, dialect.Plain, nil), j)
+	if j.Exchange.Answered() {
+		t.Audit.EndStep(t.Context())
+	}
+	return d, f
 }
 
 func describeRequest(j *oracle.Judgement) string {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
@@ -26,15 +25,14 @@ const traced = "ledger/any: a payment that was traced"
 // triggered is likewise, for the trigger that experiments have found.
 const triggered = "ledger/any: a trigger"
 
-func tracedCase(what string) string { return caseUnder(traced, what) }
+// sampled is likewise, for the values that a failure's trigger was tried with.
+const sampled = check.SentAgain
 
-func caseUnder(sent, what string) string {
-	return sent + " (" + strings.NewReplacer("(", "[", ")", "]").Replace(what) + ")"
-}
+func tracedCase(what string) string { return check.CaseUnder(traced, what) }
 
 // scopeOf gives what a failure adds to the scope of the check that accounts for it.
 func (s *Session) scopeOf(f *cause.Failure) check.Scope {
-	scope := check.Scope{Cases: f.Labels}
+	scope := check.Scope{Cases: slices.Clone(f.Labels)}
 	if f.Root != nil {
 		return scope
 	}
@@ -50,7 +48,7 @@ func (s *Session) scopeOf(f *cause.Failure) check.Scope {
 	}
 	// A second fault may spoil only the same cases as the first, and show in nothing but a wider trigger.
 	if f.Steady && f.Labels != nil && f.Evidence.Money != "" {
-		scope.Cases = append(scope.Cases, caseUnder(triggered, f.Trigger+": "+whatWentWrong(f)))
+		scope.Cases = append(scope.Cases, check.CaseUnder(triggered, f.Trigger+": "+whatWentWrong(f)))
 	}
 	// Wrong money that no check asked about must not pass under a waiver of its rule for want of a name.
 	if f.Unclaimed && f.Check.ID == f.Rule.ID && f.Evidence.Money != "" && f.Evidence.Money != check.Misdated {
@@ -60,6 +58,20 @@ func (s *Session) scopeOf(f *cause.Failure) check.Scope {
 		case f.Labels == nil && f.Trigger != "":
 			scope.Cases = append(scope.Cases, tracedCase("drawn, with "+f.Trigger+": "+whatWentWrong(f)))
 		}
+	}
+	if c := f.Case; f.Labels == nil && f.Trigger == "" && f.Evidence.Money != "" && f.Evidence.Money != check.Misdated && !c.Overlap && c.Crowd == 0 && !c.HangUp {
+		scope.Cases = append(scope.Cases, check.CaseUnder(sampled, "no cause was found: "+whatWentWrong(f)))
+	}
+	for _, value := range f.Sampled {
+		scope.Cases = append(scope.Cases, check.CaseUnder(sampled, value+": "+whatWentWrong(f)))
+	}
+	byChance := slices.IndexFunc(f.Labels, func(label string) bool { return label == audit.Unexplained || label == straysByChance })
+	if f.Rate.Of > 0 {
+		scope.Rates = map[string]check.Share{f.Labels[max(byChance, 0)]: f.Rate}
+	}
+	// Whether such a fault hits the load or a trial differs from run to run.
+	if f.Labels != nil && (f.HitsAny() || f.Rate.Of > 0 || byChance >= 0 || slices.Contains(f.Labels, audit.Raced)) {
+		scope.Cases = append(scope.Cases, check.Beside(f.Evidence).Cases...)
 	}
 	if f.Limit != "" {
 		scope.Cases = append(scope.Cases, named("from "+f.Limit))

@@ -33,6 +33,8 @@ type payment struct {
 	detail string
 	// unrepeatable is set if it was sent in a way that its Case does not say, and tookDown if the merchant died of it.
 	unrepeatable, tookDown bool
+	// forgeries counts those of its confirmations that lacked the credential.
+	forgeries int
 }
 
 // Delivery is one callback that a check has made.
@@ -74,21 +76,6 @@ func (t *T) Fresh(drawn c2b.Payment, usualTime time.Time) c2b.Payment {
 	return t.NewPayment(func(own *c2b.Payment) { *own = cause.Case{Payment: drawn}.Anew(t.Facts, *own) })
 }
 
-// ordinaryValues is the reverse of Fresh.
-func (s *Session) ordinaryValues(p c2b.Payment) c2b.Payment {
-	if s.Clock.Gave(p.Time) {
-		p.Time = time.Time{}
-	}
-	switch own := s.Facts.Payer(p.TransID); p.MSISDN {
-	case own:
-		p.MSISDN = s.Facts.Payer("")
-	case c2b.HashMSISDN(own):
-		p.MSISDN = c2b.HashMSISDN(s.Facts.Payer(""))
-	}
-	p.TransID, p.Account = "", s.AnyOrderIn(p.Account)
-	return p
-}
-
 // record notes that a callback of a payment is about to be made.
 func (t *T) record(p c2b.Payment, op c2b.Operation, form dialect.Form, damages []*cause.Damage) *payment {
 	r := t.payments[p.TransID]
@@ -99,7 +86,7 @@ func (t *T) record(p c2b.Payment, op c2b.Operation, form dialect.Form, damages [
 	r.by, r.broad = t.Check(), t.broad
 	switch confirmed := slices.Contains(r.Calls, c2b.Confirmation); {
 	case !confirmed:
-		r.Payment, r.NoReference = t.ordinaryValues(p), op == c2b.Confirmation && t.PlainPayment.ThirdPartyID != "" && p.ThirdPartyID == ""
+		r.Payment, r.NoReference = cause.Ordinary(t.Target, p), op == c2b.Confirmation && t.PlainPayment.ThirdPartyID != "" && p.ThirdPartyID == ""
 		if p.ThirdPartyID == r.reference {
 			r.ThirdPartyID = ""
 		}

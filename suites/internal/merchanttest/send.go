@@ -95,6 +95,9 @@ func (t *T) send(r *payment, op c2b.Operation, req transport.Request) *Delivery 
 	t.Must(err)
 	d := t.note(r, j)
 	t.stopIfLimited(d)
+	if j.Exchange.Answered() { // or else the merchant may be at work on it still, or down
+		t.Audit.EndStep(t.Context())
+	}
 	return d
 }
 
@@ -124,9 +127,10 @@ func (t *T) Forge(p c2b.Payment, forgery target.Forgery) *Delivery {
 	maps.Copy(req.Header, forgery.Header)
 	j, err := t.Judge(c2b.Confirmation, forgery.Client.Do(t.Context(), req))
 	t.Must(cmp.Or(t.Context().Err(), err))
-	t.Audit.NoteForgery(r.Entry, forgery.Name)
+	t.Audit.NoteForgery(r.Entry, j, forgery.Name)
+	t.Audit.EndStep(t.Context())
 	r.judgements = append(r.judgements, j.Trimmed())
-	r.unrepeatable = true
+	r.unrepeatable, r.forgeries = true, r.forgeries+1
 	return &Delivery{Judgement: j, payment: r, By: t.Check()}
 }
 
@@ -155,15 +159,17 @@ func (t *T) ConfirmTogether(payments []c2b.Payment, form dialect.Form) (deliveri
 		}
 		j, err := t.Judge(c2b.Confirmation, exchanges[i])
 		t.Must(err)
-		d := t.note(r, j)
+		deliveries = append(deliveries, t.note(r, j))
+	}
+	t.Audit.EndStep(t.Context())
+	for i, d := range deliveries {
 		// A full listen queue turns connections away before the merchant's code sees them. One that the merchant
 		// has read is never sent again: hanging up on it is its answer.
-		if !j.Exchange.Delivered() {
+		if !d.Exchange.Delivered() {
 			t.Notice("Some of the connections that were opened together were turned away unread, and were tried again. " +
 				"The Broker may not try again: make the server's listen queue longer.")
-			d = t.send(r, c2b.Confirmation, requests[i])
+			deliveries[i] = t.send(d.payment, c2b.Confirmation, requests[i])
 		}
-		deliveries = append(deliveries, d)
 	}
 	t.stopIfLimited(deliveries...)
 	return deliveries, together

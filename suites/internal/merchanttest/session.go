@@ -72,6 +72,8 @@ type Session struct {
 	outcome  *audit.Outcome // nil until the audit
 	// surplus is set if the count found rows that no TransID does, and no lost payment accounts for.
 	surplus bool
+	// namelessFail is set if a malformed confirmation is known to leave the count or a balance wrong.
+	namelessFail bool
 
 	// Load is the report of the load that the latency checks share, once it has run.
 	Load *check.Report
@@ -99,16 +101,16 @@ func Open(ctx context.Context, t *target.Target, seed uint64, premises Premises)
 	if err := t.Preflight(ctx); err != nil {
 		return nil, err
 	}
-	a, err := audit.Open(ctx, t, audit.Options{})
+	a, err := audit.Open(ctx, t, audit.Options{Itemise: t.SumsWaived})
 	if err != nil {
 		return nil, err
 	}
 	s := &Session{
 		Target: t, Audit: a, Seed: seed, premises: premises,
-		payments: map[string]*payment{}, sent: map[string]bool{anyPayment: true, traced: true, triggered: true},
+		payments: map[string]*payment{}, sent: map[string]bool{anyPayment: true, traced: true, triggered: true, sampled: true, check.SentBeside: true},
 		claims: map[string]*claim{}, transIDs: map[*cause.Failure]string{}, shared: map[string]any{},
 	}
-	plain := &payment{Entry: cmp.Or(a.Opening, new(audit.Entry)), Case: cause.Case{Payment: s.ordinaryValues(t.PlainPayment)}}
+	plain := &payment{Entry: cmp.Or(a.Opening, new(audit.Entry)), Case: cause.Case{Payment: cause.Ordinary(t, t.PlainPayment)}}
 	plain.Time, plain.ThirdPartyID, plain.Sender, plain.Calls = time.Time{}, "", plain, t.Operations()
 	for _, op := range t.Operations() {
 		plain.judgements = append(plain.judgements, t.Plain[op])

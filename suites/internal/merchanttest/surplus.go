@@ -45,7 +45,7 @@ func (t *T) explainSurplus(bench *cause.Bench) error {
 	if err == nil && surplusIn(bench.Last.Findings) > 0 && results[0].Symptoms[root.Symptom] > 0 {
 		for _, f := range t.failures {
 			if f.Check.ID == oracle.NoBlankRows.ID {
-				f.Root, f.Unclaimed = root, false
+				f.Root, f.Unclaimed, f.Labels = root, false, []string{check.LostAsStray}
 			}
 		}
 	}
@@ -63,26 +63,30 @@ func (t *T) traceSurplus(bench *cause.Bench) error {
 	f := t.failures[i]
 	label := func(sent string) string { return sent + " (a row that no TransID finds)" }
 	f.Labels = append(f.Labels, label(anyPayment))
-	guilty, err := alwaysWrong(t.suspects(), func(cases []cause.Case) (bool, error) {
-		strays, err := t.straysOf(bench, cases)
-		return strays > 0, err
-	})
+	strays := func(cases []cause.Case) (int, error) { return t.straysOf(bench, cases) }
+	guilty, byChance, err := alwaysWrong(t.suspects(), strays)
 	if err != nil {
 		return err
 	}
 	var named []string
 	for _, s := range guilty {
-		named, f.Labels = text.Union(named, []string{s.description}), text.Union(f.Labels, []string{label(s.name), label(s.kind)})
-	}
-	strays := 1
-	if guilty != nil {
-		f.Evidence.Cause = "Sent by itself, this adds a row that no TransID finds: " + strings.Join(named[:min(len(named), mostNamed)], "; ") + "."
-		if strays, err = t.straysOf(bench, t.innocents(guilty)); strays > 0 {
-			f.Evidence.Cause += " Now and then another payment does too."
+		named, t.namelessFail = text.Union(named, []string{s.description}), t.namelessFail || s.isMalformed()
+		if s.sample {
+			f.Sampled = append(f.Sampled, s.name)
+		} else {
+			f.Labels = text.Union(f.Labels, []string{label(s.name), label(s.kind)})
 		}
 	}
-	if strays > 0 {
-		f.Labels = append(f.Labels, tracedCase("now and then it adds a row that no TransID finds"))
+	if guilty != nil {
+		f.Evidence.Cause = "Sent by itself, this adds a row that no TransID finds: " + strings.Join(named[:min(len(named), mostNamed)], "; ") + "."
+		var more int
+		if more, err = strays(t.innocents(guilty)); more > 0 || byChance {
+			f.Evidence.Cause, byChance = f.Evidence.Cause+" Now and then another payment does too.", true
+		}
+	}
+	if err == nil && (byChance || guilty == nil) {
+		f.Labels = append(f.Labels, straysByChance)
+		f.Rate, err = bench.Rate(t.space().Plain(), strays)
 	}
 	if err == nil {
 		_, err = bench.Lab(t.Context())(nil) // it audits what was sent
@@ -90,21 +94,31 @@ func (t *T) traceSurplus(bench *cause.Bench) error {
 	return err
 }
 
-// alwaysWrong gives the suspects that something holds of each time that they are sent, and so not by chance.
-func alwaysWrong(suspects []suspect, wrong func([]cause.Case) (bool, error)) (guilty []suspect, err error) {
-	const tries = 4
+var straysByChance = tracedCase("now and then it adds a row that no TransID finds")
+
+// alwaysWrong gives the suspects that are wrong by some measure each time that they are sent, and so not by chance. It
+// reports whether any was wrong at one time and not, or not as much, at another.
+func alwaysWrong(suspects []suspect, measure func([]cause.Case) (int, error)) (guilty []suspect, wavered bool, err error) {
+	const few = 3
 	for _, s := range suspects {
-		always := true
-		for try := 0; always && try < tries; try++ {
-			if always, err = wrong(s.cases); err != nil {
-				return nil, err
-			}
+		tries := audit.SureTries
+		if len(guilty) >= few && !wavered { // the fault is known to be steady
+			tries = few
 		}
-		if always {
+		first, err := measure(s.cases)
+		always := first > 0
+		for try := 1; always && err == nil && try < tries; try++ {
+			var again int
+			again, err = measure(s.cases)
+			always, wavered = again > 0, wavered || again != first
+		}
+		if err != nil {
+			return nil, false, err
+		} else if always {
 			guilty = append(guilty, s)
 		}
 	}
-	return guilty, nil
+	return guilty, wavered, nil
 }
 
 // innocents gives as many payments as the run has had, in which the faults of some suspects cannot show.
@@ -126,6 +140,8 @@ func (t *T) innocents(guilty []suspect) (cases []cause.Case) {
 type suspect struct {
 	name, kind, description string
 	cases                   []cause.Case
+	// sample is set for one that no check has sent.
+	sample bool
 }
 
 func (s suspect) isMalformed() bool { return strings.HasSuffix(s.kind, malformed) }
@@ -147,8 +163,16 @@ func (t *T) suspects() (all []suspect) {
 		}
 		all[i].cases = append(all[i].cases, p.Case)
 	}
+	for _, one := range t.space().Samples() {
+		if !t.Audit.Queues() && t.Selected(anyValidPayment) {
+			all = append(all, suspect{name: one.Name, description: one.Name, cases: []cause.Case{one.Case}, sample: true})
+		}
+	}
 	return all
 }
+
+// anyValidPayment is the check that draws the like of the samples.
+const anyValidPayment = "property/any-valid-payment"
 
 const malformed = "a malformed confirmation"
 
@@ -167,12 +191,8 @@ func (t *T) straysOf(bench *cause.Bench, cases []cause.Case) (int, error) {
 	ctx := t.Context()
 	before, err := t.Probe.Count(ctx)
 	var entries []*audit.Entry
-	for i := 0; i < len(cases) && err == nil; i++ {
-		var sent []*cause.Played
-		sent, err = bench.Play(ctx, cases[i])
-		for _, p := range sent {
-			entries = append(entries, p.Entry)
-		}
+	if err == nil {
+		entries, err = bench.PlayAll(ctx, cases)
 	}
 	if err == nil && t.Audit.Queues() {
 		err = t.Audit.AwaitSettled(ctx, entries...)

@@ -56,7 +56,15 @@ func (t *T) TakeOwnCalls(rules sandboxtest.Rules) {
 	t.takeTrials(t.ownCalls)
 }
 
-// recordTrials hands the failures to the run. One of another group's rule is left out if that has failed already.
+// BlameBeside fails a rule for payments that no check has sent.
+func (t *T) BlameBeside(rule check.Check, evidence ...check.Evidence) {
+	for _, e := range evidence {
+		t.Blame(rule, e, false)
+	}
+	t.Run().Widen(rule.ID, check.Beside(evidence...))
+}
+
+// recordTrials hands the failures to the run.
 func (t *T) recordTrials(r *trials.Result, groups ...string) {
 	for _, f := range r.Failures {
 		switch {
@@ -66,8 +74,8 @@ func (t *T) recordTrials(r *trials.Result, groups ...string) {
 			t.Blame(f.Check, f.Evidence, true)
 		case slices.Contains(groups, f.Check.Group()):
 			t.Run().Record(f.Check, f.Evidence)
-		case t.FirstBroken(f.Check.ID) == "":
-			t.Blame(f.Check, f.Evidence, false)
+		default:
+			t.BlameBeside(f.Check, f.Evidence)
 		}
 		t.Run().Widen(cmp.Or(f.Root, f.Check.ID), check.Scope{Causes: f.Causes})
 	}

@@ -2,6 +2,7 @@ package spec
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"time"
 
@@ -121,6 +122,10 @@ func (r *Run) Widen(id string, more check.Scope) {
 	s := r.scopes[id]
 	s.Cases, s.Causes = text.Union(s.Cases, more.Cases), text.Union(s.Causes, more.Causes)
 	s.ByChance = check.Share{Failed: s.ByChance.Failed + more.ByChance.Failed, Of: max(s.ByChance.Of, more.ByChance.Of)}
+	if s.Rates == nil && more.Rates != nil {
+		s.Rates = map[string]check.Share{}
+	}
+	maps.Copy(s.Rates, more.Rates)
 	r.scopes[id] = s
 }
 

@@ -1,0 +1,133 @@
+package cause
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/generate"
+)
+
+// This file measures how far a fault reaches: how often it comes, and for which values. A waiver is held to that.
+
+// Rate sends a case in batches, until so many have failed that a rate twice as high would show, or a bound is reached.
+// The caller's count gives how many of a batch went wrong.
+func (b *Bench) Rate(c Case, count func(batch []Case) (int, error)) (s check.Share, err error) {
+	const enough, first, mostIfNone, most = 200, 200, 1000, 5000
+	for n, start := first, time.Now(); n >= first/2; {
+		failed, err := count(slices.Repeat([]Case{c.alone()}, n))
+		if err != nil {
+			return check.Share{}, err
+		}
+		s = check.Share{Failed: s.Failed + min(failed, n), Of: s.Of + n}
+		wanted := mostIfNone
+		if s.Failed > 0 {
+			wanted = min(most, enough*s.Of/s.Failed)
+		}
+		n = min(wanted, int(time.Duration(s.Of)*lastLook/time.Since(start))) - s.Of
+	}
+	return s, nil
+}
+
+// MeasureRates gives each failure that comes now and then its Rate.
+func (b *Bench) MeasureRates(ctx context.Context, failures []*Failure) (err error) {
+	for _, f := range failures {
+		if f.rated == nil || f.Root != nil || b.Last.Stopped {
+			continue
+		}
+		f.Rate, err = b.Rate(*f.rated, func(batch []Case) (int, error) {
+			failing, err := b.failing(ctx, batch, f.Symptom)
+			return len(failing), err
+		})
+		if err != nil {
+			return err
+		}
+		if f.isFlaky() {
+			f.Evidence.Cause += fmt.Sprintf(" It hit %d of %d such payments.", f.Rate.Failed, f.Rate.Of)
+		}
+	}
+	return nil
+}
+
+// failing gives the places of the cases that have a symptom.
+func (b *Bench) failing(ctx context.Context, cases []Case, symptom string) (places []int, err error) {
+	known := len(b.own)
+	results, err := b.tryAll(ctx, cases)
+	for i := 0; err == nil && i < len(cases); i++ {
+		if results[i].shows(symptom) {
+			places = append(places, i)
+		}
+	}
+	b.Stray = append(b.Stray, slices.DeleteFunc(slices.Clone(b.own[known:]), func(f audit.Finding) bool { return f.Symptom() == symptom })...)
+	return places, err
+}
+
+// tryAll is try, however long the experiments have taken. The caller bounds the number of cases.
+func (b *Bench) tryAll(ctx context.Context, cases []Case) ([]Result, error) {
+	b.GiveUp = time.Now().Add(time.Hour)
+	return b.try(ctx, append(slices.Clip(cases), SpaceOf(b.Audit.Target).Plain())) // the last spares the audit's own control
+}
+
+// Sample is a plain payment with one value changed to one that a property might draw.
+type Sample struct {
+	Case
+	Name string
+}
+
+// Samples gives the same ones in every run.
+func (s Space) Samples() (all []Sample) {
+	for _, p := range generate.Samples(s.Facts) {
+		c := s.Plain()
+		c.Payment = p
+		if c.Time.Equal(generate.UsualTime) {
+			c.Time = time.Time{}
+		}
+		all = append(all, Sample{c, generate.DescribeSample(s.Facts, p)})
+	}
+	return all
+}
+
+// Survey finds the samples that go wrong like each failure, in the parts of a payment where its trigger lies. A trigger
+// such as "a name that is not all plain letters" would otherwise stand for values that are right today.
+func (b *Bench) Survey(ctx context.Context, failures []*Failure) error {
+	s, surveyed := SpaceOf(b.Audit.Target), map[string]bool{}
+	for _, f := range failures {
+		parts := strings.Split(f.Part, " and ")
+		if f.Evidence.Money == check.Misdated {
+			parts = []string{"time"}
+		} else if !f.Steady || f.Evidence.Money == "" {
+			continue
+		}
+		if f.Root != nil || b.Last.Stopped || slices.ContainsFunc(failures, func(other *Failure) bool { return other.Symptom == f.Symptom && other.HitsAny() }) {
+			continue
+		}
+		samples := slices.DeleteFunc(s.Samples(), func(one Sample) bool {
+			return surveyed[f.Symptom+one.Name] || !slices.ContainsFunc(s.differences(one.Case), func(d difference) bool { return slices.Contains(parts, d.part) })
+		})
+		for _, one := range samples {
+			surveyed[f.Symptom+one.Name] = true
+		}
+		for try := 0; try < sureCopies && len(samples) > 0; try++ {
+			var cases []Case
+			for _, one := range samples {
+				cases = append(cases, one.Case)
+			}
+			places, err := b.failing(ctx, cases, f.Symptom)
+			if err != nil {
+				return err
+			}
+			for i, place := range places {
+				samples[i] = samples[place]
+			}
+			samples = samples[:len(places)]
+		}
+		for _, one := range samples {
+			f.Sampled = append(f.Sampled, one.Name)
+		}
+	}
+	return nil
+}

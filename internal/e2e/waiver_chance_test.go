@@ -1,0 +1,223 @@
+package e2e
+
+import (
+	"encoding/json"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"net/http/httptest"
+	"regexp"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/c2bspec/c2bspec/harness/merchant"
+)
+
+// coin gives a source of chance that many requests may share.
+func coin(seed uint64, rate float64) func() bool {
+	var mu sync.Mutex
+	random := rand.New(rand.NewPCG(seed, *truthSeed))
+	return func() bool {
+		mu.Lock()
+		defer mu.Unlock()
+		return random.Float64() < rate
+	}
+}
+
+// skewed is the reference merchant, whose probes of the balances and the effects are off by what a test adds.
+type skewed struct {
+	http.Handler
+	// confirmed is called before each confirmation, and says whether the merchant gets it.
+	confirmed func(s *skewed, fields map[string]string, repeat bool) bool
+
+	mu       sync.Mutex
+	seen     map[string]bool
+	cents    map[string]int64
+	receipts map[string]int64
+}
+
+func (u *user) skewed(options merchant.Options, confirmed func(s *skewed, fields map[string]string, repeat bool) bool) {
+	s := &skewed{Handler: u.newMerchant(options), confirmed: confirmed, seen: map[string]bool{}, cents: map[string]int64{}, receipts: map[string]int64{}}
+	u.write("c2bspec.yaml", merchant.Config(u.serve(s), "daraja", quickSettle+8*options.Queue))
+}
+
+func (s *skewed) credit(fields map[string]string, sign int64) {
+	cents, _ := strconv.ParseInt(strings.Replace(fields["TransAmount"], ".", "", 1), 10, 64)
+	s.cents[fields["BillRefNumber"]] += sign * cents
+}
+
+var wellFormedAmount = regexp.MustCompile(`^[1-9]\d*\.\d\d$`)
+
+func (s *skewed) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	var fields map[string]string
+	s.mu.Lock()
+	cents, receipts, gets := s.cents[r.URL.Query().Get("account")], s.receipts[r.URL.Query().Get("trans_id")], true
+	if r.URL.Path == "/confirm" && json.Unmarshal([]byte(peek(r)), &fields) == nil && fields["TransID"] != "" && fields["BusinessShortCode"] == "600638" &&
+		wellFormedAmount.MatchString(fields["TransAmount"]) {
+		gets = s.confirmed(s, fields, s.seen[fields["TransID"]])
+		s.seen[fields["TransID"]] = true
+	}
+	s.mu.Unlock()
+	own := httptest.NewRecorder()
+	switch {
+	case !gets:
+		acknowledge(w)
+	case r.URL.Path == "/ledger/balance":
+		s.Handler.ServeHTTP(own, r)
+		booked, _ := strconv.ParseFloat(strings.TrimSpace(own.Body.String()), 64)
+		fmt.Fprintf(w, "%.2f\n", booked+float64(cents)/100)
+	case r.URL.Path == "/ledger/effects":
+		s.Handler.ServeHTTP(own, r)
+		sent, _ := strconv.ParseInt(strings.TrimSpace(own.Body.String()), 10, 64)
+		fmt.Fprintln(w, max(0, sent+receipts))
+	default:
+		s.Handler.ServeHTTP(w, r)
+	}
+}
+
+func losingWhen(holds func(fields map[string]string) bool) func(*skewed, map[string]string, bool) bool {
+	return func(_ *skewed, fields map[string]string, _ bool) bool { return !holds(fields) }
+}
+
+func TestAWaiverHoldsForAFaultThatComesPartOfTheTime(t *testing.T) {
+	t.Parallel()
+	type fault = func(s *skewed, fields map[string]string, repeat bool, hit func() bool) bool
+	for name, c := range map[string]struct {
+		want  string
+		fault fault
+	}{
+		"a name": {"Now and then a payment with an apostrophe in a name", func(_ *skewed, f map[string]string, _ bool, hit func() bool) bool {
+			return !strings.Contains(f["FirstName"]+f["MiddleName"]+f["LastName"], "'") || !hit()
+		}},
+		"a hash": {"Now and then a payment with a hashed MSISDN", func(_ *skewed, f map[string]string, _ bool, hit func() bool) bool {
+			return len(f["MSISDN"]) != 64 || !hit()
+		}},
+		"a receipt": {"Now and then a payment whose confirmation is repeated has too many effects", func(s *skewed, f map[string]string, repeat bool, hit func() bool) bool {
+			if repeat && hit() {
+				s.receipts[f["TransID"]]++
+			}
+			return true
+		}},
+		"a balance": {"ledger/balance", func(s *skewed, f map[string]string, repeat bool, hit func() bool) bool {
+			if repeat && hit() {
+				s.credit(f, +1)
+			}
+			return true
+		}},
+		"a repeat": {want: "Now and then a repeat is booked again"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			u := parallelUser(t)
+			serve := func(seed uint64) {
+				hit := coin(seed, *flakyRate)
+				if c.fault == nil {
+					u.target(u.forgetsRepeats(hit, false), "daraja")
+					u.editConfig(`  (count|balance|effects)_url.*\n`, "")
+					return
+				}
+				u.skewed(merchant.Options{}, func(s *skewed, f map[string]string, repeat bool) bool { return c.fault(s, f, repeat, hit) })
+			}
+			only := []string{"--skip", "malformed", "--skip", "security", "--skip", "idempotency/concurrent-confirmation", "--skip", "property/delivery-orders"}
+			serve(1)
+			if o := u.waiveAll(false, only...).expect(1, c.want); u.report().Count("fail") != 1 {
+				t.Fatal(o.brief())
+			}
+			for seed := range *flakyGates {
+				serve(seed + 2)
+				u.run(gateWithSeed(int(seed)+2, only...)...).expect(0)
+			}
+		})
+	}
+}
+
+func TestAWaiverForALossByChanceCoversNoHigherRate(t *testing.T) {
+	u := parallelUser(t)
+	losesOneIn := func(n int64) {
+		var sent atomic.Int64
+		u.skewed(merchant.Options{}, losingWhen(func(map[string]string) bool { return sent.Add(1)%n == 0 }))
+	}
+	only := []string{"--only", "ledger/cents", "--only", "wire"}
+	losesOneIn(13)
+	u.waiveAll(false, only...)
+	losesOneIn(13)
+	u.run(gateWithSeed(2, only...)...).expect(0)
+	losesOneIn(6)
+	u.run(gateWithSeed(2, only...)...).expect(1, "a higher rate")
+}
+
+func TestAWaiverCoversNoOtherValueWithItsTrigger(t *testing.T) {
+	u := parallelUser(t)
+	losing := func(characters string) {
+		u.skewed(merchant.Options{}, losingWhen(func(f map[string]string) bool {
+			return strings.ContainsAny(f["FirstName"]+f["MiddleName"]+f["LastName"], characters)
+		}))
+	}
+	losing("-")
+	u.waiveAll(false)
+	u.run(gateWithSeed(2)...).expect(0)
+	losing("-,")
+	u.run(gateWithSeed(2)...).expect(1, `FirstName "A,a"`)
+}
+
+// The second fault misses the credit of one payment in the whole run.
+func TestAWaiverForABalanceCoversNoMissedCredit(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		options merchant.Options
+		nth     int
+	}{
+		"in the checks":      {merchant.Options{Faults: []string{"credits-before-insert"}}, 3},
+		"in the experiments": {merchant.Options{Faults: []string{"balance-drops-cents"}}, 350},
+		"behind a race":      {merchant.Options{Faults: []string{"reads-then-writes"}}, 2},
+		"behind stray rows":  {merchant.Options{Faults: []string{"books-no-trans-id"}}, 3},
+		"behind a queue":     {merchant.Options{Faults: []string{"balance-drops-cents"}, Queue: 10 * time.Millisecond}, 3},
+	} {
+		t.Run(name, func(t *testing.T) {
+			u := parallelUser(t)
+			missing := func(nth int) {
+				u.skewed(c.options, func(s *skewed, f map[string]string, repeat bool) bool {
+					if !repeat && f["BillRefNumber"] == "ACC-1001" {
+						if nth--; nth == -1 {
+							s.credit(f, -1)
+						}
+					}
+					return true
+				})
+			}
+			only := []string{"--only", "ledger/balance", "--only", "ledger/no-blank-rows", "--only", "ledger/cents"}
+			missing(-1)
+			u.waiveAll(false, only...)
+			missing(-1)
+			u.run(gateWithSeed(2, only...)...).expect(0)
+			missing(c.nth)
+			u.run(gateWithSeed(2, only...)...).expect(1, "sent again")
+		})
+	}
+}
+
+func TestAWaiverThatNamesNoCauseCoversOneFault(t *testing.T) {
+	u := parallelUser(t)
+	u.write("baseline.yaml", "{format_version: 1, waivers: [{reason: known, check: property/any-valid-payment}]}")
+	gate := gateWithSeed(1)
+	bracket := func(f map[string]string) bool {
+		return strings.Contains(f["FirstName"]+f["MiddleName"]+f["LastName"], "(")
+	}
+	u.skewed(merchant.Options{}, losingWhen(bracket))
+	u.run(gate...).expect(0, "covers every fault under that check")
+	m := u.newMerchant(merchant.Options{})
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var f map[string]string
+		if r.URL.Path == "/confirm" && json.Unmarshal([]byte(peek(r)), &f) == nil && bracket(f) {
+			acknowledge(w)
+			return
+		} else if strings.HasPrefix(f["TransTime"], "202606") {
+			r = withBody(r, strings.Replace(peek(r), `"TransAmount":"`, `"TransAmount":"1`, 1))
+		}
+		m.ServeHTTP(w, r)
+	}), "daraja")
+	u.run(gate...).expect(1, "two faults")
+}
