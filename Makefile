@@ -16,7 +16,7 @@ export GOFLAGS := $(shell go env GOFLAGS) -trimpath
 # Homebrew keeps its libxml2 off the usual path.
 export PKG_CONFIG_PATH := $(PKG_CONFIG_PATH)$(shell command -v brew >/dev/null && echo ":$$(brew --prefix)/opt/libxml2/lib/pkgconfig")
 
-.PHONY: build demo test race matrix interop interop-examples interop-packages fuzz bench lint docs install dist clean
+.PHONY: build demo test race matrix interop interop-needs interop-examples interop-packages precompile fuzz bench lint docs install dist clean
 
 build:
 	@scripts/need build
@@ -35,28 +35,39 @@ test:
 
 # The packages whose tests use goroutines. The end-to-end tests drive a binary, which the detector could not see into.
 # SQLite is left without it, since that one library would take most of the time to compile.
+RACE = -race -gcflags='modernc.org/...=-race=false -N -l' . ./suites ./harness/... ./internal/transport/... ./internal/audit ./internal/books ./internal/sys
+
 race:
 	@scripts/need build
-	GORACE=atexit_sleep_ms=0 go test -race -gcflags='modernc.org/...=-race=false -N -l' \
-		. ./suites ./harness/... ./internal/transport/... ./internal/audit ./internal/books ./internal/sys
+	GORACE=atexit_sleep_ms=0 go test $(RACE)
 
 # The whole catalogue against every seeded fault, and the other slow tests.
 matrix:
 	@scripts/need build
 	go test -count=1 -timeout 40m ./internal/e2e -run '$(SLOW)' -full -parallel 10
 
-interop: $(TOOLS)/nfpm
+# The packages compile while the examples wait.
+interop: interop-needs
+	$(MAKE) -j2 interop-examples interop-packages
+
+interop-needs:
 	@scripts/need interop
 	@scripts/need dist
 	cd examples/node && npm ci --ignore-scripts --no-audit --no-fund
-	$(MAKE) -j2 interop-examples interop-packages
 
-# The packages compile while the examples wait.
 interop-examples:
 	go test -count=1 -timeout 20m -tags interop -v -run Interop -skip InteropPackages ./internal/e2e ./internal/certificate
 
-interop-packages:
+interop-packages: $(TOOLS)/nfpm
 	MAKEFLAGS= go test -count=1 -timeout 20m -tags interop -v -run InteropPackages ./internal/e2e
+
+# Compiles what `make race` and `make interop-packages` need, and links nothing, so that CI can do it while other tests wait.
+precompile: $(TOOLS)/nfpm
+	go list -export -deps -test $(RACE) >/dev/null
+	go list -export -deps -tags netgo,osusergo ./cmd/c2bspec >/dev/null
+	for target in linux/amd64 linux/arm64 windows/amd64; do \
+		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} go list -export -deps ./cmd/c2bspec >/dev/null || exit; \
+	done
 
 fuzz:
 	@scripts/need build
