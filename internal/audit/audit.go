@@ -35,8 +35,8 @@ type Options struct {
 	Shared bool
 	// Seed draws the sample.
 	Seed uint64
-	// Itemise has the count and the balances read after each step. Only one step may then be under way at a time.
-	Itemise bool
+	// Itemise keeps Items, for a run that sends from one goroutine. Stepwise has the sums read after each step too.
+	Itemise, Stepwise bool
 }
 
 // Audit is the journal and the audit of one run. Note, Add and Sample are safe for concurrent use, but not while

@@ -15,7 +15,7 @@ import (
 
 // The count and the balances are sums, so one payment's wrong money can hide in them behind another's. This file reads
 // them after each step, which is one delivery or some that arrive together, and so tells what each payment did to them.
-// Behind a queue they can be read only at rest, and the whole run is one step.
+// Unless that is asked for, and always behind a queue, they are read only at rest, and the whole run is one step.
 
 // secondReading is how long a new payment that has moved no sum gets to show that the merchant only lags.
 const secondReading = 20 * time.Millisecond
@@ -120,7 +120,7 @@ func (a *Audit) Itemises() bool { return a.items != nil }
 
 // Stepwise reports whether each of them is a step of its own.
 func (a *Audit) Stepwise() bool {
-	return a.items != nil && !a.items.late && !a.queued && !a.balances.lags
+	return a.items != nil && a.options.Stepwise && !a.items.late && !a.queued && !a.balances.lags
 }
 
 // StopItemising ends the readings.

@@ -4,9 +4,9 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
-	"github.com/c2bspec/c2bspec/internal/c2b"
 )
 
 // This file finds a payment that has left the count or a balance wrong by chance, behind others that always do.
@@ -17,6 +17,8 @@ type Odd struct {
 	First, Again audit.Excess
 	// Timed is set if any of them arrived together with others.
 	Timed bool
+	// RowsDiffer is set if their rows went wrong in one way and then in another, which may account for it.
+	RowsDiffer bool
 }
 
 // resent is what some cases did when they were sent again: to the sums, and how many of them had each symptom.
@@ -25,13 +27,11 @@ type resent struct {
 	symptoms map[string]int
 }
 
-// Resend sends again each item of the audit's that has left a sum wrong. It gives those that then did something else, and
-// reports whether it could compare them all. The caller's caseOf gives the case of an entry, if that is all that was sent.
+// Resend sends again each item of the audit's that has left a sum wrong, and gives those that then did something else.
 // Stray rows move the balances too, so unless those are known to fail, it also gives an item that moves only them.
-func (b *Bench) Resend(ctx context.Context, balancesFail bool, caseOf func(*audit.Entry) (Case, bool)) (odd []Odd, all bool, err error) {
-	all = true
+func (b *Bench) Resend(ctx context.Context, balancesFail bool, caseOf func(*audit.Entry) Case) (odd []Odd, err error) {
 	// Each audit of what was sent again sends a control, which is an item too.
-	for round := 0; round == 0 || b.Audit.Pending() && round < maxRounds; round++ {
+	for round := 0; err == nil && (round == 0 || b.Audit.Pending() && round < maxRounds); round++ {
 		if b.Audit.Pending() {
 			_, err = b.try(ctx, nil)
 		}
@@ -40,49 +40,42 @@ func (b *Bench) Resend(ctx context.Context, balancesFail bool, caseOf func(*audi
 			items, err = b.Audit.Items(ctx)
 		}
 		for i := 0; i < len(items) && err == nil; i++ {
-			o, told := Odd{Item: items[i], First: b.Audit.ExcessOf(items[i])}, false
+			o := Odd{Item: items[i], First: b.Audit.ExcessOf(items[i])}
 			if o.First == (audit.Excess{}) {
 				continue
 			}
-			switch told, err = b.compare(ctx, &o, caseOf); {
-			case err != nil:
-			case o.First.Equal(o.Again) && (balancesFail || o.First.Rows != 0 || o.Nameless):
-			case told:
+			if err = b.compare(ctx, &o, caseOf); err == nil && (!o.First.Equal(o.Again) || !balancesFail && o.First.Rows == 0 && !o.Nameless) {
 				odd = append(odd, o)
-			default:
-				all = all && b.Audit.Stepwise()
 			}
 		}
-		if err != nil {
-			break
-		}
 	}
-	return odd, all, err
+	return odd, err
 }
 
-// compare fills in what an item does when it is sent again. It reports whether nothing else can account for a difference.
-func (b *Bench) compare(ctx context.Context, o *Odd, caseOf func(*audit.Entry) (Case, bool)) (told bool, err error) {
-	cases, whole := make([]Case, len(o.Entries)), true
-	for i, e := range o.Entries {
-		c, known := caseOf(e)
-		o.Timed, whole = o.Timed || c.timed() || c.HangUp, whole && known
+// compare fills in what an item does when it is sent again, one request at a time.
+func (b *Bench) compare(ctx context.Context, o *Odd, caseOf func(*audit.Entry) Case) error {
+	var cases []Case
+	for _, e := range o.Entries {
+		c := caseOf(e).alone()
+		o.Timed = o.Timed || c.timed() || c.HangUp
 		c.Crowd, c.Overlap, c.HangUp = 0, false, false
-		cases[i] = c.alone()
+		cases = append(cases, c)
 	}
 	again, err := b.resend(ctx, cases)
-	if o.Again = again.Excess; err == nil && slices.Contains(o.Entries, b.Audit.Opening) { // its first callbacks came before the first reading
-		var plain resent
-		plain, err = b.resend(ctx, []Case{SpaceOf(b.Audit.Target).Plain()})
-		o.First = o.First.Plus(plain.Excess)
+	o.Again, o.RowsDiffer = again.Excess, !maps.Equal(again.symptoms, b.symptomsIn(o.Entries))
+	if err == nil && slices.Contains(o.Entries, b.Audit.Opening) { // its first callbacks came before the first reading
+		again, err = b.resend(ctx, []Case{SpaceOf(b.Audit.Target).Plain()})
+		o.First = o.First.Plus(again.Excess)
 	}
-	return whole && maps.Equal(again.symptoms, b.symptomsIn(o.Entries)), err
+	return err
 }
 
 func (b *Bench) resend(ctx context.Context, cases []Case) (r resent, err error) {
-	var key string
+	var keys []string
 	for _, c := range cases {
-		key += c.key()
+		keys = append(keys, c.key())
 	}
+	key := strings.Join(keys, "")
 	if known, sent := b.resent[key]; sent {
 		return known, nil
 	}
@@ -108,15 +101,4 @@ func (b *Bench) symptomsIn(entries []*audit.Entry) map[string]int {
 		}
 	}
 	return symptoms
-}
-
-// WithoutForgeries gives a case without its first few confirmations, which paid nothing.
-func (c Case) WithoutForgeries(n int) Case {
-	c.Calls = slices.DeleteFunc(slices.Clone(c.Calls), func(op c2b.Operation) bool {
-		if op == c2b.Confirmation {
-			n--
-		}
-		return op == c2b.Confirmation && n >= 0
-	})
-	return c
 }

@@ -33,8 +33,8 @@ type payment struct {
 	detail string
 	// unrepeatable is set if it was sent in a way that its Case does not say, and tookDown if the merchant died of it.
 	unrepeatable, tookDown bool
-	// forgeries counts those of its confirmations that lacked the credential.
-	forgeries int
+	// forgeries are those of its judgements whose requests lacked the credential.
+	forgeries []*oracle.Judgement
 }
 
 // Delivery is one callback that a check has made.

@@ -129,8 +129,8 @@ func (t *T) Forge(p c2b.Payment, forgery target.Forgery) *Delivery {
 	t.Must(cmp.Or(t.Context().Err(), err))
 	t.Audit.NoteForgery(r.Entry, j, forgery.Name)
 	t.Audit.EndStep(t.Context())
-	r.judgements = append(r.judgements, j.Trimmed())
-	r.unrepeatable, r.forgeries = true, r.forgeries+1
+	kept := j.Trimmed()
+	r.judgements, r.forgeries, r.unrepeatable = append(r.judgements, kept), append(r.forgeries, kept), true
 	return &Delivery{Judgement: j, payment: r, By: t.Check()}
 }
 

@@ -101,7 +101,7 @@ func Open(ctx context.Context, t *target.Target, seed uint64, premises Premises)
 	if err := t.Preflight(ctx); err != nil {
 		return nil, err
 	}
-	a, err := audit.Open(ctx, t, audit.Options{Itemise: t.SumsWaived})
+	a, err := audit.Open(ctx, t, audit.Options{Itemise: true, Stepwise: t.SumsWaived})
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,7 @@
 package merchanttest
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -14,18 +15,38 @@ import (
 
 // This file keeps a waiver of the count or of the balances from covering a payment that leaves them wrong just once.
 
-// sumsUntold is the notice of a run that cannot rule that out.
-const sumsUntold = "Your service books through a queue, and does not go wrong in the same way twice. So the waiver for a wrong balance or for stray rows " +
-	"covers every such payment, unless it goes wrong again when it is sent alone."
+// sumsUntold is why a run that cannot rule that out has no verdict.
+const sumsUntold = "a waiver lets a balance or the count be wrong, and the run could not tell whether it covers every such payment: " +
+	"the service books through a queue, and another fault keeps it from doing the same twice. Fix one of the two"
 
-// sentAs gives the case of any entry, and reports whether that is all that was sent.
-func (s *Session) sentAs(e *audit.Entry) (cause.Case, bool) {
+// sentAs gives the case of any entry, with the calls that were made for it in the end.
+func (s *Session) sentAs(e *audit.Entry) cause.Case {
 	p := s.paymentOf(e)
-	return p.WithoutForgeries(p.forgeries), len(p.judgements) == len(p.Calls) && !p.tookDown
+	c := p.Case
+	if len(p.judgements) < len(c.Calls) {
+		c.Altered = nil
+	}
+	c.Calls = nil
+	for _, j := range p.judgements {
+		if !slices.Contains(p.forgeries, j) {
+			c.Calls = append(c.Calls, j.Request.Op)
+		}
+	}
+	return c
 }
 
-func (t *T) failureOf(rule *check.Check) *cause.Failure {
-	if i := slices.IndexFunc(t.failures, func(f *cause.Failure) bool { return f.Rule.ID == rule.ID }); i >= 0 {
+// sum is the count or the balances.
+type sum struct {
+	rule  *check.Check
+	money check.Money
+	// byChance is the case of a payment that leaves it wrong for no cause of its own.
+	byChance string
+}
+
+var theCount, theBalances = sum{&oracle.NoBlankRows, check.Unpaid, straysByChance}, sum{&oracle.Balance, check.Unbalanced, audit.Unexplained}
+
+func (t *T) failureOf(s sum) *cause.Failure {
+	if i := slices.IndexFunc(t.failures, func(f *cause.Failure) bool { return f.Rule.ID == s.rule.ID }); i >= 0 {
 		return t.failures[i]
 	}
 	return nil
@@ -33,35 +54,40 @@ func (t *T) failureOf(rule *check.Check) *cause.Failure {
 
 // traceOneOffs holds each payment that has left a sum wrong to doing the same again.
 func (t *T) traceOneOffs(bench *cause.Bench) error {
-	if !t.Audit.Itemises() || t.outcome.Stopped || bench.Last.Stopped {
+	if !t.Audit.Itemises() || !t.SumsWaived && !t.namelessFail || t.outcome.Stopped || bench.Last.Stopped {
 		return nil
 	}
-	odd, all, err := bench.Resend(t.Context(), t.failureOf(&oracle.Balance) != nil, t.sentAs)
+	odd, err := bench.Resend(t.Context(), t.failureOf(theBalances) != nil, t.sentAs)
 	for _, o := range odd {
 		if o.First.Rows != o.Again.Rows {
-			all = t.blameOneOff(o, &oracle.NoBlankRows, check.Unpaid, straysByChance) && all
+			t.blameOneOff(o, theCount)
 		} else {
-			all = t.blameOneOff(o, &oracle.Balance, check.Unbalanced, audit.Unexplained) && all
+			t.blameOneOff(o, theBalances)
 		}
-	}
-	if !all {
-		t.Notice(sumsUntold)
 	}
 	return err
 }
 
-// blameOneOff adds a label to the failure of a rule, unless a known cause could account for an item. It reports whether
-// that leaves the item told apart from all other payments.
-func (t *T) blameOneOff(o cause.Odd, rule *check.Check, money check.Money, label string) (told bool) {
-	f, alone := t.failureOf(rule), t.Audit.Stepwise()
+// blameOneOff makes an item a new case of a sum's failure, unless a known cause accounts for it.
+func (t *T) blameOneOff(o cause.Odd, s sum) {
+	f, alone := t.failureOf(s), t.Audit.Stepwise()
 	switch {
-	case f != nil && slices.Contains(f.Labels, label):
-		return true
-	case f != nil && o.Timed && slices.Contains(f.Labels, audit.Raced), o.Nameless && t.namelessFail && (alone || o.First.Rows > o.Again.Rows):
-		return alone
+	case f != nil && (slices.Contains(f.Labels, s.byChance) || o.Timed && slices.Contains(f.Labels, audit.Raced)):
+		return
+	case o.Nameless && t.namelessFail && (alone || f != nil && o.First.Rows > o.Again.Rows):
+		// A unique index takes one row with no TransID, and never another. So a waiver lists what comes only once.
+		if once := (audit.Excess{Rows: o.First.Rows - o.Again.Rows, Cents: o.First.Cents - o.Again.Cents}); !alone {
+			f.Labels = append(f.Labels, check.CaseUnder(sampled, "only the first time: "+describeExcess(once)))
+		}
+		return
+	case o.RowsDiffer && !alone && t.SumsWaived:
+		t.unproved = cmp.Or(t.unproved, sumsUntold)
+		return
+	case o.RowsDiffer:
+		return
 	case f == nil:
 		f = t.failWith(audit.Finding{Count: 1, Finding: oracle.Finding{
-			Rule: rule, Level: check.Must, Money: money, Expected: "the count and the balances to move as the rows do", Found: describeExcess(o.First),
+			Rule: s.rule, Level: check.Must, Money: s.money, Expected: "the count and the balances to move as the rows do", Found: describeExcess(o.First),
 		}})
 	}
 	subject := "The run's payments"
@@ -69,8 +95,7 @@ func (t *T) blameOneOff(o cause.Odd, rule *check.Check, money check.Money, label
 		subject = "The payment " + o.Entries[0].TransID
 	}
 	said := fmt.Sprintf("%s left %s; sent again, %s.", subject, describeExcess(o.First), describeExcess(o.Again))
-	f.Labels, f.Evidence.Cause, f.Root = append(f.Labels, label), strings.TrimSpace(f.Evidence.Cause+" "+said), nil
-	return true
+	f.Labels, f.Evidence.Cause, f.Root = append(f.Labels, s.byChance), strings.TrimSpace(f.Evidence.Cause+" "+said), nil
 }
 
 func describeExcess(x audit.Excess) string {
