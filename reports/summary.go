@@ -77,6 +77,11 @@ func totals(r *Report) string {
 	return cmp.Or(strings.Join(parts, ", "), "nothing was tested")
 }
 
+const (
+	staleBaseline    = "The baseline of waivers is out of date."
+	wrongUnderShould = "No MUST failed, but money went wrong in requests that M-Pesa is not known to send."
+)
+
 // headline says what the verdict means.
 func headline(r *Report) string {
 	all := problems(r)
@@ -86,7 +91,7 @@ func headline(r *Report) string {
 	case len(all) > 0 && all[0].Status == check.Fail:
 		return all[0].Risk
 	case len(r.GateErrors) > 0:
-		return "The baseline of waivers is out of date."
+		return staleBaseline
 	case r.Verdict == check.VerdictFail:
 		return "No MUST failed, but a warning fails a strict run."
 	case r.Count(check.Inconclusive) > 0:
@@ -94,7 +99,7 @@ func headline(r *Report) string {
 	case r.Count(check.Waived) > 0:
 		return "Nothing failed but what is waived."
 	case r.Books != nil && len(r.Books.Wrong) > 0, sawWrongMoney(r):
-		return "No MUST failed, but money went wrong in requests that M-Pesa is not known to send."
+		return wrongUnderShould
 	case r.Books != nil && r.Books.Unacknowledged > 0:
 		return "No MUST failed, but some valid confirmations were not acknowledged."
 	case r.BookingsVerified && r.Books != nil:

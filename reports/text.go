@@ -141,8 +141,14 @@ func (s *screen) verdict(r *Report) {
 	if r.Error != "" {
 		s.paragraph("", margin, r.Error)
 	}
+	if len(r.GateErrors) > 0 {
+		s.paragraph("", margin, staleBaseline)
+	}
 	for _, line := range counted(r) {
 		s.paragraph("", margin, line)
+	}
+	if headline(r) == wrongUnderShould {
+		s.paragraph("", margin, wrongUnderShould+" The warnings above show one example of each kind; --strict fails them.")
 	}
 	const fewest = 5
 	s.causes(failures(r), max(fewest, lastRows-(s.rows-start)))

@@ -105,6 +105,9 @@ var replies = []struct {
 	{"soap", 0, 200, "Notice: x\n" + result(zero), "reply/nothing-else"},
 	{"soap", 0, 200, "\n<?xml version=\"1.0\"?>" + result(zero), "reply/nothing-else"},
 	{"soap", 0, 200, result("<ResultCode>00</ResultCode>"), "validation/good-payment"},
+	{"soap", 0, 200, result("<ResultCode>\u00a00</ResultCode>"), "validation/good-payment"},
+	{"soap", 0, 200, withHeader(`<h:ResultCode>0</h:ResultCode>`, result("<ResultCode>C2B00012</ResultCode>")), "validation/good-payment"},
+	{"soap", 0, 200, withHeader(`<h:ResultCode>9</h:ResultCode><h:Fault/>`, result(zero)), ""},
 	{"soap", 0, 500, envelope(fault), "reply/status"},
 	{"soap", dialect.Garbage, 500, envelope(fault), ""},
 	{"soap", dialect.Garbage, 400, "Bad Request", ""},
@@ -116,10 +119,16 @@ var replies = []struct {
 	{"daraja", 0, 200, `{"ResultCode": "0", "ResultDesc": "Success", "ThirdPartyTransID": "R-1", "More": []}`, ""},
 	{"daraja", 0, 201, `{"ResultCode": "0", "ThirdPartyTransID": 7}`, "reply/status-200"},
 	{"daraja", 0, 200, `{"ResultCode": " "}`, "reply/schema"},
+	{"daraja", 0, 200, `{"ResultCode": 1, "ResultCode": 0}`, "reply/schema"},
+	{"daraja", 0, 200, `{"ResultCode": "0", "ResultCode": 0, "Last": {"ResultCode": 1}}`, ""},
 	{"daraja", 0, 200, `{"resultCode": "0"}`, "reply/schema"},
 	{"daraja", 0, 200, `{"ResultCode": "0"}1`, "reply/nothing-else"},
 	{"daraja", 0, 200, `{'ResultCode': 0}`, "reply/well-formed"},
 	{"daraja", dialect.Garbage, 400, `Traceback (most recent call last):`, "security/no-leak"},
+}
+
+func withHeader(elements, envelope string) string {
+	return strings.Replace(envelope, "<e:Body", `<e:Header xmlns:h="urn:h">`+elements+"</e:Header><e:Body", 1)
 }
 
 func response(d dialect.Dialect, status int, body []byte) transport.Response {

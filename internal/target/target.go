@@ -222,6 +222,9 @@ func (t *Target) Describe(r *check.Report) {
 	r.TransIDs = t.IDs.Issued()
 	byTheAudit := r.NotChecked
 	if r.NotChecked = nil; t.Config.HasMerchant() {
+		if t.Probe == nil {
+			r.NotChecked = append(r.NotChecked, "bookings")
+		}
 		if !t.Probe.HasBalances() {
 			r.NotChecked = append(r.NotChecked, "balances")
 		}

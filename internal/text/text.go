@@ -44,6 +44,23 @@ func IsUTF16(data []byte) bool {
 	return ok
 }
 
+// HasLoneSurrogate reports whether UTF-16 has half of a character somewhere, which Decode would replace in silence.
+func HasLoneSurrogate(data []byte) bool {
+	order, ok := utf16Order(data)
+	high := 0
+	if order == encodings.LittleEndian {
+		high = 1
+	}
+	open := false
+	for i := high; ok && i < len(data); i += 2 {
+		if closes := data[i]&0xfc == 0xdc; closes != open {
+			return true
+		}
+		open = data[i]&0xfc == 0xd8
+	}
+	return open
+}
+
 func utf16Order(b []byte) (order encodings.Endianness, ok bool) {
 	unmarked := func(zero, other int) bool {
 		return len(b) >= 4 && b[zero] == 0 && b[zero+2] == 0 && b[other] != 0 && b[other+2] != 0

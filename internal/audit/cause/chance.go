@@ -31,7 +31,7 @@ func (q *inquiry) groupByChance() error {
 		root.nature, root.Share.Failed = untried, len(slices.DeleteFunc(slices.Clone(victims), func(v *Failure) bool { return v.uncovered }))
 		if plain, sent := q.plainRate(f, false); plain > 0 {
 			wrong, _ := f.verbs()
-			root.Evidence.Cause = fmt.Sprintf("Now and then a payment %s, whatever its values: %d of %d plain ones did.", wrong, plain, sent)
+			root.Evidence.Cause = fmt.Sprintf("Now and then a payment %s, whatever its values: it hit %d of %d plain ones.", wrong, plain, sent)
 		}
 		putDownTo(root, victims)
 	}

@@ -44,6 +44,8 @@ func (Dialect) ReadReply(op c2b.Operation, resp transport.Response) (dialect.Rep
 			return reply, err
 		} else if reply.Code == "" {
 			reply.Flag(dialect.BreaksSchema, 0, "a ResultCode", "a blank ResultCode")
+		} else if codes := codesIn(document); len(codes) > 1 {
+			reply.Flag(dialect.BreaksSchema, 0, "one ResultCode, since parsers differ on which of two they take", strings.Join(codes, " and "))
 		}
 	}
 	if media, charset := dialect.ContentType(resp.Header); reply.Native && (media != ContentType || cmp.Or(charset, "utf-8") != "utf-8") {
@@ -82,20 +84,30 @@ func parseReply(reply *dialect.Reply, raw []byte) []byte {
 	return nil
 }
 
+// codesIn gives the different values that a valid object has for the key ResultCode.
+func codesIn(document []byte) (codes []string) {
+	for key, value := range members(document) {
+		if key == "ResultCode" {
+			codes = text.Union(codes, []string{text.Scalar(value)})
+		}
+	}
+	return codes
+}
+
 // readResult falls back on anything like a ResultCode, so that a misspelt key is one finding and hides no others.
 func readResult(reply *dialect.Reply, document, body []byte) {
-	var members map[string]json.RawMessage
-	reply.Native = json.Unmarshal(document, &members) == nil && members != nil
-	code, ok := members["ResultCode"]
+	var object map[string]json.RawMessage
+	reply.Native = json.Unmarshal(document, &object) == nil && object != nil
+	code, ok := object["ResultCode"]
 	switch match := rawCode.FindSubmatch(body); {
 	case ok && numericZero.Match(code):
 		reply.Code = c2b.Accepted
 	case ok:
-		reply.Code = c2b.ResultCode(strings.TrimSpace(text.Scalar(code)))
+		reply.Code = dialect.CodeOf(text.Scalar(code))
 	case match != nil:
 		reply.Code, reply.Native = c2b.ResultCode(match[1]), true
 	}
-	reply.Description = text.Scalar(members["ResultDesc"])
-	reply.ThirdPartyID = text.Scalar(members[c2b.ThirdPartyTransID])
+	reply.Description = text.Scalar(object["ResultDesc"])
+	reply.ThirdPartyID = text.Scalar(object[c2b.ThirdPartyTransID])
 	reply.Text = reply.Description
 }

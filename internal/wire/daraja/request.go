@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+	"iter"
 	"regexp"
 	"slices"
 	"unicode/utf8"
@@ -29,15 +30,8 @@ func (Dialect) ReadRequest(op c2b.Operation, req transport.Request) (c2b.Message
 	if !json.Valid(body) || body[0] != '{' || !utf8.Valid(body) {
 		return salvage(op, body, remarks)
 	}
-	// Reading token by token keeps the order, and a key that is given twice.
-	decoder := json.NewDecoder(bytes.NewReader(body))
-	_, _ = decoder.Token() // the body is valid, so neither this nor what follows can fail
 	var candidates []c2b.Field
-	for decoder.More() {
-		var value json.RawMessage
-		token, _ := decoder.Token()
-		_ = decoder.Decode(&value)
-		key, _ := token.(string)
+	for key, value := range members(body) {
 		field := c2b.Field{Name: key, Value: text.Scalar(value)}
 		candidates = append(candidates, field)
 		switch {
@@ -57,6 +51,22 @@ func (Dialect) ReadRequest(op c2b.Operation, req transport.Request) (c2b.Message
 		remarks = append(remarks, c2b.Remark{Class: c2b.Unruled, Text: "it breaks the schema: " + err.Error(), Schema: true})
 	}
 	return m, remarks
+}
+
+// members gives those of a valid JSON object in their order, and so also a key that is given twice.
+func members(object []byte) iter.Seq2[string, json.RawMessage] {
+	return func(yield func(string, json.RawMessage) bool) {
+		decoder := json.NewDecoder(bytes.NewReader(object))
+		_, _ = decoder.Token() // the object is valid, so neither this nor what follows can fail
+		for decoder.More() {
+			var value json.RawMessage
+			token, _ := decoder.Token()
+			_ = decoder.Decode(&value)
+			if key, _ := token.(string); !yield(key, value) {
+				return
+			}
+		}
+	}
 }
 
 // salvage classes a body that is not one JSON object. Forgiving parsers read past a stray byte, so a whole object

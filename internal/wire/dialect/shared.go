@@ -83,3 +83,6 @@ func (r *Reply) FlagStray(before, document, after []byte) {
 		r.Flag(StrayOutput, 1, expected, "white space before the XML declaration, which XML parsers refuse")
 	}
 }
+
+// CodeOf reads a ResultCode, without the white space that indenting may have put around it.
+func CodeOf(written string) c2b.ResultCode { return c2b.ResultCode(strings.Trim(written, " \t\r\n")) }

@@ -86,14 +86,18 @@ func parseReply(reply *dialect.Reply, resp transport.Response) (body []byte, doc
 }
 
 // readResult reads by local names alone, so that a wrong namespace or wrapper is one finding and hides no others.
+// A Header may hold elements of any name, which are no part of the result.
 func readResult(reply *dialect.Reply, root *xmldoc.Element) {
+	if root.Child("Header") != nil {
+		root = root.Child("Body")
+	}
 	if fault := root.Find("Fault"); fault != nil {
 		code := strings.TrimSpace(fault.Find("faultcode").Text())
 		reply.Fault = cmp.Or(code[strings.LastIndex(code, ":")+1:], "?")
 		reply.Description = fault.Find("faultstring").Text()
 		return
 	}
-	reply.Code = c2b.ResultCode(strings.TrimSpace(root.Find("ResultCode").Text()))
+	reply.Code = dialect.CodeOf(root.Find("ResultCode").Text())
 	reply.Description = root.Find("ResultDesc").Text()
 	reply.ThirdPartyID = root.Find(c2b.ThirdPartyTransID).Text()
 	for _, op := range c2b.Operations {

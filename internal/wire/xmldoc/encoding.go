@@ -3,6 +3,7 @@ package xmldoc
 import (
 	"bytes"
 	"encoding/xml"
+	"errors"
 	"fmt"
 	"regexp"
 	"slices"
@@ -33,6 +34,9 @@ func ToUTF8(data []byte, charset string) ([]byte, error) {
 		if decoded, err = legacy.NewDecoder().Bytes(data); err != nil {
 			return nil, fmt.Errorf("decoding the document: %w", err)
 		}
+	}
+	if text.HasLoneSurrogate(data) {
+		return nil, errors.New("the UTF-16 text has half of a surrogate pair")
 	}
 	at := declaredEncoding.FindSubmatchIndex(decoded)
 	if at == nil || bytes.EqualFold(decoded[at[2]:at[3]], []byte("utf-8")) {

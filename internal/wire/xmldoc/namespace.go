@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 )
 
 // binding gives a prefix its namespace, within an element. The empty prefix stands for the default namespace.
@@ -13,8 +15,11 @@ type binding struct {
 	outer             *binding
 }
 
+// The namespaces that XML keeps for its own two prefixes.
+const xmlNamespace, xmlnsNamespace = "http://www.w3.org/XML/1998/namespace", "http://www.w3.org/2000/xmlns/"
+
 // builtIn binds the only prefix that needs no declaration.
-var builtIn = &binding{prefix: "xml", namespace: "http://www.w3.org/XML/1998/namespace"}
+var builtIn = &binding{prefix: "xml", namespace: xmlNamespace}
 
 // resolve puts a name's namespace in the place of its prefix. An unbound prefix stays.
 func (b *binding) resolve(name xml.Name) (resolved xml.Name, bound bool) {
@@ -43,13 +48,19 @@ func (e *Element) Resolve(value string) xml.Name {
 // element breaks, if any.
 func (e *Element) bind() (broken string) {
 	for _, a := range e.Attrs {
-		switch {
-		case a.Name.Space == "xmlns":
-			if e.scope = (&binding{a.Name.Local, a.Value, e.scope}); a.Value == "" {
-				broken = fmt.Sprintf("the prefix %s is bound to an empty namespace", a.Name.Local)
-			}
-		case a.Name == xml.Name{Local: "xmlns"}:
-			e.scope = &binding{"", a.Value, e.scope}
+		prefix := a.Name.Local
+		if a.Name == (xml.Name{Local: "xmlns"}) {
+			prefix = ""
+		} else if a.Name.Space != "xmlns" {
+			continue
+		}
+		switch e.scope = (&binding{prefix, a.Value, e.scope}); {
+		case prefix != "" && a.Value == "":
+			broken = fmt.Sprintf("the prefix %s is bound to an empty namespace", prefix)
+		case prefix == "xmlns" || a.Value == xmlnsNamespace || (prefix == "xml") != (a.Value == xmlNamespace):
+			broken = fmt.Sprintf("the prefix %q may not be bound to %s, as one of the two is reserved", prefix, a.Value)
+		case !startsAName(prefix):
+			broken = fmt.Sprintf("the prefix %s does not start with a letter", prefix)
 		}
 	}
 	resolve := func(name *xml.Name) {
@@ -58,6 +69,8 @@ func (e *Element) bind() (broken string) {
 			broken = fmt.Sprintf("the prefix %s is not declared with xmlns:%[1]s", name.Space)
 		} else if strings.Contains(name.Local, ":") {
 			broken = fmt.Sprintf("the name %s has a stray colon", name.Local)
+		} else if !startsAName(name.Local) {
+			broken = fmt.Sprintf("the name %s does not start with a letter", name.Local)
 		}
 	}
 	resolve(&e.Name)
@@ -72,4 +85,10 @@ func (e *Element) bind() (broken string) {
 		}
 	}
 	return broken
+}
+
+// startsAName applies to the part after a colon what encoding/xml asks only of a whole name.
+func startsAName(part string) bool {
+	first, _ := utf8.DecodeRuneInString(part)
+	return part == "" || first == '_' || unicode.IsLetter(first) || unicode.Is(unicode.Nl, first)
 }
