@@ -64,6 +64,8 @@ type items struct {
 	openingRows int
 	// late is set once a sum has moved after its step.
 	late bool
+	// held is set while many payments make one step.
+	held bool
 }
 
 func (a *Audit) openItems(ctx context.Context) error {
@@ -129,7 +131,7 @@ func (a *Audit) StopItemising() { a.items = nil }
 // EndStep puts what the sums have moved by down to the deliveries that were noted since the last step. If the probe
 // is down with the service, the step goes on.
 func (a *Audit) EndStep(ctx context.Context) {
-	if !a.Stepwise() || a.items.step == nil {
+	if !a.Stepwise() || a.items.step == nil || a.items.held {
 		return
 	}
 	step := a.items.step
@@ -143,6 +145,18 @@ func (a *Audit) EndStep(ctx context.Context) {
 	}
 	if err == nil {
 		a.items.step, a.items.owed = nil, false
+	}
+}
+
+// OneStep makes one step of all that is sent until end is called. That saves readings where the payments are alike.
+func (a *Audit) OneStep(ctx context.Context) (end func()) {
+	if a.items == nil {
+		return func() {}
+	}
+	a.items.held = true
+	return func() {
+		a.items.held = false
+		a.EndStep(ctx)
 	}
 }
 

@@ -19,6 +19,8 @@ const crowdSize, crowdRounds = 8, 8
 // AnyValidation is what a finding is About if a validation alone moves a balance.
 const AnyValidation = "a validation"
 
+const aRepeat = "a repeat"
+
 // CreditFirst is the cure for a balance that some values keep from moving.
 const CreditFirst = "Credit the balance in the transaction that inserts the row, before any step that can fail or return early."
 
@@ -86,7 +88,7 @@ func (a *Audit) kinds() []kind {
 		{name: "a validation alone", about: []string{AnyValidation}, changes: plain, fix: "Credit on the confirmation only."},
 		{name: "a plain payment", basic: true, changes: plain, calls: 1,
 			fix: "Credit the account by the payment's amount, once. If you do, make the balance probe read that balance, in ledger.unit."},
-		{name: "a repeat", about: []string{"a repeat"}, changes: plain, calls: 3, fix: oneTransaction},
+		{name: aRepeat, about: []string{aRepeat}, changes: plain, calls: 3, fix: oneTransaction},
 		{name: "an amount with cents", about: []string{"cents"}, changes: cents, calls: 1, fix: "Keep the balance as a decimal or in whole cents, and never round or pass it through a float."},
 		{name: "a very small or large amount", about: []string{"amount"}, changes: limits, calls: 1, fix: "Credit the amount that the row has, and only if the row is that account's."},
 		{name: "an account typed in another case or with a space", about: []string{"an account in another case or with spaces"}, changes: typed, calls: 1, fix: sameAccount},

@@ -126,6 +126,13 @@ func (s *search) confirm(ctx context.Context, k kind) error {
 			return err
 		}
 	}
+	if k.together && k.calls > 1 && s.plain.Failed == 0 { // one repeat may have missed a fault that so many have met
+		repeats := kind{name: aRepeat, about: []string{aRepeat}, fix: k.fix, changes: slices.Repeat(k.changes, crowdRounds), calls: k.calls, unsteady: true}
+		if off, err := s.try(ctx, repeats); err != nil || off != 0 {
+			s.found, s.byChance = append(s.found, repeats), true
+			return err
+		}
+	}
 	if k.together {
 		// A race costs far more of its payments than chance does.
 		byChance := s.Facts.Payment("", time.Time{}).Amount * c2b.Amount(crowdSize*crowdRounds*s.plain.Failed/s.plain.Of+1)

@@ -38,7 +38,9 @@ func (a *Audit) judgeTime(e *Entry) *Finding {
 		if ok && !hasZone {
 			found += fmt.Sprintf(" if it is in %s, as the plain payment's is taken to be", cmp.Or(a.zone, c2b.Nairobi))
 		}
-		return a.finding(e, &oracle.TransTime, check.Misdated, fmt.Sprintf("%s stored with the time %s", e.TransID, e.payment.time.Format(time.RFC3339)), found)
+		f := a.finding(e, &oracle.TransTime, check.Misdated, fmt.Sprintf("%s stored with the time %s", e.TransID, e.payment.time.Format(time.RFC3339)), found)
+		f.Far = !ok || off.Abs() > 24*time.Hour
+		return f
 	}
 	return nil
 }

@@ -102,12 +102,6 @@ func TestAWaiverHoldsForAFaultThatComesPartOfTheTime(t *testing.T) {
 			}
 			return true
 		}},
-		"a balance": {"ledger/balance", func(s *skewed, f map[string]string, repeat bool, hit func() bool) bool {
-			if repeat && hit() {
-				s.credit(f, +1)
-			}
-			return true
-		}},
 		"a repeat": {want: "Now and then a repeat is booked again"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -197,6 +191,39 @@ func TestAWaiverForABalanceCoversNoMissedCredit(t *testing.T) {
 			u.run(gateWithSeed(2, only...)...).expect(1, "sent again")
 		})
 	}
+}
+
+func TestAWaiverForABalanceThatIsWrongPartOfTheTimeCoversNoOtherTrigger(t *testing.T) {
+	u := parallelUser(t)
+	serve := func(seed uint64, second bool) {
+		hit := coin(seed, 0.3)
+		u.skewed(merchant.Options{}, func(s *skewed, f map[string]string, repeat bool) bool {
+			if repeat && hit() {
+				s.credit(f, +1)
+			} else if second && !repeat && len(f["MSISDN"]) == 64 && hit() {
+				s.credit(f, -1)
+			}
+			return true
+		})
+	}
+	only := []string{"--only", "ledger/balance", "--only", "idempotency/repeated-confirmation", "--only", "wire/msisdn-hashed"}
+	serve(1, false)
+	u.waiveAll(false, only...).expect(1, "Now and then, this leaves a balance wrong: a repeat")
+	serve(2, false)
+	u.run(gateWithSeed(2, only...)...).expect(0)
+	serve(3, true)
+	u.run(gateWithSeed(3, only...)...).expect(1, "does not cover", "a hashed MSISDN")
+}
+
+func TestAWaiverForCentsCoversNoShillings(t *testing.T) {
+	u := parallelUser(t)
+	rounding := func(pattern string) {
+		u.rewriting(regexp.MustCompile(pattern), `"TransAmount":"$1$2.00"`)
+	}
+	rounding(`"TransAmount":"(\d+)()\.\d\d"`)
+	u.waiveAll(false, "--only", "ledger/cents")
+	rounding(`"TransAmount":"(?:(\d{3,})\d\.50|(\d+)\.\d\d)"`)
+	u.run(gateWithSeed(1, "--only", "ledger/cents")...).expect(1, "does not cover")
 }
 
 func TestAWaiverThatNamesNoCauseCoversOneFault(t *testing.T) {

@@ -63,20 +63,23 @@ func TestABaselineHoldsAfterAnUpgrade(t *testing.T) {
 
 func TestAnUpgradeLetsNoWorseFaultOfTheSameCauseThrough(t *testing.T) {
 	u := parallelUser(t)
-	rounding := func(pattern string) {
-		m, cents := u.newMerchant(merchant.Options{}), regexp.MustCompile(`("TransAmount":"\d+)\.`+pattern+`"`)
-		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			if r.URL.Path == "/confirm" {
-				r = withBody(r, cents.ReplaceAllString(peek(r), `$1.00"`))
-			}
-			m.ServeHTTP(w, r)
-		}), "daraja")
-	}
+	rounding := func(pattern string) { u.rewriting(regexp.MustCompile(`("TransAmount":"\d+)\.`+pattern+`"`), `$1.00"`) }
 	rounding(`\d9`)
 	u.waiveAll(true)
 	u.run(gateWithSeed(2)...).expect(0)
 	rounding(`\d\d`)
 	u.run(gateWithSeed(2)...).expect(1, "does not cover")
+}
+
+// rewriting serves a merchant that changes each confirmation before it reads it.
+func (u *user) rewriting(pattern *regexp.Regexp, with string) {
+	m := u.newMerchant(merchant.Options{})
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/confirm" {
+			r = withBody(r, pattern.ReplaceAllString(peek(r), with))
+		}
+		m.ServeHTTP(w, r)
+	}), "daraja")
 }
 
 func withBody(r *http.Request, body string) *http.Request {

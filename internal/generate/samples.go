@@ -37,6 +37,10 @@ func Samples(facts oracle.Facts) (all []c2b.Payment) {
 	for cents := range c2b.Amount(100) {
 		add(func(p *c2b.Payment) { p.Amount += cents })
 	}
+	for amount := c2b.Amount(1000_50); amount < facts.Most; amount = amount*10 - 4_50 {
+		add(func(p *c2b.Payment) { p.Amount = amount })
+	}
+	add(func(p *c2b.Payment) { p.Amount = max(facts.Most-50, facts.Least) })
 	for _, accounts := range [][]string{facts.Accounts.Valid, facts.Accounts.Unknown} {
 		for _, account := range accounts[:min(len(accounts), mostAccounts)] {
 			add(func(p *c2b.Payment) { p.Account = account })

@@ -80,7 +80,7 @@ func (b *Bench) unbalances(ctx context.Context, cases ...Case) (bool, error) {
 	return off != 0, err
 }
 
-// halve reports whether some cases leave a balance wrong, and gives one that does so alone every time, if it finds one.
+// halve reports whether some cases leave a balance wrong, and gives one that does so alone, by as much every time, if it finds one.
 func (b *Bench) halve(ctx context.Context, cases []Case) (_ *Case, wrong bool, err error) {
 	if wrong, err = b.unbalances(ctx, cases...); !wrong || err != nil {
 		return nil, false, err
@@ -95,10 +95,14 @@ func (b *Bench) halve(ctx context.Context, cases []Case) (_ *Case, wrong bool, e
 			cases = cases[half:]
 		}
 	}
-	for range audit.SureTries {
-		if again, err := b.unbalances(ctx, cases[0]); !again || err != nil {
+	first, err := b.Imbalance(ctx, cases[0])
+	for try := 1; first != 0 && err == nil && try < audit.SureTries; try++ {
+		if again, err := b.Imbalance(ctx, cases[0]); again != first || err != nil {
 			return nil, true, err
 		}
+	}
+	if first == 0 || err != nil {
+		return nil, true, err
 	}
 	return &cases[0], true, nil
 }

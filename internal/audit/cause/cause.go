@@ -49,8 +49,8 @@ type Failure struct {
 	Limit string
 	// Share is how many payments a failure by chance has hit. If it is of no others, it is of all that the checks sent.
 	Share check.Share
-	// Rate is how many of many like payments went wrong, if the fault comes only now and then.
-	Rate check.Share
+	// Rates has, for each of its Labels that fails only now and then, how many of many like payments did.
+	Rates map[string]check.Share
 	// Sampled names the Samples that go wrong in the same way.
 	Sampled []string
 	// Steady is set if every run finds the same Trigger: it fails every time, and on any day.
@@ -66,7 +66,7 @@ type Failure struct {
 	uncovered bool
 	// everyTime is set for one that failed throughout a long run, where others with its symptom did not.
 	everyTime bool
-	// rated is the case of which the Rate is measured.
+	// rated is the case of which the rate is measured.
 	rated *Case
 }
 

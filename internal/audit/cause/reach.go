@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/generate"
 )
@@ -15,8 +16,7 @@ import (
 // This file measures how far a fault reaches: how often it comes, and for which values. A waiver is held to that.
 
 // Rate sends a case in batches, until so many have failed that a rate twice as high would show, or a bound is reached.
-// The caller's count gives how many of a batch went wrong.
-func (b *Bench) Rate(c Case, count func(batch []Case) (int, error)) (s check.Share, err error) {
+func (b *Bench) Rate(c Case, count Counter) (s check.Share, err error) {
 	const enough, first, mostIfNone, most = 200, 200, 1000, 5000
 	for n, start := first, time.Now(); n >= first/2; {
 		failed, err := count(slices.Repeat([]Case{c.alone()}, n))
@@ -33,33 +33,33 @@ func (b *Bench) Rate(c Case, count func(batch []Case) (int, error)) (s check.Sha
 	return s, nil
 }
 
-// MeasureRates gives each failure that comes now and then its Rate.
-func (b *Bench) MeasureRates(ctx context.Context, failures []*Failure) (err error) {
+// MeasureRates gives each failure that comes now and then its rate.
+func (b *Bench) MeasureRates(ctx context.Context, failures []*Failure) error {
 	for _, f := range failures {
 		if f.rated == nil || f.Root != nil || b.Last.Stopped {
 			continue
 		}
-		f.Rate, err = b.Rate(*f.rated, func(batch []Case) (int, error) {
+		rate, err := b.Rate(*f.rated, func(batch []Case) (int, error) {
 			failing, err := b.failing(ctx, batch, f.Symptom)
 			return len(failing), err
 		})
 		if err != nil {
 			return err
 		}
-		if f.isFlaky() {
-			f.Evidence.Cause += fmt.Sprintf(" It hit %d of %d such payments.", f.Rate.Failed, f.Rate.Of)
+		if f.Rates = map[string]check.Share{f.Labels[0]: rate}; f.isFlaky() {
+			f.Evidence.Cause += fmt.Sprintf(" It hit %d of %d such payments.", rate.Failed, rate.Of)
 		}
 	}
 	return nil
 }
 
-// failing gives the places of the cases that have a symptom.
-func (b *Bench) failing(ctx context.Context, cases []Case, symptom string) (places []int, err error) {
-	known := len(b.own)
+// failing gives the evidence of the cases that have a symptom, by their places.
+func (b *Bench) failing(ctx context.Context, cases []Case, symptom string) (map[int]check.Evidence, error) {
+	known, places := len(b.own), map[int]check.Evidence{}
 	results, err := b.tryAll(ctx, cases)
 	for i := 0; err == nil && i < len(cases); i++ {
-		if results[i].shows(symptom) {
-			places = append(places, i)
+		if j := slices.IndexFunc(results[i].Failures, func(f Failure) bool { return f.Symptom == symptom }); j >= 0 && results[i].Sent {
+			places[i] = results[i].Failures[j].Evidence
 		}
 	}
 	b.Stray = append(b.Stray, slices.DeleteFunc(slices.Clone(b.own[known:]), func(f audit.Finding) bool { return f.Symptom() == symptom })...)
@@ -111,23 +111,42 @@ func (b *Bench) Survey(ctx context.Context, failures []*Failure) error {
 		for _, one := range samples {
 			surveyed[f.Symptom+one.Name] = true
 		}
-		for try := 0; try < sureCopies && len(samples) > 0; try++ {
-			var cases []Case
-			for _, one := range samples {
-				cases = append(cases, one.Case)
-			}
-			places, err := b.failing(ctx, cases, f.Symptom)
-			if err != nil {
-				return err
-			}
-			for i, place := range places {
-				samples[i] = samples[place]
-			}
-			samples = samples[:len(places)]
-		}
-		for _, one := range samples {
-			f.Sampled = append(f.Sampled, one.Name)
+		if err := b.survey(ctx, f, samples); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+// survey names the samples that fail twice. One that is misbooked is named with by how much.
+func (b *Bench) survey(ctx context.Context, f *Failure, samples []Sample) error {
+	for try := 1; len(samples) > 0; try++ {
+		var cases []Case
+		for _, one := range samples {
+			cases = append(cases, one.Case)
+		}
+		failing, err := b.failing(ctx, cases, f.Symptom)
+		if err != nil {
+			return err
+		}
+		var left []Sample
+		for i, one := range samples {
+			switch evidence, fails := failing[i]; {
+			case !fails:
+			case try < sureCopies:
+				left = append(left, one)
+			case evidence.Money == check.Misbooked:
+				f.Sampled = append(f.Sampled, fmt.Sprintf("%s, by KES %s", one.Name, c2b.Amount(evidence.Cents)))
+			default:
+				f.Sampled = append(f.Sampled, one.Name)
+			}
+		}
+		samples = left
+	}
+	return nil
+}
+
+// Far reports whether any payment of the experiments with a symptom was far from what it was owed.
+func (b *Bench) Far(symptom string) bool {
+	return slices.ContainsFunc(slices.Concat(b.Stray, b.own), func(f audit.Finding) bool { return f.Far && f.Symptom() == symptom })
 }

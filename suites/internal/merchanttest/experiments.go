@@ -48,7 +48,7 @@ func (t *T) explain() {
 			unexplained, err = b.Unexplained(ctx, t.failures)
 			return err
 		},
-		t.traceOneOffs,
+		t.traceOneOffs, t.markFar,
 	} {
 		if err == nil {
 			err = step(bench)
@@ -80,58 +80,14 @@ func (t *T) explain() {
 	}
 }
 
-// traceBalance makes sure that no second fault hides behind the causes that the audit has found for a wrong balance.
-func (t *T) traceBalance(bench *cause.Bench) error {
-	found := slices.IndexFunc(t.outcome.Findings, func(f audit.Finding) bool { return f.Rule == &oracle.Balance })
-	i := slices.IndexFunc(t.failures, func(f *cause.Failure) bool { return f.Rule.ID == oracle.Balance.ID && f.Root == nil })
-	if found < 0 || i < 0 || t.outcome.Findings[found].Always || t.outcome.Stopped {
-		return nil
-	}
-	var cases []cause.Case
-	for _, d := range t.log {
-		if p := d.payment; d.call == 0 && !p.unrepeatable && !p.tookDown {
-			cases = append(cases, p.Case)
+// markFar keeps a waiver for cents or hours from covering shillings or years.
+func (t *T) markFar(bench *cause.Bench) error {
+	for _, f := range t.failures {
+		if f.Root == nil && (bench.Far(f.Symptom) || slices.ContainsFunc(t.outcome.Findings, func(seen audit.Finding) bool { return seen.Far && seen.Symptom() == f.Symptom })) {
+			f.Sampled = append(f.Sampled, "far off")
 		}
 	}
-	err := bench.TraceBalance(t.Context(), t.failures[i], t.outcome.Findings[found].About, cases)
-	if err != nil {
-		return err
-	}
-	// That has left out the malformed ones, and all that is like a cause which is known.
-	f, suspects := t.failures[i], t.suspects()
-	if slices.Contains(f.Labels, audit.Unexplained) { // chance could make any payment that is booked look guilty
-		suspects = slices.DeleteFunc(suspects, func(s suspect) bool { return !s.isMalformed() })
-	}
-	guilty, wavered, err := alwaysWrong(suspects, func(cases []cause.Case) (int, error) {
-		off, err := bench.Imbalance(t.Context(), cases...)
-		return int(off), err
-	})
-	for _, s := range guilty {
-		if s.sample {
-			f.Sampled = append(f.Sampled, s.name)
-		} else {
-			f.Labels = append(f.Labels, tracedCase("a balance is wrong after "+s.name))
-		}
-	}
-	if wavered && !slices.Contains(f.Labels, audit.Unexplained) {
-		f.Labels, f.Evidence.Cause = append(f.Labels, audit.Unexplained), f.Evidence.Cause+" One payment left it wrong in another way when it was sent again."
-	}
-	if i := slices.IndexFunc(guilty, suspect.isMalformed); i >= 0 {
-		f.Evidence.Cause, t.namelessFail = f.Evidence.Cause+" A malformed confirmation moves a balance, such as that of "+guilty[i].name+".", true
-	}
-	if plain := t.space().Plain(); err == nil && slices.Contains(f.Labels, audit.Unexplained) {
-		if slices.Contains(t.outcome.Findings[found].About, audit.AnyValidation) {
-			plain.Calls = []c2b.Operation{c2b.Confirmation}
-		}
-		f.Rate, err = bench.Rate(plain, func(batch []cause.Case) (int, error) {
-			off, err := bench.Imbalance(t.Context(), batch...)
-			return int((off + plain.Amount - 1) / plain.Amount), err
-		})
-	}
-	if err == nil {
-		_, err = bench.Lab(t.Context())(nil) // it audits what was sent
-	}
-	return err
+	return nil
 }
 
 // neighbours gives the payments that had a delivery before the nth of the run, as they stood then, the latest last.

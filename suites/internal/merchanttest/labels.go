@@ -65,12 +65,8 @@ func (s *Session) scopeOf(f *cause.Failure) check.Scope {
 	for _, value := range f.Sampled {
 		scope.Cases = append(scope.Cases, check.CaseUnder(sampled, value+": "+whatWentWrong(f)))
 	}
-	byChance := slices.IndexFunc(f.Labels, func(label string) bool { return label == audit.Unexplained || label == straysByChance })
-	if f.Rate.Of > 0 {
-		scope.Rates = map[string]check.Share{f.Labels[max(byChance, 0)]: f.Rate}
-	}
 	// Whether such a fault hits the load or a trial differs from run to run.
-	if f.Labels != nil && (f.HitsAny() || f.Rate.Of > 0 || byChance >= 0 || slices.Contains(f.Labels, audit.Raced)) {
+	if scope.Rates = f.Rates; f.Labels != nil && (f.HitsAny() || f.Rates != nil || slices.Contains(f.Labels, audit.Unexplained) || slices.Contains(f.Labels, audit.Raced)) {
 		scope.Cases = append(scope.Cases, check.Beside(f.Evidence).Cases...)
 	}
 	if f.Limit != "" {

@@ -3,6 +3,7 @@ package merchanttest
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -13,7 +14,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/text"
 )
 
-// This file keeps a waiver of the count or of the balances from covering a payment that leaves them wrong just once.
+// This file keeps a waiver of the count or of the balances from covering a payment that leaves them wrong by chance.
 
 // sumsUntold is why a run that cannot rule that out has no verdict.
 const sumsUntold = "a waiver lets a balance or the count be wrong, and the run could not tell whether it covers every such payment: " +
@@ -39,17 +40,64 @@ func (s *Session) sentAs(e *audit.Entry) cause.Case {
 type sum struct {
 	rule  *check.Check
 	money check.Money
-	// byChance is the case of a payment that leaves it wrong for no cause of its own.
-	byChance string
+	// byChance is the case of a payment that leaves it wrong for no cause of its own, and wrong ends a sentence on one.
+	byChance, wrong string
 }
 
-var theCount, theBalances = sum{&oracle.NoBlankRows, check.Unpaid, straysByChance}, sum{&oracle.Balance, check.Unbalanced, audit.Unexplained}
+var (
+	theCount    = sum{&oracle.NoBlankRows, check.Unpaid, straysByChance, "adds a row that no TransID finds"}
+	theBalances = sum{&oracle.Balance, check.Unbalanced, audit.Unexplained, "leaves a balance wrong"}
+)
 
 func (t *T) failureOf(s sum) *cause.Failure {
 	if i := slices.IndexFunc(t.failures, func(f *cause.Failure) bool { return f.Rule.ID == s.rule.ID }); i >= 0 {
 		return t.failures[i]
 	}
 	return nil
+}
+
+// repeatable gives the run's payments that can be sent again, with or without those that are drawn by chance.
+func (t *T) repeatable(drawnToo bool) (cases []cause.Case) {
+	for _, d := range t.log {
+		if p := d.payment; d.call == 0 && !p.unrepeatable && !p.tookDown && (drawnToo || t.caseOf(p) != "") {
+			cases = append(cases, p.Case)
+		}
+	}
+	return cases
+}
+
+// narrowChance puts triggers and their rates in the place of a sum's case of chance, if they account for all of it. Some
+// differences are known to leave the sum wrong already. It gives the guilty suspects that have none of those triggers.
+func (t *T) narrowChance(bench *cause.Bench, s sum, known []string, guilty, wavering []suspect, count cause.Counter) ([]suspect, error) {
+	f := t.failureOf(s)
+	found, err := bench.FindSometimes(t.repeatable(false), func(batch []cause.Case) (int, error) {
+		defer t.Audit.OneStep(t.Context())()
+		return count(batch)
+	})
+	if f.Rates, t.sometimes[s] = map[string]check.Share{s.byChance: found.Plain}, found; err != nil || len(found.Triggers) == 0 {
+		return guilty, err
+	}
+	var named []string
+	for _, name := range slices.Sorted(maps.Keys(found.Triggers)) {
+		label, rate := check.CaseUnder(sampled, name+": it "+s.wrong), found.Triggers[name]
+		f.Labels, f.Rates[label], named = append(f.Labels, label), rate, append(named, fmt.Sprintf("%s (about %d of %d)", name, rate.Failed, rate.Of))
+	}
+	hit := func(one suspect) bool { return slices.ContainsFunc(one.cases, found.MayHit) }
+	guilty = slices.DeleteFunc(guilty, hit)
+	others := slices.DeleteFunc(found.Others(t.repeatable(true), known), func(c cause.Case) bool { return found.MayHit(c) })
+	left := found.Plain.Failed + len(slices.DeleteFunc(wavering, hit))
+	if left == 0 && others != nil {
+		left, err = count(others)
+	}
+	if left == 0 && f.Labels[0] == s.byChance {
+		f.Evidence.Cause = ""
+	}
+	f.Evidence.Cause = strings.TrimSpace(fmt.Sprintf("%s Now and then, this %s: %s.", f.Evidence.Cause, s.wrong, strings.Join(named[:min(len(named), mostNamed)], "; ")))
+	if left == 0 && !t.Audit.Queues() { // behind a queue, one payment cannot be told from those that have a trigger
+		f.Labels = slices.DeleteFunc(f.Labels, func(label string) bool { return label == s.byChance })
+		delete(f.Rates, s.byChance)
+	}
+	return guilty, err
 }
 
 // traceOneOffs holds each payment that has left a sum wrong to doing the same again.
@@ -73,6 +121,8 @@ func (t *T) blameOneOff(o cause.Odd, s sum) {
 	f, alone := t.failureOf(s), t.Audit.Stepwise()
 	switch {
 	case f != nil && (slices.Contains(f.Labels, s.byChance) || o.Timed && slices.Contains(f.Labels, audit.Raced)):
+		return
+	case alone && slices.ContainsFunc(o.Entries, func(e *audit.Entry) bool { return t.sometimes[s].MayHit(t.sentAs(e)) }):
 		return
 	case o.Nameless && t.namelessFail && (alone || f != nil && o.First.Rows > o.Again.Rows):
 		// A unique index takes one row with no TransID, and never another. So a waiver lists what comes only once.

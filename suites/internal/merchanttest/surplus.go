@@ -15,6 +15,9 @@ import (
 
 // This file finds out what adds the rows that no TransID finds.
 
+// mostNamed bounds the payments that a cause lists.
+const mostNamed = 3
+
 func surplusIn(findings []audit.Finding) (surplus int64) {
 	for _, f := range findings {
 		if f.Rule == &oracle.NoBlankRows {
@@ -55,7 +58,6 @@ func (t *T) explainSurplus(bench *cause.Bench) error {
 // traceSurplus sends the run's payments again, and names those that add such rows every time. So a waiver for some of
 // them covers no others.
 func (t *T) traceSurplus(bench *cause.Bench) error {
-	const mostNamed = 3
 	i := slices.IndexFunc(t.failures, func(f *cause.Failure) bool { return f.Check.ID == oracle.NoBlankRows.ID && f.Root == nil })
 	if i < 0 || t.outcome.Stopped {
 		return nil
@@ -64,9 +66,14 @@ func (t *T) traceSurplus(bench *cause.Bench) error {
 	label := func(sent string) string { return sent + " (a row that no TransID finds)" }
 	f.Labels = append(f.Labels, label(anyPayment))
 	strays := func(cases []cause.Case) (int, error) { return t.straysOf(bench, cases) }
-	guilty, byChance, err := alwaysWrong(t.suspects(), strays)
-	if err != nil {
-		return err
+	guilty, wavering, err := alwaysWrong(t.suspects(), strays)
+	more := 0
+	if err == nil && guilty != nil {
+		more, err = strays(t.innocents(guilty))
+	}
+	if err == nil && (guilty == nil || wavering != nil || more > 0) {
+		f.Labels = append(f.Labels, straysByChance)
+		guilty, err = t.narrowChance(bench, theCount, nil, guilty, wavering, strays)
 	}
 	var named []string
 	for _, s := range guilty {
@@ -78,15 +85,10 @@ func (t *T) traceSurplus(bench *cause.Bench) error {
 		}
 	}
 	if guilty != nil {
-		f.Evidence.Cause = "Sent by itself, this adds a row that no TransID finds: " + strings.Join(named[:min(len(named), mostNamed)], "; ") + "."
-		var more int
-		if more, err = strays(t.innocents(guilty)); more > 0 || byChance {
-			f.Evidence.Cause, byChance = f.Evidence.Cause+" Now and then another payment does too.", true
+		f.Evidence.Cause = strings.TrimSpace("Sent by itself, this adds a row that no TransID finds: " + strings.Join(named[:min(len(named), mostNamed)], "; ") + ". " + f.Evidence.Cause)
+		if slices.Contains(f.Labels, straysByChance) {
+			f.Evidence.Cause += " Now and then another payment does too."
 		}
-	}
-	if err == nil && (byChance || guilty == nil) {
-		f.Labels = append(f.Labels, straysByChance)
-		f.Rate, err = bench.Rate(t.space().Plain(), strays)
 	}
 	if err == nil {
 		_, err = bench.Lab(t.Context())(nil) // it audits what was sent
@@ -97,28 +99,32 @@ func (t *T) traceSurplus(bench *cause.Bench) error {
 var straysByChance = tracedCase("now and then it adds a row that no TransID finds")
 
 // alwaysWrong gives the suspects that are wrong by some measure each time that they are sent, and so not by chance. It
-// reports whether any was wrong at one time and not, or not as much, at another.
-func alwaysWrong(suspects []suspect, measure func([]cause.Case) (int, error)) (guilty []suspect, wavered bool, err error) {
+// also gives those that were wrong at one time and not, or not as much, at another.
+func alwaysWrong(suspects []suspect, measure func([]cause.Case) (int, error)) (guilty, wavering []suspect, err error) {
 	const few = 3
 	for _, s := range suspects {
 		tries := audit.SureTries
-		if len(guilty) >= few && !wavered { // the fault is known to be steady
+		if len(guilty) >= few && wavering == nil { // the fault is known to be steady
 			tries = few
 		}
-		first, err := measure(s.cases)
-		always := first > 0
+		s.measure, err = measure(s.cases)
+		always, wavers := s.measure > 0, false
 		for try := 1; always && err == nil && try < tries; try++ {
 			var again int
 			again, err = measure(s.cases)
-			always, wavered = again > 0, wavered || again != first
+			always, wavers = again > 0, wavers || again != s.measure
 		}
 		if err != nil {
-			return nil, false, err
-		} else if always {
+			return nil, nil, err
+		}
+		if always {
 			guilty = append(guilty, s)
 		}
+		if wavers {
+			wavering = append(wavering, s)
+		}
 	}
-	return guilty, wavered, nil
+	return guilty, wavering, nil
 }
 
 // innocents gives as many payments as the run has had, in which the faults of some suspects cannot show.
@@ -142,6 +148,8 @@ type suspect struct {
 	cases                   []cause.Case
 	// sample is set for one that no check has sent.
 	sample bool
+	// measure is how wrong it was.
+	measure int
 }
 
 func (s suspect) isMalformed() bool { return strings.HasSuffix(s.kind, malformed) }
