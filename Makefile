@@ -44,7 +44,7 @@ race:
 # The whole catalogue against every seeded fault, and the other slow tests.
 matrix:
 	@scripts/need build
-	go test -count=1 -timeout 40m ./internal/e2e -run '$(SLOW)' -full -parallel 10
+	GOGC=400 go test -count=1 -timeout 40m ./internal/e2e -run '$(SLOW)' -full -parallel 10
 
 # The packages compile while the examples wait.
 interop: interop-needs

@@ -237,15 +237,12 @@ func TestAWaiverCoversNoSecondFaultOfItsCheck(t *testing.T) {
 	} {
 		t.Run(c[0]+"+"+c[1], func(t *testing.T) {
 			u := parallelUser(t)
-			run := []string{"run", "--seed", "1", "--skip", "latency"}
 			u.merchant("daraja", c[0])
-			u.run(run...).expect(1)
-			u.run("baseline", "c2bspec-out", "--reason", "known").expect(0)
-			run = append(run, "--baseline", "baseline.yaml")
+			u.waiveAll(false, ofSums...)
 			u.merchant("daraja", c[0])
-			u.run(run...).expect(0, "WAIVED")
+			u.run(gateWithSeed(1, ofSums...)...).expect(0, "WAIVED")
 			u.merchant("daraja", c[0], c[1])
-			u.run(run...).expect(1, "does not cover", c[2])
+			u.run(gateWithSeed(1, ofSums...)...).expect(1, "does not cover", c[2])
 		})
 	}
 }

@@ -182,7 +182,7 @@ func TestAWaiverForABalanceCoversNoMissedCredit(t *testing.T) {
 					return true
 				})
 			}
-			only := []string{"--only", "ledger/balance", "--only", "ledger/no-blank-rows", "--only", "ledger/cents"}
+			only := []string{"--only", "ledger/balance,ledger/no-blank-rows,ledger/cents"}
 			missing(-1)
 			u.waiveAll(false, only...)
 			missing(-1)
@@ -213,6 +213,25 @@ func TestAWaiverForABalanceThatIsWrongPartOfTheTimeCoversNoOtherTrigger(t *testi
 	u.run(gateWithSeed(2, only...)...).expect(0)
 	serve(3, true)
 	u.run(gateWithSeed(3, only...)...).expect(1, "does not cover", "a hashed MSISDN")
+}
+
+func TestAWaiverForEveryBalanceCoversNoRepeat(t *testing.T) {
+	u := parallelUser(t)
+	creditingTwice := func(faults ...string) {
+		u.skewed(merchant.Options{Faults: faults}, func(s *skewed, f map[string]string, repeat bool) bool {
+			if !repeat {
+				s.credit(f, +1)
+			}
+			return true
+		})
+	}
+	only := []string{"--only", "ledger/balance"}
+	creditingTwice()
+	u.waiveAll(false, only...)
+	creditingTwice()
+	u.run(gateWithSeed(2, only...)...).expect(0)
+	creditingTwice("credits-before-insert")
+	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "a repeat")
 }
 
 func TestAWaiverForCentsCoversNoShillings(t *testing.T) {

@@ -25,6 +25,9 @@ var (
 	flakyGates   = flag.Uint64("flaky-gates", 1, "how many runs it holds to each baseline")
 )
 
+// ofSums are the checks that a test of the count or of the balances needs. Its runs send every payment several times.
+var ofSums = []string{"--only", "ledger/balance,ledger/cents,ledger/no-blank-rows,wire/times,idempotency/repeated-confirmation,malformed/no-trans-id,malformed/unreadable"}
+
 func runWithSeed(seed int, more ...string) []string {
 	return append([]string{"run", "--skip", "latency", "--seed", fmt.Sprint(seed)}, more...)
 }
@@ -95,11 +98,11 @@ func TestAWaiverForABalanceOfOrdersCoversNoSecondFault(t *testing.T) {
 		u.payOrders()
 	}
 	withOrders("balance-drops-cents")
-	u.waiveAll(false)
+	u.waiveAll(false, ofSums...)
 	withOrders("balance-drops-cents")
-	u.run(gateWithSeed(1)...).expect(0)
+	u.run(gateWithSeed(1, ofSums...)...).expect(0)
 	withOrders("balance-drops-cents", "balance-skips-the-night")
-	u.run(gateWithSeed(1)...).expect(1, "does not cover")
+	u.run(gateWithSeed(1, ofSums...)...).expect(1, "does not cover")
 }
 
 func (u *user) payOrders() {
@@ -177,10 +180,10 @@ func TestAWaiverForBlankRowsCoversNoRepeatUnderAnotherTransID(t *testing.T) {
 		u.editConfig(`  (balance|effects)_url.*\n`, "")
 	}
 	serve(false)
-	u.waiveAll(false)
-	u.run(gateWithSeed(2)...).expect(0)
+	u.waiveAll(false, ofSums...)
+	u.run(gateWithSeed(2, ofSums...)...).expect(0)
 	serve(true)
-	u.run(gateWithSeed(2)...).expect(1, "adds a row that no TransID finds", "a repeat")
+	u.run(gateWithSeed(2, ofSums...)...).expect(1, "adds a row that no TransID finds", "a repeat")
 }
 
 func TestAWaiverForMissingReceiptsCoversNoneTooMany(t *testing.T) {
@@ -204,19 +207,19 @@ func TestAWaiverForMissingReceiptsCoversNoneTooMany(t *testing.T) {
 func TestAWaiverForSomeBlankRowsCoversNoOthers(t *testing.T) {
 	u := parallelUser(t)
 	u.merchant("daraja", "blank-rows")
-	u.waiveAll(true)
-	u.run(gateWithSeed(2)...).expect(0)
+	u.waiveAll(true, ofSums...)
+	u.run(gateWithSeed(2, ofSums...)...).expect(0)
 	u.merchant("daraja", "blank-rows", "books-no-trans-id")
-	u.run(gateWithSeed(2)...).expect(1, "does not cover")
+	u.run(gateWithSeed(2, ofSums...)...).expect(1, "does not cover")
 }
 
 func TestAWaiverForABalanceCoversNoMalformedConfirmation(t *testing.T) {
 	u := parallelUser(t)
 	u.merchant("daraja", "credits-before-insert")
-	u.waiveAll(false)
-	u.run(gateWithSeed(2)...).expect(0)
+	u.waiveAll(false, ofSums...)
+	u.run(gateWithSeed(2, ofSums...)...).expect(0)
 	u.merchant("daraja", "credits-before-insert", "balance-without-trans-id")
-	u.run(gateWithSeed(2)...).expect(1, "A malformed confirmation moves a balance")
+	u.run(gateWithSeed(2, ofSums...)...).expect(1, "A malformed confirmation moves a balance")
 }
 
 // The second fault hits every 140th confirmation, and shows only in the effects or in the count.

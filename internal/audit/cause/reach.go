@@ -16,7 +16,8 @@ import (
 // This file measures how far a fault reaches: how often it comes, and for which values. A waiver is held to that.
 
 // Rate sends a case in batches, until so many have failed that a rate twice as high would show, or a bound is reached.
-func (b *Bench) Rate(c Case, count Counter) (s check.Share, err error) {
+// The caller's count gives how many of a batch went wrong.
+func (b *Bench) Rate(c Case, count func(batch []Case) (int, error)) (s check.Share, err error) {
 	const enough, first, mostIfNone, most = 200, 200, 1000, 5000
 	for n, start := first, time.Now(); n >= first/2; {
 		failed, err := count(slices.Repeat([]Case{c.alone()}, n))

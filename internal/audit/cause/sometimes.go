@@ -1,6 +1,8 @@
 package cause
 
 import (
+	"cmp"
+	"maps"
 	"slices"
 	"time"
 
@@ -11,8 +13,16 @@ import (
 
 // This file finds the triggers of a fault that leaves the count or a balance wrong only part of the time.
 
-// Counter sends some cases, and gives about how many of their payments have left a sum wrong.
-type Counter func(batch []Case) (int, error)
+// Measure sends some cases, and gives how wrong they leave a sum: in rows, or in cents.
+type Measure func(batch []Case) (int, error)
+
+// counter gives about how many payments of a batch went wrong, if each that does is wrong by so much.
+func (m Measure) counter(each int) func([]Case) (int, error) {
+	return func(batch []Case) (int, error) {
+		wrong, err := m(batch)
+		return (wrong + each - 1) / each, err
+	}
+}
 
 // Sometimes is what leaves a sum wrong now and then.
 type Sometimes struct {
@@ -21,15 +31,32 @@ type Sometimes struct {
 	Triggers map[string]check.Share
 
 	space Space
+	// steady are the differences that leave it wrong every time.
+	steady []string
 }
 
-// FindSometimes sends many plain payments, and then many with each difference that some cases have, alone.
-func (b *Bench) FindSometimes(cases []Case, count Counter) (found Sometimes, err error) {
-	const longest = 2 * time.Minute
-	s := SpaceOf(b.Audit.Target)
+// FindSometimes sends many plain payments, and then many with each difference that some cases have, alone. A plain payment
+// that goes wrong is taken to be wrong by the usual measure.
+func (b *Bench) FindSometimes(cases []Case, measure Measure, usual int) (found Sometimes, err error) {
+	const longest, mostSingles = 2 * time.Minute, 20
+	s, count := SpaceOf(b.Audit.Target), measure.counter(usual)
 	found.Triggers = map[string]check.Share{}
-	try := func(name string, c Case) error {
-		rate, err := b.Rate(c, count)
+	try := func(name string, c Case) (err error) {
+		each := 0
+		for n := 0; each == 0 && err == nil && n < mostSingles; n++ {
+			each, err = measure([]Case{c})
+		}
+		many := 0
+		if err == nil {
+			many, err = measure(slices.Repeat([]Case{c}, longRun))
+		}
+		if err != nil || each > 0 && many == each*longRun {
+			found.steady = append(found.steady, name)
+			return err
+		} else if many == 0 {
+			return nil
+		}
+		rate, err := b.Rate(c, measure.counter(cmp.Or(each, usual)))
 		if rate.Failed > 1 && (found.Plain.Failed == 0 || rate.Exceeds(found.Plain, 2)) {
 			found.Triggers[name] = rate
 		}
@@ -41,10 +68,8 @@ func (b *Bench) FindSometimes(cases []Case, count Counter) (found Sometimes, err
 		if wrong > 0 && err == nil {
 			err = try(audit.AnyValidation, validation)
 		}
-		if _, moves := found.Triggers[audit.AnyValidation]; err != nil {
+		if s.Validates = len(found.Triggers)+len(found.steady) == 0; err != nil {
 			return found, err
-		} else if moves {
-			s.Validates = false
 		}
 	}
 	if found.Plain, err = b.Rate(s.Plain(), count); err != nil {
@@ -106,10 +131,7 @@ func (found Sometimes) MayHit(c Case) bool {
 		found.Triggers != nil && slices.ContainsFunc(found.space.differences(c), func(d difference) bool { return found.Triggers[d.name].Of > 0 })
 }
 
-// Others gives some cases without the triggers, and without the differences or parts that are named.
+// Others gives some cases without what is known to leave the sum wrong, and without the differences or parts that are named.
 func (found Sometimes) Others(cases []Case, about []string) []Case {
-	for name := range found.Triggers {
-		about = append(slices.Clip(about), name)
-	}
-	return found.space.strip(cases, about)
+	return found.space.strip(cases, slices.Concat(about, found.steady, slices.Collect(maps.Keys(found.Triggers))))
 }

@@ -14,8 +14,10 @@ import (
 func (t *T) traceBalance(bench *cause.Bench) error {
 	found := slices.IndexFunc(t.outcome.Findings, func(f audit.Finding) bool { return f.Rule == &oracle.Balance })
 	f := t.failureOf(theBalances)
-	if found < 0 || f == nil || f.Root != nil || t.outcome.Findings[found].Always || t.outcome.Stopped {
+	if found < 0 || f == nil || f.Root != nil || t.outcome.Stopped {
 		return nil
+	} else if t.outcome.Findings[found].Always {
+		return t.traceBeyondPlain(bench, f)
 	}
 	ctx, about := t.Context(), t.outcome.Findings[found].About
 	if err := bench.TraceBalance(ctx, f, about, t.repeatable(true)); err != nil {
@@ -26,23 +28,16 @@ func (t *T) traceBalance(bench *cause.Bench) error {
 	if byChance { // chance could make any payment that is booked look guilty
 		suspects = slices.DeleteFunc(suspects, func(s suspect) bool { return !s.isMalformed() })
 	}
-	guilty, wavering, err := alwaysWrong(suspects, func(cases []cause.Case) (int, error) {
-		off, err := bench.Imbalance(ctx, cases...)
-		return int(off), err
-	})
+	guilty, wavering, err := alwaysWrong(suspects, t.imbalance(bench))
 	if wavering != nil && !byChance {
 		f.Labels, f.Evidence.Cause = append(f.Labels, audit.Unexplained), f.Evidence.Cause+" One payment left it wrong in another way when it was sent again."
 	}
 	if err == nil && (byChance || wavering != nil) {
-		guilty, err = t.narrowChance(bench, theBalances, about, guilty, wavering, func(batch []cause.Case) (int, error) {
-			off, err := bench.Imbalance(ctx, batch...)
-			each := max(batch[0].Amount, 1)
-			return int((off + each - 1) / each), err
-		})
+		guilty, err = t.narrowChance(bench, theBalances, about, guilty, wavering, t.imbalance(bench))
 	}
 	for _, s := range guilty {
 		if s.sample {
-			f.Sampled = append(f.Sampled, fmt.Sprintf("%s, by KES %s", s.name, c2b.Amount(s.measure)))
+			f.Sampled = append(f.Sampled, s.withImbalance())
 		} else {
 			f.Labels = append(f.Labels, tracedCase("a balance is wrong after "+s.name))
 		}
@@ -54,4 +49,34 @@ func (t *T) traceBalance(bench *cause.Bench) error {
 		_, err = bench.Lab(ctx)(nil) // it audits what was sent
 	}
 	return err
+}
+
+// traceBeyondPlain is for a balance that even a plain payment leaves wrong. It names those that leave it wrong in another way.
+func (t *T) traceBeyondPlain(bench *cause.Bench, f *cause.Failure) error {
+	plain := t.space().Plain()
+	guilty, wavering, err := alwaysWrong(append([]suspect{{cases: []cause.Case{plain}}}, t.suspects()...), t.imbalance(bench))
+	if err != nil {
+		return err
+	}
+	for _, s := range guilty {
+		// What one payment is off by may be a fixed sum, or a share of its amount.
+		usual := guilty[0].measure
+		if wavering == nil && s.measure != usual && s.measure*int(plain.Amount) != usual*int(s.cases[0].Amount) {
+			f.Sampled = append(f.Sampled, s.withImbalance())
+		}
+	}
+	_, err = bench.Lab(t.Context())(nil) // it audits what was sent
+	return err
+}
+
+// imbalance measures in cents.
+func (t *T) imbalance(bench *cause.Bench) cause.Measure {
+	return func(cases []cause.Case) (int, error) {
+		off, err := bench.Imbalance(t.Context(), cases...)
+		return int(off), err
+	}
+}
+
+func (s suspect) withImbalance() string {
+	return fmt.Sprintf("%s, by KES %s", s.name, c2b.Amount(s.measure))
 }

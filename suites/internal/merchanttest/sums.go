@@ -68,12 +68,15 @@ func (t *T) repeatable(drawnToo bool) (cases []cause.Case) {
 
 // narrowChance puts triggers and their rates in the place of a sum's case of chance, if they account for all of it. Some
 // differences are known to leave the sum wrong already. It gives the guilty suspects that have none of those triggers.
-func (t *T) narrowChance(bench *cause.Bench, s sum, known []string, guilty, wavering []suspect, count cause.Counter) ([]suspect, error) {
-	f := t.failureOf(s)
+func (t *T) narrowChance(bench *cause.Bench, s sum, known []string, guilty, wavering []suspect, measure cause.Measure) ([]suspect, error) {
+	f, usual := t.failureOf(s), 1
+	if s == theBalances {
+		usual = int(t.space().Plain().Amount)
+	}
 	found, err := bench.FindSometimes(t.repeatable(false), func(batch []cause.Case) (int, error) {
 		defer t.Audit.OneStep(t.Context())()
-		return count(batch)
-	})
+		return measure(batch)
+	}, usual)
 	if f.Rates, t.sometimes[s] = map[string]check.Share{s.byChance: found.Plain}, found; err != nil || len(found.Triggers) == 0 {
 		return guilty, err
 	}
@@ -84,10 +87,10 @@ func (t *T) narrowChance(bench *cause.Bench, s sum, known []string, guilty, wave
 	}
 	hit := func(one suspect) bool { return slices.ContainsFunc(one.cases, found.MayHit) }
 	guilty = slices.DeleteFunc(guilty, hit)
-	others := slices.DeleteFunc(found.Others(t.repeatable(true), known), func(c cause.Case) bool { return found.MayHit(c) })
+	others := slices.DeleteFunc(found.Others(t.repeatable(true), known), found.MayHit)
 	left := found.Plain.Failed + len(slices.DeleteFunc(wavering, hit))
 	if left == 0 && others != nil {
-		left, err = count(others)
+		left, err = measure(others)
 	}
 	if left == 0 && f.Labels[0] == s.byChance {
 		f.Evidence.Cause = ""

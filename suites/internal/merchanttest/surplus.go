@@ -100,8 +100,11 @@ var straysByChance = tracedCase("now and then it adds a row that no TransID find
 
 // alwaysWrong gives the suspects that are wrong by some measure each time that they are sent, and so not by chance. It
 // also gives those that were wrong at one time and not, or not as much, at another.
-func alwaysWrong(suspects []suspect, measure func([]cause.Case) (int, error)) (guilty, wavering []suspect, err error) {
+func alwaysWrong(suspects []suspect, measure cause.Measure) (guilty, wavering []suspect, err error) {
 	const few = 3
+	if suspects, err = withoutRightSamples(suspects, measure); err != nil {
+		return nil, nil, err
+	}
 	for _, s := range suspects {
 		tries := audit.SureTries
 		if len(guilty) >= few && wavering == nil { // the fault is known to be steady
@@ -125,6 +128,27 @@ func alwaysWrong(suspects []suspect, measure func([]cause.Case) (int, error)) (g
 		}
 	}
 	return guilty, wavering, nil
+}
+
+// withoutRightSamples sends the samples many at a time, since most are right.
+func withoutRightSamples(suspects []suspect, measure cause.Measure) (left []suspect, err error) {
+	const many = 16
+	for some := range slices.Chunk(suspects, many) {
+		var cases []cause.Case
+		for _, s := range some {
+			cases = append(cases, s.cases...)
+		}
+		wrong := 1
+		if !slices.ContainsFunc(some, func(s suspect) bool { return !s.sample }) {
+			wrong, err = measure(cases)
+		}
+		if err != nil {
+			return nil, err
+		} else if wrong > 0 {
+			left = append(left, some...)
+		}
+	}
+	return left, nil
 }
 
 // innocents gives as many payments as the run has had, in which the faults of some suspects cannot show.
