@@ -37,9 +37,10 @@ func (e untested) Error() string { return string(e) }
 func (s *sender) recheck(ctx context.Context, saved *corpusfile.Finding, ages bool, others func(audit.Outcome) error) (*trial, symptom, error) {
 	var unruled error
 	for i, in := range tries(saved) {
-		if i > len(saved.Suspects) && !ages {
+		last := i > len(saved.Suspects)
+		if last && saved.After != nil && !ages {
 			return nil, symptom{}, untested(fmt.Sprintf("it took %d requests to show, so this campaign may meet it again; `c2bspec replay` makes sure", saved.After.Requests))
-		} else if i > len(saved.Suspects) && gapOf(&trial{input: in}) == 0 {
+		} else if last && saved.After != nil && gapOf(&trial{input: in}) == 0 {
 			if err := s.age(ctx, *saved.After); err != nil {
 				return nil, symptom{}, err
 			}
@@ -59,7 +60,13 @@ func (s *sender) recheck(ctx context.Context, saved *corpusfile.Finding, ages bo
 				return t, wentDown(cmp.Or(health, new(oracle.Finding))), err
 			}
 		}
-		if err := s.settleFor(ctx, t, saved, others); err != nil {
+		if last && saved.After == nil {
+			err = s.sendCopies(ctx, t)
+		}
+		if err == nil {
+			err = s.settleFor(ctx, t, saved, others)
+		}
+		if err != nil {
 			return nil, symptom{}, err
 		}
 		if i == 0 {
@@ -76,6 +83,23 @@ func (s *sender) recheck(ctx context.Context, saved *corpusfile.Finding, ages bo
 		}
 	}
 	return nil, symptom{}, cmp.Or(s.blindSpot(saved), unruled)
+}
+
+// sendCopies adds many more of a trial to its group, since its fault may come only part of the time.
+func (s *sender) sendCopies(ctx context.Context, t *trial) error {
+	const most, longest = 100, 10 * time.Second
+	group := slices.Clone(t.all())
+	for start := time.Now(); len(group) < most*len(t.all()) && len(group) < 4*most && time.Since(start) < longest; {
+		more, err := s.send(ctx, t.input, false)
+		if err != nil {
+			return err
+		} else if !more.Exchange.Delivered() {
+			return untested("the service went down while it was sent again")
+		}
+		group = append(group, more.all()...)
+	}
+	t.group = group
+	return nil
 }
 
 // noLongerRuled says why a request could not show a symptom under the present config, whatever the merchant did.

@@ -24,8 +24,8 @@ type Finding struct {
 	Count int64
 	// TooMany says of wrong effects that there are more than are due.
 	TooMany bool
-	// Far says of a wrong amount that it is a shilling or more off, and of a wrong time that it is over a day off.
-	Far bool
+	// Far is 1 for an amount that is a shilling or more off, and for a time that is over a minute off. It is 2 for over a day.
+	Far int
 	// Cases name what sets a wrong balance off, alike in every run.
 	Cases []string
 	// About has the differences from a plain payment, and the parts of one, that those cases stand for. Always is set if a
@@ -70,7 +70,9 @@ func (a *Audit) Judge(e *Entry) *Finding {
 		if f.AtStake = max(atStake, -atStake); e.unusual {
 			f.Level = check.Should
 		}
-		f.Far = money == check.Misbooked && f.AtStake >= 1_00 && !e.unusual
+		if money == check.Misbooked && f.AtStake >= 1_00 && !e.unusual {
+			f.Far = 1
+		}
 		return f
 	}
 	switch {

@@ -267,3 +267,35 @@ func TestAWaiverThatNamesNoCauseCoversOneFault(t *testing.T) {
 	}), "daraja")
 	u.run(gate...).expect(1, "two faults")
 }
+
+func TestAWaiverHoldsForATimeThatIsWrongPartOfTheTime(t *testing.T) {
+	u := parallelUser(t)
+	serve := func(seed uint64) {
+		m, hit := u.newMerchant(merchant.Options{}), coin(seed, 0.4)
+		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if r.URL.Path == "/confirm" && hit() {
+				r = withBody(r, strings.Replace(peek(r), `"TransTime":"20`, `"TransTime":"19`, 1))
+			}
+			m.ServeHTTP(w, r)
+		}), "daraja")
+	}
+	only := []string{"--only", "wire/times,ledger/trans-time"}
+	serve(1)
+	u.waiveAll(false, only...)
+	serve(2)
+	u.run(gateWithSeed(2, only...)...).expect(0)
+}
+
+func TestFuzzReplaysAFaultThatComesPartOfTheTime(t *testing.T) {
+	u := parallelUser(t)
+	losingOneHashIn := func(n int64) {
+		var hashed atomic.Int64
+		u.losing(func(f map[string]string) bool { return len(f["MSISDN"]) == 64 && n > 0 && hashed.Add(1)%n == 0 })
+	}
+	losingOneHashIn(1)
+	u.run("fuzz", "--requests", "700", "--seed", "1").expect(1)
+	losingOneHashIn(20)
+	u.run("replay").expect(1)
+	losingOneHashIn(0)
+	u.run("replay").expect(0)
+}

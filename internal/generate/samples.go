@@ -44,6 +44,11 @@ func Samples(facts oracle.Facts) (all []c2b.Payment) {
 	for _, accounts := range [][]string{facts.Accounts.Valid, facts.Accounts.Unknown} {
 		for _, account := range accounts[:min(len(accounts), mostAccounts)] {
 			add(func(p *c2b.Payment) { p.Account = account })
+			// A waiver for one customer should cover nothing that happens to another.
+			add(func(p *c2b.Payment) {
+				p.Account, p.Amount, p.MSISDN = account, max(min(1234_57, facts.Most-43), facts.Least), c2b.HashMSISDN("254110555123")
+				p.Names[0].Value = "Zoë O'Neil-Ouma"
+			})
 		}
 	}
 	at := func(month time.Month, day, hour int) {

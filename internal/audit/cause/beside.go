@@ -26,7 +26,7 @@ func (b *Bench) Unexplained(ctx context.Context, failures []*Failure) (unexplain
 	s := SpaceOf(b.Audit.Target)
 	var plain, others []suspect
 	seen := map[string]bool{}
-	for _, f := range slices.Concat(b.Stray, b.own) {
+	for _, f := range b.Findings() {
 		c, ours := b.sentAs(f.Entry)
 		alike := slices.DeleteFunc(slices.Clone(failures), func(known *Failure) bool { return known.Symptom != f.Symptom() })
 		switch key := f.Symptom() + c.key(); {

@@ -40,10 +40,7 @@ func (b *Bench) MeasureRates(ctx context.Context, failures []*Failure) error {
 		if f.rated == nil || f.Root != nil || b.Last.Stopped {
 			continue
 		}
-		rate, err := b.Rate(*f.rated, func(batch []Case) (int, error) {
-			failing, err := b.failing(ctx, batch, f.Symptom)
-			return len(failing), err
-		})
+		rate, err := b.Rate(*f.rated, func(batch []Case) (int, error) { return b.Count(ctx, batch, f.Symptom) })
 		if err != nil {
 			return err
 		}
@@ -103,7 +100,9 @@ func (b *Bench) Survey(ctx context.Context, failures []*Failure) error {
 		} else if !f.Steady || f.Evidence.Money == "" {
 			continue
 		}
-		if f.Root != nil || b.Last.Stopped || slices.ContainsFunc(failures, func(other *Failure) bool { return other.Symptom == f.Symptom && other.HitsAny() }) {
+		if f.Root != nil || b.Last.Stopped || slices.ContainsFunc(failures, func(other *Failure) bool {
+			return other.Symptom == f.Symptom && (other.HitsAny() || other.Rates != nil && f.Evidence.Money == check.Misdated)
+		}) {
 			continue
 		}
 		samples := slices.DeleteFunc(s.Samples(), func(one Sample) bool {
@@ -147,7 +146,11 @@ func (b *Bench) survey(ctx context.Context, f *Failure, samples []Sample) error 
 	return nil
 }
 
-// Far reports whether any payment of the experiments with a symptom was far from what it was owed.
-func (b *Bench) Far(symptom string) bool {
-	return slices.ContainsFunc(slices.Concat(b.Stray, b.own), func(f audit.Finding) bool { return f.Far && f.Symptom() == symptom })
+// Findings gives the wrong money of all payments that the bench has had audited.
+func (b *Bench) Findings() []audit.Finding { return slices.Concat(b.Stray, b.own) }
+
+// Count gives how many of some cases have a symptom.
+func (b *Bench) Count(ctx context.Context, cases []Case, symptom string) (int, error) {
+	failing, err := b.failing(ctx, cases, symptom)
+	return len(failing), err
 }

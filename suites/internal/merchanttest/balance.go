@@ -36,9 +36,10 @@ func (t *T) traceBalance(bench *cause.Bench) error {
 		guilty, err = t.narrowChance(bench, theBalances, about, guilty, wavering, t.imbalance(bench))
 	}
 	for _, s := range guilty {
-		if s.sample {
+		if s.sample || wavering == nil && !t.Audit.Queues() {
 			f.Sampled = append(f.Sampled, s.withImbalance())
-		} else {
+		}
+		if !s.sample {
 			f.Labels = append(f.Labels, tracedCase("a balance is wrong after "+s.name))
 		}
 	}

@@ -40,7 +40,7 @@ func (t *T) explain() {
 	var unexplained []audit.Finding
 	t.failures, err = bench.Explain(ctx, t.failures)
 	for _, step := range []func(*cause.Bench) error{
-		t.explainSurplus, t.traceSurplus, t.traceBalance,
+		t.explainSurplus, t.traceSurplus, t.traceBalance, t.traceTimes,
 		func(b *cause.Bench) error { return b.MeasureRates(ctx, t.failures) },
 		func(b *cause.Bench) error { return b.Survey(ctx, t.failures) },
 		t.traceOneOffs,
@@ -82,10 +82,12 @@ func (t *T) explain() {
 
 // markFar keeps a waiver for cents or hours from covering shillings or years.
 func (t *T) markFar(bench *cause.Bench) error {
+	farthest := map[string]int{}
+	for _, f := range slices.Concat(t.outcome.Findings, bench.Findings()) {
+		farthest[f.Symptom()] = max(farthest[f.Symptom()], f.Far)
+	}
 	for _, f := range t.failures {
-		if f.Root == nil && (bench.Far(f.Symptom) || slices.ContainsFunc(t.outcome.Findings, func(seen audit.Finding) bool { return seen.Far && seen.Symptom() == f.Symptom })) {
-			f.Sampled = append(f.Sampled, "far off")
-		}
+		f.Sampled = append(f.Sampled, []string{"far off", "very far off"}[:farthest[f.Symptom]]...)
 	}
 	return nil
 }

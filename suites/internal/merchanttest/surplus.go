@@ -83,6 +83,9 @@ func (t *T) traceSurplus(bench *cause.Bench) error {
 		} else {
 			f.Labels = text.Union(f.Labels, []string{label(s.name), label(s.kind)})
 		}
+		if s.measure > len(s.cases) && wavering == nil && !t.Audit.Queues() {
+			f.Sampled = append(f.Sampled, s.name+", "+text.Count(s.measure, "row"))
+		}
 	}
 	if guilty != nil {
 		f.Evidence.Cause = strings.TrimSpace("Sent by itself, this adds a row that no TransID finds: " + strings.Join(named[:min(len(named), mostNamed)], "; ") + ". " + f.Evidence.Cause)
