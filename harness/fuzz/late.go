@@ -89,10 +89,10 @@ func (s *sender) age(ctx context.Context, after corpusfile.After) error {
 func tries(saved *corpusfile.Finding) []corpusfile.Input {
 	inputs := slices.Concat([]corpusfile.Input{saved.Input}, saved.Suspects)
 	switch h := saved.Input.History; {
-	case saved.After == nil && (saved.Symptom == killed || h != nil && h.Gap > 0):
-		return inputs
-	case h != nil && h.Gap > 0:
+	case h == nil || h.Gap == 0:
+		return append(inputs, saved.Input)
+	case saved.After != nil:
 		return append(inputs, saved.Input.With(func(h *corpusfile.History) { h.Gap, h.Seconds = saved.After.Requests, saved.After.Seconds }))
 	}
-	return append(inputs, saved.Input)
+	return inputs
 }

@@ -122,7 +122,7 @@ func (s *sender) repeat(ctx context.Context, first *trial) (*trial, error) {
 	return t, nil
 }
 
-// playLong sends a history that has a gap, and fills that with plain payments. It makes the gap half as long again,
+// playLong sends copies of a history that has a gap, and fills that with plain payments. It makes the gap half as long again,
 // since it may have been only just enough.
 func (s *sender) playLong(ctx context.Context, in corpusfile.Input) (*trial, error) {
 	h, plain := in.History, s.inputOf(cause.SpaceOf(s.Target).Plain())
@@ -130,26 +130,32 @@ func (s *sender) playLong(ctx context.Context, in corpusfile.Input) (*trial, err
 	if h.Gap > maxGap || wait > maxGapTime {
 		return nil, untested(fmt.Sprintf("it took %d payments and %s to show; run a campaign of that length", h.Gap, wait))
 	}
-	first, err := s.send(ctx, plain, true)
-	for range h.Gap + h.Gap/2 {
-		if err == nil {
-			_, err = s.send(ctx, plain, true)
+	var firsts []*trial
+	for n := range copies + h.Gap + h.Gap/2 {
+		t, err := s.send(ctx, plain, true)
+		if err != nil {
+			return nil, err
+		} else if n < copies {
+			firsts = append(firsts, t)
 		}
 	}
-	if err == nil {
-		err = sys.Sleep(ctx, time.Until(first.entry.Last.Add(wait+wait/2+time.Second)))
-	}
-	if err == nil {
-		_, err = s.audit.AwaitBooked(ctx, first.entry)
-	}
-	if err != nil {
+	if err := sys.Sleep(ctx, time.Until(firsts[copies-1].entry.Last.Add(wait+wait/2+time.Second))); err != nil {
 		return nil, err
 	}
-	t, err := s.repeat(ctx, first)
-	if t == nil {
-		return nil, cmp.Or[error](err, untested("its first delivery was not seen rightly booked"))
+	var repeats []*trial
+	for _, first := range firsts {
+		booked, err := s.audit.AwaitBooked(ctx, first.entry)
+		var t *trial
+		if booked {
+			t, err = s.repeat(ctx, first)
+		}
+		if t == nil {
+			return nil, cmp.Or[error](err, untested("its first delivery was not seen rightly booked"))
+		}
+		repeats = append(repeats, t)
 	}
-	return t, nil
+	repeats[0].group = repeats
+	return repeats[0], nil
 }
 
 func gapOf(t *trial) int64 { return cmp.Or(t.input.History, new(corpusfile.History)).Gap }

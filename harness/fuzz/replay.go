@@ -55,13 +55,13 @@ func (s *sender) recheck(ctx context.Context, saved *corpusfile.Finding, ages bo
 		if !t.Exchange.Delivered() {
 			return nil, symptom{}, untested("not run: the service is down")
 		}
+		if last && gapOf(t) == 0 { // a gap has had its copies
+			err = s.sendCopies(ctx, t, saved.Symptom, !ages)
+		}
 		if saved.Symptom == killed {
 			if health, err := s.down(ctx, t.Request.Op); err != nil || health != nil {
 				return t, wentDown(cmp.Or(health, new(oracle.Finding))), err
 			}
-		}
-		if last && saved.After == nil {
-			err = s.sendCopies(ctx, t)
 		}
 		if err == nil {
 			err = s.settleFor(ctx, t, saved, others)
@@ -85,18 +85,28 @@ func (s *sender) recheck(ctx context.Context, saved *corpusfile.Finding, ages bo
 	return nil, symptom{}, cmp.Or(s.blindSpot(saved), unruled)
 }
 
-// sendCopies adds many more of a trial to its group, since its fault may come only part of the time.
-func (s *sender) sendCopies(ctx context.Context, t *trial) error {
-	const most, longest = 100, 10 * time.Second
-	group := slices.Clone(t.all())
-	for start := time.Now(); len(group) < most*len(t.all()) && len(group) < 4*most && time.Since(start) < longest; {
-		more, err := s.send(ctx, t.input, false)
-		if err != nil {
+// copies is how many payments it takes to call a finding fixed, since its fault may come only part of the time.
+const copies = 100
+
+// sendCopies adds more of a trial to its group, until a reply shows a symptom. A race gets more than other faults.
+func (s *sender) sendCopies(ctx context.Context, t *trial, name string, hurried bool) error {
+	const hurry = 10 * time.Second
+	shows := func(one *trial) bool {
+		_, shown := one.shows(name)
+		return shown
+	}
+	group, each := slices.Clone(t.all()), len(t.own())
+	for start, last, sent := time.Now(), t, each; sent < copies*min(each, 4) && !slices.ContainsFunc(last.own(), shows); sent += each {
+		if hurried && time.Since(start) > hurry {
+			break
+		}
+		var err error
+		if last, err = s.send(ctx, t.input, false); err != nil {
 			return err
-		} else if !more.Exchange.Delivered() {
+		} else if !last.Exchange.Delivered() {
 			return untested("the service went down while it was sent again")
 		}
-		group = append(group, more.all()...)
+		group = append(group, last.all()...)
 	}
 	t.group = group
 	return nil
