@@ -170,7 +170,8 @@ func (a *Audit) mayMean(e *Entry, account string) bool {
 // imbalance is how far the balances are from their rows.
 type imbalance struct {
 	accounts int64
-	off      c2b.Amount
+	// off adds up how far each is, and net lets one that is too low make up for one that is too high.
+	off, net c2b.Amount
 	// expected and found describe the first account that is wrong.
 	expected, found string
 }
@@ -227,7 +228,7 @@ func (a *Audit) compare(names []string, now []books.Booking) (wrong imbalance) {
 		if wrong.accounts++; wrong.accounts == 1 {
 			wrong.expected, wrong.found = fmt.Sprintf("the balance of %q to move by KES %s, as its rows add up to", name, due), found
 		}
-		wrong.off += max(moved-due, due-moved)
+		wrong.off, wrong.net = wrong.off+max(moved-due, due-moved), wrong.net+moved-due
 	}
 	return wrong
 }

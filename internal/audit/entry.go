@@ -69,6 +69,9 @@ type payment struct {
 	doubtful bool
 }
 
+// Paid gives the TransTime of its first confirmation.
+func (e *Entry) Paid() time.Time { return e.payment.time }
+
 // Note adds a delivery to an entry. It keeps nothing of the judgement, which the caller may use again.
 func (a *Audit) Note(e *Entry, j *oracle.Judgement) {
 	e.touch()

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
@@ -26,8 +27,10 @@ type Finding struct {
 	TooMany bool
 	// Far is 1 for an amount that is a shilling or more off, and for a time that is over a minute off. It is 2 for over a day.
 	Far int
-	// Cases name what sets a wrong balance off, alike in every run.
-	Cases []string
+	// Off is how much later a wrong time is than it should be.
+	Off time.Duration
+	// Cases name what sets a wrong balance off, alike in every run. Ways are those of a check.Scope.
+	Cases, Ways []string
 	// About has the differences from a plain payment, and the parts of one, that those cases stand for. Always is set if a
 	// plain payment does it, and ByChance if some do.
 	About    []string

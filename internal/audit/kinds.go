@@ -27,6 +27,8 @@ const CreditFirst = "Credit the balance in the transaction that inserts the row,
 // kind is a kind of delivery that may move a balance wrongly.
 type kind struct {
 	name, fix string
+	// part is the part of a payment in which it is unusual.
+	part string
 	// about names the differences from a plain payment, or the parts of one, that it stands for in the package cause.
 	about []string
 	// basic is set for one that is part of all the later ones, which would then fail for its sake.
@@ -41,6 +43,8 @@ type kind struct {
 	// off is by how much the experiment left the balances wrong. unsteady is set if that differs from one to the next.
 	off      c2b.Amount
 	unsteady bool
+	// way is how it went wrong.
+	way string
 }
 
 func (a *Audit) kinds() []kind {
@@ -85,22 +89,22 @@ func (a *Audit) kinds() []kind {
 	}
 
 	return []kind{
-		{name: "a validation alone", about: []string{AnyValidation}, changes: plain, fix: "Credit on the confirmation only."},
+		{name: "a validation alone", part: "delivery", about: []string{AnyValidation}, changes: plain, fix: "Credit on the confirmation only."},
 		{name: "a plain payment", basic: true, changes: plain, calls: 1,
 			fix: "Credit the account by the payment's amount, once. If you do, make the balance probe read that balance, in ledger.unit."},
-		{name: aRepeat, about: []string{aRepeat}, changes: plain, calls: 3, fix: oneTransaction},
-		{name: "an amount with cents", about: []string{"cents"}, changes: cents, calls: 1, fix: "Keep the balance as a decimal or in whole cents, and never round or pass it through a float."},
-		{name: "a very small or large amount", about: []string{"amount"}, changes: limits, calls: 1, fix: "Credit the amount that the row has, and only if the row is that account's."},
-		{name: "an account typed in another case or with a space", about: []string{"an account in another case or with spaces"}, changes: typed, calls: 1, fix: sameAccount},
-		{name: "a payment to another or an unknown account", about: []string{"account"}, changes: others, calls: 1, fix: sameAccount},
-		{name: "a hashed, masked, blank or 2541 MSISDN", about: []string{"payer"}, changes: payers, calls: 1, fix: CreditFirst},
-		{name: "an unusual name", about: []string{"names"}, changes: names, calls: 1, fix: CreditFirst},
-		{name: "another type, short code, time or OrgAccountBalance", about: []string{"other fields", "time"}, changes: rest, calls: 1, fix: CreditFirst},
-		{name: "a payment that is written in another way", about: []string{"form"}, changes: slices.Repeat(plain, len(forms)), forms: forms, calls: 1, fix: CreditFirst},
-		{name: "a confirmation that comes before its validation", about: []string{"no validation", "a late validation"}, changes: plain, calls: 1, unvalidated: true, late: true, fix: oracle.NoPendingRow},
-		{name: "payments that arrive together", changes: slices.Repeat(plain, crowdSize), calls: 1, together: true,
+		{name: aRepeat, part: "delivery", about: []string{aRepeat}, changes: plain, calls: 3, fix: oneTransaction},
+		{name: "an amount with cents", part: "amount", about: []string{"cents"}, changes: cents, calls: 1, fix: "Keep the balance as a decimal or in whole cents, and never round or pass it through a float."},
+		{name: "a very small or large amount", part: "amount", about: []string{"amount"}, changes: limits, calls: 1, fix: "Credit the amount that the row has, and only if the row is that account's."},
+		{name: "an account typed in another case or with a space", part: "account", about: []string{"an account in another case or with spaces"}, changes: typed, calls: 1, fix: sameAccount},
+		{name: "a payment to another or an unknown account", part: "account", about: []string{"account"}, changes: others, calls: 1, fix: sameAccount},
+		{name: "a hashed, masked, blank or 2541 MSISDN", part: "payer", about: []string{"payer"}, changes: payers, calls: 1, fix: CreditFirst},
+		{name: "an unusual name", part: "names", about: []string{"names"}, changes: names, calls: 1, fix: CreditFirst},
+		{name: "another type, short code, time or OrgAccountBalance", part: "other fields", about: []string{"other fields", "time"}, changes: rest, calls: 1, fix: CreditFirst},
+		{name: "a payment that is written in another way", part: "form", about: []string{"form"}, changes: slices.Repeat(plain, len(forms)), forms: forms, calls: 1, fix: CreditFirst},
+		{name: "a confirmation that comes before its validation", part: "delivery", about: []string{"no validation", "a late validation"}, changes: plain, calls: 1, unvalidated: true, late: true, fix: oracle.NoPendingRow},
+		{name: "payments that arrive together", part: "timing", changes: slices.Repeat(plain, crowdSize), calls: 1, together: true,
 			fix: "Reading a balance and writing it back is a race. Use set balance = balance + amount, or lock the account's row first."},
-		{name: "copies of one payment that arrive together", changes: plain, calls: crowdSize, together: true,
+		{name: "copies of one payment that arrive together", part: "timing", changes: plain, calls: crowdSize, together: true,
 			fix: "A look-up before the credit is a race. " + oneTransaction},
 	}
 }

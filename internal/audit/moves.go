@@ -28,6 +28,8 @@ type search struct {
 	plain check.Share
 	// byChance is set once some kind has left it wrong in one way, and then in another or not at all.
 	byChance bool
+	// way is how the payments that were last weighed went wrong, and plainWay how the plain ones did.
+	way, plainWay string
 }
 
 // SureTries is how often something has to go wrong in a row to be taken for doing so every time.
@@ -49,6 +51,9 @@ func (a *Audit) explainBalance(ctx context.Context, o *Outcome, f *Finding) (rep
 		} else {
 			parts, f.Cases = append(parts, fmt.Sprintf("%s (KES %s off)", k.name, k.off)), append(f.Cases, k.label())
 		}
+		if k.way != "" && !k.basic && (!k.unsteady || k.way != misweighed) {
+			f.Ways = append(f.Ways, k.part+" ("+k.way+")")
+		}
 		if f.Always = f.Always || k.basic; !strings.Contains(f.Fix, k.fix) {
 			f.Fix = strings.TrimSpace(f.Fix + " " + k.fix)
 		}
@@ -62,7 +67,9 @@ func (a *Audit) explainBalance(ctx context.Context, o *Outcome, f *Finding) (rep
 	switch {
 	case s.plain.Failed > 0:
 		f.Cause = strings.TrimSpace(f.Cause + fmt.Sprintf(" Now and then a plain payment leaves a balance wrong: about %d of %d did.", s.plain.Failed, s.plain.Of))
-		f.Fix = strings.TrimSpace(f.Fix + " " + CreditFirst)
+		if f.Fix = strings.TrimSpace(f.Fix + " " + CreditFirst); s.plainWay != "" && s.plainWay != misweighed {
+			f.Ways = append(f.Ways, "chance ("+s.plainWay+")")
+		}
 	case s.found == nil:
 		f.Cause = "A balance is wrong, and no one kind of delivery did it again."
 	case s.byChance && sometimes == nil:
@@ -84,6 +91,7 @@ func (s *search) tryKinds(ctx context.Context) error {
 		}
 		var err error
 		if k.off, err = s.try(ctx, k); err == nil && k.off != 0 {
+			k.way = s.way
 			err = s.confirm(ctx, k)
 		}
 		if err != nil || !s.HoldsBalances() || slices.ContainsFunc(s.found, func(f kind) bool { return f.basic }) {
@@ -108,6 +116,10 @@ func (s *search) weighSent(ctx context.Context) (c2b.Amount, error) {
 	if err := s.awaitSettled(ctx, s.pending, nil); err != nil {
 		return 0, err
 	}
+	var amounts []c2b.Amount
+	for _, e := range s.pending {
+		amounts = append(amounts, e.payment.amount)
+	}
 	for _, f := range s.closeAll(new(Outcome)) {
 		if slices.ContainsFunc(s.outcome.Findings, func(seen Finding) bool { return seen.Symptom() == f.Symptom() }) {
 			s.outcome.Alike = append(s.outcome.Alike, f)
@@ -116,7 +128,24 @@ func (s *search) weighSent(ctx context.Context) (c2b.Amount, error) {
 		}
 	}
 	wrong, err := s.weigh(ctx)
+	s.way = wayOf(wrong, amounts)
 	return wrong.off, err
+}
+
+const misweighed = "credited with another amount"
+
+// wayOf says how some payments have left the balances wrong. It gives "" if some are too high and others too low.
+func wayOf(wrong imbalance, amounts []c2b.Amount) string {
+	if wrong.off == 0 || max(wrong.net, -wrong.net) != wrong.off || len(amounts) == 0 {
+		return ""
+	}
+	switch least := slices.Min(amounts); {
+	case wrong.off < least, least > 0 && least == slices.Max(amounts) && wrong.off%least != 0:
+		return misweighed
+	case wrong.net > 0:
+		return "credited too often"
+	}
+	return "not credited"
 }
 
 // confirm takes a kind for a cause, unless chance has made it look like one.
@@ -127,8 +156,9 @@ func (s *search) confirm(ctx context.Context, k kind) error {
 		}
 	}
 	if k.together && k.calls > 1 && s.plain.Failed == 0 { // one repeat may have missed a fault that so many have met
-		repeats := kind{name: aRepeat, about: []string{aRepeat}, fix: k.fix, changes: slices.Repeat(k.changes, crowdRounds), calls: k.calls, unsteady: true}
+		repeats := kind{name: aRepeat, part: "delivery", about: []string{aRepeat}, fix: k.fix, changes: slices.Repeat(k.changes, crowdRounds), calls: k.calls, unsteady: true}
 		if off, err := s.try(ctx, repeats); err != nil || off != 0 {
+			repeats.way = s.way
 			s.found, s.byChance = append(s.found, repeats), true
 			return err
 		}
@@ -188,7 +218,7 @@ func (s *search) tryPlain(ctx context.Context, unvalidated bool) error {
 	}
 	off, err := s.weighSent(ctx)
 	amount := s.Facts.Payment("", time.Time{}).Amount
-	s.plain.Failed = min(int((off+amount-1)/amount), s.plain.Of)
+	s.plain.Failed, s.plainWay = min(int((off+amount-1)/amount), s.plain.Of), s.way
 	return err
 }
 

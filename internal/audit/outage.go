@@ -84,7 +84,7 @@ func (a *Audit) Drifted(account string, drift c2b.Amount) *Finding {
 	if drift < 0 {
 		found = fmt.Sprintf("KES %s too little", -drift)
 	}
-	return a.unbalanced(imbalance{1, max(drift, -drift), fmt.Sprintf("the balance of %q to move as its rows do", account), found})
+	return a.unbalanced(imbalance{1, max(drift, -drift), drift, fmt.Sprintf("the balance of %q to move as its rows do", account), found})
 }
 
 // Tally counts wrong money that a later delivery has put right, or that no Settle will see.

@@ -39,6 +39,7 @@ func (a *Audit) judgeTime(e *Entry) *Finding {
 			found += fmt.Sprintf(" if it is in %s, as the plain payment's is taken to be", cmp.Or(a.zone, c2b.Nairobi))
 		}
 		f := a.finding(e, &oracle.TransTime, check.Misdated, fmt.Sprintf("%s stored with the time %s", e.TransID, e.payment.time.Format(time.RFC3339)), found)
+		f.Off = off
 		for _, limit := range []time.Duration{time.Minute, 24 * time.Hour} {
 			if !ok || off.Abs() > limit {
 				f.Far++

@@ -19,6 +19,7 @@ func (f *File) whatIsNew(w Waiver, result check.Result) string {
 	unlisted := f.unlisted(result.Cases, casesOf)
 	cases := slices.DeleteFunc(slices.Clone(unlisted), func(name string) bool { return f.CasesBy != sys.Version() && !check.WasTried(f.CasesSent, name) })
 	causes := f.unlisted(result.Causes, func(w Waiver) []string { return w.Causes })
+	two := twoFaults(slices.Concat(result.Causes, result.Ways))
 	switch money := w.uncovered(result); {
 	case len(money) > 0:
 		return "money that is " + strings.Join(money, " or ") + ", which is new"
@@ -29,8 +30,8 @@ func (f *File) whatIsNew(w Waiver, result check.Result) string {
 	case result.ByChance.Exceeds(w.ByChance, 1):
 		return fmt.Sprintf("%d failures by chance in %d payments, where it was written for %d in %d",
 			result.ByChance.Failed, result.ByChance.Of, w.ByChance.Failed, w.ByChance.Of)
-	case f.isBlanket(w, result) && twoFaults(result.Causes) != nil:
-		return "two faults, since it does not say which it is for: " + strings.Join(twoFaults(result.Causes), ", and ") + ". To waive both, run `c2bspec baseline` on this report"
+	case f.isBlanket(w, result) && two != nil:
+		return "two faults, since it does not say which it is for: " + strings.Join(two, ", and ") + ". To waive both, run `c2bspec baseline` on this report"
 	}
 	for _, name := range slices.Sorted(maps.Keys(result.Rates)) {
 		if now, then := result.Rates[name], f.rateOf(name); now.Exceeds(then, slack) {
@@ -91,7 +92,7 @@ func (f *File) goesByCauses(w Waiver, result check.Result) bool {
 
 // isBlanket reports whether a waiver covers every fault under its check, though the result could narrow it.
 func (f *File) isBlanket(w Waiver, result check.Result) bool {
-	return (result.Cases != nil || result.Causes != nil) && !f.goesByCases(w) && w.Causes == nil
+	return (result.Cases != nil || result.Causes != nil || result.Ways != nil) && !f.goesByCases(w) && w.Causes == nil
 }
 
 // moneyIn gives the kinds of wrong money that a result shows.

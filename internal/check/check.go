@@ -124,6 +124,8 @@ type Scope struct {
 	Cases []string `json:"cases,omitempty" yaml:"cases,omitempty"`
 	// Causes names the parts of a payment that set it off, and what then goes wrong, alike in every release.
 	Causes []string `json:"causes,omitempty" yaml:"causes,omitempty,flow"`
+	// Ways is like Causes, for a balance or a time. It may differ from run to run, so it is not stored.
+	Ways []string `json:"-" yaml:"-"`
 	// ByChance is how many payments failed for no cause of their own.
 	ByChance Share `json:"by_chance,omitzero" yaml:"by_chance,omitempty,flow"`
 	// Rates has, for each case that fails only now and then, how many of many like payments did.

@@ -245,57 +245,40 @@ func TestAWaiverForCentsCoversNoShillings(t *testing.T) {
 	u.run(gateWithSeed(1, "--only", "ledger/cents")...).expect(1, "does not cover")
 }
 
-func TestAWaiverThatNamesNoCauseCoversOneFault(t *testing.T) {
-	u := parallelUser(t)
-	u.write("baseline.yaml", "{format_version: 1, waivers: [{reason: known, check: property/any-valid-payment}]}")
-	gate := gateWithSeed(1)
-	bracket := func(f map[string]string) bool {
-		return strings.Contains(f["FirstName"]+f["MiddleName"]+f["LastName"], "(")
-	}
-	u.skewed(merchant.Options{}, losingWhen(bracket))
-	u.run(gate...).expect(0, "covers every fault under that check")
-	m := u.newMerchant(merchant.Options{})
-	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		var f map[string]string
-		if r.URL.Path == "/confirm" && json.Unmarshal([]byte(peek(r)), &f) == nil && bracket(f) {
-			acknowledge(w)
-			return
-		} else if strings.HasPrefix(f["TransTime"], "202606") {
-			r = withBody(r, strings.Replace(peek(r), `"TransAmount":"`, `"TransAmount":"1`, 1))
-		}
-		m.ServeHTTP(w, r)
-	}), "daraja")
-	u.run(gate...).expect(1, "two faults")
-}
 
-func TestAWaiverHoldsForATimeThatIsWrongPartOfTheTime(t *testing.T) {
+// The second fault wavers, and the third does not.
+func TestAWaiverForEveryBalanceCoversNothingBehindChance(t *testing.T) {
 	u := parallelUser(t)
-	serve := func(seed uint64) {
-		m, hit := u.newMerchant(merchant.Options{}), coin(seed, 0.4)
-		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			if r.URL.Path == "/confirm" && hit() {
-				r = withBody(r, strings.Replace(peek(r), `"TransTime":"20`, `"TransTime":"19`, 1))
+	serve := func(faults int) {
+		hit := coin(uint64(faults), 0.5)
+		u.skewed(merchant.Options{}, func(s *skewed, f map[string]string, repeat bool) bool {
+			if !repeat {
+				s.credit(f, +1)
 			}
-			m.ServeHTTP(w, r)
-		}), "daraja")
+			if faults > 1 && repeat && hit() || faults > 2 && strings.Contains(f["FirstName"]+f["MiddleName"]+f["LastName"], "'") {
+				s.credit(f, +1)
+			}
+			return true
+		})
 	}
-	only := []string{"--only", "wire/times,ledger/trans-time"}
-	serve(1)
-	u.waiveAll(false, only...)
+	only := []string{"--only", "ledger/balance,idempotency/repeated-confirmation,idempotency/later-repeat,wire/name-apostrophe"}
 	serve(2)
+	u.waiveAll(false, only...)
 	u.run(gateWithSeed(2, only...)...).expect(0)
+	serve(3)
+	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "apostrophe")
 }
 
-func TestFuzzReplaysAFaultThatComesPartOfTheTime(t *testing.T) {
+func TestAWaiverCoversNoLossInTheLoad(t *testing.T) {
 	u := parallelUser(t)
-	losingOneHashIn := func(n int64) {
-		var hashed atomic.Int64
-		u.losing(func(f map[string]string) bool { return len(f["MSISDN"]) == 64 && n > 0 && hashed.Add(1)%n == 0 })
+	losingNumber := func(n int64) {
+		var confirmed atomic.Int64
+		u.losing(func(map[string]string) bool { return confirmed.Add(1) == n })
+		u.editConfig(`validation_url.*\n`, "")
 	}
-	losingOneHashIn(1)
-	u.run("fuzz", "--requests", "700", "--seed", "1").expect(1)
-	losingOneHashIn(20)
-	u.run("replay").expect(1)
-	losingOneHashIn(0)
-	u.run("replay").expect(0)
+	losingNumber(100)
+	u.run("run", "--only", "latency/p99").expect(1, "ledger/booked-once")
+	u.write("baseline.yaml", fmt.Sprintf("{format_version: 1, cases_by: %q, waivers: [{reason: known, check: ledger/booked-once, cases: [another]}]}", u.report().ToolVersion))
+	losingNumber(100)
+	u.run("run", "--only", "latency/p99", "--baseline", "baseline.yaml").expect(1, "does not cover", "beside the checks")
 }

@@ -66,17 +66,19 @@ func (s Space) strip(cases []Case, about []string) (left []Case) {
 	return left
 }
 
-// Imbalance gives how far some cases leave the balances from their rows. It is 1 cent for a balance that is no number.
-func (b *Bench) Imbalance(ctx context.Context, cases ...Case) (c2b.Amount, error) {
-	wrong, err := b.Audit.Weigh(ctx, false, func() ([]*audit.Entry, error) { return b.PlayAll(ctx, cases) })
-	if wrong == nil {
-		return 0, err
+// Imbalance measures in cents how far some cases leave the balances from their rows. It is 1 for a balance that is no number.
+func (b *Bench) Imbalance(ctx context.Context) Measure {
+	return func(cases []Case) (int, error) {
+		wrong, err := b.Audit.Weigh(ctx, false, func() ([]*audit.Entry, error) { return b.PlayAll(ctx, cases) })
+		if wrong == nil {
+			return 0, err
+		}
+		return int(max(wrong.AtStake, 1)), err
 	}
-	return max(wrong.AtStake, 1), err
 }
 
 func (b *Bench) unbalances(ctx context.Context, cases ...Case) (bool, error) {
-	off, err := b.Imbalance(ctx, cases...)
+	off, err := b.Imbalance(ctx)(cases)
 	return off != 0, err
 }
 
@@ -95,13 +97,7 @@ func (b *Bench) halve(ctx context.Context, cases []Case) (_ *Case, wrong bool, e
 			cases = cases[half:]
 		}
 	}
-	first, err := b.Imbalance(ctx, cases[0])
-	for try := 1; first != 0 && err == nil && try < audit.SureTries; try++ {
-		if again, err := b.Imbalance(ctx, cases[0]); again != first || err != nil {
-			return nil, true, err
-		}
-	}
-	if first == 0 || err != nil {
+	if r, err := b.Imbalance(ctx).Repeat(cases, audit.SureTries); !r.Always || r.Wavers || err != nil {
 		return nil, true, err
 	}
 	return &cases[0], true, nil

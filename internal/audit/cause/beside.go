@@ -89,7 +89,7 @@ func (s Space) mayHit(f *Failure, c Case) bool {
 	case f.Root != nil:
 		return false
 	case least.Overlap, least.HangUp:
-		return c.timed() || c.HangUp || c.Repeats()
+		return c.DependsOnTiming() || c.Repeats()
 	case f.nature != ownFault:
 		return len(least.Damages) == 0
 	case f.Case.rounds > 0 && f.triggers == nil:

@@ -109,6 +109,15 @@ func (c Case) alone() Case {
 // timed reports whether what the case shows depends on what happens at the same instant.
 func (c Case) timed() bool { return c.Overlap || c.Crowd > 0 }
 
+// DependsOnTiming also holds of a case that hangs up.
+func (c Case) DependsOnTiming() bool { return c.timed() || c.HangUp }
+
+// InTurn gives the case with one request at a time, and a wait for each reply.
+func (c Case) InTurn() Case {
+	c.Crowd, c.Overlap, c.HangUp = 0, false, false
+	return c
+}
+
 func (c Case) confirms() bool { return c.firstConfirmation() < len(c.Calls) }
 
 // Repeats reports whether it has several confirmations.

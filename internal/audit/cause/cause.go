@@ -53,6 +53,8 @@ type Failure struct {
 	Rates map[string]check.Share
 	// Sampled names the Samples that go wrong in the same way.
 	Sampled []string
+	// Ways are those of a check.Scope.
+	Ways []string
 	// Steady is set if every run finds the same Trigger: it fails every time, and on any day.
 	Steady bool
 	// Vague is set if the Trigger only says which value it is, and not what about it.

@@ -16,6 +16,26 @@ import (
 // Measure sends some cases, and gives how wrong they leave a sum: in rows, or in cents.
 type Measure func(batch []Case) (int, error)
 
+// Reading is how wrong some cases are when they are sent several times.
+type Reading struct {
+	// First is how wrong they were the first time.
+	First int
+	// Always is set if they were wrong each time, and Wavers if they were wrong at first and then not, or not as much.
+	Always, Wavers bool
+}
+
+// Repeat sends some cases up to so many times, for as long as they are wrong.
+func (m Measure) Repeat(cases []Case, tries int) (r Reading, err error) {
+	r.First, err = m(cases)
+	r.Always = r.First > 0
+	for try := 1; r.Always && err == nil && try < tries; try++ {
+		var again int
+		again, err = m(cases)
+		r.Always, r.Wavers = again > 0, r.Wavers || again != r.First
+	}
+	return r, err
+}
+
 // counter gives about how many payments of a batch went wrong, if each that does is wrong by so much.
 func (m Measure) counter(each int) func([]Case) (int, error) {
 	return func(batch []Case) (int, error) {
@@ -29,18 +49,20 @@ type Sometimes struct {
 	// Plain is the rate among plain payments, and Triggers has that of each difference which brings it on more often.
 	Plain    check.Share
 	Triggers map[string]check.Share
+	// Steady has the differences that leave it wrong every time.
+	Steady map[string]check.Share
+	// CutShort is set if there was no time to try every difference.
+	CutShort bool
 
 	space Space
-	// steady are the differences that leave it wrong every time.
-	steady []string
 }
 
 // FindSometimes sends many plain payments, and then many with each difference that some cases have, alone. A plain payment
 // that goes wrong is taken to be wrong by the usual measure.
 func (b *Bench) FindSometimes(cases []Case, measure Measure, usual int) (found Sometimes, err error) {
-	const longest, mostSingles = 2 * time.Minute, 20
+	const longest, mostSingles = 15 * time.Minute, 20
 	s, count := SpaceOf(b.Audit.Target), measure.counter(usual)
-	found.Triggers = map[string]check.Share{}
+	found.Triggers, found.Steady = map[string]check.Share{}, map[string]check.Share{}
 	try := func(name string, c Case) (err error) {
 		each := 0
 		for n := 0; each == 0 && err == nil && n < mostSingles; n++ {
@@ -50,10 +72,10 @@ func (b *Bench) FindSometimes(cases []Case, measure Measure, usual int) (found S
 		if err == nil {
 			many, err = measure(slices.Repeat([]Case{c}, longRun))
 		}
-		if err != nil || each > 0 && many == each*longRun {
-			found.steady = append(found.steady, name)
+		if err != nil || many == 0 {
 			return err
-		} else if many == 0 {
+		} else if many == each*longRun {
+			found.Steady[name] = check.Share{Failed: longRun, Of: longRun}
 			return nil
 		}
 		rate, err := b.Rate(c, measure.counter(cmp.Or(each, usual)))
@@ -68,7 +90,7 @@ func (b *Bench) FindSometimes(cases []Case, measure Measure, usual int) (found S
 		if wrong > 0 && err == nil {
 			err = try(audit.AnyValidation, validation)
 		}
-		if s.Validates = len(found.Triggers)+len(found.steady) == 0; err != nil {
+		if s.Validates = len(found.Triggers)+len(found.Steady) == 0; err != nil {
 			return found, err
 		}
 	}
@@ -86,6 +108,9 @@ func (b *Bench) FindSometimes(cases []Case, measure Measure, usual int) (found S
 	var search func(names []string, size int) error
 	search = func(names []string, size int) error {
 		for some := range slices.Chunk(names, size) {
+			if found.CutShort = time.Now().After(giveUp); found.CutShort {
+				return nil
+			}
 			var batch []Case
 			for _, name := range some {
 				batch = append(batch, slices.Repeat([]Case{alone[name]}, longRun)...)
@@ -98,13 +123,14 @@ func (b *Bench) FindSometimes(cases []Case, measure Measure, usual int) (found S
 			default:
 				err = try(some[0], alone[some[0]])
 			}
-			if err != nil || time.Now().After(giveUp) {
+			if err != nil {
 				return err
 			}
 		}
 		return nil
 	}
-	return found, search(names, size)
+	err = search(names, size)
+	return found, err
 }
 
 // eachAlone gives, for each difference that some cases have, a case with little else.
@@ -133,5 +159,5 @@ func (found Sometimes) MayHit(c Case) bool {
 
 // Others gives some cases without what is known to leave the sum wrong, and without the differences or parts that are named.
 func (found Sometimes) Others(cases []Case, about []string) []Case {
-	return found.space.strip(cases, slices.Concat(about, found.steady, slices.Collect(maps.Keys(found.Triggers))))
+	return found.space.strip(cases, slices.Concat(about, slices.Collect(maps.Keys(found.Steady)), slices.Collect(maps.Keys(found.Triggers))))
 }

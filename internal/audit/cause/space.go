@@ -87,7 +87,7 @@ const delivery, otherRequests = "delivery", "other requests"
 // parts names the parts of a payment in which some differences lie. What a race shows differs from run to run, so it
 // has none.
 func parts(c Case, differences []difference) string {
-	if c.timed() || c.HangUp {
+	if c.DependsOnTiming() {
 		return ""
 	}
 	var all []string

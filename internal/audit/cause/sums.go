@@ -57,9 +57,7 @@ func (b *Bench) compare(ctx context.Context, o *Odd, caseOf func(*audit.Entry) C
 	var cases []Case
 	for _, e := range o.Entries {
 		c := caseOf(e).alone()
-		o.Timed = o.Timed || c.timed() || c.HangUp
-		c.Crowd, c.Overlap, c.HangUp = 0, false, false
-		cases = append(cases, c)
+		o.Timed, cases = o.Timed || c.DependsOnTiming(), append(cases, c.InTurn())
 	}
 	again, err := b.resend(ctx, cases)
 	o.Again, o.RowsDiffer = again.Excess, !maps.Equal(again.symptoms, b.symptomsIn(o.Entries))

@@ -10,6 +10,8 @@ import (
 	"github.com/c2bspec/c2bspec/internal/c2b"
 )
 
+const wavers = " One payment left it wrong in another way when it was sent again."
+
 // traceBalance makes sure that no second fault hides behind the causes that the audit has found for a wrong balance.
 func (t *T) traceBalance(bench *cause.Bench) error {
 	found := slices.IndexFunc(t.outcome.Findings, func(f audit.Finding) bool { return f.Rule == &oracle.Balance })
@@ -28,12 +30,12 @@ func (t *T) traceBalance(bench *cause.Bench) error {
 	if byChance { // chance could make any payment that is booked look guilty
 		suspects = slices.DeleteFunc(suspects, func(s suspect) bool { return !s.isMalformed() })
 	}
-	guilty, wavering, err := alwaysWrong(suspects, t.imbalance(bench))
+	guilty, wavering, err := alwaysWrong(suspects, bench.Imbalance(ctx))
 	if wavering != nil && !byChance {
-		f.Labels, f.Evidence.Cause = append(f.Labels, audit.Unexplained), f.Evidence.Cause+" One payment left it wrong in another way when it was sent again."
+		f.Labels, f.Evidence.Cause = append(f.Labels, audit.Unexplained), f.Evidence.Cause+wavers
 	}
 	if err == nil && (byChance || wavering != nil) {
-		guilty, err = t.narrowChance(bench, theBalances, about, guilty, wavering, t.imbalance(bench))
+		guilty, err = t.narrowChance(bench, theBalances, about, guilty, wavering, bench.Imbalance(ctx))
 	}
 	for _, s := range guilty {
 		if s.sample || wavering == nil && !t.Audit.Queues() {
@@ -54,30 +56,34 @@ func (t *T) traceBalance(bench *cause.Bench) error {
 
 // traceBeyondPlain is for a balance that even a plain payment leaves wrong. It names those that leave it wrong in another way.
 func (t *T) traceBeyondPlain(bench *cause.Bench, f *cause.Failure) error {
-	plain := t.space().Plain()
-	guilty, wavering, err := alwaysWrong(append([]suspect{{cases: []cause.Case{plain}}}, t.suspects()...), t.imbalance(bench))
-	if err != nil {
-		return err
+	plain, imbalance := t.space().Plain(), bench.Imbalance(t.Context())
+	usual, err := imbalance.Repeat([]cause.Case{plain}, audit.SureTries)
+	var guilty, wavering []suspect
+	if err == nil && usual.Always && !usual.Wavers {
+		guilty, wavering, err = alwaysWrong(t.suspects(), imbalance)
 	}
 	for _, s := range guilty {
 		// What one payment is off by may be a fixed sum, or a share of its amount.
-		usual := guilty[0].measure
-		if wavering == nil && s.measure != usual && s.measure*int(plain.Amount) != usual*int(s.cases[0].Amount) {
+		if err != nil || s.Wavers || s.First == usual.First || s.First*int(plain.Amount) == usual.First*int(s.cases[0].Amount) {
+			continue
+		}
+		again := s.Reading
+		if wavering != nil { // chance may have made it look steady
+			again, err = imbalance.Repeat(s.cases, audit.SureTries)
+		}
+		if again == s.Reading {
 			f.Sampled = append(f.Sampled, s.withImbalance())
 		}
 	}
-	_, err = bench.Lab(t.Context())(nil) // it audits what was sent
+	if usual.Wavers || wavering != nil {
+		f.Labels, f.Evidence.Cause = append(f.Labels, audit.Unexplained), f.Evidence.Cause+wavers
+	}
+	if err == nil {
+		_, err = bench.Lab(t.Context())(nil) // it audits what was sent
+	}
 	return err
 }
 
-// imbalance measures in cents.
-func (t *T) imbalance(bench *cause.Bench) cause.Measure {
-	return func(cases []cause.Case) (int, error) {
-		off, err := bench.Imbalance(t.Context(), cases...)
-		return int(off), err
-	}
-}
-
 func (s suspect) withImbalance() string {
-	return fmt.Sprintf("%s, by KES %s", s.name, c2b.Amount(s.measure))
+	return fmt.Sprintf("%s, by KES %s", s.name, c2b.Amount(s.First))
 }

@@ -219,7 +219,7 @@ func (s *Session) failWith(f audit.Finding) *cause.Failure {
 	failure.Evidence = s.Evidence(f.Finding, cause.Exchanges(p.judgements)...)
 	switch s.addFailure(p, s.placeOf(p), failure); {
 	case f.Cases != nil:
-		failure.Labels, failure.Share = f.Cases, f.ByChance
+		failure.Labels, failure.Share, failure.Ways = f.Cases, f.ByChance, f.Ways
 	case failure.Labels == nil:
 	case f.TooMany:
 		failure.Labels = append(failure.Labels, anyPayment+" (too many effects)")

@@ -105,7 +105,8 @@ func (s *Session) neighbours(own *payment, n int) (cases []cause.Case) {
 		c := d.payment.Case
 		c.Calls, c.Between, c.By = c.Calls[:min(d.call+1, len(c.Calls))], start >= 0 && i > start, d.By.ID
 		if d.call < len(d.payment.Calls)-1 {
-			c.Crowd, c.Overlap, c.HangUp, c.Altered = 0, false, false, nil
+			c = c.InTurn()
+			c.Altered = nil
 		}
 		// One payment of a crowd stands for all of it.
 		if c.Crowd == 0 || own.Crowd == 0 && (len(cases) == 0 || cases[len(cases)-1].Crowd == 0) {

@@ -28,18 +28,21 @@ const triggered = "ledger/any: a trigger"
 // sampled is likewise, for the values that a failure's trigger was tried with.
 const sampled = check.SentAgain
 
+// compared is likewise, for a wrong time that was held to that of a plain payment.
+const compared = "ledger/any: a payment that was compared"
+
 func tracedCase(what string) string { return check.CaseUnder(traced, what) }
 
 // scopeOf gives what a failure adds to the scope of the check that accounts for it.
 func (s *Session) scopeOf(f *cause.Failure) check.Scope {
-	scope := check.Scope{Cases: slices.Clone(f.Labels)}
+	scope := check.Scope{Cases: slices.Clone(f.Labels), Ways: f.Ways}
 	if f.Root != nil {
 		return scope
 	}
 	named := func(what string) string { return fmt.Sprintf("%s (%s)", what, whatWentWrong(f)) }
 	if f.Part != "" {
 		scope.Causes = []string{named(f.Part)}
-	} else if least := f.Least(); least.Overlap || least.Crowd > 0 || least.HangUp {
+	} else if f.Least().DependsOnTiming() {
 		scope.Causes = []string{named("timing")}
 	}
 	// A property's payments differ from run to run, but what sets their failure off does not.
@@ -52,14 +55,14 @@ func (s *Session) scopeOf(f *cause.Failure) check.Scope {
 	}
 	// Wrong money that no check asked about must not pass under a waiver of its rule for want of a name.
 	if f.Unclaimed && f.Check.ID == f.Rule.ID && f.Evidence.Money != "" && f.Evidence.Money != check.Misdated {
-		switch c := f.Case; {
-		case f.ByChance(), f.Labels == nil && (c.Overlap || c.Crowd > 0 || c.HangUp):
+		switch {
+		case f.ByChance(), f.Labels == nil && f.Case.DependsOnTiming():
 			scope.Cases = append(scope.Cases, tracedCase("wrong by chance, or among others at once: "+whatWentWrong(f)))
 		case f.Labels == nil && f.Trigger != "":
 			scope.Cases = append(scope.Cases, tracedCase("drawn, with "+f.Trigger+": "+whatWentWrong(f)))
 		}
 	}
-	if c := f.Case; f.Labels == nil && f.Trigger == "" && f.Evidence.Money != "" && f.Evidence.Money != check.Misdated && !c.Overlap && c.Crowd == 0 && !c.HangUp {
+	if f.Labels == nil && f.Trigger == "" && f.Evidence.Money != "" && f.Evidence.Money != check.Misdated && !f.Case.DependsOnTiming() {
 		scope.Cases = append(scope.Cases, check.CaseUnder(sampled, "no cause was found: "+whatWentWrong(f)))
 	}
 	for _, value := range f.Sampled {
@@ -80,7 +83,7 @@ func (s *Session) scopeOf(f *cause.Failure) check.Scope {
 
 // caseOf names what was sent, or gives "" for a payment that is drawn by chance or depends on timing.
 func (s *Session) caseOf(p *payment) string {
-	if p.by.ID == "" || slices.Contains([]string{"property", "latency"}, p.by.Group()) || p.Crowd > 0 || p.Overlap || p.HangUp {
+	if p.by.ID == "" || slices.Contains([]string{"property", "latency"}, p.by.Group()) || p.DependsOnTiming() {
 		return ""
 	}
 	return fmt.Sprintf("%s: %s%s", p.by.ID, s.space().Describe(p.Case), s.lastingValues(p.Payment))

@@ -74,8 +74,8 @@ type Session struct {
 	surplus bool
 	// namelessFail is set if a malformed confirmation is known to leave the count or a balance wrong.
 	namelessFail bool
-	// sometimes has what leaves each sum wrong now and then.
-	sometimes map[sum]cause.Sometimes
+	// sometimes has what leaves each gauge wrong now and then.
+	sometimes map[gauge]cause.Sometimes
 
 	// Load is the report of the load that the latency checks share, once it has run.
 	Load *check.Report
@@ -109,8 +109,8 @@ func Open(ctx context.Context, t *target.Target, seed uint64, premises Premises)
 	}
 	s := &Session{
 		Target: t, Audit: a, Seed: seed, premises: premises,
-		payments: map[string]*payment{}, sent: map[string]bool{anyPayment: true, traced: true, triggered: true, sampled: true, check.SentBeside: true},
-		claims: map[string]*claim{}, transIDs: map[*cause.Failure]string{}, shared: map[string]any{}, sometimes: map[sum]cause.Sometimes{},
+		payments: map[string]*payment{}, sent: map[string]bool{anyPayment: true, traced: true, triggered: true, sampled: true, compared: true, check.SentBeside: true},
+		claims: map[string]*claim{}, transIDs: map[*cause.Failure]string{}, shared: map[string]any{}, sometimes: map[gauge]cause.Sometimes{},
 	}
 	plain := &payment{Entry: cmp.Or(a.Opening, new(audit.Entry)), Case: cause.Case{Payment: cause.Ordinary(t, t.PlainPayment)}}
 	plain.Time, plain.ThirdPartyID, plain.Sender, plain.Calls = time.Time{}, "", plain, t.Operations()

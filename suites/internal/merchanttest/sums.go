@@ -36,20 +36,21 @@ func (s *Session) sentAs(e *audit.Entry) cause.Case {
 	return c
 }
 
-// sum is the count or the balances.
-type sum struct {
+// gauge is something that is read over many payments: the count, the balances, or the number of wrong times.
+type gauge struct {
 	rule  *check.Check
 	money check.Money
 	// byChance is the case of a payment that leaves it wrong for no cause of its own, and wrong ends a sentence on one.
 	byChance, wrong string
+	inCents         bool
 }
 
 var (
-	theCount    = sum{&oracle.NoBlankRows, check.Unpaid, straysByChance, "adds a row that no TransID finds"}
-	theBalances = sum{&oracle.Balance, check.Unbalanced, audit.Unexplained, "leaves a balance wrong"}
+	theCount    = gauge{&oracle.NoBlankRows, check.Unpaid, straysByChance, "adds a row that no TransID finds", false}
+	theBalances = gauge{&oracle.Balance, check.Unbalanced, audit.Unexplained, "leaves a balance wrong", true}
 )
 
-func (t *T) failureOf(s sum) *cause.Failure {
+func (t *T) failureOf(s gauge) *cause.Failure {
 	if i := slices.IndexFunc(t.failures, func(f *cause.Failure) bool { return f.Rule.ID == s.rule.ID }); i >= 0 {
 		return t.failures[i]
 	}
@@ -66,24 +67,33 @@ func (t *T) repeatable(drawnToo bool) (cases []cause.Case) {
 	return cases
 }
 
-// narrowChance puts triggers and their rates in the place of a sum's case of chance, if they account for all of it. Some
-// differences are known to leave the sum wrong already. It gives the guilty suspects that have none of those triggers.
-func (t *T) narrowChance(bench *cause.Bench, s sum, known []string, guilty, wavering []suspect, measure cause.Measure) ([]suspect, error) {
+// narrowChance puts triggers and their rates in the place of a gauge's case of chance, if they account for all of it. Some
+// differences are known to leave it wrong already. It gives the guilty suspects that have none of those triggers.
+func (t *T) narrowChance(bench *cause.Bench, s gauge, known []string, guilty, wavering []suspect, measure cause.Measure) ([]suspect, error) {
 	f, usual := t.failureOf(s), 1
-	if s == theBalances {
+	if s.inCents {
 		usual = int(t.space().Plain().Amount)
 	}
 	found, err := bench.FindSometimes(t.repeatable(false), func(batch []cause.Case) (int, error) {
 		defer t.Audit.OneStep(t.Context())()
 		return measure(batch)
 	}, usual)
-	if f.Rates, t.sometimes[s] = map[string]check.Share{s.byChance: found.Plain}, found; err != nil || len(found.Triggers) == 0 {
-		return guilty, err
+	if found.CutShort {
+		t.unproved = cmp.Or(t.unproved, "now and then a payment "+s.wrong+", and the service is too slow for the run to find which do. So no waiver can cover that")
 	}
-	var named []string
-	for _, name := range slices.Sorted(maps.Keys(found.Triggers)) {
-		label, rate := check.CaseUnder(sampled, name+": it "+s.wrong), found.Triggers[name]
-		f.Labels, f.Rates[label], named = append(f.Labels, label), rate, append(named, fmt.Sprintf("%s (about %d of %d)", name, rate.Failed, rate.Of))
+	f.Rates, t.sometimes[s] = map[string]check.Share{s.byChance: found.Plain}, found
+	// Chance can make one trigger look steady in one run and not in the next, so both kinds are named alike.
+	list := func(triggers map[string]check.Share) (named []string) {
+		for _, name := range slices.Sorted(maps.Keys(triggers)) {
+			label, rate := check.CaseUnder(sampled, name+": it "+s.wrong), triggers[name]
+			f.Labels, f.Rates[label], named = append(f.Labels, label), rate, append(named, fmt.Sprintf("%s (about %d of %d)", name, rate.Failed, rate.Of))
+		}
+		return named
+	}
+	list(found.Steady)
+	named := list(found.Triggers)
+	if err != nil || named == nil {
+		return guilty, err
 	}
 	hit := func(one suspect) bool { return slices.ContainsFunc(one.cases, found.MayHit) }
 	guilty = slices.DeleteFunc(guilty, hit)
@@ -120,7 +130,7 @@ func (t *T) traceOneOffs(bench *cause.Bench) error {
 }
 
 // blameOneOff makes an item a new case of a sum's failure, unless a known cause accounts for it.
-func (t *T) blameOneOff(o cause.Odd, s sum) {
+func (t *T) blameOneOff(o cause.Odd, s gauge) {
 	f, alone := t.failureOf(s), t.Audit.Stepwise()
 	switch {
 	case f != nil && (slices.Contains(f.Labels, s.byChance) || o.Timed && slices.Contains(f.Labels, audit.Raced)):

@@ -83,8 +83,8 @@ func (t *T) traceSurplus(bench *cause.Bench) error {
 		} else {
 			f.Labels = text.Union(f.Labels, []string{label(s.name), label(s.kind)})
 		}
-		if s.measure > len(s.cases) && wavering == nil && !t.Audit.Queues() {
-			f.Sampled = append(f.Sampled, s.name+", "+text.Count(s.measure, "row"))
+		if s.First > len(s.cases) && wavering == nil && !t.Audit.Queues() {
+			f.Sampled = append(f.Sampled, s.name+", "+text.Count(s.First, "row"))
 		}
 	}
 	if guilty != nil {
@@ -113,20 +113,13 @@ func alwaysWrong(suspects []suspect, measure cause.Measure) (guilty, wavering []
 		if len(guilty) >= few && wavering == nil { // the fault is known to be steady
 			tries = few
 		}
-		s.measure, err = measure(s.cases)
-		always, wavers := s.measure > 0, false
-		for try := 1; always && err == nil && try < tries; try++ {
-			var again int
-			again, err = measure(s.cases)
-			always, wavers = again > 0, wavers || again != s.measure
-		}
-		if err != nil {
+		if s.Reading, err = measure.Repeat(s.cases, tries); err != nil {
 			return nil, nil, err
 		}
-		if always {
+		if s.Always {
 			guilty = append(guilty, s)
 		}
-		if wavers {
+		if s.Wavers {
 			wavering = append(wavering, s)
 		}
 	}
@@ -175,8 +168,7 @@ type suspect struct {
 	cases                   []cause.Case
 	// sample is set for one that no check has sent.
 	sample bool
-	// measure is how wrong it was.
-	measure int
+	cause.Reading
 }
 
 func (s suspect) isMalformed() bool { return strings.HasSuffix(s.kind, malformed) }

@@ -1,0 +1,66 @@
+package e2e
+
+import (
+	"encoding/json"
+	"net/http"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/c2bspec/c2bspec/harness/merchant"
+)
+
+// misdating serves a merchant that stores some payments a century early.
+func (u *user) misdating(hits func(fields map[string]string) bool, faults ...string) {
+	m := u.newMerchant(merchant.Options{Faults: faults})
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var fields map[string]string
+		if r.URL.Path == "/confirm" && json.Unmarshal([]byte(peek(r)), &fields) == nil && hits(fields) {
+			r = withBody(r, strings.Replace(peek(r), `"TransTime":"20`, `"TransTime":"19`, 1))
+		}
+		m.ServeHTTP(w, r)
+	}), "daraja")
+}
+
+func TestAWaiverHoldsForATimeThatIsWrongPartOfTheTime(t *testing.T) {
+	u := parallelUser(t)
+	serve := func(seed uint64) {
+		hit := coin(seed, 0.4)
+		u.misdating(func(map[string]string) bool { return hit() })
+	}
+	only := []string{"--only", "wire/times,ledger/trans-time"}
+	serve(1)
+	u.waiveAll(false, only...)
+	serve(2)
+	u.run(gateWithSeed(2, only...)...).expect(0)
+}
+
+func TestAWaiverForSomeTimesCoversNoDrawnName(t *testing.T) {
+	u := parallelUser(t)
+	serve := func(characters string) {
+		u.misdating(func(f map[string]string) bool {
+			return strings.HasPrefix(f["TransTime"], "20240229") || strings.ContainsAny(f["FirstName"]+f["MiddleName"]+f["LastName"], characters)
+		})
+	}
+	only := []string{"--only", "wire/times,ledger/trans-time,property/any-valid-payment"}
+	serve("")
+	u.waiveAll(false, only...)
+	u.run(gateWithSeed(2, only...)...).expect(0)
+	serve("(,")
+	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "of the same time")
+}
+
+func TestAWaiverForATimeThatIsWrongPartOfTheTimeCoversNoOneOff(t *testing.T) {
+	u := parallelUser(t)
+	serve := func(nth int64) {
+		var sent, hashed atomic.Int64
+		u.misdating(func(f map[string]string) bool {
+			return sent.Add(1) == nth || len(f["MSISDN"]) == 64 && hashed.Add(1)%3 != 0
+		})
+	}
+	only := []string{"--only", "ledger/cents,ledger/trans-time,wire/msisdn-hashed"}
+	serve(0)
+	u.waiveAll(false, only...)
+	serve(4)
+	u.run(gateWithSeed(2, only...)...).expect(1, "now and then a time is wrong")
+}
