@@ -1,6 +1,7 @@
 package baseline
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -19,7 +20,7 @@ func (f *File) whatIsNew(w Waiver, result check.Result) string {
 	unlisted := f.unlisted(result.Cases, casesOf)
 	cases := slices.DeleteFunc(slices.Clone(unlisted), func(name string) bool { return f.CasesBy != sys.Version() && !check.WasTried(f.CasesSent, name) })
 	causes := f.unlisted(result.Causes, func(w Waiver) []string { return w.Causes })
-	two := twoFaults(slices.Concat(result.Causes, result.Ways))
+	two := cmp.Or(twoFaults(result.Causes), twoFaults(result.Ways))
 	switch money := w.uncovered(result); {
 	case len(money) > 0:
 		return "money that is " + strings.Join(money, " or ") + ", which is new"
@@ -30,8 +31,8 @@ func (f *File) whatIsNew(w Waiver, result check.Result) string {
 	case result.ByChance.Exceeds(w.ByChance, 1):
 		return fmt.Sprintf("%d failures by chance in %d payments, where it was written for %d in %d",
 			result.ByChance.Failed, result.ByChance.Of, w.ByChance.Failed, w.ByChance.Of)
-	case f.isBlanket(w, result) && two != nil:
-		return "two faults, since it does not say which it is for: " + strings.Join(two, ", and ") + ". To waive both, run `c2bspec baseline` on this report"
+	case f.isBlanket(w, result) && two != "":
+		return "two faults, since it does not say which it is for: " + two + ". To waive both, run `c2bspec baseline` on this report"
 	}
 	for _, name := range slices.Sorted(maps.Keys(result.Rates)) {
 		if now, then := result.Rates[name], f.rateOf(name); now.Exceeds(then, slack) {
@@ -51,17 +52,17 @@ func (f *File) rateOf(name string) check.Share {
 	return check.Share{}
 }
 
-// twoFaults gives two causes that have neither their part of a payment nor what goes wrong in common, or nil.
-func twoFaults(causes []string) []string {
+// twoFaults gives two causes that have neither their part of a payment nor what goes wrong in common, or "".
+func twoFaults(causes []string) string {
 	for i, one := range causes {
 		part, wrong, _ := strings.Cut(one, " (")
 		for _, other := range causes[:i] {
 			if otherPart, otherWrong, _ := strings.Cut(other, " ("); part != otherPart && wrong != otherWrong {
-				return []string{other, one}
+				return other + ", and " + one
 			}
 		}
 	}
-	return nil
+	return ""
 }
 
 // CoversSums reports whether any waiver lets the count or a balance be wrong.

@@ -59,7 +59,7 @@ func TestAWaiverThatNamesNoCauseCoversOneFaultOfTheBalances(t *testing.T) {
 func TestAWaiverThatNamesNoCauseCoversOneFaultOfTheTimes(t *testing.T) {
 	u := parallelUser(t)
 	u.waiveBare("ledger/trans-time")
-	gate := gateWithSeed(1, "--only", "ledger/trans-time,wire/times,wire/msisdn-hashed")
+	gate := gateWithSeed(1, "--only", "ledger/trans-time,wire/times,wire/msisdn-hashed,idempotency")
 	for _, fault := range []string{"time-of-arrival", "time-as-utc"} {
 		u.merchant("daraja", fault)
 		u.run(gate...).expect(0)
