@@ -245,7 +245,6 @@ func TestAWaiverForCentsCoversNoShillings(t *testing.T) {
 	u.run(gateWithSeed(1, "--only", "ledger/cents")...).expect(1, "does not cover")
 }
 
-
 // The second fault wavers, and the third does not.
 func TestAWaiverForEveryBalanceCoversNothingBehindChance(t *testing.T) {
 	u := parallelUser(t)
@@ -281,4 +280,21 @@ func TestAWaiverCoversNoLossInTheLoad(t *testing.T) {
 	u.write("baseline.yaml", fmt.Sprintf("{format_version: 1, cases_by: %q, waivers: [{reason: known, check: ledger/booked-once, cases: [another]}]}", u.report().ToolVersion))
 	losingNumber(100)
 	u.run("run", "--only", "latency/p99", "--baseline", "baseline.yaml").expect(1, "does not cover", "beside the checks")
+}
+
+// The second fault loses one payment, which the audit sends to find out why a balance is wrong.
+func TestAWaiverCoversNoLossAmongThePaymentsOfTheAudit(t *testing.T) {
+	u := parallelUser(t)
+	serve := func(second bool) {
+		var lost atomic.Bool
+		u.targetLosing("daraja", func(body string) bool {
+			return second && strings.Contains(body, `"23456789.01"`) && !lost.Swap(true)
+		}, "loses-apostrophe", "balance-drops-cents")
+	}
+	only := []string{"--only", "ledger/balance,ledger/cents,wire/name-apostrophe"}
+	serve(false)
+	u.waiveAll(false, only...)
+	u.run(gateWithSeed(2, only...)...).expect(0)
+	serve(true)
+	u.run(gateWithSeed(2, only...)...).expect(1, "Now and then a payment is lost")
 }
