@@ -1,6 +1,9 @@
 package check
 
-import "cmp"
+import (
+	"cmp"
+	"maps"
+)
 
 // Money is a way in which the books differ from what was paid.
 type Money string
@@ -30,7 +33,21 @@ type Books struct {
 	Unacknowledged int64 `json:"unacknowledged,omitempty"`
 	// Wrong has the totals of each way in which the books were wrong.
 	Wrong map[Money]Sum `json:"wrong,omitempty"`
+
+	// farthest has the greatest distance that was noted for each of them.
+	farthest map[Money]int
 }
+
+// NoteDistance keeps how far off a booking was, in the steps of FarOff. It and Farthest are no methods, since users hold a Books.
+func NoteDistance(b *Books, money Money, far int) {
+	if far > b.farthest[money] {
+		b.farthest = maps.Collect(maps.All(b.farthest)) // a copy of the totals may share it
+		b.farthest[money] = far
+	}
+}
+
+// Farthest gives the greatest distance that was noted for a kind of wrong money.
+func Farthest(b *Books, money Money) int { return cmp.Or(b, new(Books)).farthest[money] }
 
 // Sum is a number of bookings, and the money at stake in them as far as it is known.
 type Sum struct {
@@ -43,10 +60,11 @@ func AddBooks(b, more *Books) *Books {
 	if b == nil || more == nil {
 		return cmp.Or(b, more)
 	}
-	sum := &Books{b.Payments + more.Payments, b.Checked + more.Checked, b.Unacknowledged + more.Unacknowledged, map[Money]Sum{}}
-	for _, wrong := range []map[Money]Sum{b.Wrong, more.Wrong} {
-		for money, s := range wrong {
+	sum := &Books{Payments: b.Payments + more.Payments, Checked: b.Checked + more.Checked, Unacknowledged: b.Unacknowledged + more.Unacknowledged, Wrong: map[Money]Sum{}}
+	for _, one := range []*Books{b, more} {
+		for money, s := range one.Wrong {
 			sum.Wrong[money] = Sum{sum.Wrong[money].Count + s.Count, sum.Wrong[money].Cents + s.Cents}
+			NoteDistance(sum, money, one.farthest[money])
 		}
 	}
 	return sum

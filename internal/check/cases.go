@@ -23,6 +23,9 @@ func CaseUnder(sent, what string) string {
 // SentBeside stands for the payments of a run's load, trials and replay. No experiments are made on those.
 const SentBeside = "ledger/any: a payment beside the checks"
 
+// SentInTrials stands for the payments of trials that went wrong for a cause which a check of another group reports.
+const SentInTrials = "ledger/any: a payment of the trials"
+
 // SentAgain stands for the payments that are sent to find how far a fault reaches.
 const SentAgain = "ledger/any: a sample"
 
@@ -37,6 +40,14 @@ func Beside(evidence ...Evidence) (s Scope) {
 		}
 	}
 	return s
+}
+
+// FarOff gives the cases of wrong money at a distance of 0, 1 or 2, which keep a waiver for cents or hours from covering shillings or years.
+func FarOff(money Money, far int) (cases []string) {
+	for _, step := range []string{"far off", "very far off"}[:far] {
+		cases = append(cases, CaseUnder(SentAgain, step+": "+string(money)))
+	}
+	return cases
 }
 
 // markLength is in characters. Two cases with one mark can only make a waiver stricter.

@@ -11,7 +11,7 @@ import (
 	"github.com/c2bspec/c2bspec/harness/merchant"
 )
 
-// spoiler changes every confirmation of the nth payment.
+// spoiler changes every confirmation of the nth payment. One that it empties is acknowledged, and lost.
 type spoiler struct {
 	nth    int
 	change func(body string) string
@@ -27,6 +27,10 @@ var (
 	amountField    = regexp.MustCompile(`("TransAmount": ?")[\d.]+`)
 )
 
+func otherAmount(body string) string { return amountField.ReplaceAllString(body, "${1}11.11") }
+
+func otherYear(body string) string { return transYearField.ReplaceAllString(body, "${1}2021") }
+
 func (s *spoiler) wrap(shop http.Handler, w http.ResponseWriter, r *http.Request) {
 	id := transIDField.FindStringSubmatch(peek(r))
 	if r.URL.Path != "/confirm" || id == nil {
@@ -41,7 +45,10 @@ func (s *spoiler) wrap(shop http.Handler, w http.ResponseWriter, r *http.Request
 		r = withBody(r, s.change(peek(r)))
 		s.spoilt.Store(true)
 	}
-	s.mu.Unlock()
+	if s.mu.Unlock(); peek(r) == "" {
+		acknowledge(w)
+		return
+	}
 	shop.ServeHTTP(w, r)
 }
 
@@ -50,10 +57,7 @@ func (s *spoiler) wrap(shop http.Handler, w http.ResponseWriter, r *http.Request
 func TestNoWrongMoneyPassesInTrials(t *testing.T) {
 	t.Parallel()
 	const mostPayments = 12
-	for name, change := range map[string]func(string) string{
-		"amount": func(body string) string { return amountField.ReplaceAllString(body, "${1}11.11") },
-		"time":   func(body string) string { return transYearField.ReplaceAllString(body, "${1}2021") },
-	} {
+	for name, change := range map[string]func(string) string{"amount": otherAmount, "time": otherYear} {
 		for _, only := range []string{"outage/redelivery", "stk/unpaid"} {
 			t.Run(name+"/"+only, func(t *testing.T) {
 				u, tried := parallelUser(t), 0
@@ -77,16 +81,53 @@ func TestNoWrongMoneyPassesInTrials(t *testing.T) {
 	}
 }
 
+// One of a run's last payments goes wrong: those of the trials, and before them those of the experiments.
+func TestAWaiverCoversNoWrongMoneyInTrials(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct {
+		fault, only string
+		change      func(string) string
+		last        int
+	}{
+		{"books-duplicates", "outage/redelivery,idempotency/repeated-confirmation", otherAmount, 8},
+		{"float-cents", "outage/redelivery,ledger/cents", otherAmount, 1},
+		{"time-as-utc", "stk/unpaid,ledger/trans-time", otherYear, 2},
+		{"loses-apostrophe", "stk/unpaid,wire/name-apostrophe", func(string) string { return "" }, 2},
+	} {
+		t.Run(c.fault, func(t *testing.T) {
+			u := parallelUser(t)
+			serve := func(nth int) *spoiler {
+				s := &spoiler{nth: nth, change: c.change, places: map[string]int{}}
+				u.spoiled(s, c.only, c.fault)
+				return s
+			}
+			serve(0)
+			u.waiveAll(false, "--only", c.only)
+			unspoilt, tried := serve(0), 0
+			u.run(gateWithSeed(2, "--only", c.only)...).expect(0)
+			for back := 0; tried < c.last; back++ { // the number of payments may differ by a few
+				s := serve(len(unspoilt.places) - back)
+				if o := u.run(gateWithSeed(2, "--only", c.only)...); s.spoilt.Load() {
+					tried++
+					o.expect(1)
+				} else if s.nth < 1 {
+					t.Fatal("no payment was spoilt")
+				}
+			}
+		})
+	}
+}
+
 // spoiled serves the reference merchant behind a spoiler, with the hooks that a check needs.
-func (u *user) spoiled(s *spoiler, only string) {
+func (u *user) spoiled(s *spoiler, only string, faults ...string) {
 	if strings.HasPrefix(only, "stk/") {
-		u.sandboxed(merchant.Options{}, "daraja", func(shop http.Handler, w http.ResponseWriter, r *http.Request) {
+		u.sandboxed(merchant.Options{Faults: faults}, "daraja", func(shop http.Handler, w http.ResponseWriter, r *http.Request) {
 			if r.URL.Path != "/stk" || !strings.Contains(peek(r), "MpesaReceiptNumber") { // a paid prompt is left to its confirmation
 				s.wrap(shop, w, r)
 			}
 		})
 		return
 	}
-	shop := u.newMerchant(merchant.Options{})
+	shop := u.newMerchant(merchant.Options{Faults: faults})
 	u.hooked(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { s.wrap(shop, w, r) }), answering(500, "Oops"))
 }

@@ -47,7 +47,7 @@ func TestAWaiverForSomeTimesCoversNoDrawnName(t *testing.T) {
 	u.waiveAll(false, only...)
 	u.run(gateWithSeed(2, only...)...).expect(0)
 	serve("(,")
-	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "of the same time")
+	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "a payment that was compared")
 }
 
 func TestAWaiverForATimeThatIsWrongPartOfTheTimeCoversNoOneOff(t *testing.T) {
@@ -63,4 +63,26 @@ func TestAWaiverForATimeThatIsWrongPartOfTheTimeCoversNoOneOff(t *testing.T) {
 	u.waiveAll(false, only...)
 	serve(4)
 	u.run(gateWithSeed(2, only...)...).expect(1, "now and then a time is wrong")
+}
+
+func TestAWaiverForAPayersTimesCoversNoOtherPayment(t *testing.T) {
+	u := parallelUser(t)
+	serve := func(second func(fields map[string]string) bool) {
+		u.misdating(func(f map[string]string) bool { return len(f["MSISDN"]) == 64 || second(f) })
+	}
+	only := []string{"--only", "wire/msisdn-hashed,ledger/trans-time,property/any-valid-payment"}
+	serve(func(map[string]string) bool { return false })
+	u.waiveAll(false, only...)
+	u.run(gateWithSeed(2, only...)...).expect(0)
+
+	serve(func(f map[string]string) bool { return strings.Contains(f["FirstName"], ",") })
+	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", `FirstName "A,a"`)
+
+	hit := coin(1, 0.3)
+	serve(func(f map[string]string) bool { return !strings.HasSuffix(f["TransAmount"], ".00") && hit() })
+	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover")
+
+	var once atomic.Bool // only the experiments send this name
+	serve(func(f map[string]string) bool { return f["FirstName"] == "A,a" && !once.Swap(true) })
+	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "now and then a time is wrong")
 }

@@ -71,6 +71,26 @@ func (b *Bench) rightAgain(ctx context.Context, s Space, suspects []suspect, n i
 	return right, nil
 }
 
+// Wavers reports whether any of some wrong times is right when its payment is sent again, with the same TransTime.
+func (b *Bench) Wavers(ctx context.Context, misdated []audit.Finding, caseOf func(*audit.Entry) Case) (bool, error) {
+	const tries = 2
+	var cases []Case
+	seen := map[string]bool{}
+	for _, f := range misdated {
+		if c := caseOf(f.Entry).alone().InTurn(); !seen[c.key()] {
+			seen[c.key()], c.Time = true, f.Entry.Paid()
+			cases = append(cases, slices.Repeat([]Case{c}, tries)...)
+		}
+	}
+	if cases == nil {
+		return false, nil
+	}
+	known, symptom := len(b.own), misdated[0].Symptom()
+	results, err := b.tryAll(ctx, cases)
+	b.own = append(b.own[:known], slices.DeleteFunc(b.own[known:], func(f audit.Finding) bool { return f.Symptom() == symptom })...)
+	return err == nil && slices.ContainsFunc(results[:len(cases)], func(r Result) bool { return r.clears(symptom) }), err
+}
+
 // sentAs gives the case of a payment of the experiments or of the audit's own, with nothing before it.
 func (b *Bench) sentAs(e *audit.Entry) (c Case, ours bool) {
 	if e == nil {

@@ -257,7 +257,9 @@ func (s *Session) report(run *spec.Run, chosen func(*cause.Failure) bool) {
 		case !f.Unclaimed:
 			run.PutDown(f.Check, f.Evidence, f.Root.Check.ID)
 		}
-		run.Widen(cmp.Or(f.Root, f).Check.ID, s.scopeOf(f))
+		if run.Widen(cmp.Or(f.Root, f).Check.ID, s.scopeOf(f)); f.Root == nil {
+			s.accountsFor[f.Check.ID] = append(s.accountsFor[f.Check.ID], f.Evidence.Money)
+		}
 		return true
 	})
 }

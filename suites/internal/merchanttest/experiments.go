@@ -48,7 +48,7 @@ func (t *T) explain() {
 			unexplained, err = b.Unexplained(ctx, t.failures)
 			return err
 		},
-		t.traceOneOffs, t.markFar,
+		t.traceOneOffs, t.traceStrayTimes,
 	} {
 		if err == nil {
 			err = step(bench)
@@ -65,8 +65,8 @@ func (t *T) explain() {
 		t.failures = slices.DeleteFunc(t.failures, func(f *cause.Failure) bool { return f.Evidence.Money != "" })
 		t.Must(late)
 	}
-	// Wrong money of a new kind is a failure, whichever payment beside the experiments had it.
-	for _, f := range bench.Stray {
+	// Wrong money of a new kind is a failure, whichever payment had it.
+	for _, f := range bench.Findings() {
 		if !slices.ContainsFunc(t.failures, func(known *cause.Failure) bool { return known.Symptom == f.Symptom() }) {
 			t.failWith(f)
 		}
@@ -78,18 +78,6 @@ func (t *T) explain() {
 	} else {
 		t.Must(err)
 	}
-}
-
-// markFar keeps a waiver for cents or hours from covering shillings or years.
-func (t *T) markFar(bench *cause.Bench) error {
-	farthest := map[string]int{}
-	for _, f := range slices.Concat(t.outcome.Findings, bench.Findings()) {
-		farthest[f.Symptom()] = max(farthest[f.Symptom()], f.Far)
-	}
-	for _, f := range t.failures {
-		f.Sampled = append(f.Sampled, []string{"far off", "very far off"}[:farthest[f.Symptom]]...)
-	}
-	return nil
 }
 
 // neighbours gives the payments that had a delivery before the nth of the run, as they stood then, the latest last.

@@ -33,6 +33,24 @@ const compared = "ledger/any: a payment that was compared"
 
 func tracedCase(what string) string { return check.CaseUnder(traced, what) }
 
+// inTrials gives the case of a trial's wrong money, under a check of another group.
+func inTrials(e check.Evidence) []string {
+	if e.Money == "" {
+		return nil
+	}
+	return []string{check.CaseUnder(check.SentInTrials, string(e.Money))}
+}
+
+// markFar adds to the failures of the checks how far off any payment of the run was.
+func (s *Session) markFar(report *check.Report) {
+	for i := range report.Checks {
+		result := &report.Checks[i]
+		for _, money := range s.accountsFor[result.ID] {
+			result.Cases = text.Union(result.Cases, check.FarOff(money, check.Farthest(report.Books, money)))
+		}
+	}
+}
+
 // scopeOf gives what a failure adds to the scope of the check that accounts for it.
 func (s *Session) scopeOf(f *cause.Failure) check.Scope {
 	scope := check.Scope{Cases: slices.Clone(f.Labels), Ways: f.Ways}
@@ -70,7 +88,7 @@ func (s *Session) scopeOf(f *cause.Failure) check.Scope {
 	}
 	// Whether such a fault hits the load or a trial differs from run to run.
 	if scope.Rates = f.Rates; f.Labels != nil && (f.HitsAny() || f.Rates != nil || slices.Contains(f.Labels, audit.Unexplained) || slices.Contains(f.Labels, audit.Raced)) {
-		scope.Cases = append(scope.Cases, check.Beside(f.Evidence).Cases...)
+		scope.Cases = slices.Concat(scope.Cases, check.Beside(f.Evidence).Cases, inTrials(f.Evidence))
 	}
 	if f.Limit != "" {
 		scope.Cases = append(scope.Cases, named("from "+f.Limit))

@@ -74,6 +74,8 @@ type Session struct {
 	surplus bool
 	// namelessFail is set if a malformed confirmation is known to leave the count or a balance wrong.
 	namelessFail bool
+	// accountsFor has the kinds of wrong money that each failed check has reported.
+	accountsFor map[string][]check.Money
 	// sometimes has what leaves each gauge wrong now and then.
 	sometimes map[gauge]cause.Sometimes
 
@@ -109,7 +111,8 @@ func Open(ctx context.Context, t *target.Target, seed uint64, premises Premises)
 	}
 	s := &Session{
 		Target: t, Audit: a, Seed: seed, premises: premises,
-		payments: map[string]*payment{}, sent: map[string]bool{anyPayment: true, traced: true, triggered: true, sampled: true, compared: true, check.SentBeside: true},
+		payments: map[string]*payment{}, accountsFor: map[string][]check.Money{},
+		sent:   map[string]bool{anyPayment: true, traced: true, triggered: true, sampled: true, compared: true, check.SentBeside: true, check.SentInTrials: true},
 		claims: map[string]*claim{}, transIDs: map[*cause.Failure]string{}, shared: map[string]any{}, sometimes: map[gauge]cause.Sometimes{},
 	}
 	plain := &payment{Entry: cmp.Or(a.Opening, new(audit.Entry)), Case: cause.Case{Payment: cause.Ordinary(t, t.PlainPayment)}}
@@ -206,4 +209,5 @@ func (s *Session) DescribeRun(report *check.Report) {
 	if s.outages != nil {
 		s.outages.Describe(report)
 	}
+	s.markFar(report)
 }

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
@@ -34,9 +35,16 @@ func (t *T) traceTimes(bench *cause.Bench) error {
 		}
 		if err != nil {
 			return err
-		} else if wrong == many {
+		} else if wrong < many {
+			continue
+		}
+		// A second fault may come part of the time.
+		if wavers, err := t.timesWaver(bench, t.outcome.Findings); err != nil {
+			return err
+		} else if !wavers {
 			return t.compareTimes(bench, failures[0])
 		}
+		break
 	}
 	var hit []suspect
 	for _, f := range failures {
@@ -44,6 +52,29 @@ func (t *T) traceTimes(bench *cause.Bench) error {
 	}
 	failures[0].Labels = []string{theTimes.byChance}
 	_, err := t.narrowChance(bench, theTimes, nil, nil, hit, count)
+	return err
+}
+
+// timesWaver reports whether a payment among some findings has its time stored wrongly, and rightly when it is sent again.
+func (t *T) timesWaver(bench *cause.Bench, findings []audit.Finding) (bool, error) {
+	return bench.Wavers(t.Context(), slices.DeleteFunc(slices.Clone(findings), func(f audit.Finding) bool {
+		return f.Money != check.Misdated || t.paymentOf(f.Entry).unrepeatable
+	}), t.sentAs)
+}
+
+// traceStrayTimes holds the wrong times of the experiments to being wrong again, unless chance is known to do that.
+func (t *T) traceStrayTimes(bench *cause.Bench) error {
+	f := t.failureOf(theTimes)
+	if f == nil || slices.Contains(f.Labels, theTimes.byChance) || t.outcome.Stopped || bench.Last.Stopped {
+		return nil
+	}
+	wavers, err := t.timesWaver(bench, slices.DeleteFunc(bench.Findings(), func(wrong audit.Finding) bool {
+		return wrong.Entry == nil || t.sometimes[theTimes].MayHit(t.sentAs(wrong.Entry))
+	}))
+	if wavers {
+		f.Labels = append(f.Labels, theTimes.byChance)
+		f.Evidence.Cause = strings.TrimSpace(f.Evidence.Cause + " Now and then a payment is stored with a wrong time, and with the right one when it is sent again.")
+	}
 	return err
 }
 
@@ -77,10 +108,14 @@ func (t *T) compareTimes(bench *cause.Bench, f *cause.Failure) error {
 	for _, part := range slices.Sorted(maps.Keys(farthest)) {
 		f.Ways = append(f.Ways, part+" ("+[]string{"seconds", "under a day", "over a day"}[farthest[part]]+" off)")
 	}
-	if _, found := farthest[otherPart]; found {
-		f.Labels = append(f.Labels, check.CaseUnder(compared, "a time is wrong, and a plain payment's of the same time is not wrong in that way"))
+	if _, found := farthest[otherPart]; !found {
+		return nil
 	}
-	return nil
+	samples, err := bench.SurveyBeyondTimes(t.Context(), f.Symptom)
+	for _, name := range append(samples, "a time is wrong, and a plain payment's of the same time is not wrong in that way") {
+		f.Labels = append(f.Labels, check.CaseUnder(compared, name))
+	}
+	return err
 }
 
 // isMisdatedOtherwise reports whether a wrong time is unlike that of a later payment with the same TransTime.

@@ -60,6 +60,7 @@ func (t *T) TakeOwnCalls(rules sandboxtest.Rules) {
 func (t *T) BlameBeside(rule check.Check, evidence ...check.Evidence) {
 	for _, e := range evidence {
 		t.Blame(rule, e, false)
+		t.accountsFor[rule.ID] = append(t.accountsFor[rule.ID], e.Money)
 	}
 	t.Run().Widen(rule.ID, check.Beside(evidence...))
 }
@@ -70,6 +71,9 @@ func (t *T) recordTrials(r *trials.Result, groups ...string) {
 		switch {
 		case f.Root != "":
 			t.Run().PutDown(f.Check, f.Evidence, f.Root)
+			if root := (check.Check{ID: f.Root}); !slices.Contains(groups, root.Group()) {
+				t.Run().Widen(f.Root, check.Scope{Cases: inTrials(f.Evidence)})
+			}
 		case f.TookDown:
 			t.Blame(f.Check, f.Evidence, true)
 		case slices.Contains(groups, f.Check.Group()):
