@@ -13,29 +13,39 @@ const (
 	maxPayers = 1 << 14
 )
 
-// payers counts the confirmations from the numbers that inputs name. It is safe for concurrent use.
+// payers counts the callbacks from the numbers that inputs name. It is safe for concurrent use.
 type payers struct {
 	mu   sync.Mutex
-	paid map[string]int
+	paid map[string]callbacks
 }
 
-// hasPaid counts a confirmation, and reports of a validation whether its payer has had a fair share.
+// callbacks are counted apart, since a merchant may go by either.
+type callbacks struct{ validations, confirmations int }
+
+func (c callbacks) most() int { return max(c.validations, c.confirmations) }
+
+// hasPaid counts a callback, and reports of a validation whether its payer has had a fair share. The number may be an
+// earlier payment's own, which was not counted.
 func (p *payers) hasPaid(request oracle.Request) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	msisdn := request.Get(c2b.MSISDN)
-	if request.Op == c2b.Validation {
-		return p.paid[msisdn] >= fairShare
-	}
 	if p.paid == nil || len(p.paid) == maxPayers {
-		kept := map[string]int{} // most numbers are drawn by chance, and never come again
+		kept := map[string]callbacks{} // most numbers are drawn by chance, and never come again
 		for number, n := range p.paid {
-			if n > 1 && len(kept) < maxPayers/2 {
+			if n.most() > 1 && len(kept) < maxPayers/2 {
 				kept[number] = n
 			}
 		}
 		p.paid = kept
 	}
-	p.paid[msisdn]++
-	return false
+	msisdn := request.Get(c2b.MSISDN)
+	n := p.paid[msisdn]
+	before := 1 + n.most()
+	if request.Op == c2b.Validation {
+		n.validations++
+	} else {
+		n.confirmations++
+	}
+	p.paid[msisdn] = n
+	return request.Op == c2b.Validation && before >= fairShare
 }

@@ -1,6 +1,7 @@
 package load
 
 import (
+	"cmp"
 	"slices"
 	"sync"
 	"time"
@@ -19,6 +20,8 @@ const (
 	minGrowth = 50 * time.Millisecond
 	// partsOfRun is how many parts a run is cut into, to see whether a backlog grows from one to the next.
 	partsOfRun = 6
+	// fewestParts is how many it takes to trust a figure that varies.
+	fewestParts = 5
 )
 
 // blame tells the merchant's slowness from the generator's. Its times have our pauses taken out.
@@ -43,7 +46,11 @@ type part struct {
 	// slowest and all are of every request that was due in it, the confirmations of a flow included.
 	requests     int
 	slowest, all time.Duration
+	// ended counts the requests that ended in it, whenever they were due.
+	ended int
 }
+
+func (p part) mean() time.Duration { return p.all / time.Duration(max(p.requests, 1)) }
 
 func newBlame(plan Plan) *blame {
 	b := &blame{latency: newHistogram(), service: newHistogram(), turns: newHistogram(), partLength: plan.Duration/partsOfRun + 1}
@@ -69,14 +76,28 @@ func (b *blame) note(s sample) {
 	} else if s.late && !s.timedOut && latency > s.deadline {
 		b.late++
 	}
-	n := int(s.offset / b.partLength)
-	for len(b.parts) <= n {
-		b.parts = append(b.parts, part{fastest: time.Hour})
-	}
-	p := &b.parts[n]
+	b.partAt(s.offset+latency).ended++
+	p := b.partAt(s.offset)
 	if p.requests, p.slowest, p.all = p.requests+1, max(p.slowest, latency), p.all+latency; s.arrival {
 		p.arrivals, p.fastest, p.total = p.arrivals+1, min(p.fastest, latency), p.total+latency
 	}
+}
+
+func (b *blame) partAt(offset time.Duration) *part {
+	n := int(offset / b.partLength)
+	for len(b.parts) <= n {
+		b.parts = append(b.parts, part{fastest: time.Hour})
+	}
+	return &b.parts[n]
+}
+
+// fullParts leaves out the last ones, which have too few arrivals to judge by.
+func (b *blame) fullParts() []part {
+	s := b.parts
+	for len(s) > 0 && s[len(s)-1].arrivals < minSamples {
+		s = s[:len(s)-1]
+	}
+	return s
 }
 
 // noteUnsent takes the wait of an arrival that was never sent.
@@ -122,10 +143,7 @@ func (b *blame) slowed(l *check.Load) bool {
 
 // growing reports whether a backlog grew for the whole second half of the run.
 func (b *blame) growing() bool {
-	s := b.parts
-	for len(s) > 0 && s[len(s)-1].arrivals < minSamples {
-		s = s[:len(s)-1]
-	}
+	s := b.fullParts()
 	if len(s) < 3 {
 		return false
 	}
@@ -144,11 +162,20 @@ func (b *blame) growing() bool {
 	}
 	// If only some requests queue, the fastest stays as it was. The slowest varies more, so it has to rise through the
 	// last five parts, to take the mean with it, and to be one of several.
-	const fewestParts = 5
-	mean := func(p part) time.Duration { return p.all / time.Duration(max(p.requests, 1)) }
 	middle := s[len(s)/2-1]
 	return len(s) >= fewestParts && rises(len(s)-fewestParts+1, func(p part) time.Duration { return p.slowest }) &&
-		mean(middle) > mean(s[0]) && mean(last) > max(mean(middle), 3*mean(s[0])) && last.all >= 4*last.slowest
+		middle.mean() > s[0].mean() && last.mean() > max(middle.mean(), 3*s[0].mean()) && last.all >= 4*last.slowest
+}
+
+// piling reports whether the merchant answered in every part, each time a tenth fewer requests than were due, and the
+// wait depended on when a request came. That holds in whatever order it takes those that wait.
+func (b *blame) piling() bool {
+	s := b.fullParts()
+	if len(s) < fewestParts || slices.ContainsFunc(s, func(p part) bool { return p.ended == 0 || 10*(p.ended+1) > 9*p.requests }) {
+		return false
+	}
+	byMean := func(a, b part) int { return cmp.Compare(a.mean(), b.mean()) }
+	return 2*slices.MaxFunc(s, byMean).mean() > 3*slices.MinFunc(s, byMean).mean()
 }
 
 // assign fills in whose doing a load's figures are, and gives the times that the merchant answers for. It is for
@@ -162,7 +189,7 @@ func (b *blame) assign(l *check.Load, waited, saturated bool) *hdrhistogram.Hist
 		ours = check.AtGenerator
 	case crowded && !b.slowed(l):
 		ours = check.AtConnections
-	case crowded && behind, b.growing():
+	case crowded && behind, b.growing(), b.piling() && b.slowed(l):
 		l.Bottleneck = check.AtMerchant
 	}
 	if ours == "" {

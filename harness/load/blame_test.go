@@ -62,6 +62,23 @@ func halfQueued(slow model) model {
 	}
 }
 
+// unfair is one worker for 200 requests a second. It picks the next among those that wait.
+func unfair(seconds int64, took time.Duration, pick func(waiting int) int) model {
+	const gap = 5 * ms
+	done := make([]time.Duration, 200*seconds+1)
+	var waiting []int
+	for next, now := 0, time.Duration(0); next < len(done) || len(waiting) > 0; {
+		for ; next < len(done) && time.Duration(next)*gap <= now; next++ {
+			waiting = append(waiting, next)
+		}
+		i := pick(len(waiting))
+		now += took
+		done[waiting[i]] = now
+		waiting = slices.Delete(waiting, i, i+1)
+	}
+	return func(n int64, sent time.Duration) time.Duration { return max(done[n], sent+took) }
+}
+
 // scene is a load on a model, in simulated time.
 type scene struct {
 	merchant    model
@@ -125,30 +142,33 @@ func TestSlownessIsBlamedOnlyWhereItBelongs(t *testing.T) {
 		want   check.Status
 		reason string
 	}{
-		"fast":                       {scene{merchant: steady(ms), rate: 100, seconds: 10, p99: 100 * ms}, "p99", check.Pass, ""},
-		"slow, and keeps up":         {scene{merchant: steady(2 * s), rate: 200, seconds: 5}, "deadline", check.Pass, ""},
-		"nearly at its limit":        {scene{merchant: pool(1, 10*ms), rate: 99, seconds: 20}, "deadline", check.Pass, ""},
-		"a freeze":                   {scene{merchant: freezes(2*s, 4*s), rate: 100, seconds: 10, connections: 1, p99: 100 * ms}, "p99", check.Fail, ""},
-		"a freeze at the end":        {scene{merchant: freezes(2*s, 6*s), rate: 100, seconds: 4}, "deadline", check.Pass, ""},
-		"on the edge of the budget":  {scene{merchant: freezes(s, 1205*ms), rate: 100, seconds: 10, p99: 100 * ms}, "p99", check.Inconclusive, "too near"},
-		"overloaded":                 {scene{merchant: pool(1, 10*ms), rate: 200, seconds: 25}, "deadline", check.Fail, ""},
-		"overloaded, with a budget":  {scene{merchant: pool(1, 10*ms), rate: 200, seconds: 25, p99: 6 * s}, "p99", check.Fail, ""},
-		"overloaded briefly":         {scene{merchant: pool(1, 10*ms), rate: 200, seconds: 3}, "deadline", check.Fail, ""},
-		"overloaded for a second":    {scene{merchant: pool(1, 10*ms), rate: 200, seconds: 1}, "deadline", check.Fail, ""},
-		"overloaded at a low rate":   {scene{merchant: pool(1, 400*ms), rate: 4, seconds: 10}, "deadline", check.Fail, ""},
-		"overloaded slightly":        {scene{merchant: pool(1, 10*ms), rate: 110, seconds: 10}, "deadline", check.Fail, ""},
-		"overloaded far":             {scene{merchant: pool(1, 10*ms), rate: 5000, seconds: 2}, "deadline", check.Fail, ""},
-		"half are overloaded":        {scene{merchant: halfQueued(pool(1, 20*ms)), rate: 200, seconds: 4}, "deadline", check.Fail, ""},
-		"half are slow, and keep up": {scene{merchant: halfQueued(steady(2 * s)), rate: 200, seconds: 4}, "deadline", check.Pass, ""},
-		"an overloaded pool":         {scene{merchant: pool(100, s), rate: 200, seconds: 20}, "deadline", check.Fail, ""},
-		"overloaded by 8 at once":    {scene{merchant: pool(1, 10*ms), rate: 200, seconds: 10, connections: 8}, "deadline", check.Fail, ""},
-		"overloaded confirmations":   {scene{merchant: pool(1, 10*ms), rate: 200, seconds: 25, operation: "confirmation"}, "error-rate", check.Fail, ""},
-		"too few connections":        {scene{merchant: steady(50 * ms), rate: 400, seconds: 20, connections: 2}, "deadline", check.Inconclusive, "Raise --connections"},
-		"too few for confirmations":  {scene{merchant: steady(50 * ms), rate: 400, seconds: 5, connections: 2, operation: "confirmation"}, "error-rate", check.Inconclusive, "Raise --connections"},
-		"512 are too few":            {scene{merchant: steady(5 * s), rate: 200, seconds: 25}, "deadline", check.Inconclusive, "Raise --connections"},
-		"too few, within the budget": {scene{merchant: steady(50 * ms), rate: 100, seconds: 10, connections: 2, p99: 100 * ms}, "p99", check.Inconclusive, "Raise --connections"},
-		"slow however many":          {scene{merchant: steady(300 * ms), rate: 100, seconds: 10, connections: 2, p99: 100 * ms}, "p99", check.Fail, ""},
-		"our processors were busy":   {scene{merchant: pool(1, ms), rate: 2000, seconds: 4, saturated: true}, "deadline", check.Inconclusive, "processors"},
+		"fast":                         {scene{merchant: steady(ms), rate: 100, seconds: 10, p99: 100 * ms}, "p99", check.Pass, ""},
+		"slow, and keeps up":           {scene{merchant: steady(2 * s), rate: 200, seconds: 5}, "deadline", check.Pass, ""},
+		"nearly at its limit":          {scene{merchant: pool(1, 10*ms), rate: 99, seconds: 20}, "deadline", check.Pass, ""},
+		"a freeze":                     {scene{merchant: freezes(2*s, 4*s), rate: 100, seconds: 10, connections: 1, p99: 100 * ms}, "p99", check.Fail, ""},
+		"a freeze at the end":          {scene{merchant: freezes(2*s, 6*s), rate: 100, seconds: 4}, "deadline", check.Pass, ""},
+		"on the edge of the budget":    {scene{merchant: freezes(s, 1205*ms), rate: 100, seconds: 10, p99: 100 * ms}, "p99", check.Inconclusive, "too near"},
+		"overloaded":                   {scene{merchant: pool(1, 10*ms), rate: 200, seconds: 25}, "deadline", check.Fail, ""},
+		"overloaded, with a budget":    {scene{merchant: pool(1, 10*ms), rate: 200, seconds: 25, p99: 6 * s}, "p99", check.Fail, ""},
+		"overloaded briefly":           {scene{merchant: pool(1, 10*ms), rate: 200, seconds: 3}, "deadline", check.Fail, ""},
+		"overloaded for a second":      {scene{merchant: pool(1, 10*ms), rate: 200, seconds: 1}, "deadline", check.Fail, ""},
+		"overloaded at a low rate":     {scene{merchant: pool(1, 400*ms), rate: 4, seconds: 10}, "deadline", check.Fail, ""},
+		"overloaded slightly":          {scene{merchant: pool(1, 10*ms), rate: 110, seconds: 10}, "deadline", check.Fail, ""},
+		"overloaded far":               {scene{merchant: pool(1, 10*ms), rate: 5000, seconds: 2}, "deadline", check.Fail, ""},
+		"half are overloaded":          {scene{merchant: halfQueued(pool(1, 20*ms)), rate: 200, seconds: 4}, "deadline", check.Fail, ""},
+		"half are slow, and keep up":   {scene{merchant: halfQueued(steady(2 * s)), rate: 200, seconds: 4}, "deadline", check.Pass, ""},
+		"overloaded, in any order":     {scene{merchant: unfair(4, 10*ms, rand.New(rand.NewPCG(1, 1)).IntN), rate: 200, seconds: 4}, "deadline", check.Fail, ""},
+		"overloaded, newest first":     {scene{merchant: unfair(4, 10*ms, func(n int) int { return n - 1 }), rate: 200, seconds: 4}, "deadline", check.Fail, ""},
+		"half are slower than the run": {scene{merchant: halfQueued(steady(5 * s)), rate: 200, seconds: 4}, "deadline", check.Pass, ""},
+		"an overloaded pool":           {scene{merchant: pool(100, s), rate: 200, seconds: 20}, "deadline", check.Fail, ""},
+		"overloaded by 8 at once":      {scene{merchant: pool(1, 10*ms), rate: 200, seconds: 10, connections: 8}, "deadline", check.Fail, ""},
+		"overloaded confirmations":     {scene{merchant: pool(1, 10*ms), rate: 200, seconds: 25, operation: "confirmation"}, "error-rate", check.Fail, ""},
+		"too few connections":          {scene{merchant: steady(50 * ms), rate: 400, seconds: 20, connections: 2}, "deadline", check.Inconclusive, "Raise --connections"},
+		"too few for confirmations":    {scene{merchant: steady(50 * ms), rate: 400, seconds: 5, connections: 2, operation: "confirmation"}, "error-rate", check.Inconclusive, "Raise --connections"},
+		"512 are too few":              {scene{merchant: steady(5 * s), rate: 200, seconds: 25}, "deadline", check.Inconclusive, "Raise --connections"},
+		"too few, within the budget":   {scene{merchant: steady(50 * ms), rate: 100, seconds: 10, connections: 2, p99: 100 * ms}, "p99", check.Inconclusive, "Raise --connections"},
+		"slow however many":            {scene{merchant: steady(300 * ms), rate: 100, seconds: 10, connections: 2, p99: 100 * ms}, "p99", check.Fail, ""},
+		"our processors were busy":     {scene{merchant: pool(1, ms), rate: 2000, seconds: 4, saturated: true}, "deadline", check.Inconclusive, "processors"},
 
 		"a pause slows replies":           {scene{merchant: steady(90 * ms), rate: 200, seconds: 3, p99: 100 * ms, pause: span{s, 1240 * ms}}, "p99", check.Inconclusive, "held up"},
 		"a pause, and a freeze elsewhere": {scene{merchant: freezes(6*s, 7*s), rate: 100, seconds: 10, p99: 100 * ms, pause: span{s, 4 * s}}, "p99", check.Fail, ""},

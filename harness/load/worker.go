@@ -108,7 +108,7 @@ type worker struct {
 	fields    []c2b.Field
 	exchange  transport.Exchange
 	judgement oracle.Judgement
-	// entry is the payment under way, and payer its MSISDN if it has one of its own.
+	// entry is the payment under way, and payer its MSISDN.
 	entry audit.Entry
 	payer string
 }
@@ -130,10 +130,7 @@ func (w *worker) arrive(t *template, due time.Time) (err error) {
 		}
 	}
 	transID, echo := w.reserved[0], ""
-	w.reserved, w.payer = w.reserved[1:], ""
-	if w.plan.Operation != string(c2b.Validation) {
-		w.payer = w.Facts.Payer(transID)
-	}
+	w.reserved, w.payer = w.reserved[1:], w.Facts.Payer(transID)
 	if w.Probe != nil {
 		w.entry = audit.Entry{Query: books.Query{TransID: transID}}
 		defer func() { w.audit.Sample(w.entry, w.sample) }()
@@ -180,9 +177,7 @@ func (w *worker) send(p *prepared, transID string, due time.Time, arrival bool) 
 	w.wire, w.fields = append(w.wire[:0], p.wire...), append(w.fields[:0], p.Fields...)
 	body := w.wire[len(w.wire)-len(p.http.Body):]
 	w.overwrite(body, p.transID, transID)
-	if w.payer != "" {
-		w.overwrite(body, p.msisdn, w.payer)
-	}
+	w.overwrite(body, p.msisdn, w.payer)
 
 	request, ex, j := p.Request, &w.exchange, &w.judgement
 	request.Fields, ex.Request = w.fields, p.http

@@ -37,6 +37,8 @@ type Options struct {
 	Seed uint64
 	// Itemise keeps Items, for a run that sends from one goroutine. Stepwise has the sums read after each step too.
 	Itemise, Stepwise bool
+	// LookBack keeps the entries that are closed, for the method of that name.
+	LookBack bool
 }
 
 // Audit is the journal and the audit of one run. Note, Add and Sample are safe for concurrent use, but not while

@@ -15,18 +15,18 @@ const maxPast = 10_000
 // How long the probe gets for a second look: at the end of a campaign, and when the count is wrong.
 const lastLookTime, searchTime = 2 * time.Second, 10 * time.Second
 
-// past is what a campaign remembers of entries that were right when it closed them, since a booking may be deleted
+// past is what an audit remembers of entries that were right when it closed them, since a booking may be deleted
 // or made again later.
 type past struct {
 	entries []*Entry
-	// sweeps is set for a run that closes entries as it goes. Any other looks at all of them at its end.
+	// sweeps is set for a run that closes entries as it goes.
 	sweeps bool
 	// partial is set once a second look has had to leave some out.
 	partial bool
 }
 
 func (a *Audit) remember(e *Entry) {
-	if !a.past.sweeps || e == a.Opening {
+	if !a.past.sweeps && !a.options.LookBack || e == a.Opening {
 		return
 	}
 	kept := *e
@@ -36,6 +36,14 @@ func (a *Audit) remember(e *Entry) {
 	} else {
 		a.past.entries[a.random.IntN(maxPast)], a.past.partial = &kept, true
 	}
+}
+
+// LookBack looks again at the payments that were right when they were judged, or at as many as the probe can give soon.
+func (a *Audit) LookBack(ctx context.Context) ([]Finding, error) {
+	if len(a.past.entries) == 0 {
+		return nil, nil
+	}
+	return a.lookAtSome(ctx)
 }
 
 // lookAtSome looks again at a sample of the past.

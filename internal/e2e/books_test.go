@@ -14,10 +14,12 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/c2bspec/c2bspec/harness/merchant"
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/text"
 )
 
 // soundDesigns are the reference merchant's styles, each with what its config needs.
@@ -47,6 +49,61 @@ func TestSoundDesignsPass(t *testing.T) {
 				u.run("load", "--operation", "flow", "--rate", "100", "--duration", "600ms").expect(0, "none lost")
 			})
 		}
+	}
+}
+
+// The limit counts validations, and lets each payer have three.
+func TestSoundDesignsMayLimitAPayersTries(t *testing.T) {
+	u := parallelUser(t)
+	shop, tries, madeUp := u.newMerchant(merchant.Options{}), map[string][]string{}, regexp.MustCompile(`^25470\d{7}$`)
+	var mu sync.Mutex
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var fields map[string]string
+		if r.URL.Path == "/validate" && json.Unmarshal([]byte(peek(r)), &fields) == nil && madeUp.MatchString(fields["MSISDN"]) {
+			mu.Lock()
+			tries[fields["MSISDN"]] = text.Union(tries[fields["MSISDN"]], []string{fields["TransID"]})
+			over := slices.Index(tries[fields["MSISDN"]], fields["TransID"]) >= 3
+			if mu.Unlock(); over {
+				answering(200, `{"ResultCode": "C2B00011", "ResultDesc": "Too many payments"}`, "Content-Type", "application/json")(w, r)
+				return
+			}
+		}
+		shop.ServeHTTP(w, r)
+	}), "daraja")
+	u.run("run").expect(0).expectStatus("latency/valid-replies", check.Pass)
+	u.run("load", "--rate", "100", "--duration", "600ms").expect(0)
+	u.fuzz(2500).expect(0)
+}
+
+// A job deletes or changes the first rows during the load, when the checks have been judged.
+func TestARunLooksAtItsBookingsAgainAtTheEnd(t *testing.T) {
+	t.Parallel()
+	for want, change := range map[string]func(rows string) string{
+		"lost":    func(string) string { return "" },
+		"doubled": func(rows string) string { return strings.Replace(rows, "]", ",", 1) + rows[1:] },
+	} {
+		t.Run(want, func(t *testing.T) {
+			u := parallelUser(t)
+			shop := u.newMerchant(merchant.Options{})
+			var validations atomic.Int64
+			var victim atomic.Value
+			u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				switch id := transIDField.FindStringSubmatch(peek(r)); {
+				case r.URL.Path == "/validate":
+					validations.Add(1)
+				case id != nil && strings.Contains(peek(r), `"19.99"`):
+					victim.Store(id[1])
+				case validations.Load() > 200 && r.URL.Query().Get("trans_id") == victim.Load():
+					own := httptest.NewRecorder()
+					shop.ServeHTTP(own, r)
+					fmt.Fprint(w, change(own.Body.String()))
+					return
+				}
+				shop.ServeHTTP(w, r)
+			}), "daraja")
+			u.editConfig(`  (count|balance|effects)_url.*\n`, "")
+			u.run("run", "--only", "ledger/cents,latency/valid-replies").expect(1, "1 "+want, "it was right when").expectBroken("ledger/booked-once")
+		})
 	}
 }
 

@@ -31,6 +31,9 @@ const sampled = check.SentAgain
 // compared is likewise, for a wrong time that was held to that of a plain payment.
 const compared = "ledger/any: a payment that was compared"
 
+// lookedUpAgain is likewise, for a booking that has changed since it was judged.
+const lookedUpAgain = "ledger/any: a payment that was right at first"
+
 func tracedCase(what string) string { return check.CaseUnder(traced, what) }
 
 // inTrials gives the case of a trial's wrong money, under a check of another group.

@@ -105,14 +105,14 @@ func Open(ctx context.Context, t *target.Target, seed uint64, premises Premises)
 	if err := t.Preflight(ctx); err != nil {
 		return nil, err
 	}
-	a, err := audit.Open(ctx, t, audit.Options{Itemise: true, Stepwise: t.SumsWaived})
+	a, err := audit.Open(ctx, t, audit.Options{Itemise: true, Stepwise: t.SumsWaived, LookBack: true})
 	if err != nil {
 		return nil, err
 	}
 	s := &Session{
 		Target: t, Audit: a, Seed: seed, premises: premises,
 		payments: map[string]*payment{}, accountsFor: map[string][]check.Money{},
-		sent:   map[string]bool{anyPayment: true, traced: true, triggered: true, sampled: true, compared: true, check.SentBeside: true, check.SentInTrials: true},
+		sent:   map[string]bool{anyPayment: true, traced: true, triggered: true, sampled: true, compared: true, lookedUpAgain: true, check.SentBeside: true, check.SentInTrials: true},
 		claims: map[string]*claim{}, transIDs: map[*cause.Failure]string{}, shared: map[string]any{}, sometimes: map[gauge]cause.Sometimes{},
 	}
 	plain := &payment{Entry: cmp.Or(a.Opening, new(audit.Entry)), Case: cause.Case{Payment: cause.Ordinary(t, t.PlainPayment)}}

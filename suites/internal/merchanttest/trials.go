@@ -32,6 +32,7 @@ func (t *T) NeedsBookings() {
 // TakeOutages is for the group outage.
 func (t *T) TakeOutages(rules outagetest.Rules) {
 	if t.outages == nil {
+		t.lookBack()
 		var err error
 		t.outages, err = outagetest.Run(t.Context(), t.Target, rules, t.Selected)
 		t.recordTrials(t.outages.Result, "outage")
