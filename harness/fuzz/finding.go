@@ -24,6 +24,8 @@ type finding struct {
 	symptom, cause string
 	// shapes are minimised inputs that show it.
 	shapes []corpusfile.Input
+	// counted has some of the inputs that were put down to it.
+	counted witnesses
 	// latest is the number of the trial that the last of them came from.
 	latest int64
 	// root is the finding that it is reported as a part of.
@@ -109,6 +111,9 @@ func (c *campaign) hit(f *finding, t *trial) {
 	}
 	if cmp.Or(f.root, f).Hits++; t == nil {
 		return
+	}
+	if t.entry != nil && !t.retry {
+		f.counted.offer(c.draws, t.input)
 	}
 	if t.entry != nil && strings.HasSuffix(f.symptom, byChance) && len(f.places) < mostPlaces {
 		f.places, f.deliveries = append(f.places, t.entry.Place), append(f.deliveries, t.entry.Delivery)

@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -95,6 +96,9 @@ type campaign struct {
 	// unweighed has the inputs since then, and early the first of all that were rightly answered.
 	unweighed []corpusfile.Input
 	early     []early
+	// answered has some of the inputs whose replies were right. draws picks witnesses, and leaves the inputs' own chance alone.
+	answered witnesses
+	draws    *rand.Rand
 	// unreported is what the audits of experiments have found beside them.
 	unreported []audit.Outcome
 	// lost has the first payments that were called so.
@@ -168,12 +172,12 @@ func (c *campaign) run(ctx context.Context) error {
 	if ctx.Err() != nil {
 		c.notices = append(c.notices, "The campaign was interrupted. All that it found is in "+c.corpus.Dir+", and the next one resumes from there.")
 	}
-	return errors.Join(err, c.reportDropped(), c.saveProgress())
+	return errors.Join(err, c.reportDropped(), c.saveWitnesses(), c.saveProgress())
 }
 
 func newCampaign(a *audit.Audit, saved *corpusfile.Folder, o Options) *campaign {
 	c := &campaign{Options: o, Target: a.Target, audit: a, misses: map[string]int{}, corpus: saved, start: time.Now(), notices: slices.Clone(saved.Damaged)}
-	c.end, c.settled, c.novelty = c.start.Add(o.Duration), c.start, newNovelty()
+	c.end, c.settled, c.novelty, c.draws = c.start.Add(o.Duration), c.start, newNovelty(), rand.New(rand.NewPCG(o.Seed, 0))
 	limiter := rate.NewLimiter(cmp.Or(rate.Limit(o.Rate), rate.Inf), 1)
 	for i := range o.Workers {
 		c.senders = append(c.senders, newSender(a, limiter, &c.requests))

@@ -82,6 +82,9 @@ func (s *sender) recheck(ctx context.Context, saved *corpusfile.Finding, ages bo
 			}
 		}
 	}
+	if t, shown, err := s.recheckWitnesses(ctx, saved, others); t != nil || err != nil {
+		return t, shown, err
+	}
 	return nil, symptom{}, cmp.Or(s.blindSpot(saved), unruled)
 }
 
@@ -337,7 +340,7 @@ func replay(ctx context.Context, a *audit.Audit, folder *corpusfile.Folder, find
 // retold gives a symptom the words that were saved with it.
 func retold(saved *corpusfile.Finding, s symptom) symptom {
 	var was check.Finding
-	if json.Unmarshal(saved.Report, &was) != nil || s.name != saved.Symptom {
+	if json.Unmarshal(saved.Report, &was) != nil || s.name != saved.Symptom || s.told.cause != "" {
 		return s
 	}
 	s.Fix, s.told.cause = cmp.Or(text.Printable(was.Evidence.Fix), s.Fix), text.Printable(was.Evidence.Cause)

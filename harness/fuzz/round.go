@@ -67,7 +67,9 @@ func (c *campaign) round(ctx context.Context) error {
 		if c.noteEarly(lead); c.Probe.HasBalances() && len(c.unweighed) < maxUnweighed {
 			c.unweighed = append(c.unweighed, lead.input)
 		}
-		trials = append(trials, lead.all()...)
+		if trials = append(trials, lead.all()...); lead.Exchange.Answered() && lead.Gravest() == nil {
+			c.answered.offer(c.draws, lead.input)
+		}
 	}
 	if i := slices.IndexFunc(trials, (*trial).alarming); i >= 0 {
 		op := trials[i].Request.Op

@@ -20,7 +20,7 @@ func (f *File) whatIsNew(w Waiver, result check.Result) string {
 	unlisted := f.unlisted(result.Cases, casesOf)
 	cases := slices.DeleteFunc(slices.Clone(unlisted), func(name string) bool { return f.CasesBy != sys.Version() && !check.WasTried(f.CasesSent, name) })
 	causes := f.unlisted(result.Causes, func(w Waiver) []string { return w.Causes })
-	two := cmp.Or(twoFaults(result.Causes), twoFaults(result.Ways))
+	two := cmp.Or(twoFaults(result.Causes), twoFaults(check.Ways(result.Scope)))
 	switch money := w.uncovered(result); {
 	case len(money) > 0:
 		return "money that is " + strings.Join(money, " or ") + ", which is new"
@@ -93,7 +93,7 @@ func (f *File) goesByCauses(w Waiver, result check.Result) bool {
 
 // isBlanket reports whether a waiver covers every fault under its check, though the result could narrow it.
 func (f *File) isBlanket(w Waiver, result check.Result) bool {
-	return (result.Cases != nil || result.Causes != nil || result.Ways != nil) && !f.goesByCases(w) && w.Causes == nil
+	return (result.Cases != nil || result.Causes != nil || check.Ways(result.Scope) != nil) && !f.goesByCases(w) && w.Causes == nil
 }
 
 // moneyIn gives the kinds of wrong money that a result shows.

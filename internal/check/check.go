@@ -5,6 +5,7 @@ import (
 	"math"
 	"strings"
 
+	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
@@ -124,13 +125,20 @@ type Scope struct {
 	Cases []string `json:"cases,omitempty" yaml:"cases,omitempty"`
 	// Causes names the parts of a payment that set it off, and what then goes wrong, alike in every release.
 	Causes []string `json:"causes,omitempty" yaml:"causes,omitempty,flow"`
-	// Ways is like Causes, for a balance or a time. It may differ from run to run, so it is not stored.
-	Ways []string `json:"-" yaml:"-"`
 	// ByChance is how many payments failed for no cause of their own.
 	ByChance Share `json:"by_chance,omitzero" yaml:"by_chance,omitempty,flow"`
 	// Rates has, for each case that fails only now and then, how many of many like payments did.
 	Rates map[string]Share `json:"rates,omitempty" yaml:"rates,omitempty"`
+
+	ways []string
 }
+
+// Ways gives what is like a scope's Causes, for a balance or a time. It may differ from run to run, so it is not stored.
+// It is no method, since users hold a Scope.
+func Ways(s Scope) []string { return s.ways }
+
+// AddWays adds to those.
+func AddWays(s *Scope, ways []string) { s.ways = text.Union(s.ways, ways) }
 
 // Share is some payments among others.
 type Share struct {

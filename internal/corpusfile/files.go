@@ -128,23 +128,37 @@ func (c *Folder) Add(r Record) error {
 	if c.Has(r) {
 		return nil
 	}
+	path := filepath.Join(c.Dir, r.folder(), r.Key()+".json")
+	for n := 2; slices.Contains(c.passedOver, path); n++ {
+		path = filepath.Join(c.Dir, r.folder(), fmt.Sprintf("%s-%d.json", r.Key(), n))
+	}
+	if err := write(r, path); err != nil {
+		return err
+	}
+	c.remember(r, path)
+	return nil
+}
+
+// Rewrite saves the changes to a record that was read from this corpus or added to it. It does nothing for any other.
+func (c *Folder) Rewrite(r Record) error {
+	if r.header().path == "" || !c.Has(r) {
+		return nil
+	}
+	return write(r, r.header().path)
+}
+
+func write(r Record, path string) error {
 	r.header().FormatVersion = versionOf(r)
 	data, err := json.MarshalIndent(r, "", "  ")
 	if err != nil {
 		return err
 	}
-	folder := filepath.Join(c.Dir, r.folder())
-	path := filepath.Join(folder, r.Key()+".json")
-	for n := 2; slices.Contains(c.passedOver, path); n++ {
-		path = filepath.Join(folder, fmt.Sprintf("%s-%d.json", r.Key(), n))
-	}
-	if err = os.MkdirAll(folder, 0o755); err == nil {
+	if err = os.MkdirAll(filepath.Dir(path), 0o755); err == nil {
 		err = sys.WriteFile(path, append(data, '\n'), 0o644)
 	}
 	if err != nil {
 		return fmt.Errorf("cannot write to the corpus: %w", err)
 	}
-	c.remember(r, path)
 	return nil
 }
 

@@ -31,6 +31,8 @@ type Finding struct {
 	Family string `json:"family,omitempty"`
 	// Suspects were under way too when the target went down and stayed down.
 	Suspects []Input `json:"suspects,omitempty"`
+	// Witnesses are other inputs that a campaign counted under it, which may have had a fault of their own.
+	Witnesses []Input `json:"witnesses,omitempty"`
 	// After is set if the input was right at first, or may be at a merchant that has only just started.
 	After *After `json:"after,omitempty"`
 	// Report is the finding as report.json has it.
@@ -113,7 +115,7 @@ func inputsOf(r Record) []Input {
 	case *Entry:
 		return []Input{r.Input}
 	case *Finding:
-		return append([]Input{r.Input}, r.Suspects...)
+		return slices.Concat([]Input{r.Input}, r.Suspects, r.Witnesses)
 	}
 	return nil
 }

@@ -54,3 +54,34 @@ func TestFuzzReplaysARepeatThatIsForgottenPartOfTheTime(t *testing.T) {
 	u.target(u.forgetsRepeats(func() bool { return repeats.Add(1)%20 == 0 }, false), "daraja")
 	u.run("replay").expect(1, "still failing")
 }
+
+// The fuzzer may take the two faults of each pair for one.
+func TestFuzzReplaysAFindingThatIsHalfFixed(t *testing.T) {
+	t.Parallel()
+	hashed := func(f map[string]string) bool { return len(f["MSISDN"]) == 64 }
+	masked := func(f map[string]string) bool { return strings.Contains(f["MSISDN"], "*") }
+	for name, serve := range map[string]func(*user, func(map[string]string) bool){
+		"losses": (*user).losing,
+		"times":  func(u *user, hits func(map[string]string) bool) { u.misdating(hits) },
+		"balances": func(u *user, hits func(map[string]string) bool) {
+			u.skewed(merchant.Options{}, func(s *skewed, f map[string]string, repeat bool) bool {
+				if !repeat && hits(f) {
+					s.credit(f, -1)
+				}
+				return true
+			})
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			u := parallelUser(t)
+			serve(u, func(f map[string]string) bool { return hashed(f) || masked(f) })
+			u.fuzz(1000).expect(1)
+			for _, left := range []func(map[string]string) bool{hashed, masked} {
+				serve(u, left)
+				u.run("replay").expect(1, "still failing")
+			}
+			serve(u, func(map[string]string) bool { return false })
+			u.run("replay").expect(0, "fixed ")
+		})
+	}
+}

@@ -3,6 +3,7 @@ package e2e
 import (
 	"encoding/json"
 	"net/http"
+	"regexp"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -85,4 +86,16 @@ func TestAWaiverForAPayersTimesCoversNoOtherPayment(t *testing.T) {
 	var once atomic.Bool // only the experiments send this name
 	serve(func(f map[string]string) bool { return f["FirstName"] == "A,a" && !once.Swap(true) })
 	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "now and then a time is wrong")
+}
+
+func TestAWaiverForAZoneCoversNoTwelveHourClock(t *testing.T) {
+	u, only := parallelUser(t), []string{"--only", "wire/times,ledger/trans-time"}
+	u.merchant("daraja", "time-as-utc")
+	u.waiveAll(false, only...)
+	u.run(gateWithSeed(2, only...)...).expect(0)
+	m, lateHour := u.newMerchant(merchant.Options{Faults: []string{"time-as-utc"}}), regexp.MustCompile(`("TransTime":"\d{8})23`)
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		m.ServeHTTP(w, withBody(r, lateHour.ReplaceAllString(peek(r), "${1}11")))
+	}), "daraja")
+	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "off by -9h")
 }

@@ -56,8 +56,8 @@ func (s *Session) markFar(report *check.Report) {
 
 // scopeOf gives what a failure adds to the scope of the check that accounts for it.
 func (s *Session) scopeOf(f *cause.Failure) check.Scope {
-	scope := check.Scope{Cases: slices.Clone(f.Labels), Ways: f.Ways}
-	if f.Root != nil {
+	scope := check.Scope{Cases: slices.Clone(f.Labels)}
+	if check.AddWays(&scope, f.Ways); f.Root != nil {
 		return scope
 	}
 	named := func(what string) string { return fmt.Sprintf("%s (%s)", what, whatWentWrong(f)) }

@@ -11,6 +11,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/audit/cause"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/text"
 )
 
 // This file traces wrong times. The experiments on other failures leave them out, since their trigger may be the present hour.
@@ -104,6 +105,9 @@ func (t *T) compareTimes(bench *cause.Bench, f *cause.Failure) error {
 			part = otherPart
 		}
 		farthest[part] = max(farthest[part], one.Far)
+		if p := t.paymentOf(one.Entry); t.caseOf(p) != "" && isFixed(p.Time) && one.Off.Abs() <= 24*time.Hour {
+			f.Labels = text.Union(f.Labels, []string{check.CaseUnder(compared, "a time that a check names is off by "+describeOffset(one.Off))})
+		}
 	}
 	for _, part := range slices.Sorted(maps.Keys(farthest)) {
 		f.Ways = append(f.Ways, part+" ("+[]string{"seconds", "under a day", "over a day"}[farthest[part]]+" off)")
@@ -116,6 +120,14 @@ func (t *T) compareTimes(bench *cause.Bench, f *cause.Failure) error {
 		f.Labels = append(f.Labels, check.CaseUnder(compared, name))
 	}
 	return err
+}
+
+// describeOffset tells a zone from a 12-hour clock, and both from a time that is cut short.
+func describeOffset(off time.Duration) string {
+	if off%(15*time.Minute) != 0 {
+		return "an uneven length"
+	}
+	return off.String()
 }
 
 // isMisdatedOtherwise reports whether a wrong time is unlike that of a later payment with the same TransTime.

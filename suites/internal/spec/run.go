@@ -120,7 +120,8 @@ func (r *Run) PutDown(c check.Check, evidence check.Evidence, root string) {
 // Widen adds to the scope of a check's fault.
 func (r *Run) Widen(id string, more check.Scope) {
 	s := r.scopes[id]
-	s.Cases, s.Causes, s.Ways = text.Union(s.Cases, more.Cases), text.Union(s.Causes, more.Causes), text.Union(s.Ways, more.Ways)
+	s.Cases, s.Causes = text.Union(s.Cases, more.Cases), text.Union(s.Causes, more.Causes)
+	check.AddWays(&s, check.Ways(more))
 	s.ByChance = check.Share{Failed: s.ByChance.Failed + more.ByChance.Failed, Of: max(s.ByChance.Of, more.ByChance.Of)}
 	if s.Rates == nil && more.Rates != nil {
 		s.Rates = map[string]check.Share{}
