@@ -81,12 +81,13 @@ func confirmationChecks() []merchanttest.Check {
 			ID: "confirmation/other-short-codes", Level: check.Must, Basis: check.Field,
 			Title: "A payment to each of the merchant's other short codes is acknowledged and booked.",
 			Risk:  "Every payment to one of your numbers is lost.",
-			Fix:   "Know all your short codes, and store them as text of up to 7 digits.",
+			Fix:   "Know all your short codes, and store them as text of up to 7 digits. Look the account up as your validation does.",
 		}, Run: func(t *merchanttest.T) {
 			if len(t.Facts.ShortCodes) == 1 {
 				t.NotApplicable()
 			}
 			for _, code := range merchanttest.Few(t.Facts.ShortCodes[1:]) {
+				t.LearnAccountsAt(code)
 				t.ExpectBooked(t.Confirm(t.NewPayment(merchanttest.ToShortCode(code))))
 			}
 		}},

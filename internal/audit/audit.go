@@ -75,6 +75,8 @@ type Audit struct {
 	reference *Entry
 	// tellsApart is set once it is known that the merchant does not credit whatever is typed to a listed account.
 	tellsApart bool
+	// vouched has pairs of a short code and an account.
+	vouched [][2]string
 	// zone is that of a stored time which names none.
 	zone        *time.Location
 	printsTimes bool

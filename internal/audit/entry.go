@@ -3,6 +3,7 @@ package audit
 import (
 	"cmp"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
@@ -139,12 +140,24 @@ func (a *Audit) confirm(e *Entry, j *oracle.Judgement) {
 		amount, _ := c2b.ParseAmount(j.Request.Get(c2b.TransAmount)) // the request is well-formed
 		instant, _ := time.ParseInLocation(c2b.TimeLayout, j.Request.Get(c2b.TransTime), c2b.Nairobi)
 		account := j.Request.Get(c2b.BillRefNumber)
-		e.payment = payment{amount, instant, account, a.Facts.Customer(account), len(j.Request.Possible) > 0}
+		e.payment = payment{amount, instant, account, a.Facts.Customer(account), a.isDoubtful(j.Request)}
 		e.Owed, e.unusual = AtMostOnce, j.Request.Class == c2b.Unusual
 	}
 	if j.Handled() == nil {
 		e.Owed, e.Effects = Once, true
 	}
+}
+
+// Vouch notes that the merchant knows an account at one of its other short codes, so that money for it may not go to suspense there.
+func (a *Audit) Vouch(shortCode, account string) {
+	a.vouched = append(a.vouched, [2]string{shortCode, account})
+}
+
+func (a *Audit) isDoubtful(request oracle.Request) bool {
+	if len(request.Possible) == 1 && request.Possible[0] == c2b.InvalidAccount {
+		return !slices.Contains(a.vouched, [2]string{request.Get(c2b.BusinessShortCode), request.Get(c2b.BillRefNumber)})
+	}
+	return len(request.Possible) > 0
 }
 
 // Closed reports whether it has been judged for good.

@@ -107,6 +107,23 @@ func TestARunLooksAtItsBookingsAgainAtTheEnd(t *testing.T) {
 	}
 }
 
+func TestAnAccountThatIsKnownAtAnotherShortCodeIsCreditedThere(t *testing.T) {
+	u := parallelUser(t)
+	parking := func(paths ...string) {
+		shop := u.newMerchant(merchant.Options{})
+		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if body := peek(r); slices.Contains(paths, r.URL.Path) && !strings.Contains(body, `"600638"`) {
+				r = withBody(r, strings.Replace(body, "ACC-1001", "TILL", 1))
+			}
+			shop.ServeHTTP(w, r)
+		}), "daraja")
+	}
+	parking("/confirm")
+	u.run("run", "--only", "confirmation/other-short-codes").expect(1, "SUSPENSE", "short code").expectBroken("confirmation/other-short-codes")
+	parking("/confirm", "/validate")
+	u.run("run", "--only", "confirmation/other-short-codes").expect(0)
+}
+
 func TestAWrongBalanceNamesWhatMovesIt(t *testing.T) {
 	t.Parallel()
 	for fault, kind := range map[string]string{
