@@ -39,11 +39,31 @@ func (a *Audit) remember(e *Entry) {
 }
 
 // LookBack looks again at the payments that were right when they were judged, or at as many as the probe can give soon.
-func (a *Audit) LookBack(ctx context.Context) ([]Finding, error) {
+// If the books have been right so far, and no other audit has confirmed a payment, the count and the balances must not have moved.
+func (a *Audit) LookBack(ctx context.Context, alone bool) ([]Finding, error) {
 	if len(a.past.entries) == 0 {
 		return nil, nil
 	}
-	return a.lookAtSome(ctx)
+	changed, err := a.lookAtSome(ctx)
+	if err != nil || !alone || a.Pending() || len(a.totals.Wrong) > 0 {
+		return changed, err
+	}
+	if changed, err = a.takeCount(ctx); err != nil || changed != nil {
+		return changed, err
+	}
+	f, err := a.reconcileCount()
+	if f == nil && err == nil && a.HoldsBalances() {
+		var wrong imbalance
+		if wrong, err = a.weigh(ctx); wrong.accounts > 0 {
+			f = a.unbalanced(wrong)
+		}
+	}
+	if f == nil || err != nil {
+		return nil, err
+	}
+	a.tally(f)
+	f.Cause, f.Fix = "The books were right when the checks were judged, and have changed since, though no payment was confirmed.", LookForLateChanges
+	return []Finding{*f}, nil
 }
 
 // lookAtSome looks again at a sample of the past.

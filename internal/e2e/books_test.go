@@ -107,6 +107,26 @@ func TestARunLooksAtItsBookingsAgainAtTheEnd(t *testing.T) {
 	}
 }
 
+func TestARunReadsItsSumsAgainAtTheEnd(t *testing.T) {
+	t.Parallel()
+	for path, rule := range map[string]string{"/ledger/balance": "ledger/balance", "/ledger/count": "ledger/no-blank-rows"} {
+		t.Run(rule, func(t *testing.T) {
+			u := parallelUser(t)
+			shop := u.newMerchant(merchant.Options{})
+			var validations atomic.Int64
+			u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				if r.URL.Path == "/validate" {
+					validations.Add(1)
+				} else if r.URL.Path == path && validations.Load() > 200 {
+					fmt.Fprint(w, "9") // in front of the true figure
+				}
+				shop.ServeHTTP(w, r)
+			}), "daraja")
+			u.run("run", "--only", "ledger/cents,latency/valid-replies").expect(1, "have changed since").expectBroken(rule)
+		})
+	}
+}
+
 func TestAnAccountThatIsKnownAtAnotherShortCodeIsCreditedThere(t *testing.T) {
 	u := parallelUser(t)
 	parking := func(paths ...string) {

@@ -10,7 +10,8 @@ import (
 // lookBack reports the bookings that have changed since they were judged. They count against a check that has reported
 // the same wrong money, as a case of their own, or else against their rule.
 func (t *T) lookBack() {
-	changed, err := t.Audit.LookBack(t.Context())
+	alone := t.outages == nil && t.ownCalls == nil && (t.Load == nil || t.Load.Books == nil)
+	changed, err := t.Audit.LookBack(t.Context(), alone)
 	if err != nil && t.Run().FirstBroken("*") == "" {
 		t.unproved = cmp.Or(t.unproved, "the bookings could not be looked up again at the end: "+err.Error())
 	} else if err != nil { // that failure may have taken the probe down
