@@ -111,7 +111,7 @@ func (f *File) Apply(r *check.Report, catalogue []string, selected func(id strin
 			if r.Checks[i].Status, r.Checks[i].Reason = check.Waived, w.Reason; f.isBlanket(w, r.Checks[i]) {
 				whole = append(whole, w.Check)
 			}
-			if added := len(f.unlisted(r.Checks[i].Cases, casesOf)); added > 0 && f.goesByCases(w) {
+			if added := len(f.unlistedCases(r.Checks[i])); added > 0 && f.goesByCases(w) {
 				r.Notices = append(r.Notices, fmt.Sprintf("This release sends %s that the baseline's did not, and they fail with the cause of the waiver for %s. "+
 					"Read them in report.json, and run `c2bspec baseline` on this report.", text.Count(added, "case"), w.Check))
 			}

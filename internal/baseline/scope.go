@@ -17,7 +17,7 @@ import (
 
 // whatIsNew says what a broken result has that its waiver does not cover, or gives "".
 func (f *File) whatIsNew(w Waiver, result check.Result) string {
-	unlisted := f.unlisted(result.Cases, casesOf)
+	unlisted := f.unlistedCases(result)
 	cases := slices.DeleteFunc(slices.Clone(unlisted), func(name string) bool { return f.CasesBy != sys.Version() && !check.WasTried(f.CasesSent, name) })
 	causes := f.unlisted(result.Causes, func(w Waiver) []string { return w.Causes })
 	two := cmp.Or(twoFaults(result.Causes), twoFaults(check.Ways(result.Scope)))
@@ -79,7 +79,12 @@ func (f *File) unlisted(names []string, list func(Waiver) []string) []string {
 	})
 }
 
-func casesOf(w Waiver) []string { return w.Cases }
+// unlistedCases leaves out the totals that the baseline's run did not take.
+func (f *File) unlistedCases(result check.Result) []string {
+	return slices.DeleteFunc(f.unlisted(result.Cases, func(w Waiver) []string { return w.Cases }), func(name string) bool {
+		return check.IsTotal(name) && !check.WasTried(f.CasesSent, name)
+	})
+}
 
 // goesByCases holds in the release that named them, and in any other that can tell which cases that one sent.
 func (f *File) goesByCases(w Waiver) bool {

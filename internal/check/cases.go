@@ -3,6 +3,7 @@ package check
 import (
 	"crypto/sha256"
 	"encoding/base64"
+	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -41,6 +42,16 @@ func Beside(evidence ...Evidence) (s Scope) {
 	}
 	return s
 }
+
+const together = "ledger/any: together, "
+
+// SentTogether stands for some payments of which only a total is known. It differs with the checks that sent them.
+func SentTogether(name string, payments int, checks []string) string {
+	return fmt.Sprintf("%s%s, %d of %s", together, strings.TrimPrefix(name, "ledger/any: a payment, "), payments, mark(strings.Join(checks, " ")))
+}
+
+// IsTotal reports whether a case is of such payments, and so says nothing to a run that did not send the same.
+func IsTotal(name string) bool { return strings.HasPrefix(name, together) }
 
 // FarOff gives the cases of wrong money at a distance of 0, 1 or 2, which keep a waiver for cents or hours from covering shillings or years.
 func FarOff(money Money, far int) (cases []string) {

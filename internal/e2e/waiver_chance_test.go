@@ -234,6 +234,27 @@ func TestAWaiverForEveryBalanceCoversNoRepeat(t *testing.T) {
 	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "a repeat")
 }
 
+func TestAWaiverForASumBehindAQueueCoversNoOtherName(t *testing.T) {
+	u := parallelUser(t)
+	uncredited := func(characters string) {
+		u.skewed(merchant.Options{Queue: 2 * time.Millisecond}, func(s *skewed, f map[string]string, repeat bool) bool {
+			if !repeat && strings.ContainsAny(f["FirstName"]+f["MiddleName"]+f["LastName"], characters) {
+				s.credit(f, -1)
+			}
+			return true
+		})
+	}
+	only := []string{"--only", "ledger/balance,wire/name-apostrophe,property/any-valid-payment"}
+	uncredited("'")
+	u.waiveAll(false, only...)
+	uncredited("'")
+	u.run(gateWithSeed(2, only...)...).expect(0)
+	uncredited("'")
+	u.run(gateWithSeed(2, append(only, "--only", "wire/name-accents")...)...).expect(0)
+	uncredited("',")
+	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "together, the samples")
+}
+
 func TestAWaiverForCentsCoversNoShillings(t *testing.T) {
 	u := parallelUser(t)
 	rounding := func(pattern string) {

@@ -49,6 +49,9 @@ func (t *T) traceBalance(bench *cause.Bench) error {
 		f.Evidence.Cause, t.namelessFail = f.Evidence.Cause+" A malformed confirmation moves a balance, such as that of "+guilty[i].name+".", true
 	}
 	if err == nil {
+		err = t.nameTotals(theBalances, guilty, bench.Imbalance(ctx))
+	}
+	if err == nil {
 		_, err = bench.Lab(ctx)(nil) // it audits what was sent
 	}
 	return err

@@ -10,6 +10,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/cause"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/text"
 )
@@ -49,6 +50,14 @@ var (
 	theCount    = gauge{&oracle.NoBlankRows, check.Unpaid, straysByChance, "adds a row that no TransID finds", false}
 	theBalances = gauge{&oracle.Balance, check.Unbalanced, audit.Unexplained, "leaves a balance wrong", true}
 )
+
+// describe words how wrong it is.
+func (g gauge) describe(n int) string {
+	if g.inCents {
+		return fmt.Sprintf("KES %s off", c2b.Amount(n))
+	}
+	return text.Count(n, "row") + " too many"
+}
 
 func (t *T) failureOf(s gauge) *cause.Failure {
 	if i := slices.IndexFunc(t.failures, func(f *cause.Failure) bool { return f.Rule.ID == s.rule.ID }); i >= 0 {

@@ -94,6 +94,9 @@ func (t *T) traceSurplus(bench *cause.Bench) error {
 		}
 	}
 	if err == nil {
+		err = t.nameTotals(theCount, guilty, strays)
+	}
+	if err == nil {
 		_, err = bench.Lab(t.Context())(nil) // it audits what was sent
 	}
 	return err
