@@ -36,6 +36,8 @@ type Finding struct {
 	About    []string
 	Always   bool
 	ByChance check.Share
+	// ByTiming is set if a repeat does it, but only once a queue has booked the first delivery.
+	ByTiming bool
 }
 
 // OfAmount reports whether the finding is about what was booked and for whom, and not its time or its effects.

@@ -40,6 +40,8 @@ type kind struct {
 	// forms, if set, has one for each change. unvalidated leaves the validation out, and late sends one more at the end.
 	forms             []dialect.Form
 	unvalidated, late bool
+	// patient has its repeats wait for the booking, which a queue may make before or after them otherwise.
+	patient bool
 	// off is by how much the experiment left the balances wrong. unsteady is set if that differs from one to the next.
 	off      c2b.Amount
 	unsteady bool
@@ -93,6 +95,7 @@ func (a *Audit) kinds() []kind {
 		{name: "a plain payment", basic: true, changes: plain, calls: 1,
 			fix: "Credit the account by the payment's amount, once. If you do, make the balance probe read that balance, in ledger.unit."},
 		{name: aRepeat, part: "delivery", about: []string{aRepeat}, changes: plain, calls: 3, fix: oneTransaction},
+		{name: aRepeat, part: "delivery", about: []string{aRepeat}, changes: plain, calls: 3, patient: true, fix: oneTransaction},
 		{name: "an amount with cents", part: "amount", about: []string{"cents"}, changes: cents, calls: 1, fix: "Keep the balance as a decimal or in whole cents, and never round or pass it through a float."},
 		{name: "a very small or large amount", part: "amount", about: []string{"amount"}, changes: limits, calls: 1, fix: "Credit the amount that the row has, and only if the row is that account's."},
 		{name: "an account typed in another case or with a space", part: "account", about: []string{"an account in another case or with spaces"}, changes: typed, calls: 1, fix: sameAccount},
@@ -136,7 +139,9 @@ func (a *Audit) sendKind(ctx context.Context, k kind) (sent []*Entry, err error)
 			err = a.confirmTogether(ctx, entries, confirmations)
 		}
 		for i := 0; !k.together && i < len(entries) && err == nil; i++ {
-			_, err = a.deliver(ctx, entries[i], c2b.Confirmation, confirmations[i])
+			if _, err = a.deliver(ctx, entries[i], c2b.Confirmation, confirmations[i]); err == nil && k.patient && i == 0 {
+				_, err = a.AwaitBooked(ctx, entries[i])
+			}
 		}
 		for i := 0; i < len(validations) && err == nil; i++ {
 			_, err = a.deliver(ctx, entries[i], c2b.Validation, validations[i])

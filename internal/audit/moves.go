@@ -54,6 +54,9 @@ func (a *Audit) explainBalance(ctx context.Context, o *Outcome, f *Finding) (rep
 		if k.way != "" && !k.basic && (!k.unsteady || k.way != misweighed) {
 			f.Ways = append(f.Ways, k.part+" ("+k.way+")")
 		}
+		if k.patient && !k.unsteady {
+			f.ByTiming, s.byChance = true, true
+		}
 		if f.Always = f.Always || k.basic; !strings.Contains(f.Fix, k.fix) {
 			f.Fix = strings.TrimSpace(f.Fix + " " + k.fix)
 		}
@@ -72,6 +75,8 @@ func (a *Audit) explainBalance(ctx context.Context, o *Outcome, f *Finding) (rep
 		}
 	case s.found == nil:
 		f.Cause = "A balance is wrong, and no one kind of delivery did it again."
+	case f.ByTiming:
+		f.Cause += " A repeat does so only if the queue has booked the first delivery by then."
 	case s.byChance && sometimes == nil:
 		f.Cause += " Once, something else left it wrong too."
 	}
@@ -89,10 +94,16 @@ func (s *search) tryKinds(ctx context.Context) error {
 		if k.together && k.calls > 1 && slices.ContainsFunc(s.found, func(f kind) bool { return f.together || f.calls > 1 }) {
 			continue // it is a repeat, among others
 		}
+		if k.patient && (!s.queued || slices.ContainsFunc(s.found, func(f kind) bool { return f.name == aRepeat && !f.unsteady })) {
+			continue
+		}
 		var err error
 		if k.off, err = s.try(ctx, k); err == nil && k.off != 0 {
 			k.way = s.way
 			err = s.confirm(ctx, k)
+		}
+		if n := len(s.found); k.patient && n > 1 && s.found[n-1].patient && s.found[n-2].name == aRepeat {
+			s.found = slices.Delete(s.found, n-2, n-1) // that one wavered with the queue
 		}
 		if err != nil || !s.HoldsBalances() || slices.ContainsFunc(s.found, func(f kind) bool { return f.basic }) {
 			return err

@@ -255,6 +255,21 @@ func TestAWaiverForASumBehindAQueueCoversNoOtherName(t *testing.T) {
 	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "together, the samples")
 }
 
+// Its queue may take a repeat in before it has booked the first delivery, and then does no harm.
+func TestAWaiverHoldsForARepeatThatAQueueMayOvertake(t *testing.T) {
+	u := parallelUser(t)
+	serve := func(faults ...string) {
+		u.skewed(merchant.Options{Faults: faults, Queue: 10 * time.Millisecond}, func(*skewed, map[string]string, bool) bool { return true })
+	}
+	only := []string{"--only", "ledger/balance,idempotency/later-repeat,idempotency/repeated-confirmation"}
+	serve("credits-before-insert")
+	u.waiveAll(false, only...).expect(1, "a repeat (KES 300.00 off)", "only if the queue has booked")
+	serve("credits-before-insert")
+	u.run(gateWithSeed(2, only...)...).expect(0)
+	serve("credits-before-insert", "balance-drops-cents")
+	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "cents")
+}
+
 func TestAWaiverForCentsCoversNoShillings(t *testing.T) {
 	u := parallelUser(t)
 	rounding := func(pattern string) {

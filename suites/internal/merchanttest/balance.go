@@ -34,7 +34,8 @@ func (t *T) traceBalance(bench *cause.Bench) error {
 	if wavering != nil && !byChance {
 		f.Labels, f.Evidence.Cause = append(f.Labels, audit.Unexplained), f.Evidence.Cause+wavers
 	}
-	if err == nil && (byChance || wavering != nil) {
+	// A rate that goes with the speed of a queue would differ from run to run.
+	if err == nil && (byChance || wavering != nil) && !t.outcome.Findings[found].ByTiming {
 		guilty, err = t.narrowChance(bench, theBalances, about, guilty, wavering, bench.Imbalance(ctx))
 	}
 	for _, s := range guilty {
