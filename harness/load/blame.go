@@ -178,6 +178,18 @@ func (b *blame) piling() bool {
 	return 2*slices.MaxFunc(s, byMean).mean() > 3*slices.MinFunc(s, byMean).mean()
 }
 
+// starving reports whether the longest wait fell from each part to the next by half a part's length. The newest requests
+// then go first, and the others wait for the load to end.
+func (b *blame) starving() bool {
+	s := b.fullParts()
+	for i := 1; i < len(s); i++ {
+		if s[i-1].slowest-s[i].slowest < b.partLength/2 {
+			return false
+		}
+	}
+	return true
+}
+
 // assign fills in whose doing a load's figures are, and gives the times that the merchant answers for. It is for
 // when the workers are done.
 func (b *blame) assign(l *check.Load, waited, saturated bool) *hdrhistogram.Histogram {
@@ -189,7 +201,7 @@ func (b *blame) assign(l *check.Load, waited, saturated bool) *hdrhistogram.Hist
 		ours = check.AtGenerator
 	case crowded && !b.slowed(l):
 		ours = check.AtConnections
-	case crowded && behind, b.growing(), b.piling() && b.slowed(l):
+	case crowded && behind, b.growing(), b.piling() && (b.slowed(l) || b.starving()):
 		l.Bottleneck = check.AtMerchant
 	}
 	if ours == "" {

@@ -140,7 +140,7 @@ func (a *Audit) takeCount(ctx context.Context) (changed []Finding, err error) {
 	if err = a.awaitCount(ctx); err == nil {
 		err = a.Look(ctx, a.pending...)
 	}
-	if err == nil {
+	if err == nil && a.past.sweeps {
 		changed, err = a.lookAtNewest(ctx)
 	}
 	if err == nil {

@@ -2,6 +2,7 @@ package audit
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"time"
 
@@ -19,8 +20,10 @@ const lastLookTime, searchTime = 2 * time.Second, 10 * time.Second
 // or made again later.
 type past struct {
 	entries []*Entry
-	// sweeps is set for a run that closes entries as it goes.
+	// sweeps is set for a run that closes entries as it goes, and while another looks back. A wrong sum is then looked for among them.
 	sweeps bool
+	// changes counts those whose rows were found changed.
+	changes int
 	// partial is set once a second look has had to leave some out.
 	partial bool
 }
@@ -44,12 +47,23 @@ func (a *Audit) LookBack(ctx context.Context, alone bool) ([]Finding, error) {
 	if len(a.past.entries) == 0 {
 		return nil, nil
 	}
+	a.past.sweeps = true
+	defer func() { a.past.sweeps = false }()
+	var opening Outcome
 	changed, err := a.lookAtSome(ctx)
+	if err == nil {
+		err = a.recheckOpening(ctx, &opening)
+	}
+	if changed == nil {
+		changed = opening.Findings
+	}
 	if err != nil || !alone || a.Pending() || len(a.totals.Wrong) > 0 {
 		return changed, err
 	}
-	if changed, err = a.takeCount(ctx); err != nil || changed != nil {
-		return changed, err
+	for _, search := range []func(context.Context) ([]Finding, error){a.takeCount, a.followBalances} {
+		if changed, err = search(ctx); err != nil || changed != nil {
+			return changed, err
+		}
 	}
 	f, err := a.reconcileCount()
 	if f == nil && err == nil && a.HoldsBalances() {
@@ -78,7 +92,29 @@ func (a *Audit) lookAtSome(ctx context.Context) ([]Finding, error) {
 	return a.lookAgain(ctx, n)
 }
 
-// lookAtNewest looks in the past for what has made the count wrong.
+// followBalances looks in the past for rows that have taken a balance with them, as when money is moved on from suspense.
+// It goes on while it finds any, since more may move meanwhile.
+func (a *Audit) followBalances(ctx context.Context) (changed []Finding, err error) {
+	const mostRounds = 20
+	if !a.past.sweeps || !a.HoldsBalances() || a.balances.explained {
+		return nil, nil
+	}
+	names := slices.Sorted(maps.Keys(a.balances.accounts))
+	for round, seen := 0, -1; round < mostRounds && seen < a.past.changes; round++ {
+		now, err := a.readBalances(ctx, names)
+		if err != nil || a.compare(names, now).accounts == 0 {
+			return changed, err
+		}
+		seen = a.past.changes
+		more, err := a.lookAtNewest(ctx)
+		if changed = append(changed, more...); err != nil {
+			return changed, err
+		}
+	}
+	return changed, nil
+}
+
+// lookAtNewest looks in the past for what has made a sum wrong.
 func (a *Audit) lookAtNewest(ctx context.Context) ([]Finding, error) {
 	slices.SortFunc(a.past.entries, func(a, b *Entry) int { return b.Last.Compare(a.Last) })
 	n := a.affordable(searchTime)
@@ -106,6 +142,7 @@ func (a *Audit) lookAgain(ctx context.Context, n int) (findings []Finding, err e
 			continue
 		}
 		a.carry(e, e.Rows, before[i])
+		a.past.changes++
 		f := a.Judge(e)
 		if f == nil {
 			continue

@@ -74,6 +74,10 @@ func (a *Audit) settleAll(ctx context.Context, lookBack bool) (o Outcome, err er
 		a.tally(f)
 		o.Findings, strayRows = append(o.Findings, *f), true
 	}
+	if err == nil && !strayRows {
+		changed, err = a.followBalances(ctx)
+		o.Findings = append(o.Findings, changed...)
+	}
 	if err == nil {
 		err = a.reconcileBalances(ctx, &o, strayRows)
 	}
@@ -239,8 +243,20 @@ func (a *Audit) recheckOpening(ctx context.Context, o *Outcome) error {
 	if !a.openingShowed || a.OpeningFinding != nil && a.OpeningFinding.Money == check.Lost {
 		return nil
 	}
-	if err := a.Look(ctx, e); err != nil || len(e.Rows) > 0 {
+	before := e.Rows
+	if err := a.Look(ctx, e); err != nil {
 		return err
+	}
+	if len(e.Rows) > 0 {
+		if !pending && !slices.Equal(before, e.Rows) {
+			a.carry(e, e.Rows, before)
+			if f := a.Judge(e); f != nil && a.OpeningFinding == nil {
+				a.tally(f)
+				f.Entry, f.Found, f.Fix = nil, f.Found+WasRight, LookForLateChanges
+				o.Findings = append(o.Findings, *f)
+			}
+		}
+		return nil
 	}
 	a.OpeningFinding = a.Judge(e)
 	a.count.unusable("the books lost rows during the run")

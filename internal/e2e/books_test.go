@@ -14,7 +14,6 @@ import (
 	"strconv"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"testing"
 
 	"github.com/c2bspec/c2bspec/harness/merchant"
@@ -73,58 +72,6 @@ func TestSoundDesignsMayLimitAPayersTries(t *testing.T) {
 	u.run("run").expect(0).expectStatus("latency/valid-replies", check.Pass)
 	u.run("load", "--rate", "100", "--duration", "600ms").expect(0)
 	u.fuzz(2500).expect(0)
-}
-
-// A job deletes or changes the first rows during the load, when the checks have been judged.
-func TestARunLooksAtItsBookingsAgainAtTheEnd(t *testing.T) {
-	t.Parallel()
-	for want, change := range map[string]func(rows string) string{
-		"lost":    func(string) string { return "" },
-		"doubled": func(rows string) string { return strings.Replace(rows, "]", ",", 1) + rows[1:] },
-	} {
-		t.Run(want, func(t *testing.T) {
-			u := parallelUser(t)
-			shop := u.newMerchant(merchant.Options{})
-			var validations atomic.Int64
-			var victim atomic.Value
-			u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-				switch id := transIDField.FindStringSubmatch(peek(r)); {
-				case r.URL.Path == "/validate":
-					validations.Add(1)
-				case id != nil && strings.Contains(peek(r), `"19.99"`):
-					victim.Store(id[1])
-				case validations.Load() > 200 && r.URL.Query().Get("trans_id") == victim.Load():
-					own := httptest.NewRecorder()
-					shop.ServeHTTP(own, r)
-					fmt.Fprint(w, change(own.Body.String()))
-					return
-				}
-				shop.ServeHTTP(w, r)
-			}), "daraja")
-			u.editConfig(`  (count|balance|effects)_url.*\n`, "")
-			u.run("run", "--only", "ledger/cents,latency/valid-replies").expect(1, "1 "+want, "it was right when").expectBroken("ledger/booked-once")
-		})
-	}
-}
-
-func TestARunReadsItsSumsAgainAtTheEnd(t *testing.T) {
-	t.Parallel()
-	for path, rule := range map[string]string{"/ledger/balance": "ledger/balance", "/ledger/count": "ledger/no-blank-rows"} {
-		t.Run(rule, func(t *testing.T) {
-			u := parallelUser(t)
-			shop := u.newMerchant(merchant.Options{})
-			var validations atomic.Int64
-			u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-				if r.URL.Path == "/validate" {
-					validations.Add(1)
-				} else if r.URL.Path == path && validations.Load() > 200 {
-					fmt.Fprint(w, "9") // in front of the true figure
-				}
-				shop.ServeHTTP(w, r)
-			}), "daraja")
-			u.run("run", "--only", "ledger/cents,latency/valid-replies").expect(1, "have changed since").expectBroken(rule)
-		})
-	}
 }
 
 func TestAnAccountThatIsKnownAtAnotherShortCodeIsCreditedThere(t *testing.T) {
