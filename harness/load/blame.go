@@ -2,6 +2,7 @@ package load
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -46,11 +47,19 @@ type part struct {
 	// slowest and all are of every request that was due in it, the confirmations of a flow included.
 	requests     int
 	slowest, all time.Duration
+	// squares adds up those of their waits, in seconds.
+	squares float64
 	// ended counts the requests that ended in it, whenever they were due.
 	ended int
 }
 
 func (p part) mean() time.Duration { return p.all / time.Duration(max(p.requests, 1)) }
+
+// errorOfMean is its standard error, in seconds.
+func (p part) errorOfMean() float64 {
+	n, mean := float64(p.requests), p.mean().Seconds()
+	return math.Sqrt(max(p.squares/n-mean*mean, 0) / (n - 1))
+}
 
 func newBlame(plan Plan) *blame {
 	b := &blame{latency: newHistogram(), service: newHistogram(), turns: newHistogram(), partLength: plan.Duration/partsOfRun + 1}
@@ -78,6 +87,7 @@ func (b *blame) note(s sample) {
 	}
 	b.partAt(s.offset+latency).ended++
 	p := b.partAt(s.offset)
+	p.squares += latency.Seconds() * latency.Seconds()
 	if p.requests, p.slowest, p.all = p.requests+1, max(p.slowest, latency), p.all+latency; s.arrival {
 		p.arrivals, p.fastest, p.total = p.arrivals+1, min(p.fastest, latency), p.total+latency
 	}
@@ -167,27 +177,23 @@ func (b *blame) growing() bool {
 		middle.mean() > s[0].mean() && last.mean() > max(middle.mean(), 3*s[0].mean()) && last.all >= 4*last.slowest
 }
 
-// piling reports whether the merchant answered in every part, each time a tenth fewer requests than were due, and the
-// wait depended on when a request came. That holds in whatever order it takes those that wait.
+// piling reports whether a backlog grew in whatever order the merchant takes those that wait: it answered in every part,
+// each time a twentieth fewer requests than were due. A merchant that is merely slower than the run is long does that
+// too, so the wait also has to depend on when a request came.
 func (b *blame) piling() bool {
 	s := b.fullParts()
-	if len(s) < fewestParts || slices.ContainsFunc(s, func(p part) bool { return p.ended == 0 || 10*(p.ended+1) > 9*p.requests }) {
+	if len(s) < fewestParts || slices.ContainsFunc(s, func(p part) bool { return p.ended == 0 || 20*(p.ended+1) > 19*p.requests }) {
 		return false
 	}
-	byMean := func(a, b part) int { return cmp.Compare(a.mean(), b.mean()) }
-	return 2*slices.MaxFunc(s, byMean).mean() > 3*slices.MinFunc(s, byMean).mean()
-}
-
-// starving reports whether the longest wait fell from each part to the next by half a part's length. The newest requests
-// then go first, and the others wait for the load to end.
-func (b *blame) starving() bool {
-	s := b.fullParts()
+	// If the newest go first, the others wait for the load to end.
+	starving := true
 	for i := 1; i < len(s); i++ {
-		if s[i-1].slowest-s[i].slowest < b.partLength/2 {
-			return false
-		}
+		starving = starving && s[i-1].slowest-s[i].slowest >= b.partLength/2
 	}
-	return true
+	const deviations = 4
+	longest := slices.MaxFunc(s, func(a, b part) int { return cmp.Compare(a.mean(), b.mean()) })
+	rose := longest.mean() > 2*s[0].mean() && (longest.mean()-s[0].mean()).Seconds() > deviations*math.Hypot(longest.errorOfMean(), s[0].errorOfMean())
+	return starving || rose
 }
 
 // assign fills in whose doing a load's figures are, and gives the times that the merchant answers for. It is for
@@ -201,7 +207,7 @@ func (b *blame) assign(l *check.Load, waited, saturated bool) *hdrhistogram.Hist
 		ours = check.AtGenerator
 	case crowded && !b.slowed(l):
 		ours = check.AtConnections
-	case crowded && behind, b.growing(), b.piling() && (b.slowed(l) || b.starving()):
+	case crowded && behind, b.growing(), b.piling():
 		l.Bottleneck = check.AtMerchant
 	}
 	if ours == "" {
