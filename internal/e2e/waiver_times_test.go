@@ -3,12 +3,13 @@ package e2e
 import (
 	"encoding/json"
 	"net/http"
-	"regexp"
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/c2bspec/c2bspec/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/c2b"
 )
 
 // misdating serves a merchant that stores some payments a century early.
@@ -88,14 +89,28 @@ func TestAWaiverForAPayersTimesCoversNoOtherPayment(t *testing.T) {
 	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "now and then a time is wrong")
 }
 
-func TestAWaiverForAZoneCoversNoTwelveHourClock(t *testing.T) {
-	u, only := parallelUser(t), []string{"--only", "wire/times,ledger/trans-time"}
-	u.merchant("daraja", "time-as-utc")
+func TestAWaiverForAZoneCoversNoOtherOffset(t *testing.T) {
+	u, only := parallelUser(t), []string{"--only", "wire/times,wire/msisdn-hashed,ledger/trans-time"}
+	serve := func(change func(fields map[string]string, paid time.Time) time.Duration) {
+		m := u.newMerchant(merchant.Options{Faults: []string{"time-as-utc"}})
+		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			var fields map[string]string
+			if json.Unmarshal([]byte(peek(r)), &fields) == nil {
+				paid, _ := time.Parse(c2b.TimeLayout, fields["TransTime"])
+				r = withBody(r, strings.Replace(peek(r), fields["TransTime"], paid.Add(change(fields, paid)).Format(c2b.TimeLayout), 1))
+			}
+			m.ServeHTTP(w, r)
+		}), "daraja")
+	}
+	serve(func(map[string]string, time.Time) time.Duration { return 0 })
 	u.waiveAll(false, only...)
 	u.run(gateWithSeed(2, only...)...).expect(0)
-	m, lateHour := u.newMerchant(merchant.Options{Faults: []string{"time-as-utc"}}), regexp.MustCompile(`("TransTime":"\d{8})23`)
-	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		m.ServeHTTP(w, withBody(r, lateHour.ReplaceAllString(peek(r), "${1}11")))
-	}), "daraja")
+	serve(func(f map[string]string, _ time.Time) time.Duration {
+		return time.Duration(len(f["MSISDN"])/64) * 20 * time.Second
+	})
+	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "of the same time")
+	serve(func(_ map[string]string, paid time.Time) time.Duration {
+		return time.Duration(paid.Hour()/23) * -12 * time.Hour
+	})
 	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "off by -9h")
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/audit/cause"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/generate"
 	"github.com/c2bspec/c2bspec/internal/text"
 )
 
@@ -90,7 +91,9 @@ func (t *T) compareTimes(bench *cause.Bench, f *cause.Failure) error {
 			cases = append(cases, c)
 		}
 	}
-	plain, err := bench.PlayAll(t.Context(), cases)
+	old := t.space().Plain()
+	old.Time = generate.UsualTime
+	plain, err := bench.PlayAll(t.Context(), append(cases, old))
 	if err == nil {
 		_, err = bench.Lab(t.Context())(nil) // it audits what was sent
 	}
@@ -98,10 +101,12 @@ func (t *T) compareTimes(bench *cause.Bench, f *cause.Failure) error {
 		return err
 	}
 	const ownTime, otherPart = "time", "another part"
-	farthest := map[string]int{}
+	// A merchant that stores the time of arrival gets that of an old payment wrong by days.
+	last := plain[len(plain)-1]
+	farthest, byArrival := map[string]int{}, len(last.Rows) == 0 || t.offsetOf(last).Abs() > 48*time.Hour
 	for _, one := range wrong {
 		part := ownTime
-		if i := slices.IndexFunc(plain, func(e *audit.Entry) bool { return e.Paid().Equal(one.Entry.Paid()) }); i >= 0 && t.isMisdatedOtherwise(one, plain[i]) {
+		if i := slices.IndexFunc(plain, func(e *audit.Entry) bool { return e.Paid().Equal(one.Entry.Paid()) }); i >= 0 && t.isMisdatedOtherwise(one, plain[i], byArrival) {
 			part = otherPart
 		}
 		farthest[part] = max(farthest[part], one.Far)
@@ -131,14 +136,20 @@ func describeOffset(off time.Duration) string {
 }
 
 // isMisdatedOtherwise reports whether a wrong time is unlike that of a later payment with the same TransTime.
-func (t *T) isMisdatedOtherwise(wrong audit.Finding, later *audit.Entry) bool {
-	var off time.Duration
-	for _, f := range t.Audit.Findings(later) {
+func (t *T) isMisdatedOtherwise(wrong audit.Finding, later *audit.Entry, byArrival bool) bool {
+	slack := time.Second
+	if byArrival {
+		slack = time.Since(wrong.Entry.First) + time.Minute
+	}
+	return len(later.Rows) > 0 && math.Abs(wrong.Off.Seconds()-t.offsetOf(later).Seconds()) > slack.Seconds()
+}
+
+// offsetOf gives how much later an entry's stored time is than it should be.
+func (t *T) offsetOf(e *audit.Entry) time.Duration {
+	for _, f := range t.Audit.Findings(e) {
 		if f.Money == check.Misdated {
-			off = f.Off
+			return f.Off
 		}
 	}
-	// A merchant that stores the time of arrival is off by so much more.
-	slack := time.Since(wrong.Entry.First) + time.Minute
-	return len(later.Rows) > 0 && math.Abs(wrong.Off.Seconds()-off.Seconds()) > slack.Seconds()
+	return 0
 }
