@@ -160,7 +160,7 @@ func TestSlownessIsBlamedOnlyWhereItBelongs(t *testing.T) {
 		"overloaded, in any order":     {scene{merchant: unfair(4, 10*ms, rand.New(rand.NewPCG(1, 1)).IntN), rate: 200, seconds: 4}, "deadline", check.Fail, ""},
 		"overloaded, newest first":     {scene{merchant: unfair(4, 10*ms, func(n int) int { return n - 1 }), rate: 200, seconds: 4}, "deadline", check.Fail, ""},
 		"slightly, newest first":       {scene{merchant: unfair(4, 6*ms, func(n int) int { return n - 1 }), rate: 200, seconds: 4}, "deadline", check.Fail, ""},
-		"slightly, in any order": {scene{merchant: unfair(10, 5700*time.Microsecond, rand.New(rand.NewPCG(1, 1)).IntN), rate: 200, seconds: 10}, "deadline", check.Fail, ""},
+		"slightly, in any order":       {scene{merchant: unfair(10, 5700*time.Microsecond, rand.New(rand.NewPCG(1, 1)).IntN), rate: 200, seconds: 10}, "deadline", check.Fail, ""},
 		"half are slower than the run": {scene{merchant: halfQueued(steady(5 * s)), rate: 200, seconds: 4}, "deadline", check.Pass, ""},
 		"an overloaded pool":           {scene{merchant: pool(100, s), rate: 200, seconds: 20}, "deadline", check.Fail, ""},
 		"overloaded by 8 at once":      {scene{merchant: pool(1, 10*ms), rate: 200, seconds: 10, connections: 8}, "deadline", check.Fail, ""},

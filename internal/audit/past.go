@@ -54,10 +54,7 @@ func (a *Audit) LookBack(ctx context.Context, alone bool) ([]Finding, error) {
 	if err == nil {
 		err = a.recheckOpening(ctx, &opening)
 	}
-	if changed == nil {
-		changed = opening.Findings
-	}
-	if err != nil || !alone || a.Pending() || len(a.totals.Wrong) > 0 {
+	if changed = append(changed, opening.Findings...); err != nil || !alone || a.Pending() || len(a.totals.Wrong) > 0 {
 		return changed, err
 	}
 	for _, search := range []func(context.Context) ([]Finding, error){a.takeCount, a.followBalances} {

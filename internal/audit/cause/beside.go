@@ -87,6 +87,7 @@ func (b *Bench) Wavers(ctx context.Context, misdated []audit.Finding, caseOf fun
 	}
 	known, symptom := len(b.own), misdated[0].Symptom()
 	results, err := b.tryAll(ctx, cases)
+	// These copies have had their second try.
 	b.own = append(b.own[:known], slices.DeleteFunc(b.own[known:], func(f audit.Finding) bool { return f.Symptom() == symptom })...)
 	return err == nil && slices.ContainsFunc(results[:len(cases)], func(r Result) bool { return r.clears(symptom) }), err
 }
