@@ -94,7 +94,8 @@ func (s *search) tryKinds(ctx context.Context) error {
 		if k.together && k.calls > 1 && slices.ContainsFunc(s.found, func(f kind) bool { return f.together || f.calls > 1 }) {
 			continue // it is a repeat, among others
 		}
-		if k.patient && (!s.queued || slices.ContainsFunc(s.found, func(f kind) bool { return f.name == aRepeat && !f.unsteady })) {
+		// The controls may not have shown a quick queue, so this does not wait for one to be known.
+		if k.patient && slices.ContainsFunc(s.found, func(f kind) bool { return f.name == aRepeat && !f.unsteady }) {
 			continue
 		}
 		var err error

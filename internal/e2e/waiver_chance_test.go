@@ -237,7 +237,7 @@ func TestAWaiverForEveryBalanceCoversNoRepeat(t *testing.T) {
 func TestAWaiverForASumBehindAQueueCoversNoOtherName(t *testing.T) {
 	u := parallelUser(t)
 	uncredited := func(characters string) {
-		u.skewed(merchant.Options{Queue: 2 * time.Millisecond}, func(s *skewed, f map[string]string, repeat bool) bool {
+		u.skewed(merchant.Options{Queue: 25 * time.Millisecond}, func(s *skewed, f map[string]string, repeat bool) bool {
 			if !repeat && strings.ContainsAny(f["FirstName"]+f["MiddleName"]+f["LastName"], characters) {
 				s.credit(f, -1)
 			}
@@ -259,7 +259,7 @@ func TestAWaiverForASumBehindAQueueCoversNoOtherName(t *testing.T) {
 func TestAWaiverHoldsForARepeatThatAQueueMayOvertake(t *testing.T) {
 	u := parallelUser(t)
 	serve := func(faults ...string) {
-		u.skewed(merchant.Options{Faults: faults, Queue: 10 * time.Millisecond}, func(*skewed, map[string]string, bool) bool { return true })
+		u.skewed(merchant.Options{Faults: faults, Queue: 25 * time.Millisecond}, func(*skewed, map[string]string, bool) bool { return true })
 	}
 	only := []string{"--only", "ledger/balance,idempotency/later-repeat,idempotency/repeated-confirmation"}
 	serve("credits-before-insert")
