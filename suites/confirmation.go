@@ -86,8 +86,8 @@ func confirmationChecks() []merchanttest.Check {
 			if len(t.Facts.ShortCodes) == 1 {
 				t.NotApplicable()
 			}
+			t.Must(t.Audit.LearnShortCodes(t.Context()))
 			for _, code := range merchanttest.Few(t.Facts.ShortCodes[1:]) {
-				t.LearnAccountsAt(code)
 				t.ExpectBooked(t.Confirm(t.NewPayment(merchanttest.ToShortCode(code))))
 			}
 		}},

@@ -63,8 +63,10 @@ func sendGentleLoad(t *merchanttest.T, op c2b.Operation) {
 	}
 	quiet := *t.Target
 	quiet.Console, quiet.Strict, quiet.Notices = target.Silent{}, false, nil
-	// The books have just been audited, and the load needs an audit of its own only if it adds to them.
-	if op == c2b.Validation || !t.Audit.SeenBooking() {
+	// Validations should leave the books alone, as the last look will show. Where they may not, the journal has to know of them.
+	if t.Audit.SeenBooking() && (op != c2b.Validation || t.Audit.SawUnpaidMoney()) {
+		quiet.Journal = t.Audit
+	} else {
 		quiet.Probe = nil
 	}
 	report := load.Run(t.Context(), (*harness.Target)(quiet.Handle()), plan)
@@ -78,7 +80,11 @@ func sendGentleLoad(t *merchanttest.T, op c2b.Operation) {
 		}
 	}
 	for _, result := range report.Checks {
-		if result.Group() == "ledger" && result.Status == check.Fail {
+		switch {
+		case result.Group() != "ledger" || result.Status != check.Fail:
+		case op == c2b.Validation:
+			t.BlameValidations(result.Check, result.Evidence...)
+		default:
 			t.BlameBeside(result.Check, result.Evidence...)
 		}
 	}

@@ -14,11 +14,21 @@ import (
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
+	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
 
 // maxMisses is how often a symptom's sequence is looked for in vain before more of it is only counted.
 const maxMisses = 2
+
+// openAudit starts that of a campaign or a replay, which others may share the merchant with.
+func openAudit(ctx context.Context, t *target.Target, shared bool) (*audit.Audit, error) {
+	a, err := audit.Open(ctx, t, audit.Options{Shared: shared})
+	if err != nil {
+		return nil, err
+	}
+	return a, a.LearnShortCodes(ctx)
+}
 
 // sweepBooks keeps the audit up with the campaign. The count and the balances need a pause, which comes at intervals.
 func (c *campaign) sweepBooks(ctx context.Context) error {
@@ -149,7 +159,7 @@ func (c *campaign) examineMoney(ctx context.Context, wrong audit.Finding, mayStu
 	f := c.accountsFor(t, s, rank(wrong) == ofControl || len(t.input.Calls()) > 1 && slices.Contains(t.input.Calls(), c2b.Validation))
 	switch {
 	case f != nil:
-	case gapOf(t) > 0 && s.Money == check.Lost || strings.HasSuffix(s.Found, audit.WasRight):
+	case gapOf(t) > 0 && s.Money == check.Lost || wrong.Changed:
 		s.name, s.Found, s.Fix = s.name+byChance, strings.TrimSuffix(s.Found, audit.WasRight)+audit.WasRight, audit.LookForLateChanges
 		s.told.trigger, f = "a payment that was booked earlier", c.find(func(f *finding) bool { return f.isLateChange() && f.covers(s) && f.symptom == s.name })
 	case wrong.Entry == nil:

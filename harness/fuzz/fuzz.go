@@ -83,6 +83,7 @@ type campaign struct {
 	plan
 	novelty
 	memory
+	throttle
 
 	findings   []*finding
 	triageCost int64
@@ -115,7 +116,7 @@ type campaign struct {
 	dropped      int
 	firstDropped *trial
 
-	judged, throttled                 int
+	judged                            int
 	newInputs, restarts, unrepeatable int
 	growth                            []check.Growth
 	notices                           []string
@@ -136,7 +137,7 @@ func Run(ctx context.Context, merchant *harness.Target, o Options) *reports.Repo
 		if err != nil {
 			return err
 		}
-		a, err := audit.Open(ctx, t, audit.Options{Shared: o.Shards > 1})
+		a, err := openAudit(ctx, t, o.Shards > 1)
 		if err != nil {
 			return err
 		}
@@ -249,14 +250,12 @@ func (c *campaign) finish(report *check.Report) {
 		c.notices = append(c.notices, fmt.Sprintf("%s did not come again on a second try, which makes no finding. %s It got: %s. "+
 			"The page has the exchanges, and `c2bspec load` measures errors that come by chance.", text.Count(c.unrepeatable, "failure"), first.Cause, first.Found))
 	}
-	limited := fmt.Sprintf("%d of %d requests got HTTP 429, and were not judged. Lower --rate, or lift the limit on the test system.", c.throttled, c.throttled+c.judged)
-	switch {
-	case c.throttled > c.judged:
-		report.Unproved = limited
-	case c.judged == 0 && len(c.findings) == 0:
-		report.Unproved = "no input was judged"
-	case c.throttled > 0:
+	var limited string
+	if report.Unproved, limited = c.describeThrottle(); limited != "" {
 		c.notices = append(c.notices, limited)
+	}
+	if c.judged == 0 && len(c.findings) == 0 {
+		report.Unproved = cmp.Or(report.Unproved, "no input was judged")
 	}
 	report.Notices, report.Unproved = append(report.Notices, c.notices...), cmp.Or(report.Unproved, c.Unaccepted, c.unaudited)
 	if c.audit.Describe(report); report.Books != nil {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"net/http"
 	"slices"
 	"strings"
 	"time"
@@ -116,7 +115,7 @@ func (s *sender) repeat(ctx context.Context, first *trial) (*trial, error) {
 	}
 	t.exchanges, e.Sender = []*transport.Exchange{before.Exchange, t.Exchange}, t
 	s.audit.Note(e, t.Judgement)
-	if t.Exchange.Response.Status == http.StatusTooManyRequests {
+	if t.isThrottled() {
 		t.Findings = nil
 	}
 	return t, nil

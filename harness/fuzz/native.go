@@ -37,7 +37,7 @@ func Native(f *testing.F, merchant *harness.Target) {
 			f.Add(n.Confirmation, n.Form, n.Edits, n.Splices)
 		}
 	}
-	a, err := audit.Open(f.Context(), t, audit.Options{Shared: true}) // `go test -fuzz` starts several processes
+	a, err := openAudit(f.Context(), t, true) // `go test -fuzz` starts several processes
 	if err != nil {
 		f.Fatal(err)
 	}
@@ -89,7 +89,7 @@ func (s *sender) judgeNative(test *testing.T, in corpusfile.Input) {
 }
 
 func (s *sender) settleNative(ctx context.Context, tb testing.TB) {
-	settled, err := s.audit.Settle(ctx)
+	settled, err := s.audit.Close(ctx)
 	if err != nil {
 		tb.Error(err)
 	}

@@ -54,6 +54,8 @@ func (s *sender) recheck(ctx context.Context, saved *corpusfile.Finding, ages bo
 		}
 		if !t.Exchange.Delivered() {
 			return nil, symptom{}, untested("not run: the service is down")
+		} else if hasThrottled(t) {
+			return nil, symptom{}, errThrottled
 		}
 		if last && gapOf(t) == 0 { // a gap has had its copies
 			err = s.sendCopies(ctx, t, saved.Symptom, !ages)
@@ -145,7 +147,7 @@ func (s *sender) settleFor(ctx context.Context, t *trial, saved *corpusfile.Find
 	blind := settled.Closing != nil && settled.Closing.Money == check.Lost
 	settled.Findings = slices.DeleteFunc(settled.Findings, func(f audit.Finding) bool {
 		for _, one := range t.all() {
-			if !blind && (f.Entry == one.entry || f.Entry == nil && one == t && (strings.HasPrefix(saved.Symptom, oracle.NoBlankRows.ID) || ofBalance(saved.Symptom) && f.Rule == &oracle.Balance)) {
+			if !blind && (f.Entry == one.entry || f.Entry == nil && one == t && ofSum(saved.Symptom) && (!ofBalance(saved.Symptom) || f.Rule == &oracle.Balance)) {
 				one.Findings = append(slices.Clip(one.Findings), f.Finding)
 				return true
 			}
@@ -237,7 +239,7 @@ func Replay(ctx context.Context, merchant *harness.Target, corpus string, keys .
 		if err != nil {
 			return err
 		}
-		a, err := audit.Open(ctx, t, audit.Options{})
+		a, err := openAudit(ctx, t, false)
 		if err != nil {
 			return err
 		}
@@ -327,14 +329,11 @@ func replay(ctx context.Context, a *audit.Audit, folder *corpusfile.Folder, find
 		result.DurationMS = check.Milliseconds(time.Since(start))
 		results = append(results, result)
 	}
-	if !a.Pending() {
-		return results, unproved, nil
-	}
-	settled, err := a.Settle(ctx)
+	late, err := a.LookBack(ctx)
 	if errors.Is(err, books.ErrProbe) && slices.ContainsFunc(results, check.Result.Broken) {
 		return results, unproved, nil // a finding may have taken the probe down with the service
 	}
-	return results, unproved, errors.Join(err, others(settled))
+	return results, unproved, errors.Join(err, others(audit.Outcome{Findings: late}))
 }
 
 // retold gives a symptom the words that were saved with it.

@@ -3,7 +3,6 @@ package fuzz
 import (
 	"context"
 	"errors"
-	"net/http"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -12,7 +11,6 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/books"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
-	"github.com/c2bspec/c2bspec/internal/sys"
 )
 
 // try sends one input outside a batch. It gives no trial for one that cannot be sent.
@@ -85,19 +83,17 @@ func (c *campaign) round(ctx context.Context) error {
 		}
 	}
 	for _, t := range trials {
-		if t.Exchange.Response.Status == http.StatusTooManyRequests {
-			c.throttled++
-			if planned {
-				c.leads = append(c.leads, job{Input: t.input, row: t.row})
-			}
-		} else if err := c.digest(ctx, t, planned); err != nil {
+		if !t.isThrottled() {
+			err = c.digest(ctx, t, planned)
+		} else if c.throttled++; planned && c.singledOut == "" {
+			c.leads = append(c.leads, job{Input: t.input, row: t.row})
+		}
+		if err != nil {
 			return c.survive(ctx, err)
 		}
 	}
-	if slices.ContainsFunc(trials, func(t *trial) bool { return t.Exchange.Response.Status == http.StatusTooManyRequests }) {
-		if err := sys.Sleep(ctx, throttlePause); err != nil {
-			return err
-		}
+	if err := c.backOff(ctx, leads); err != nil {
+		return err
 	}
 	c.status("")
 	if time.Since(c.progressSaved) > 5*time.Second {
@@ -154,9 +150,7 @@ func (c *campaign) sendBatch(ctx context.Context, jobs []job) ([]*trial, error) 
 				for _, one := range t.all() {
 					one.inOrder, one.kept().inOrder = len(senders) == 1, len(senders) == 1
 				}
-				if slices.ContainsFunc(t.all(), func(t *trial) bool {
-					return !t.Exchange.Answered() || t.Exchange.Response.Status == http.StatusTooManyRequests
-				}) {
+				if slices.ContainsFunc(t.all(), func(t *trial) bool { return !t.Exchange.Answered() || t.isThrottled() }) {
 					stop.Store(true)
 				}
 			}
@@ -182,6 +176,3 @@ func (c *campaign) digest(ctx context.Context, t *trial, planned bool) error {
 	}
 	return c.keepIfNew(ctx, t, planned)
 }
-
-// throttlePause lets a rate limit recover.
-const throttlePause = 250 * time.Millisecond

@@ -11,6 +11,7 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
 )
@@ -76,6 +77,9 @@ func (c *campaign) saveWitnesses() (err error) {
 func (s *sender) recheckWitnesses(ctx context.Context, saved *corpusfile.Finding, others func(audit.Outcome) error) (failed *trial, shown symptom, err error) {
 	fails := func(t *trial) bool {
 		one, found := t.shows(saved.Symptom)
+		if root := t.rootSymptom(); !found && root != nil && t.Request.Op == c2b.Confirmation && t.Request.Class == c2b.Valid {
+			one, found = *root, true // a payment that is refused is no better off
+		}
 		if found = found && one.Level == check.Must; found && failed == nil {
 			failed, shown = t, one
 			shown.told.cause = "The saved input is right now, but others that its campaign counted under it still go wrong."
@@ -89,6 +93,8 @@ func (s *sender) recheckWitnesses(ctx context.Context, saved *corpusfile.Finding
 			return nil, symptom{}, err
 		case !t.Exchange.Delivered():
 			return nil, symptom{}, untested("the service went down while other inputs of its campaign were sent again")
+		case hasThrottled(t) && t.Request.Class == c2b.Valid:
+			return nil, symptom{}, errThrottled
 		case slices.ContainsFunc(t.own(), fails):
 			return failed, shown, nil
 		}

@@ -22,7 +22,7 @@ const lookUpTime = 10 * time.Second
 const validationSample = 200
 
 func (e *engine) sampleSize() int {
-	if e.plan.Operation == string(c2b.Validation) {
+	if e.plan.Operation == string(c2b.Validation) && e.Journal == nil {
 		return validationSample
 	}
 	return e.audit.Capacity(lookUpTime)

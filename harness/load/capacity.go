@@ -11,6 +11,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/target"
 )
 
 const (
@@ -24,7 +25,7 @@ const (
 
 // searchCapacity finds the highest rate at which the budgets hold. It doubles the plan's rate until they do not, or
 // halves it until they do, and then bisects. It gives the outcome of the best step, or of the last if none held.
-func searchCapacity(ctx context.Context, a *audit.Audit, plan Plan) (*outcome, error) {
+func searchCapacity(ctx context.Context, t *target.Target, a *audit.Audit, plan Plan) (*outcome, error) {
 	var (
 		best     *outcome
 		search   check.Capacity
@@ -34,7 +35,7 @@ func searchCapacity(ctx context.Context, a *audit.Audit, plan Plan) (*outcome, e
 	)
 	for search.Rate*precision < tooMuch && search.Rate < maxRate && (search.Rate > 0 || len(search.Steps) <= maxHalvings && unsound == nil) {
 		plan.Duration = max(shortest, min(plan.Warmup+time.Duration(stepSamples/plan.Rate*float64(time.Second)), longestStep))
-		o, err := run(ctx, a, plan)
+		o, err := run(ctx, t, a, plan)
 		if err != nil || ctx.Err() != nil {
 			return o, err
 		}

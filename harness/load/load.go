@@ -148,16 +148,21 @@ func Run(ctx context.Context, merchant *harness.Target, plan Plan) *reports.Repo
 				report.Unproved = t.Unaccepted
 			}
 		}
-		a, err := audit.Open(ctx, t, audit.Options{Shared: plan.Shared, Seed: plan.Seed})
+		var err error
+		a, ofARun := t.Journal.(*audit.Audit)
+		if ofARun {
+			err = a.Resume(ctx)
+		} else if a, err = audit.Open(ctx, t, audit.Options{Shared: plan.Shared, Seed: plan.Seed}); err == nil {
+			defer a.Describe(report)
+		}
 		if err != nil {
 			return err
 		}
-		defer a.Describe(report)
 		send := run
 		if plan.Capacity {
 			send = searchCapacity
 		}
-		o, err := send(ctx, a, plan)
+		o, err := send(ctx, t, a, plan)
 		if o != nil {
 			o.describe(report)
 		}
@@ -165,13 +170,13 @@ func Run(ctx context.Context, merchant *harness.Target, plan Plan) *reports.Repo
 	})
 }
 
-// run sends a plan's load to the target of an audit. When ctx ends, it gives what it has.
-func run(ctx context.Context, a *audit.Audit, plan Plan) (*outcome, error) {
+// run sends a plan's load to a target. When ctx ends, it gives what it has.
+func run(ctx context.Context, t *target.Target, a *audit.Audit, plan Plan) (*outcome, error) {
 	if plan.Rate == 0 {
 		plan.Connections = cmp.Or(plan.Connections, connectionsAtMax)
 	}
 	plan.Connections = cmp.Or(plan.Connections, connectionsAtRate)
-	e := &engine{Target: a.Target, audit: a, plan: plan, tally: newTally(), blame: newBlame(plan)}
+	e := &engine{Target: t, audit: a, plan: plan, tally: newTally(), blame: newBlame(plan)}
 	templates, err := e.templates(ctx)
 	if err == nil {
 		err = e.makeOrders(ctx, templates[0].payment.Amount)

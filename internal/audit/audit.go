@@ -19,6 +19,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/target"
+	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
 
@@ -37,8 +38,8 @@ type Options struct {
 	Seed uint64
 	// Itemise keeps Items, for a run that sends from one goroutine. Stepwise has the sums read after each step too.
 	Itemise, Stepwise bool
-	// LookBack keeps the entries that are closed, for the method of that name.
-	LookBack bool
+	// KeepsChanges leaves wrong money in closed entries for Changes to give, so that no experiment or trial is blamed for it.
+	KeepsChanges bool
 }
 
 // Audit is the journal and the audit of one run. Note, Add and Sample are safe for concurrent use, but not while
@@ -75,7 +76,7 @@ type Audit struct {
 	reference *Entry
 	// tellsApart is set once it is known that the merchant does not credit whatever is typed to a listed account.
 	tellsApart bool
-	// vouched has pairs of a short code and an account.
+	// vouched has the pairs of another short code and an account that the merchant knows there.
 	vouched [][2]string
 	// zone is that of a stored time which names none.
 	zone        *time.Location
@@ -103,14 +104,35 @@ func Open(ctx context.Context, t *target.Target, options Options) (*Audit, error
 		return a, nil
 	}
 	a.settle, a.tellsApart = t.Probe.Settle(), len(t.Facts.Accounts.Unknown) > 0 || t.Facts.Orders != nil
+	return a, a.open(ctx)
+}
+
+func (a *Audit) open(ctx context.Context) error {
 	err := a.awaitOpening(ctx)
-	if err == nil && a.Opening.missing() && t.Form == dialect.Plain {
+	if err == nil && a.Opening.missing() && a.Form == dialect.Plain {
 		err = a.tryGuideForms(ctx)
 	}
 	if err != nil {
-		return nil, err
+		return err
 	}
-	return a, a.calibrate(ctx)
+	return a.calibrate(ctx)
+}
+
+// Resume readies the audit for another part of a run. A sum that the last part has put in doubt may do for this one.
+func (a *Audit) Resume(ctx context.Context) error {
+	if a.lostForGood, a.options.Itemise = false, false; a.Opening == nil {
+		return a.open(ctx)
+	}
+	if a.count.doubt == "" && a.balances.doubt == "" {
+		return nil
+	}
+	if a.notices = text.Union(a.notices, a.doubts()); a.count.doubt != "" {
+		a.count = count{}
+	}
+	if a.balances.doubt != "" {
+		a.balances, a.past.orders = balances{}, nil
+	}
+	return a.calibrate(ctx)
 }
 
 // Add starts an entry that is sure to be looked up.
@@ -175,6 +197,11 @@ func (a *Audit) SeesAccounts() bool { return a.printsAccounts && a.Facts.Knows("
 // SeenBooking reports whether the probe has shown that it can see a booking.
 func (a *Audit) SeenBooking() bool { return a.seenBooking }
 
+// SawUnpaidMoney reports whether a row or a balance has had money that no confirmation accounts for.
+func (a *Audit) SawUnpaidMoney() bool {
+	return a.totals.Wrong[check.Unpaid].Count+a.totals.Wrong[check.Unbalanced].Count > 0
+}
+
 // SettleTime is how long a booking may take to show.
 func (a *Audit) SettleTime() time.Duration { return a.settle }
 
@@ -202,7 +229,7 @@ func (a *Audit) blindSpots() (unseen []string) {
 	if !a.Probe.CanCount() {
 		unseen = append(unseen, "rows under other TransIDs")
 	}
-	if !a.Probe.CanCount() && a.past.partial {
+	if a.past.partial && (!a.Probe.CanCount() || a.options.KeepsChanges) {
 		unseen = append(unseen, "late changes to bookings beyond a sample")
 	}
 	if a.seenBooking && !a.printsTimes {
@@ -235,10 +262,16 @@ func (a *Audit) Describe(r *check.Report) {
 	if r.NotChecked = a.blindSpots(); !a.seenBooking { // whatever is waived
 		r.Unproved = cmp.Or(r.Unproved, "the probe never saw a booking")
 	}
+	r.Notices = text.Union(r.Notices, a.doubts())
+}
+
+// doubts says which sums can no longer show anything.
+func (a *Audit) doubts() (notices []string) {
 	if a.Probe.CanCount() && a.count.doubt != "" {
-		r.Notices = append(r.Notices, "Rows under other TransIDs were not looked for to the end: "+a.count.doubt+".")
+		notices = append(notices, "Rows under other TransIDs were not looked for to the end: "+a.count.doubt+".")
 	}
 	if doubt := a.BalanceDoubt(); a.Probe.HasBalances() && doubt != "" {
-		r.Notices = append(r.Notices, "Balances were not checked to the end: "+doubt+".")
+		notices = append(notices, "Balances were not checked to the end: "+doubt+".")
 	}
+	return notices
 }

@@ -1,6 +1,7 @@
 package audit
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -58,7 +59,7 @@ func (a *Audit) HoldsBalances() bool { return a.balances.accounts != nil && a.Ba
 
 // openBalances reads the balances once the opening control can no longer move them.
 func (a *Audit) openBalances(ctx context.Context) error {
-	if !a.Probe.HasBalances() || !a.openingShowed || a.BalanceDoubt() != "" {
+	if !a.Probe.HasBalances() || !a.openingShowed || a.BalanceDoubt() != "" || a.balances.accounts != nil {
 		return nil
 	}
 	a.balances.accounts, a.balances.sign = map[string]*balance{}, 1
@@ -73,6 +74,9 @@ func (a *Audit) openBalances(ctx context.Context) error {
 		if err := a.watch(ctx, a.Facts.Customer(account)); err != nil {
 			return err
 		}
+	}
+	if a.Opening.closed {
+		return nil
 	}
 	a.credit(a.Opening, true)
 	for _, b := range a.balances.accounts {
@@ -124,6 +128,12 @@ func (a *Audit) learnSign(ctx context.Context, control *Entry) error {
 func (a *Audit) credit(e *Entry, seen bool) {
 	if a.balances.accounts != nil {
 		a.creditTo(a.balances.accounts, e, seen)
+	}
+	if len(a.past.orders) == 0 {
+		return
+	}
+	if order := a.Facts.Customer(e.payment.account); a.past.orders[order] != nil {
+		a.creditTo(map[string]*balance{order: a.past.orders[order]}, e, seen)
 	}
 }
 
@@ -177,29 +187,43 @@ type imbalance struct {
 }
 
 // weigh holds the balances to the entries that were closed, and starts afresh from them. While they are wrong it
-// waits, for as long as each wait moves them.
-func (a *Audit) weigh(ctx context.Context) (wrong imbalance, err error) {
+// waits, for as long as each wait moves them. If it follows them, it first looks in the past for rows that have taken a
+// balance with them, as when money is moved on from suspense.
+func (a *Audit) weigh(ctx context.Context, follow bool) (wrong imbalance, err error) {
+	const mostFollowed = 20
 	names := slices.Sorted(maps.Keys(a.balances.accounts))
 	var now []books.Booking
-	for last := (imbalance{}); ; last = wrong {
+	for round, last := 0, (imbalance{}); ; round, last = round+1, wrong {
 		if now, err = a.readBalances(ctx, names); err != nil {
 			return wrong, err
 		}
+		changes := a.past.changes
+		if wrong = a.compare(names, now); wrong.accounts > 0 && follow && round < mostFollowed {
+			err = a.lookAtNewest(ctx)
+		}
+		if err == nil && a.past.changes > changes { // more may have moved meanwhile
+			wrong = imbalance{}
+			continue
+		}
 		// A balance that keeps moving away from its rows is not catching up.
-		if wrong = a.compare(names, now); wrong.accounts == 0 || last.accounts > 0 && wrong.off >= last.off {
+		if err == nil && (wrong.accounts == 0 || last.accounts > 0 && wrong.off >= last.off) {
 			break
 		}
-		if err := sys.Sleep(ctx, a.settle); err != nil {
+		if err = cmp.Or(err, sys.Sleep(ctx, a.settle)); err != nil {
 			return wrong, err
 		}
 	}
+	var paid []string
 	for i, name := range names {
+		if now[i].Amount != a.balances.accounts[name].before {
+			paid = append(paid, name)
+		}
 		if a.balances.accounts[name] = (&balance{before: now[i].Amount}); now[i].Garbled {
 			a.balances.doubt = fmt.Sprintf("the balance of %q is no longer a number", name)
 		}
 	}
 	if a.Facts.Orders != nil {
-		clear(a.balances.accounts)
+		a.rememberOrders(paid)
 	}
 	return wrong, nil
 }
@@ -235,17 +259,17 @@ func (a *Audit) compare(names []string, now []books.Booking) (wrong imbalance) {
 
 // reconcileBalances adds to an outcome what the balances show beyond the rows. Rows that no TransID finds would
 // move them too, so with those it takes an experiment to show a fault of the balances' own.
-func (a *Audit) reconcileBalances(ctx context.Context, o *Outcome, strayRows bool) error {
+func (a *Audit) reconcileBalances(ctx context.Context, o *Outcome, strayRows bool, how settling) error {
 	if !a.HoldsBalances() {
 		return nil
 	}
-	wrong, err := a.weigh(ctx)
+	wrong, err := a.weigh(ctx, !strayRows && (!a.balances.explained || how.looksBack))
 	if err != nil || wrong.accounts == 0 {
 		return err
 	}
 	f := a.unbalanced(wrong)
 	repeated := false
-	if !a.balances.explained && a.HoldsBalances() {
+	if !a.balances.explained && !how.plainly && a.HoldsBalances() {
 		repeated, err = a.explainBalance(ctx, o, f)
 		a.balances.explained = repeated || !strayRows
 	} else {
@@ -294,7 +318,7 @@ func (a *Audit) Weigh(ctx context.Context, thorough bool, send func() ([]*Entry,
 		}
 	}
 	for _, e := range entries {
-		a.credit(e, true)
+		a.creditTo(a.balances.accounts, e, true)
 	}
 	after, err := a.readBalances(ctx, names)
 	if wrong := a.compare(names, after); err == nil && wrong.accounts > 0 {

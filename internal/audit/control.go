@@ -99,6 +99,22 @@ func (a *Audit) await(ctx context.Context, e *Entry, patience time.Duration) (la
 	return lag, err
 }
 
+// SeekQueue looks for a queue so quick that the controls have missed it, as they may on a busy machine. It would make
+// a sum that is read at once seem to be wrong by chance.
+func (a *Audit) SeekQueue(ctx context.Context) error {
+	const tries = 20
+	for start, try := time.Now(), 0; !a.queued && try < tries && time.Since(start) < time.Second; try++ {
+		control, err := a.sendControl(ctx)
+		if control == nil || err != nil {
+			return err
+		}
+		if err := a.Await(ctx, control); err != nil || len(control.Rows) == 0 {
+			return err
+		}
+	}
+	return nil
+}
+
 // poll asks until the answer is yes, or patience has run out since some time. It gives the last age at which it was no.
 func (a *Audit) poll(ctx context.Context, since time.Time, patience time.Duration, done func() (bool, error)) (lag time.Duration, err error) {
 	for pause := 2 * time.Millisecond; ; pause = min(2*pause, max(a.settle/4, lag/8)) {

@@ -19,6 +19,8 @@ import (
 type count struct {
 	// doubt says why the count can show nothing, or is empty.
 	doubt string
+	// open is set once it has been read.
+	open bool
 	// before is the number of rows that are not in the journal, and now is the latest number of all.
 	before, now int64
 	// seen counts the rows of closed entries. spare counts those that may be there under a TransID that was cut.
@@ -67,9 +69,10 @@ func (a *Audit) CountDoubt() string {
 
 // openCount counts the rows that are not ours. It then sends a validation, if it can, and gives its entry.
 func (a *Audit) openCount(ctx context.Context) (*Entry, error) {
-	if !a.Probe.CanCount() {
+	if !a.Probe.CanCount() || a.count.open {
 		return nil, nil
 	}
+	a.count.open = true
 	before, err := a.Probe.Count(ctx)
 	if a.count.before = int64(before) - a.pendingRows(); err != nil || !a.Takes(c2b.Validation) || a.Broken(c2b.Validation) != nil {
 		return nil, err
@@ -122,32 +125,32 @@ func (a *Audit) pendingRows() (n int64) {
 
 // takeCount counts the rows once the pending entries have been looked up. If the number is wrong, a booking may have
 // come or gone in between, so it lets the count come to rest and looks at all of them again, and at the older ones.
-func (a *Audit) takeCount(ctx context.Context) (changed []Finding, err error) {
+func (a *Audit) takeCount(ctx context.Context) error {
 	if !a.Probe.CanCount() {
-		return nil, nil
+		return nil
 	}
 	now, err := a.Probe.Count(ctx)
 	if a.count.now = int64(now); err != nil || a.count.doubt != "" {
-		return nil, err
+		return err
 	}
 	trial := a.count
 	for _, e := range a.pending {
 		trial.add(e, a.Judge(e) == nil)
 	}
 	if least, most := trial.bounds(); trial.now >= least && (trial.now <= most || a.options.Shared) {
-		return nil, nil
+		return nil
 	}
 	if err = a.awaitCount(ctx); err == nil {
 		err = a.Look(ctx, a.pending...)
 	}
-	if err == nil && a.past.sweeps {
-		changed, err = a.lookAtNewest(ctx)
+	if err == nil && !a.past.strays {
+		err = a.lookAtNewest(ctx)
 	}
 	if err == nil {
 		now, err = a.Probe.Count(ctx)
 		a.count.now = int64(now)
 	}
-	return changed, err
+	return err
 }
 
 // awaitCount waits for as long as a queue is still booking. Others may be paying, so that is bounded by the payments
@@ -177,7 +180,7 @@ func (a *Audit) reconcileCount() (*Finding, error) {
 	if !a.Probe.CanCount() || c.doubt != "" {
 		return nil, nil
 	}
-	a.count = count{before: c.now, mostRows: c.mostRows}
+	a.count = count{open: true, before: c.now, mostRows: c.mostRows}
 	least, most := c.bounds()
 	finding := func(rule *check.Check, money check.Money, n, expected int64, found string) *Finding {
 		return &Finding{Count: n, Finding: oracle.Finding{
@@ -195,7 +198,6 @@ func (a *Audit) reconcileCount() (*Finding, error) {
 	case c.now < least && c.now < c.before+c.plain && a.past.partial:
 		return finding(&oracle.BookedOnce, check.Lost, least-c.now, least, "gone, of those that were seen booked earlier"), nil
 	case c.now < least:
-
 		a.count.unusable(fmt.Sprintf("the count grew by %d while the probe found %s: both must read the same rows", c.now-c.before, text.Count(int(c.seen), "new row")))
 	case c.now <= most || a.options.Shared:
 	case c.unseenDue > 0:

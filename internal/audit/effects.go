@@ -64,9 +64,9 @@ func (a *Audit) dueEffects(e *Entry) (least, most int) {
 		forEachRow = due / a.effects.rows * len(e.Rows)
 	}
 	if a.maybeInSuspense(e) {
-		return 0, max(due, forEachRow, a.effects.inSuspense) + e.declined
+		return 0, max(due, forEachRow, a.effects.inSuspense) + e.declined + e.spareEffects
 	}
-	return min(due, forEachRow), max(due, forEachRow) + e.declined
+	return min(due, forEachRow), max(due, forEachRow) + e.declined + e.spareEffects
 }
 
 // awaitsEffects reports whether a booked entry has fewer effects than it is due, so far.
@@ -92,6 +92,21 @@ func (a *Audit) judgeEffects(e *Entry) *Finding {
 		f.Rule, f.Found = &oracle.RepeatedEffects, fmt.Sprintf("%d, after %d deliveries", e.effects, e.confirmations)
 	}
 	return f
+}
+
+// lateEffects gives how many more effects the control has had since it settled, such as a statement that follows a receipt.
+func (a *Audit) lateEffects(ctx context.Context) (int, error) {
+	if !a.effects.known {
+		return 0, nil
+	}
+	now := new(*a.reference)
+	err := a.Look(ctx, now)
+	more := max(now.effects-a.effects.due, 0)
+	if more > 0 && a.effects.due > 0 {
+		a.notice("A plain payment had %s after ledger.settle, and %d later. If the later ones are not due, every payment has too many; "+
+			"if they are, set ledger.settle above their delay.", text.Count(a.effects.due, "effect"), now.effects)
+	}
+	return more, err
 }
 
 // askUnpaidEffects has the next look count the effects of the entries by which nothing was paid. A campaign's sweeps

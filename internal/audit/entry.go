@@ -3,7 +3,6 @@ package audit
 import (
 	"cmp"
 	"regexp"
-	"slices"
 	"strings"
 	"time"
 
@@ -41,6 +40,8 @@ type Entry struct {
 
 	// effects is how many receipts and the like it had then.
 	effects int
+	// spareEffects are those that it had while it was in suspense, if it has been moved on since it was closed.
+	spareEffects int
 
 	// payment is what the first confirmation said, and confirmations counts them all.
 	payment       payment
@@ -146,18 +147,6 @@ func (a *Audit) confirm(e *Entry, j *oracle.Judgement) {
 	if j.Handled() == nil {
 		e.Owed, e.Effects = Once, true
 	}
-}
-
-// Vouch notes that the merchant knows an account at one of its other short codes, so that money for it may not go to suspense there.
-func (a *Audit) Vouch(shortCode, account string) {
-	a.vouched = append(a.vouched, [2]string{shortCode, account})
-}
-
-func (a *Audit) isDoubtful(request oracle.Request) bool {
-	if len(request.Possible) == 1 && request.Possible[0] == c2b.InvalidAccount {
-		return !slices.Contains(a.vouched, [2]string{request.Get(c2b.BusinessShortCode), request.Get(c2b.BillRefNumber)})
-	}
-	return len(request.Possible) > 0
 }
 
 // Closed reports whether it has been judged for good.

@@ -39,7 +39,12 @@ const SureTries = 10
 // reports whether any did, and adds to the outcome any other kind of wrong money that it comes upon.
 func (a *Audit) explainBalance(ctx context.Context, o *Outcome, f *Finding) (repeated bool, err error) {
 	s := &search{Audit: a, outcome: o}
-	err = s.tryKinds(ctx)
+	if err = a.SeekQueue(ctx); err == nil && a.Pending() {
+		_, err = s.weighSent(ctx)
+	}
+	if err == nil {
+		err = s.tryKinds(ctx)
+	}
 	var parts, sometimes []string
 	for _, k := range s.found {
 		if k.basic && a.balances.movedAtFirst && len(s.found) == 1 {
@@ -139,7 +144,7 @@ func (s *search) weighSent(ctx context.Context) (c2b.Amount, error) {
 			s.outcome.Findings = append(s.outcome.Findings, f)
 		}
 	}
-	wrong, err := s.weigh(ctx)
+	wrong, err := s.weigh(ctx, false)
 	s.way = wayOf(wrong, amounts)
 	return wrong.off, err
 }

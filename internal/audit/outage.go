@@ -39,11 +39,9 @@ func (a *Audit) Drift(ctx context.Context, of *Entry) (drift c2b.Amount, account
 	if !a.HoldsBalances() || a.balances.accounts[account] == nil {
 		return 0, account, nil
 	}
-	defer func(whole map[string]*balance) { a.balances.accounts = whole }(a.balances.accounts)
 	b := new(*a.balances.accounts[account])
-	a.balances.accounts = map[string]*balance{account: b}
 	for _, e := range a.pending {
-		a.credit(e, true)
+		a.creditTo(map[string]*balance{account: b}, e, true)
 	}
 	now, err := a.Probe.Balance(ctx, account)
 	moved := (now.Amount - b.before) * a.balances.sign
@@ -53,15 +51,11 @@ func (a *Audit) Drift(ctx context.Context, of *Entry) (drift c2b.Amount, account
 	return moved - min(max(moved, b.least), b.most), account, nil
 }
 
-// SettlePlainly is Settle with no search for what has moved a balance.
-func (a *Audit) SettlePlainly(ctx context.Context) (Outcome, error) {
-	defer func(explained bool) { a.balances.explained = explained }(a.balances.explained)
-	a.balances.explained = true
-	return a.Settle(ctx)
-}
+// LeftDown notes that a failure has taken the merchant down, which is then why the closing control was not acknowledged.
+func (a *Audit) LeftDown() { a.unprovedClosing = "" }
 
 // Emptied reports whether the books have lost the opening control, as those in memory do at a restart. If so, the
-// entries so far are forgotten.
+// entries so far are forgotten, and Resume starts afresh.
 func (a *Audit) Emptied(ctx context.Context) (bool, error) {
 	if !a.openingShowed {
 		return false, nil
@@ -70,7 +64,8 @@ func (a *Audit) Emptied(ctx context.Context) (bool, error) {
 	if err := a.Look(ctx, &opening); err != nil || len(opening.Rows) > 0 {
 		return false, err
 	}
-	a.pending = nil
+	a.pending, a.past.entries, a.past.orders, a.Opening, a.openingShowed = nil, nil, nil, nil, false
+	a.count, a.balances = count{}, balances{}
 	a.Forget()
 	return true, nil
 }

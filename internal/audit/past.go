@@ -6,30 +6,40 @@ import (
 	"slices"
 	"time"
 
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/books"
 	"github.com/c2bspec/c2bspec/internal/check"
 )
 
-// maxPast bounds the closed entries that a campaign remembers. A new one takes the place of one drawn by chance.
+// maxPast bounds the closed entries that an audit remembers. A new one takes the place of one drawn by chance.
 const maxPast = 10_000
 
-// How long the probe gets for a second look: at the end of a campaign, and when the count is wrong.
+// How long the probe gets for a second look: at the end, and when a sum is wrong.
 const lastLookTime, searchTime = 2 * time.Second, 10 * time.Second
 
-// past is what an audit remembers of entries that were right when it closed them, since a booking may be deleted
-// or made again later.
+// The words for a booking that has changed since it was judged.
+const (
+	WasRight           = "; it was right when it was first looked up"
+	LookForLateChanges = "Look for what deletes, rolls back or books again after the reply: a clean-up job, a capped table, a row number that wraps, or a queue that delivers twice."
+)
+
+// past is what an audit remembers of the entries that it has closed, since a booking may be deleted or made again later.
 type past struct {
 	entries []*Entry
-	// sweeps is set for a run that closes entries as it goes, and while another looks back. A wrong sum is then looked for among them.
-	sweeps bool
-	// changes counts those whose rows were found changed.
+	// orders has the balances of some that were paid, which only the last look reads again.
+	orders map[string]*balance
+	// findings has one for each way in which entries have gone wrong since, until a caller takes them.
+	findings []Finding
+	// changes counts the entries whose rows were found changed.
 	changes int
 	// partial is set once a second look has had to leave some out.
 	partial bool
+	// strays is set once the count has been wrong for no change here. Looking again at each Settle would only cost time.
+	strays bool
 }
 
 func (a *Audit) remember(e *Entry) {
-	if !a.past.sweeps && !a.options.LookBack || e == a.Opening {
+	if e == a.Opening {
 		return
 	}
 	kept := *e
@@ -41,123 +51,155 @@ func (a *Audit) remember(e *Entry) {
 	}
 }
 
-// LookBack looks again at the payments that were right when they were judged, or at as many as the probe can give soon.
-// If the books have been right so far, and no other audit has confirmed a payment, the count and the balances must not have moved.
-func (a *Audit) LookBack(ctx context.Context, alone bool) ([]Finding, error) {
-	if len(a.past.entries) == 0 {
-		return nil, nil
+// rememberOrders ends the watch on the orders so far.
+func (a *Audit) rememberOrders(paid []string) {
+	if a.past.orders == nil {
+		a.past.orders = map[string]*balance{}
 	}
-	a.past.sweeps = true
-	defer func() { a.past.sweeps = false }()
-	var opening Outcome
-	changed, err := a.lookAtSome(ctx)
-	if err == nil {
-		err = a.recheckOpening(ctx, &opening)
-	}
-	if changed = append(changed, opening.Findings...); err != nil || !alone || a.Pending() || len(a.totals.Wrong) > 0 {
-		return changed, err
-	}
-	for _, search := range []func(context.Context) ([]Finding, error){a.takeCount, a.followBalances} {
-		if changed, err = search(ctx); err != nil || changed != nil {
-			return changed, err
+	for _, order := range paid {
+		if len(a.past.orders) < min(max(a.lookUpsIn(lastLookTime), fewestAgain), maxWatched) {
+			a.past.orders[order] = a.balances.accounts[order]
 		}
 	}
-	f, err := a.reconcileCount()
-	if f == nil && err == nil && a.HoldsBalances() {
-		var wrong imbalance
-		if wrong, err = a.weigh(ctx); wrong.accounts > 0 {
-			f = a.unbalanced(wrong)
-		}
-	}
-	if f == nil || err != nil {
-		return nil, err
-	}
-	a.tally(f)
-	f.Cause, f.Fix = "The books were right when the checks were judged, and have changed since, though no payment was confirmed.", LookForLateChanges
-	return []Finding{*f}, nil
+	clear(a.balances.accounts)
 }
 
 // lookAtSome looks again at a sample of the past.
-func (a *Audit) lookAtSome(ctx context.Context) ([]Finding, error) {
-	entries := a.past.entries
+func (a *Audit) lookAtSome(ctx context.Context) error {
+	if a.HoldsBalances() {
+		maps.Copy(a.balances.accounts, a.past.orders)
+		clear(a.past.orders)
+	}
+	entries, patience := a.past.entries, lastLookTime
 	a.random.Shuffle(len(entries), func(i, j int) { entries[i], entries[j] = entries[j], entries[i] })
-	n := a.affordable(lastLookTime)
-	if !a.Probe.CanCount() { // nothing else would show a change
-		n = a.affordable(searchTime)
-		a.past.partial = a.past.partial || n < len(entries)
+	if !a.Probe.CanCount() || a.Probe.HasEffects() { // nothing else would show such a change
+		patience = searchTime
 	}
-	return a.lookAgain(ctx, n)
-}
-
-// followBalances looks in the past for rows that have taken a balance with them, as when money is moved on from suspense.
-// It goes on while it finds any, since more may move meanwhile.
-func (a *Audit) followBalances(ctx context.Context) (changed []Finding, err error) {
-	const mostRounds = 20
-	if !a.past.sweeps || !a.HoldsBalances() || a.balances.explained {
-		return nil, nil
-	}
-	names := slices.Sorted(maps.Keys(a.balances.accounts))
-	for round, seen := 0, -1; round < mostRounds && seen < a.past.changes; round++ {
-		now, err := a.readBalances(ctx, names)
-		if err != nil || a.compare(names, now).accounts == 0 {
-			return changed, err
-		}
-		seen = a.past.changes
-		more, err := a.lookAtNewest(ctx)
-		if changed = append(changed, more...); err != nil {
-			return changed, err
-		}
-	}
-	return changed, nil
+	return a.lookAgain(ctx, patience)
 }
 
 // lookAtNewest looks in the past for what has made a sum wrong.
-func (a *Audit) lookAtNewest(ctx context.Context) ([]Finding, error) {
+func (a *Audit) lookAtNewest(ctx context.Context) error {
 	slices.SortFunc(a.past.entries, func(a, b *Entry) int { return b.Last.Compare(a.Last) })
-	n := a.affordable(searchTime)
-	a.past.partial = a.past.partial || n < len(a.past.entries)
-	return a.lookAgain(ctx, n)
+	return a.lookAgain(ctx, searchTime)
 }
 
-func (a *Audit) affordable(d time.Duration) int {
-	return min(max(a.lookUpsIn(d), 50), len(a.past.entries))
+const fewestAgain = 50
+
+// lookAgain judges afresh as many of the first entries of the past as the probe can give in some time.
+func (a *Audit) lookAgain(ctx context.Context, patience time.Duration) error {
+	entries := a.past.entries[:min(max(a.lookUpsIn(patience), fewestAgain), len(a.past.entries))]
+	if len(entries) == 0 {
+		return nil
+	}
+	a.past.partial = a.past.partial || len(entries) < len(a.past.entries)
+	now := make([]*Entry, len(entries))
+	for i, e := range entries {
+		now[i] = new(*e)
+	}
+	if err := a.skimAndLook(ctx, now); err != nil {
+		return err
+	}
+	more, err := a.lateEffects(ctx)
+	for i := 0; i < len(entries) && err == nil; i++ {
+		a.judgeAgain(entries[i], now[i], more)
+	}
+	return err
 }
 
-// lookAgain judges the first n entries of the past afresh, and gives one finding for each way in which they have
-// gone wrong. It carries any change in their rows over to the count and the balances.
-func (a *Audit) lookAgain(ctx context.Context, n int) (findings []Finding, err error) {
-	entries := a.past.entries[:n]
-	before := make([][]books.Booking, n)
-	for i, e := range entries {
-		before[i] = e.Rows
+// judgeAgain takes a later look at a closed entry into it, into the count and into the balances, and notes what has
+// gone wrong since. Every payment may have had some more effects.
+func (a *Audit) judgeAgain(e, now *Entry, moreEffects int) {
+	moved := !slices.Equal(e.Rows, now.Rows)
+	if !moved && now.effects <= e.effects+moreEffects { // an outbox may be emptied as it is sent
+		return
 	}
-	if err := a.skimAndLook(ctx, entries); err != nil {
-		return nil, err
+	before, rows := a.Findings(e), e.Rows
+	if moved && len(rows) > 0 && a.maybeInSuspense(e) {
+		e.spareEffects += e.effects
 	}
-	for i, e := range entries {
-		if slices.Equal(before[i], e.Rows) {
-			continue
-		}
-		a.carry(e, e.Rows, before[i])
+	if e.missing() && len(now.Rows) > 0 {
+		a.notice("A payment that was called lost was booked later. If your service may take that long, raise ledger.settle.")
+	}
+	if e.Rows, e.effects = now.Rows, max(now.effects, e.effects); moved {
 		a.past.changes++
-		f := a.Judge(e)
-		if f == nil {
-			continue
-		}
-		a.tally(f)
-		if entries[i] = nil; f.Money == check.Lost {
-			a.count.plain--
-		}
-		if j := slices.IndexFunc(findings, func(seen Finding) bool { return seen.Symptom() == f.Symptom() }); j >= 0 {
-			findings[j].Count++
-			continue
-		}
-		f.Entry, f.Found = nil, f.Found+WasRight
-		f.Fix = LookForLateChanges
-		findings = append(findings, *f)
+		a.carry(e, e.Rows, rows, a.Judge(e) == nil)
 	}
-	a.past.entries = slices.DeleteFunc(a.past.entries, func(e *Entry) bool { return e == nil })
-	return findings, nil
+	defer func(due int) { a.effects.due = due }(a.effects.due)
+	a.effects.due += moreEffects
+	for _, f := range a.Findings(e) {
+		tooFew := f.Rule == &oracle.Effects && !f.TooMany
+		if !tooFew && !slices.ContainsFunc(before, func(was Finding) bool { return was.Symptom() == f.Symptom() }) {
+			a.noteChange(f)
+		}
+	}
+}
+
+// noteChange counts wrong money in a closed entry.
+func (a *Audit) noteChange(f Finding) {
+	if a.tally(&f); f.Money == check.Lost {
+		a.count.plain--
+	}
+	if i := slices.IndexFunc(a.past.findings, func(seen Finding) bool { return seen.Symptom() == f.Symptom() }); i >= 0 {
+		a.past.findings[i].Count++
+		return
+	}
+	if f.Money == check.Lost {
+		f.Found = "no booking"
+	}
+	f.Entry, f.Changed, f.Found, f.Fix = nil, true, f.Found+WasRight, LookForLateChanges
+	a.past.findings = append(a.past.findings, f)
+}
+
+// Changes gives the wrong money in closed entries that it has not given before.
+func (a *Audit) Changes() (findings []Finding) {
+	findings, a.past.findings = a.past.findings, nil
+	return findings
+}
+
+// recheckOpening makes sure that what was booked is still there. If a restart has emptied the books, they can
+// say nothing of what came before it.
+func (a *Audit) recheckOpening(ctx context.Context) error {
+	e := a.Opening
+	if !a.openingShowed || a.OpeningFinding != nil && a.OpeningFinding.Money == check.Lost {
+		return nil
+	}
+	now := new(*e)
+	if err := a.Look(ctx, now); err != nil {
+		return err
+	}
+	gone := len(now.Rows) == 0
+	if e.closed && (!gone || a.restarted.IsZero()) {
+		now.effects = e.effects
+		a.judgeAgain(e, now, 0)
+	} else {
+		e.Rows, e.effects = now.Rows, now.effects
+	}
+	if !gone {
+		return nil
+	}
+	a.OpeningFinding = a.Judge(e)
+	a.count.unusable("the books lost rows during the run")
+	if a.balances.doubt = a.count.doubt; !a.restarted.IsZero() {
+		a.forgetBeforeRestart()
+	}
+	return nil
+}
+
+func (a *Audit) forgetBeforeRestart() {
+	a.past.entries = nil
+	a.unproved = "a restart emptied the merchant's books, so the payments before it could not be checked; test on books that are kept on disk"
+	a.pending = slices.DeleteFunc(a.pending, func(e *Entry) bool {
+		gone := e.First.Before(a.restarted) && len(e.Rows) == 0
+		if gone {
+			a.forgetUnseen(e)
+		}
+		return gone
+	})
+	// The next restart is told by a booking that came after this one.
+	if i := slices.IndexFunc(a.pending, func(e *Entry) bool { return e.Owed == Once && a.Judge(e) == nil }); i >= 0 {
+		a.Opening, a.OpeningFinding = a.pending[i], nil
+	}
 }
 
 // Reopen lets a payment be delivered again, however long ago it was judged, and reports whether it can be. One that
@@ -174,26 +216,32 @@ func (a *Audit) Reopen(ctx context.Context, e *Entry) (bool, error) {
 		return false, nil
 	}
 	a.past.entries = slices.DeleteFunc(a.past.entries, func(kept *Entry) bool { return kept.TransID == e.TransID })
-	a.carry(e, nil, e.Rows)
+	a.carry(e, nil, e.Rows, true)
 	a.totals.Payments, a.totals.Checked, a.count.plain = a.totals.Payments-1, a.totals.Checked-1, a.count.plain-1
 	e.closed, a.pending = false, append(a.pending, e)
 	return true, nil
 }
 
-// carry takes a change in the rows of a closed entry over to the count and the balances.
-func (a *Audit) carry(e *Entry, now, before []books.Booking) {
-	change := *e
+// carry takes a change in the rows of a closed entry over to the count and the balances. They need not have followed
+// one that is not sound, which is a failure by itself.
+func (a *Audit) carry(e *Entry, now, before []books.Booking, sound bool) {
+	change, grown := *e, int64(len(now)-len(before))
 	change.Rows = slices.Clone(now)
 	for _, row := range before {
 		row.Amount = -row.Amount
 		change.Rows = append(change.Rows, row)
 	}
-	a.credit(&change, true)
-	a.count.seen += int64(len(now) - len(before))
+	if sound {
+		a.credit(&change, true)
+		a.count.seen += grown
+		return
+	}
+	a.count.seen, a.count.unseenOptional = a.count.seen+min(grown, 0), a.count.unseenOptional+max(grown, -grown)
+	for _, accounts := range []map[string]*balance{a.balances.accounts, a.past.orders} {
+		for name, b := range accounts {
+			var by balance
+			a.creditTo(map[string]*balance{name: &by}, &change, true)
+			b.least, b.most = b.least+min(by.least, 0), b.most+max(by.most, 0)
+		}
+	}
 }
-
-// The words for a booking that has changed since it was judged.
-const (
-	WasRight           = "; it was right when it was first looked up"
-	LookForLateChanges = "Look for what deletes, rolls back or books again after the reply: a clean-up job, a capped table, a row number that wraps, or a queue that delivers twice."
-)

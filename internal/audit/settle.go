@@ -29,19 +29,76 @@ type Outcome struct {
 	LastRight time.Time
 }
 
-// Settle sends a control, waits for the books, and holds them to every entry so far, which it then forgets.
+// Settle sends a control, waits for the books, and holds them to every entry so far, which it then closes.
 // Nothing else may be sent meanwhile.
-func (a *Audit) Settle(ctx context.Context) (Outcome, error) { return a.settleAll(ctx, false) }
+func (a *Audit) Settle(ctx context.Context) (Outcome, error) { return a.settleAll(ctx, settling{}) }
+
+// SettlePlainly is Settle with no search for what has moved a balance.
+func (a *Audit) SettlePlainly(ctx context.Context) (Outcome, error) {
+	return a.settleAll(ctx, settling{plainly: true})
+}
 
 // Close is Settle for the end of a campaign: it also looks again at a sample of the entries that are closed.
-func (a *Audit) Close(ctx context.Context) (Outcome, error) { return a.settleAll(ctx, true) }
+func (a *Audit) Close(ctx context.Context) (Outcome, error) {
+	return a.settleAll(ctx, settling{looksBack: true})
+}
 
-func (a *Audit) settleAll(ctx context.Context, lookBack bool) (o Outcome, err error) {
+// LookBack is Close with no search, and with no control if nothing has been sent since the last one.
+func (a *Audit) LookBack(ctx context.Context) ([]Finding, error) {
+	atRest := !a.Pending()
+	o, err := a.settleAll(ctx, settling{looksBack: true, plainly: true, atRest: atRest})
+	for i := 0; atRest && i < len(o.Findings); i++ {
+		if f := &o.Findings[i]; !f.Changed {
+			f.Cause, f.Fix = "The books were right at the last look, and have changed since, though no payment was confirmed.", LookForLateChanges
+		}
+	}
+	return append(o.Findings, a.Changes()...), err
+}
+
+// settling is how an audit differs from that of Settle.
+type settling struct{ looksBack, plainly, atRest bool }
+
+func (a *Audit) settleAll(ctx context.Context, how settling) (o Outcome, err error) {
 	if a.Probe == nil {
 		return o, nil
 	}
-	a.endSkim()
-	closing, err := a.closingControl(ctx)
+	var closing *Entry
+	if a.endSkim(); !how.atRest {
+		closing, o.Stop, err = a.awaitClosing(ctx)
+		o.Stopped = o.Stop != nil
+	}
+	if err == nil {
+		err = a.recheckOpening(ctx)
+	}
+	if err == nil && how.looksBack {
+		err = a.lookAtSome(ctx)
+	}
+	if err == nil {
+		err = a.takeCount(ctx)
+	}
+	if err != nil {
+		return Outcome{}, err
+	}
+	o.Findings = a.closeAll(&o)
+	o.findClosing(closing)
+	ofEntries, strayRows := len(o.Findings), a.count.spare > 0
+	f, err := a.reconcileCount()
+	if f != nil {
+		a.tally(f)
+		o.Findings, strayRows, a.past.strays = append(o.Findings, *f), true, true
+	}
+	if err == nil {
+		err = a.reconcileBalances(ctx, &o, strayRows, how)
+	}
+	if !a.options.KeepsChanges {
+		o.Findings = slices.Insert(o.Findings, ofEntries, a.Changes()...)
+	}
+	return o, err
+}
+
+// awaitClosing sends the closing control, and looks at the pending entries once they have settled.
+func (a *Audit) awaitClosing(ctx context.Context) (closing *Entry, stop *Stop, err error) {
+	closing, err = a.closingControl(ctx)
 	if a.unprovedClosing = ""; errors.Is(err, errNoControl) {
 		a.unprovedClosing, err = err.Error(), nil
 	}
@@ -49,39 +106,9 @@ func (a *Audit) settleAll(ctx context.Context, lookBack bool) (o Outcome, err er
 		err = a.awaitSettled(ctx, a.pending, closing)
 	}
 	if err == nil {
-		o.Stop, err = a.stoppedBooking(ctx, closing)
-		o.Stopped = o.Stop != nil
+		stop, err = a.stoppedBooking(ctx, closing)
 	}
-	if err == nil {
-		err = a.recheckOpening(ctx, &o)
-	}
-	var changed, sought []Finding
-	if err == nil && lookBack {
-		changed, err = a.lookAtSome(ctx)
-	}
-	if err == nil {
-		sought, err = a.takeCount(ctx)
-	}
-	if err != nil {
-		return Outcome{}, err
-	}
-	o.Findings = append(o.Findings, a.closeAll(&o)...)
-	o.findClosing(closing)
-	o.Findings = slices.Concat(o.Findings, changed, sought)
-	strayRows := a.count.spare > 0
-	f, err := a.reconcileCount()
-	if f != nil {
-		a.tally(f)
-		o.Findings, strayRows = append(o.Findings, *f), true
-	}
-	if err == nil && !strayRows {
-		changed, err = a.followBalances(ctx)
-		o.Findings = append(o.Findings, changed...)
-	}
-	if err == nil {
-		err = a.reconcileBalances(ctx, &o, strayRows)
-	}
-	return o, err
+	return closing, stop, err
 }
 
 // closeAll judges every pending entry for good, and gives the findings in the order in which they were sent.
@@ -235,56 +262,6 @@ func (a *Audit) take(entries []*Entry, rows []books.Found) {
 	}
 }
 
-// recheckOpening makes sure that what was booked is still there. If a restart has emptied the books, they can
-// say nothing of what came before it.
-func (a *Audit) recheckOpening(ctx context.Context, o *Outcome) error {
-	e := a.Opening
-	pending := slices.Contains(a.pending, e)
-	if !a.openingShowed || a.OpeningFinding != nil && a.OpeningFinding.Money == check.Lost {
-		return nil
-	}
-	before := e.Rows
-	if err := a.Look(ctx, e); err != nil {
-		return err
-	}
-	if len(e.Rows) > 0 {
-		if !pending && !slices.Equal(before, e.Rows) {
-			a.carry(e, e.Rows, before)
-			if f := a.Judge(e); f != nil && a.OpeningFinding == nil {
-				a.tally(f)
-				f.Entry, f.Found, f.Fix = nil, f.Found+WasRight, LookForLateChanges
-				o.Findings = append(o.Findings, *f)
-			}
-		}
-		return nil
-	}
-	a.OpeningFinding = a.Judge(e)
-	a.count.unusable("the books lost rows during the run")
-	a.balances.doubt = a.count.doubt
-	if a.restarted.IsZero() {
-		if !pending {
-			a.tally(a.OpeningFinding)
-			a.OpeningFinding.Found, a.OpeningFinding.Fix = "no booking"+WasRight, LookForLateChanges
-			o.Findings = append(o.Findings, *a.OpeningFinding)
-		}
-		return nil
-	}
-	a.past.entries = nil
-	a.unproved = "a restart emptied the merchant's books, so the payments before it could not be checked; test on books that are kept on disk"
-	a.pending = slices.DeleteFunc(a.pending, func(e *Entry) bool {
-		gone := e.First.Before(a.restarted) && len(e.Rows) == 0
-		if gone {
-			a.forgetUnseen(e)
-		}
-		return gone
-	})
-	// The next restart is told by a booking that came after this one.
-	if i := slices.IndexFunc(a.pending, func(e *Entry) bool { return e.Owed == Once && a.Judge(e) == nil }); i >= 0 {
-		a.Opening, a.OpeningFinding = a.pending[i], nil
-	}
-	return nil
-}
-
 // close judges an entry for good, and counts it.
 func (a *Audit) close(e *Entry) []Finding {
 	if e.closed = true; e.Owed == Once {
@@ -294,10 +271,8 @@ func (a *Audit) close(e *Entry) []Finding {
 		}
 		a.totals.Checked++
 	}
-	right := a.Judge(e) == nil
-	if a.count.add(e, right); right {
-		a.remember(e)
-	}
+	a.count.add(e, a.Judge(e) == nil)
+	a.remember(e)
 	a.countUnacknowledged(e)
 	a.credit(e, true)
 	findings := a.Findings(e)

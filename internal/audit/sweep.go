@@ -20,7 +20,7 @@ const sweepGap = 150 * time.Millisecond
 // If meanwhile is set, a probe that is quick may be asked while the caller sends more, and a later Sweep takes its
 // answers.
 func (a *Audit) Sweep(ctx context.Context, meanwhile bool) (suspicious bool, err error) {
-	if a.past.sweeps = true; len(a.pending) == 0 {
+	if len(a.pending) == 0 {
 		return false, nil
 	}
 	full := len(a.pending) >= a.Capacity(a.settle+time.Second)

@@ -87,8 +87,11 @@ func TestAnAccountThatIsKnownAtAnotherShortCodeIsCreditedThere(t *testing.T) {
 	}
 	parking("/confirm")
 	u.run("run", "--only", "confirmation/other-short-codes").expect(1, "SUSPENSE", "short code").expectBroken("confirmation/other-short-codes")
+	u.fuzz(2000).expect(1, "SUSPENSE")
+	u.run("replay").expect(1, "still failing")
 	parking("/confirm", "/validate")
 	u.run("run", "--only", "confirmation/other-short-codes").expect(0)
+	u.fuzz(2000).expect(0)
 }
 
 func TestAWrongBalanceNamesWhatMovesIt(t *testing.T) {

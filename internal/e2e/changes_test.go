@@ -3,6 +3,7 @@ package e2e
 import (
 	"encoding/json"
 	"fmt"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -13,29 +14,64 @@ import (
 	"github.com/c2bspec/c2bspec/harness/merchant"
 )
 
-// afterTheChecks serves the reference merchant, and changes what its probes say once a run's load is under way. The
-// change is told whether the probe is asked about the first payment that was confirmed, or about that of KES 19.99.
-func (u *user) afterTheChecks(change func(path, said string, first, cents bool) string) outcome {
-	shop := u.newMerchant(merchant.Options{})
-	var validations atomic.Int64
+// late is a question to a probe, with what the reference merchant says. It may be about the first payment that was
+// confirmed, or about that of KES 19.99.
+type late struct {
+	path, said   string
+	first, cents bool
+}
+
+// changing gives the reference merchant, and changes what its probes say once a run's load is under way.
+func (u *user) changing(change func(late) string, faults ...string) http.Handler {
+	shop := u.newMerchant(merchant.Options{Faults: faults})
+	var inARow atomic.Int64
+	var loaded atomic.Bool
 	var first, cents atomic.Value
-	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch id, asked := transIDField.FindStringSubmatch(peek(r)), r.URL.Query().Get("trans_id"); {
 		case r.URL.Path == "/validate":
-			validations.Add(1)
+			loaded.CompareAndSwap(false, inARow.Add(1) > 200)
 		case id != nil:
+			inARow.Store(0)
 			if first.CompareAndSwap(nil, id[1]); strings.Contains(peek(r), `"19.99"`) {
-				cents.Store(id[1])
+				cents.CompareAndSwap(nil, id[1])
 			}
-		case validations.Load() > 200:
+		case loaded.Load() && r.Method == http.MethodGet:
 			own := httptest.NewRecorder()
 			shop.ServeHTTP(own, r)
-			fmt.Fprint(w, change(r.URL.Path, own.Body.String(), asked == first.Load(), asked == cents.Load()))
+			fmt.Fprint(w, change(late{r.URL.Path, own.Body.String(), asked == first.Load(), asked == cents.Load()}))
 			return
 		}
 		shop.ServeHTTP(w, r)
-	}), "daraja")
-	return u.run("run", "--only", "ledger/cents,latency/valid-replies")
+	})
+}
+
+const checksAndLoad = "ledger/cents,latency/valid-replies"
+
+func (u *user) afterTheChecks(change func(late) string) outcome {
+	u.target(u.changing(change), "daraja")
+	return u.run("run", "--only", checksAndLoad)
+}
+
+// waiveWithLoad writes a baseline for some checks, and makes sure that it holds.
+func (u *user) waiveWithLoad(only string) {
+	u.run("run", "--only", only).expect(1)
+	u.run("baseline", "c2bspec-out", "--reason", "known").expect(0)
+	u.gateWithLoad(only).expect(0)
+}
+
+func (u *user) gateWithLoad(only string) outcome {
+	return u.run("run", "--only", only, "--baseline", "baseline.yaml")
+}
+
+// raising puts a digit before what one probe says.
+func raising(path string) func(late) string {
+	return func(l late) string {
+		if l.path == path {
+			return "9" + l.said
+		}
+		return l.said
+	}
 }
 
 func TestARunLooksAtItsBookingsAgainAtTheEnd(t *testing.T) {
@@ -46,14 +82,41 @@ func TestARunLooksAtItsBookingsAgainAtTheEnd(t *testing.T) {
 	} {
 		for _, ofFirst := range []bool{false, true} {
 			t.Run(fmt.Sprint(want, "/", ofFirst), func(t *testing.T) {
-				parallelUser(t).afterTheChecks(func(path, said string, first, cents bool) string {
-					if path == "/ledger" && (first && ofFirst || cents && !ofFirst) {
-						return change(said)
+				parallelUser(t).afterTheChecks(func(l late) string {
+					if l.path == "/ledger" && (l.first && ofFirst || l.cents && !ofFirst) {
+						return change(l.said)
 					}
-					return said
+					return l.said
 				}).expect(1, "1 "+want, "it was right when").expectBroken("ledger/booked-once")
 			})
 		}
+	}
+}
+
+func TestARunJudgesTimesAndEffectsAgainAtTheEnd(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		path, old, now, broken string
+		all                    bool
+	}{
+		"a second receipt":           {"/ledger/effects", "1", "2", "ledger/effects", false},
+		"another time":               {"/ledger", `"20`, `"19`, "ledger/trans-time", false},
+		"a statement for every one":  {"/ledger/effects", "1", "2", "", true},
+		"an outbox that is sent out": {"/ledger/effects", "1", "0", "", true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			o := parallelUser(t).afterTheChecks(func(l late) string {
+				if l.path == c.path && (l.cents || c.all) {
+					return strings.Replace(l.said, c.old, c.now, 1)
+				}
+				return l.said
+			})
+			if c.all {
+				o.expect(0)
+			} else {
+				o.expect(1, "it was right when").expectBroken(c.broken)
+			}
+		})
 	}
 }
 
@@ -61,25 +124,69 @@ func TestARunReadsItsSumsAgainAtTheEnd(t *testing.T) {
 	t.Parallel()
 	for wrong, rule := range map[string]string{"/ledger/balance": "ledger/balance", "/ledger/count": "ledger/no-blank-rows"} {
 		t.Run(rule, func(t *testing.T) {
-			parallelUser(t).afterTheChecks(func(path, said string, _, _ bool) string {
-				if path == wrong {
-					return "9" + said
+			parallelUser(t).afterTheChecks(raising(wrong)).expect(1, "have changed since").expectBroken(rule)
+		})
+		t.Run(rule+"/beside a waiver", func(t *testing.T) {
+			u := parallelUser(t)
+			u.target(u.changing(raising(""), "float-cents"), "daraja")
+			u.waiveWithLoad(checksAndLoad)
+			u.target(u.changing(raising(wrong), "float-cents"), "daraja")
+			u.gateWithLoad(checksAndLoad).expect(1).expectBroken(rule)
+		})
+		t.Run(rule+"/before prompts", func(t *testing.T) {
+			u := parallelUser(t)
+			var loaded atomic.Int64
+			u.sandboxed(merchant.Options{}, "daraja", func(shop http.Handler, w http.ResponseWriter, r *http.Request) {
+				if r.URL.Path == "/validate" {
+					loaded.Add(1)
+				} else if r.URL.Path == wrong && loaded.Load() > 200 {
+					fmt.Fprint(w, "1")
+					own := httptest.NewRecorder()
+					shop.ServeHTTP(own, r)
+					fmt.Fprintf(w, "%09s", strings.TrimSpace(own.Body.String()))
+					return
 				}
-				return said
-			}).expect(1, "have changed since").expectBroken(rule)
+				shop.ServeHTTP(w, r)
+			})
+			u.run("run", "--only", checksAndLoad+",stk/unpaid").expect(1).expectBroken(rule)
 		})
 	}
+	t.Run("orders", func(t *testing.T) {
+		u := parallelUser(t)
+		var validations atomic.Int64
+		shop := u.newMerchant(merchant.Options{})
+		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			own := httptest.NewRecorder()
+			if shop.ServeHTTP(own, r); r.URL.Path == "/validate" {
+				validations.Add(1)
+			} else if r.URL.Path == "/ledger/balance" && validations.Load() > 200 && strings.Contains(own.Body.String(), "19.99") {
+				fmt.Fprint(w, "9")
+			}
+			maps.Copy(w.Header(), own.Header())
+			fmt.Fprint(w, own.Body)
+		}), "daraja")
+		u.payOrders()
+		u.run("run", "--only", checksAndLoad).expect(1, "have changed since").expectBroken("ledger/balance")
+	})
+}
+
+func TestAWaiverOfValidationsThatMoveMoneyHoldsThroughTheLoad(t *testing.T) {
+	u, only := parallelUser(t), "ledger/balance,latency/valid-replies"
+	u.merchant("daraja", "balance-on-validation")
+	u.waiveWithLoad(only)
+	u.target(u.changing(raising("/ledger/count"), "balance-on-validation"), "daraja")
+	u.gateWithLoad(only).expect(1).expectBroken("ledger/no-blank-rows")
 }
 
 func TestARowMayBeSplitLater(t *testing.T) {
-	parallelUser(t).afterTheChecks(func(path, said string, first, _ bool) string {
-		if count := 0; path == "/ledger/count" && json.Unmarshal([]byte(said), &count) == nil {
+	parallelUser(t).afterTheChecks(func(l late) string {
+		if count := 0; l.path == "/ledger/count" && json.Unmarshal([]byte(l.said), &count) == nil {
 			return fmt.Sprint(count + 1)
-		} else if path == "/ledger" && first {
-			half := strings.Replace(said, `"150.00"`, `"75.00"`, 1)
+		} else if l.path == "/ledger" && l.first {
+			half := strings.Replace(l.said, `"150.00"`, `"75.00"`, 1)
 			return strings.Replace(half, "]", ",", 1) + half[1:]
 		}
-		return said
+		return l.said
 	}).expect(0)
 }
 

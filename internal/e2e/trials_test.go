@@ -52,7 +52,7 @@ func (s *spoiler) wrap(shop http.Handler, w http.ResponseWriter, r *http.Request
 	shop.ServeHTTP(w, r)
 }
 
-// The trials of outages and of STK Push open audits of their own, with controls of their own. Whichever of a run's
+// The trials of outages and of STK Push have controls of their own. Whichever of a run's
 // payments is booked wrongly, the run does not pass.
 func TestNoWrongMoneyPassesInTrials(t *testing.T) {
 	t.Parallel()

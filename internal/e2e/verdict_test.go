@@ -18,6 +18,8 @@ import (
 
 	"golang.org/x/net/netutil"
 
+	"golang.org/x/time/rate"
+
 	"github.com/c2bspec/c2bspec/harness/merchant"
 	"github.com/c2bspec/c2bspec/internal/check"
 )
@@ -152,6 +154,25 @@ func TestAThrottledCampaignHasNoVerdict(t *testing.T) {
 		m.ServeHTTP(w, r)
 	}))
 	u.run("fuzz", url+"/validate", url+"/confirm", "--account", "ACC-1001", "--dialect", "daraja", "--duration", "1s").expect(2, "HTTP 429")
+}
+
+func TestFuzzHasNoVerdictOnPaymentsThatAlwaysGet429(t *testing.T) {
+	u := parallelUser(t)
+	limiting := func(limited func(r *http.Request) bool) {
+		m := u.newMerchant(merchant.Options{})
+		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if r.Method == http.MethodPost && limited(r) {
+				w.WriteHeader(http.StatusTooManyRequests)
+				return
+			}
+			m.ServeHTTP(w, r)
+		}), "daraja")
+	}
+	limiting(func(r *http.Request) bool { return r.URL.Path == "/confirm" && strings.Contains(peek(r), "*") })
+	u.fuzz(1000).expect(2, "HTTP 429 each time", "MSISDN")
+	all := rate.NewLimiter(200, 50)
+	limiting(func(*http.Request) bool { return !all.Allow() })
+	u.fuzz(400).expect(0, "got HTTP 429, and were not judged")
 }
 
 func TestReplayCallsNothingFixedWhenNothingIsBooked(t *testing.T) {

@@ -49,7 +49,7 @@ func TestAWaiverForSomeTimesCoversNoDrawnName(t *testing.T) {
 	u.waiveAll(false, only...)
 	u.run(gateWithSeed(2, only...)...).expect(0)
 	serve("(,")
-	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "a payment that was compared")
+	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover").expectCase(`FirstName "A,a"`)
 }
 
 func TestAWaiverForATimeThatIsWrongPartOfTheTimeCoversNoOneOff(t *testing.T) {
@@ -78,7 +78,7 @@ func TestAWaiverForAPayersTimesCoversNoOtherPayment(t *testing.T) {
 	u.run(gateWithSeed(2, only...)...).expect(0)
 
 	serve(func(f map[string]string) bool { return strings.Contains(f["FirstName"], ",") })
-	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", `FirstName "A,a"`)
+	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover").expectCase(`FirstName "A,a"`)
 
 	hit := coin(1, 0.3)
 	serve(func(f map[string]string) bool { return !strings.HasSuffix(f["TransAmount"], ".00") && hit() })
@@ -86,22 +86,37 @@ func TestAWaiverForAPayersTimesCoversNoOtherPayment(t *testing.T) {
 
 	var once atomic.Bool // only the experiments send this name
 	serve(func(f map[string]string) bool { return f["FirstName"] == "A,a" && !once.Swap(true) })
-	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "now and then a time is wrong")
+	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover").expectCase("now and then a time is wrong")
+}
+
+// shifting serves a merchant that stores some payments later than they were made.
+func (u *user) shifting(by func(fields map[string]string, paid time.Time) time.Duration, faults ...string) {
+	m := u.newMerchant(merchant.Options{Faults: faults})
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var fields map[string]string
+		if json.Unmarshal([]byte(peek(r)), &fields) == nil {
+			paid, _ := time.Parse(c2b.TimeLayout, fields["TransTime"])
+			r = withBody(r, strings.Replace(peek(r), fields["TransTime"], paid.Add(by(fields, paid)).Format(c2b.TimeLayout), 1))
+		}
+		m.ServeHTTP(w, r)
+	}), "daraja")
+}
+
+func TestAWaiverForAPayersOffsetCoversNoOther(t *testing.T) {
+	u, only := parallelUser(t), []string{"--only", "wire/msisdn-hashed,ledger/trans-time"}
+	serve := func(off time.Duration) {
+		u.shifting(func(f map[string]string, _ time.Time) time.Duration { return time.Duration(len(f["MSISDN"])/64) * off })
+	}
+	serve(3 * time.Hour)
+	u.waiveAll(false, only...)
+	u.run(gateWithSeed(2, only...)...).expect(0)
+	serve(5 * time.Hour)
+	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "off by 5h")
 }
 
 func TestAWaiverForAZoneCoversNoOtherOffset(t *testing.T) {
 	u, only := parallelUser(t), []string{"--only", "wire/times,wire/msisdn-hashed,ledger/trans-time"}
-	serve := func(change func(fields map[string]string, paid time.Time) time.Duration) {
-		m := u.newMerchant(merchant.Options{Faults: []string{"time-as-utc"}})
-		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			var fields map[string]string
-			if json.Unmarshal([]byte(peek(r)), &fields) == nil {
-				paid, _ := time.Parse(c2b.TimeLayout, fields["TransTime"])
-				r = withBody(r, strings.Replace(peek(r), fields["TransTime"], paid.Add(change(fields, paid)).Format(c2b.TimeLayout), 1))
-			}
-			m.ServeHTTP(w, r)
-		}), "daraja")
-	}
+	serve := func(by func(fields map[string]string, paid time.Time) time.Duration) { u.shifting(by, "time-as-utc") }
 	serve(func(map[string]string, time.Time) time.Duration { return 0 })
 	u.waiveAll(false, only...)
 	u.run(gateWithSeed(2, only...)...).expect(0)
@@ -113,4 +128,15 @@ func TestAWaiverForAZoneCoversNoOtherOffset(t *testing.T) {
 		return time.Duration(paid.Hour()/23) * -12 * time.Hour
 	})
 	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "off by -9h")
+}
+
+// expectCase wants some words in a failing case of the report.
+func (o outcome) expectCase(words string) {
+	o.Helper()
+	for _, result := range o.report().Checks {
+		if strings.Contains(strings.Join(result.Cases, "\n"), words) {
+			return
+		}
+	}
+	o.Errorf("no case has %s:\n%s", words, o.output)
 }

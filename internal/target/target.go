@@ -69,6 +69,9 @@ type Target struct {
 	// Notices are what the preflight has to tell the user.
 	Notices []string
 
+	// Journal, if set, is the audit of the run that a load on this target is part of. That package imports this one.
+	Journal any
+
 	// OnOrder, if set, is told of each order before it is paid.
 	OnOrder func(ctx context.Context, number string) error
 

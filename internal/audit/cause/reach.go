@@ -118,23 +118,6 @@ func (b *Bench) Survey(ctx context.Context, failures []*Failure) error {
 	return nil
 }
 
-// SurveyBeyondTimes names the samples of every other part that have a symptom, all at one TransTime. It names none if a
-// plain payment of that time has it too.
-func (b *Bench) SurveyBeyondTimes(ctx context.Context, symptom string) ([]string, error) {
-	s, found := SpaceOf(b.Audit.Target), &Failure{Symptom: symptom}
-	plain := s.Plain()
-	plain.Time = generate.UsualTime
-	if wrong, err := b.Count(ctx, []Case{plain}, symptom); wrong > 0 || err != nil {
-		return nil, err
-	}
-	samples := slices.DeleteFunc(s.Samples(), func(one Sample) bool { return !one.Time.IsZero() })
-	for i := range samples {
-		samples[i].Time = plain.Time
-	}
-	err := b.survey(ctx, found, samples)
-	return found.Sampled, err
-}
-
 // survey names the samples that fail twice. One that is misbooked is named with by how much.
 func (b *Bench) survey(ctx context.Context, f *Failure, samples []Sample) error {
 	for try := 1; len(samples) > 0; try++ {

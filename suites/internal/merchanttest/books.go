@@ -273,8 +273,8 @@ func (s *Session) Finish(ctx context.Context, run *spec.Run) {
 		_ = s.settle(ctx) // the probe may be down with the service, and the run has its reason to end already
 	}
 	s.report(run, func(*cause.Failure) bool { return true })
-	// What an outage has done to older bookings is the failure of that outage, and a restart may empty the books.
-	if o := s.outages; ctx.Err() == nil && (o == nil || o.Failures == nil && len(o.Audits) == 1) {
+	if ctx.Err() == nil && (!s.leftDown || !s.Audit.Pending()) {
 		run.Do(ctx, oracle.BookedOnce, func(t *spec.T) { (&T{T: t, Session: s}).lookBack() })
 	}
+	s.reportChanges(run, s.Audit.Changes())
 }

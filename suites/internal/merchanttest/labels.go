@@ -31,17 +31,23 @@ const sampled = check.SentAgain
 // compared is likewise, for a wrong time that was held to that of a plain payment.
 const compared = "ledger/any: a payment that was compared"
 
+// atOneTime is likewise, for how far off the times of some payments with one TransTime are.
+const atOneTime = "ledger/any: a payment at a fixed time"
+
 // lookedUpAgain is likewise, for a booking that has changed since it was judged.
 const lookedUpAgain = "ledger/any: a payment that was right at first"
 
+// readAgain is likewise, for the count, the balances, the times and the effects at the end of a run, and for the validations of its load.
+const readAgain = "ledger/any: the books at the end"
+
 func tracedCase(what string) string { return check.CaseUnder(traced, what) }
 
-// inTrials gives the case of a trial's wrong money, under a check of another group.
-func inTrials(e check.Evidence) []string {
+// moneyIn gives the case of any wrong money in some payments that were sent beside the checks.
+func moneyIn(sent string, e check.Evidence) []string {
 	if e.Money == "" {
 		return nil
 	}
-	return []string{check.CaseUnder(check.SentInTrials, string(e.Money))}
+	return []string{check.CaseUnder(sent, string(e.Money))}
 }
 
 // markFar adds to the failures of the checks how far off any payment of the run was.
@@ -91,7 +97,7 @@ func (s *Session) scopeOf(f *cause.Failure) check.Scope {
 	}
 	// Whether such a fault hits the load or a trial differs from run to run.
 	if scope.Rates = f.Rates; f.Labels != nil && (f.HitsAny() || f.Rates != nil || slices.Contains(f.Labels, audit.Unexplained) || slices.Contains(f.Labels, audit.Raced)) {
-		scope.Cases = slices.Concat(scope.Cases, check.Beside(f.Evidence).Cases, inTrials(f.Evidence))
+		scope.Cases = slices.Concat(scope.Cases, check.Beside(f.Evidence).Cases, moneyIn(check.SentInTrials, f.Evidence), moneyIn(readAgain, f.Evidence))
 	}
 	if f.Limit != "" {
 		scope.Cases = append(scope.Cases, named("from "+f.Limit))

@@ -108,16 +108,4 @@ func (t *T) KnownAccount() string {
 	return t.Facts.Accounts.Valid[0]
 }
 
-// LearnAccountsAt asks the merchant whether the plain payment's account applies at another of its short codes. It does if
-// that is accepted there, and an unknown one is not.
-func (t *T) LearnAccountsAt(code string) {
-	if !t.validates() || !t.Audit.SeesAccounts() || t.Facts.Orders != nil {
-		return
-	}
-	unknown := t.Validate(t.NewPayment(ToShortCode(code), t.UnknownAccount))
-	if known := t.NewPayment(ToShortCode(code)); unknown.Rejected(c2b.InvalidAccount) == nil && t.Validate(known).Accepted() == nil {
-		t.Audit.Vouch(code, known.Account)
-	}
-}
-
 func (s *Session) validates() bool { return s.Takes(c2b.Validation) && s.Broken(c2b.Validation) == nil }

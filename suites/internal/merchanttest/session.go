@@ -84,6 +84,8 @@ type Session struct {
 	// outages is likewise what the checks of outages share, and ownCalls those of STK Push and registration.
 	outages  *outagetest.Result
 	ownCalls *trials.Result
+	// leftDown is set if a failure of those has left the service so.
+	leftDown bool
 
 	shared   map[string]any
 	notices  []string
@@ -105,14 +107,14 @@ func Open(ctx context.Context, t *target.Target, seed uint64, premises Premises)
 	if err := t.Preflight(ctx); err != nil {
 		return nil, err
 	}
-	a, err := audit.Open(ctx, t, audit.Options{Itemise: true, Stepwise: t.SumsWaived, LookBack: true})
+	a, err := audit.Open(ctx, t, audit.Options{Itemise: true, Stepwise: t.SumsWaived, KeepsChanges: true})
 	if err != nil {
 		return nil, err
 	}
 	s := &Session{
 		Target: t, Audit: a, Seed: seed, premises: premises,
 		payments: map[string]*payment{}, accountsFor: map[string][]check.Money{},
-		sent:   map[string]bool{anyPayment: true, traced: true, triggered: true, sampled: true, compared: true, lookedUpAgain: true, check.SentBeside: true, check.SentInTrials: true},
+		sent:   map[string]bool{anyPayment: true, traced: true, triggered: true, sampled: true, compared: true, atOneTime: true, lookedUpAgain: true, readAgain: true, check.SentBeside: true, check.SentInTrials: true},
 		claims: map[string]*claim{}, transIDs: map[*cause.Failure]string{}, shared: map[string]any{}, sometimes: map[gauge]cause.Sometimes{},
 	}
 	plain := &payment{Entry: cmp.Or(a.Opening, new(audit.Entry)), Case: cause.Case{Payment: cause.Ordinary(t, t.PlainPayment)}}
@@ -201,7 +203,7 @@ func (s *Session) DescribeRun(report *check.Report) {
 	report.CasesSent = check.MarkCases("", slices.Collect(maps.Keys(s.sent))...)
 	s.Audit.Describe(report)
 	if load := s.Load; load != nil {
-		report.Load, report.Books = load.Load, check.AddBooks(report.Books, load.Books)
+		report.Load = load.Load
 	}
 	if s.ownCalls != nil {
 		s.ownCalls.Describe(report)

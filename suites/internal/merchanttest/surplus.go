@@ -62,6 +62,9 @@ func (t *T) traceSurplus(bench *cause.Bench) error {
 	if i < 0 || t.outcome.Stopped {
 		return nil
 	}
+	if err := t.Audit.SeekQueue(t.Context()); err != nil {
+		return err
+	}
 	f := t.failures[i]
 	label := func(sent string) string { return sent + " (a row that no TransID finds)" }
 	f.Labels = append(f.Labels, label(anyPayment))

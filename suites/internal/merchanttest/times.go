@@ -104,13 +104,16 @@ func (t *T) compareTimes(bench *cause.Bench, f *cause.Failure) error {
 	// A merchant that stores the time of arrival gets that of an old payment wrong by days.
 	last := plain[len(plain)-1]
 	farthest, byArrival := map[string]int{}, len(last.Rows) == 0 || t.offsetOf(last).Abs() > 48*time.Hour
+	var odd []cause.Sample
 	for _, one := range wrong {
-		part := ownTime
+		part, p := ownTime, t.paymentOf(one.Entry)
 		if i := slices.IndexFunc(plain, func(e *audit.Entry) bool { return e.Paid().Equal(one.Entry.Paid()) }); i >= 0 && t.isMisdatedOtherwise(one, plain[i], byArrival) {
-			part = otherPart
+			if part = otherPart; t.caseOf(p) != "" && !p.unrepeatable && !isFixed(p.Time) {
+				odd = append(odd, cause.Sample{Case: p.Case, Name: t.caseOf(p)})
+			}
 		}
 		farthest[part] = max(farthest[part], one.Far)
-		if p := t.paymentOf(one.Entry); t.caseOf(p) != "" && isFixed(p.Time) && one.Off.Abs() <= 24*time.Hour {
+		if t.caseOf(p) != "" && isFixed(p.Time) && one.Off.Abs() <= 24*time.Hour {
 			f.Labels = text.Union(f.Labels, []string{check.CaseUnder(compared, "a time that a check names is off by "+describeOffset(one.Off))})
 		}
 	}
@@ -120,16 +123,45 @@ func (t *T) compareTimes(bench *cause.Bench, f *cause.Failure) error {
 	if _, found := farthest[otherPart]; !found {
 		return nil
 	}
-	samples, err := bench.SurveyBeyondTimes(t.Context(), f.Symptom)
-	for _, name := range append(samples, "a time is wrong, and a plain payment's of the same time is not wrong in that way") {
-		f.Labels = append(f.Labels, check.CaseUnder(compared, name))
+	f.Labels = append(f.Labels, check.CaseUnder(compared, "a time is wrong, and a plain payment's of the same time is not wrong in that way"))
+	return t.nameOffsets(bench, f, odd)
+}
+
+// nameOffsets sends some payments of the checks, and the samples, all at one TransTime. It names each whose time is not
+// stored like a plain payment's, with how far off it is.
+func (t *T) nameOffsets(bench *cause.Bench, f *cause.Failure, odd []cause.Sample) error {
+	all := slices.Concat([]cause.Sample{{Case: t.space().Plain()}}, odd, slices.DeleteFunc(t.space().Samples(), func(one cause.Sample) bool { return !one.Time.IsZero() }))
+	for _, at := range []time.Time{generate.UsualTime, generate.UsualTime.Add(12 * time.Hour)} {
+		var entries []*audit.Entry
+		for _, one := range all {
+			one.Time, one.Others = at, nil
+			sent, err := bench.PlayAll(t.Context(), []cause.Case{one.InTurn()})
+			if err != nil {
+				return err
+			}
+			entries = append(entries, sent[len(sent)-1])
+		}
+		if _, err := bench.Lab(t.Context())(nil); err != nil { // it audits what was sent
+			return err
+		}
+		usual := describeOffset(t.offsetOf(entries[0]))
+		for i, e := range entries {
+			if off := describeOffset(t.offsetOf(e)); len(e.Rows) > 0 && off != usual {
+				f.Labels = text.Union(f.Labels, []string{check.CaseUnder(atOneTime, all[i].Name+": off by "+off)})
+				if i > len(odd) && at.Equal(generate.UsualTime) && t.offsetOf(entries[0]) == 0 { // some baselines know a sample by this name alone
+					f.Labels = append(f.Labels, check.CaseUnder(compared, all[i].Name))
+				}
+			}
+		}
 	}
-	return err
+	return nil
 }
 
 // describeOffset tells a zone from a 12-hour clock, and both from a time that is cut short.
 func describeOffset(off time.Duration) string {
-	if off%(15*time.Minute) != 0 {
+	if off.Abs() > 24*time.Hour {
+		return "over a day"
+	} else if off%(15*time.Minute) != 0 {
 		return "an uneven length"
 	}
 	return off.String()

@@ -34,7 +34,7 @@ func (t *T) TakeOutages(rules outagetest.Rules) {
 	if t.outages == nil {
 		t.lookBack()
 		var err error
-		t.outages, err = outagetest.Run(t.Context(), t.Target, rules, t.Selected)
+		t.outages, err = outagetest.Run(t.Context(), t.Audit, rules, t.Selected)
 		t.recordTrials(t.outages.Result, "outage")
 		t.Must(err)
 	}
@@ -46,7 +46,7 @@ func (t *T) TakeOwnCalls(rules sandboxtest.Rules) {
 	if t.ownCalls == nil {
 		var err error
 		confirms := t.Takes(c2b.Confirmation) && t.Broken(c2b.Confirmation) == nil
-		t.ownCalls, err = sandboxtest.Run(t.Context(), t.Target, rules, sandboxtest.Known{
+		t.ownCalls, err = sandboxtest.Run(t.Context(), t.Audit, rules, sandboxtest.Known{
 			Selected: t.Selected, Failed: func(id string) bool { return t.FirstBroken(id) != "" }, Confirms: confirms, Books: confirms && t.seesBookings(),
 		})
 		t.recordTrials(t.ownCalls, "stk", "registration")
@@ -68,12 +68,15 @@ func (t *T) BlameBeside(rule check.Check, evidence ...check.Evidence) {
 
 // recordTrials hands the failures to the run.
 func (t *T) recordTrials(r *trials.Result, groups ...string) {
+	if t.leftDown = r.Down; r.Down {
+		t.Audit.LeftDown()
+	}
 	for _, f := range r.Failures {
 		switch {
 		case f.Root != "":
 			t.Run().PutDown(f.Check, f.Evidence, f.Root)
 			if root := (check.Check{ID: f.Root}); !slices.Contains(groups, root.Group()) {
-				t.Run().Widen(f.Root, check.Scope{Cases: inTrials(f.Evidence)})
+				t.Run().Widen(f.Root, check.Scope{Cases: moneyIn(check.SentInTrials, f.Evidence)})
 			}
 		case f.TookDown:
 			t.Blame(f.Check, f.Evidence, true)

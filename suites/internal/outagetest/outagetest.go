@@ -50,7 +50,7 @@ type lab struct {
 	selected func(id string) bool
 	giveUp   time.Time
 
-	// payments are all that were made since the audit was opened.
+	// payments are all that were made since the trials began, or began again.
 	payments []*payment
 	// drift is by how much each balance was off when the last trial ended.
 	drift map[string]c2b.Amount
@@ -72,10 +72,11 @@ type lab struct {
 	noKills bool
 }
 
-// Run makes the trials that the target's config allows. The target has a probe, and its books are at rest.
+// Run makes the trials that the config of an audit's target allows. The target has a probe, and its books are at rest.
 // The result holds what was found before any error.
-func Run(ctx context.Context, t *target.Target, rules Rules, selected func(id string) bool) (*Result, error) {
-	l := &lab{Target: t, Rules: rules, selected: selected, giveUp: time.Now().Add(trialTime), Result: &Result{Result: trials.New()}}
+func Run(ctx context.Context, a *audit.Audit, rules Rules, selected func(id string) bool) (*Result, error) {
+	t := a.Target
+	l := &lab{Target: t, audit: a, Rules: rules, selected: selected, giveUp: time.Now().Add(trialTime), Result: &Result{Result: trials.New()}}
 	defer l.conclude()
 	sound, err := l.open(ctx)
 	if !sound || err != nil {
@@ -109,12 +110,12 @@ func Run(ctx context.Context, t *target.Target, rules Rules, selected func(id st
 	return l.Result, err
 }
 
-// open starts an audit of the trials' own, and reports whether a payment is rightly booked with no outage.
+// open readies the audit, and reports whether a payment is rightly booked with no outage.
 func (l *lab) open(ctx context.Context) (sound bool, err error) {
-	if l.audit, err = audit.Open(ctx, l.Target, audit.Options{}); err != nil {
+	if err := l.audit.Resume(ctx); err != nil {
 		return false, err
 	}
-	l.Audits, l.payments, l.drift = append(l.Audits, l.audit), nil, map[string]c2b.Amount{}
+	l.payments, l.drift = nil, map[string]c2b.Amount{}
 	settled, err := l.audit.SettlePlainly(ctx)
 	if err != nil {
 		return false, err

@@ -84,15 +84,12 @@ func (l *lab) evidence(f oracle.Finding, p *prompt) check.Evidence {
 	return judge.Evidence(f, append(exchanges, p.exchanges[:min(len(p.exchanges), mostShown)]...)...)
 }
 
-// open starts an audit of the trials' own, and notes what goes wrong with no prompt at all.
+// open readies the audit, and notes what goes wrong with no prompt at all.
 func (l *lab) open() {
-	if !l.Books {
+	if l.audit == nil {
 		return
 	}
-	var err error
-	l.audit, err = audit.Open(l.ctx, l.Target, audit.Options{})
-	l.must(err)
-	l.Audits = append(l.Audits, l.audit)
+	l.must(l.audit.Resume(l.ctx))
 	settled, err := l.audit.SettlePlainly(l.ctx)
 	l.must(err)
 	for _, wrong := range settled.Findings {

@@ -95,10 +95,13 @@ type lab struct {
 // stopped unwinds a stage that has recorded why it cannot go on.
 type stopped struct{}
 
-// Run makes the trials that the target's config allows. The result holds what was found before any error.
-func Run(ctx context.Context, t *target.Target, rules Rules, known Known) (*trials.Result, error) {
+// Run makes the trials that the config of an audit's target allows. The result holds what was found before any error.
+func Run(ctx context.Context, a *audit.Audit, rules Rules, known Known) (*trials.Result, error) {
+	t := a.Target
 	l := &lab{ctx: ctx, Target: t, Result: trials.New(), Rules: rules, Known: known, withBalance: true, rest: t.Config.Ledger.Settle}
-	l.usual, l.races = map[check.Money]string{}, map[string]int{}
+	if l.usual, l.races = (map[check.Money]string{}), (map[string]int{}); known.Books {
+		l.audit = a
+	}
 	defer l.conclude()
 	ofPush := append(rules.OfBooks(), rules.PushRequest, rules.Acknowledged)
 	pushes := t.Config.Sandbox.Push != nil && l.wants(ofPush...)

@@ -1,11 +1,9 @@
-// Package trials is the result of some trials that a group of checks shares. They run once, after the other checks,
-// and have an audit of their own.
+// Package trials is the result of some trials that a group of checks shares. They run once, after the other checks.
 package trials
 
 import (
 	"cmp"
 
-	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/text"
 )
@@ -34,9 +32,7 @@ type Result struct {
 	// Unproved is set if the config asks for a trial that did not come about.
 	Unproved string
 	Notices  []string
-
-	Audits []*audit.Audit
-	// Down is set if a failure has left the service so, which is then why the audits could not be closed.
+	// Down is set if a failure has left the service so.
 	Down bool
 }
 
@@ -48,14 +44,7 @@ func New() *Result {
 	}
 }
 
-// Describe adds to a report what the trials' audits have counted, and what could not be proved.
+// Describe adds to a report what the trials could not prove.
 func (r *Result) Describe(report *check.Report) {
 	report.Unproved, report.Notices = cmp.Or(report.Unproved, r.Unproved), text.Union(report.Notices, r.Notices)
-	for _, a := range r.Audits {
-		var own check.Report
-		a.Describe(&own)
-		if report.Books = check.AddBooks(report.Books, own.Books); !r.Down {
-			report.Unproved, report.Notices = cmp.Or(report.Unproved, own.Unproved), text.Union(report.Notices, own.Notices)
-		}
-	}
 }
