@@ -109,12 +109,9 @@ func (a *Audit) lateEffects(ctx context.Context) (int, error) {
 	return more, err
 }
 
-// askUnpaidEffects has the next look count the effects of the entries by which nothing was paid. A campaign's sweeps
-// leave that out, as it would double their cost.
-func askUnpaidEffects(entries []*Entry) {
-	for _, e := range entries {
-		e.Unpaid = e.Unpaid || e.Owed == Nothing && e.forbids != nil && e.declined == 0 && len(e.TransID) == target.TransIDLength
-	}
+// forbidsEffects reports whether nothing was paid by an entry, and the merchant had nothing to tell the payer.
+func (e *Entry) forbidsEffects() bool {
+	return e.Owed == Nothing && e.forbids != nil && e.declined == 0 && len(e.TransID) == target.TransIDLength
 }
 
 func (a *Audit) judgeUnpaidEffects(e *Entry) *Finding {

@@ -97,7 +97,7 @@ func (a *Audit) lookAgain(ctx context.Context, patience time.Duration) error {
 	for i, e := range entries {
 		now[i] = new(*e)
 	}
-	if err := a.skimAndLook(ctx, now); err != nil {
+	if err := a.Look(ctx, now...); err != nil {
 		return err
 	}
 	more, err := a.lateEffects(ctx)

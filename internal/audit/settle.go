@@ -220,11 +220,6 @@ func (a *Audit) CheckLosses(ctx context.Context, findings []Finding) error {
 
 // Look reads what the books hold for some entries now, and leaves them in the journal.
 func (a *Audit) Look(ctx context.Context, entries ...*Entry) error {
-	askUnpaidEffects(entries)
-	return a.skimAndLook(ctx, entries)
-}
-
-func (a *Audit) skimAndLook(ctx context.Context, entries []*Entry) error {
 	if err := a.look(ctx, a.Probe.Skim, entries); err != nil || !a.Probe.Skims(len(entries)) {
 		return err
 	}
@@ -248,6 +243,7 @@ func queriesOf(entries []*Entry) []books.Query {
 	queries := make([]books.Query, len(entries))
 	for i, e := range entries {
 		queries[i] = e.Query
+		queries[i].Unpaid = e.Unpaid || e.forbidsEffects()
 	}
 	return queries
 }

@@ -52,7 +52,7 @@ func (a *Audit) Sweep(ctx context.Context, meanwhile bool) (suspicious bool, err
 		a.startSkim(ctx, slices.Clone(a.pending[:ripe]))
 		return false, nil
 	}
-	if err := a.skimAndLook(ctx, a.pending[:ripe]); err != nil {
+	if err := a.Look(ctx, a.pending[:ripe]...); err != nil {
 		return false, err
 	}
 	return a.forgetRight(ripe), nil
