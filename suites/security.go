@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/c2bspec/c2bspec/internal/audit/cause"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
@@ -178,13 +179,17 @@ func baitCanary(t *merchanttest.T) {
 	base := strings.TrimSuffix(cmp.Or(t.Config.Canary.URL, server.URL), "/")
 	c.prove(t, base)
 	for _, op := range ops {
-		for i := 0; ; i++ {
-			p, token := t.NewPayment(), rand.Text()
-			requests := t.Dialect.(dialect.EntityWriter).WriteExternalEntities(p.Message(op), base+"/"+token)
-			requests[i].URL = t.Config.URL(op)
-			if c.baits[token] = t.DeliverAs(p, op, requests[i], dialect.Plain).Exchange; i == len(requests)-1 {
-				break
-			}
+		baits := func(p c2b.Payment, token string) []transport.Request {
+			return t.Dialect.(dialect.EntityWriter).WriteExternalEntities(p.Message(op), base+"/"+token)
+		}
+		for i := range baits(t.PlainPayment, "") {
+			token := rand.Text()
+			bait := &cause.Damage{Name: fmt.Sprintf("external entity %d in a %s", i+1, op), Write: func(p c2b.Payment) (transport.Request, error) {
+				req := baits(p, token)[i]
+				req.URL = t.Config.URL(op)
+				return req, nil
+			}}
+			c.baits[token] = t.Deliver(t.NewPayment(), op, dialect.Plain, bait).Exchange
 		}
 	}
 	c.baited = time.Now()

@@ -43,6 +43,20 @@ func TestNarrowColumnsAreNamedWithTheirWidths(t *testing.T) {
 		expectBroken("confirmation/buy-goods", "wire/name-length", "ledger/long-account")
 }
 
+func TestWhatEveryValidationDoesHasOneCause(t *testing.T) {
+	t.Parallel()
+	for fault, cause := range map[string]string{"credits-on-validation": "A validation is booked", "receipt-on-validation": "A validation has an effect"} {
+		t.Run(fault, func(t *testing.T) {
+			u := parallelUser(t)
+			u.merchant("soap", fault)
+			o := u.run(runWithSeed(1)...).expect(1, cause)
+			if strings.Count(o.brief(), "\n  cause ") != 1 {
+				t.Error(o.brief())
+			}
+		})
+	}
+}
+
 func TestASequenceIsShownAtItsShortest(t *testing.T) {
 	t.Parallel()
 	for fault, want := range map[string]struct {

@@ -255,6 +255,19 @@ func TestAWaiverForASumBehindAQueueCoversNoOtherName(t *testing.T) {
 	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "together, the samples")
 }
 
+// Behind a queue the run sends all of its payments again, and a bait for the canary has to be sent as a bait.
+func TestAWaiverHoldsForABalanceThatEachValidationMovesBehindAQueue(t *testing.T) {
+	u := parallelUser(t)
+	serve := func() {
+		u.target(u.newMerchant(merchant.Options{Faults: []string{"balance-on-validation"}, Queue: 25 * time.Millisecond}), "soap")
+	}
+	only := []string{"--only", "ledger/balance,security/external-entity"}
+	serve()
+	u.waiveAll(false, only...).expect(1, "a validation alone")
+	serve()
+	u.run(gateWithSeed(2, only...)...).expect(0)
+}
+
 // Its queue may take a repeat in before it has booked the first delivery, and then does no harm.
 func TestAWaiverHoldsForARepeatThatAQueueMayOvertake(t *testing.T) {
 	u := parallelUser(t)

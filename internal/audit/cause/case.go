@@ -75,6 +75,14 @@ func (c Case) Message(p c2b.Payment, op c2b.Operation) (c2b.Message, dialect.For
 	return m, c.Form | d.Form
 }
 
+// Request is Message in writing.
+func (c Case) Request(p c2b.Payment, op c2b.Operation, write func(c2b.Message, dialect.Form) transport.Request) (transport.Request, error) {
+	if n := len(c.Damages); n > 0 && c.Damages[n-1].Write != nil {
+		return c.Damages[n-1].Write(p)
+	}
+	return write(c.Message(p, op)), nil
+}
+
 func (c Case) clone() Case {
 	c.Names, c.Calls, c.Damages = slices.Clone(c.Names), slices.Clone(c.Calls), slices.Clone(c.Damages)
 	c.Others = slices.Clone(c.Others)

@@ -5,6 +5,7 @@
 package cause
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
@@ -114,7 +115,9 @@ type inquiry struct {
 // an error. The failures are in the order in which their checks ran.
 func (s Space) Explain(failures []*Failure, lab Lab) ([]*Failure, error) {
 	q := &inquiry{Space: s, lab: lab, failures: failures, results: map[string]Result{}}
-	err := q.excuseEarlyBookings()
+	err := cmp.Or(q.excuseEarlyBookings(),
+		q.blameEveryValidation(bookedOnValidation, "A validation is booked, though nothing has been paid yet."),
+		q.blameEveryValidation(effectOnValidation, "A validation has an effect, though nothing has been paid yet."))
 	for _, f := range q.failures {
 		if f.Root == nil && f.Control != nil && f.Control != f && f.Control.Root == nil {
 			f.Root = f.Control

@@ -273,13 +273,10 @@ func (h *history) call(ctx context.Context, c Case, i int, payments []*Played) e
 }
 
 func (h *history) request(c Case, p c2b.Payment, op c2b.Operation) (transport.Request, error) {
-	if n := len(c.Damages); n > 0 && c.Damages[n-1].Write != nil {
-		return c.Damages[n-1].Write(p)
-	}
 	if h.Write != nil {
-		return h.Write(c.Message(p, op)), nil
+		return c.Request(p, op, h.Write)
 	}
-	return h.Audit.Request(c.Message(p, op)), nil
+	return c.Request(p, op, h.Audit.Request)
 }
 
 func (h *history) abandon(ctx context.Context, requests []transport.Request) []*transport.Exchange {

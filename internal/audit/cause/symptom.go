@@ -23,6 +23,8 @@ var (
 	bookedOnValidation = ofMoney(&oracle.ValidationAlone, check.Unpaid)
 	afterEarlyBooking  = []string{doubled, ofMoney(&oracle.BookedOnce, check.Misbooked)}
 
+	effectOnValidation = ofMoney(&oracle.ValidationAlone, check.WrongEffects)
+
 	// ofBookings is the wrong money that only a payment which is booked can have.
 	ofBookings = []check.Money{check.Doubled, check.Misbooked, check.Misdirected, check.WrongEffects}
 )

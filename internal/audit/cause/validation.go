@@ -63,6 +63,26 @@ func (q *inquiry) excuseEarlyBookings() error {
 	return err
 }
 
+// blameEveryValidation makes one failure of those with a symptom that the plain validation has every time. A plain payment
+// is no control for them, since its confirmation makes the booking and the effects due.
+func (q *inquiry) blameEveryValidation(symptom, cause string) error {
+	early := q.standing(func(f *Failure) bool { return f.Symptom == symptom })
+	i := slices.IndexFunc(early, func(f *Failure) bool { return f.Check.ID == oracle.ValidationAlone.ID && len(q.differences(f.Case)) == 0 })
+	if i < 0 {
+		return nil
+	}
+	root := early[i]
+	err := q.run(copies(root.Case, root, manyCopies))
+	if shown, _ := q.tally(root.Case, root, manyCopies); shown < manyCopies {
+		return err
+	}
+	for _, f := range slices.Delete(early, i, i+1) {
+		f.Root = root
+	}
+	root.Control, root.Evidence.Cause = root, cause
+	return err
+}
+
 // rejectable gives a payment for each of a few reasons for which the merchant is known to reject one.
 func (s Space) rejectable() (all []Case) {
 	for _, spoil := range []func(c *Case){

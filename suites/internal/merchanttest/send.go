@@ -64,14 +64,11 @@ func (t *T) Pays(p c2b.Payment, form dialect.Form) {
 	}
 }
 
-// Deliver makes one callback of a payment. Of some damages, the last spoils it: see cause.Case.
+// Deliver makes one callback of a payment. Of some damages, the last spoils it: see cause.Case. It makes sure that the
+// merchant has survived any request that could have hurt it.
 func (t *T) Deliver(p c2b.Payment, op c2b.Operation, form dialect.Form, damages ...*cause.Damage) *Delivery {
-	return t.DeliverAs(p, op, t.Request(cause.Case{Form: form, Damages: damages}.Message(p, op)), form, damages...)
-}
-
-// DeliverAs is Deliver for a request that is written already. It makes sure that the merchant has survived any
-// that could have hurt it.
-func (t *T) DeliverAs(p c2b.Payment, op c2b.Operation, req transport.Request, form dialect.Form, damages ...*cause.Damage) *Delivery {
+	req, err := cause.Case{Form: form, Damages: damages}.Request(p, op, t.Request)
+	t.Must(err)
 	r := t.record(p, op, form, damages)
 	d := t.send(r, op, req)
 	if !d.Exchange.Answered() || d.Request.Class > c2b.Unusual || d.Exchange.Response.Status >= http.StatusInternalServerError {
