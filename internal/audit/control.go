@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
@@ -83,8 +84,28 @@ func (a *Audit) AwaitBooked(ctx context.Context, e *Entry) (bool, error) {
 	if a.queued {
 		patience = 3 * a.grace()
 	}
+	// If the merchant is known to lose payments, each would cost all that. The one before shows that the queue has come this far.
+	if before := a.confirmedBefore(e); a.queued && a.lostForGood && before != nil {
+		_, err := a.poll(ctx, e.Last, patience, func() (bool, error) {
+			err := a.Look(ctx, before, e)
+			return len(before.Rows)+len(e.Rows) > 0, err
+		})
+		if patience = time.Since(e.Last) + a.settle; err != nil {
+			return false, err
+		}
+	}
 	_, err := a.await(ctx, e, patience)
 	return len(e.Rows) > 0, err
+}
+
+// confirmedBefore gives the last pending entry before one that is owed a booking, or nil.
+func (a *Audit) confirmedBefore(e *Entry) *Entry {
+	for _, other := range slices.Backward(a.pending) {
+		if other.Owed == Once && other.First.Before(e.First) {
+			return other
+		}
+	}
+	return nil
 }
 
 // await polls until an entry has rows. It gives the longest time after its delivery at which it had none.
