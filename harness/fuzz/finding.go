@@ -161,7 +161,7 @@ func (c *campaign) record(t *trial, s symptom, number int64, suspects ...corpusf
 	} else if f != nil {
 		saved.Cause += ", as a " + string(s.Level)
 	}
-	if len(suspects) > 0 {
+	if saved.Accounts = c.accountsBehind(t, s); len(suspects) > 0 {
 		saved.Cause, saved.Suspects = saved.Cause+unconfirmed, suspects[1:]
 	}
 	f, err := c.describe(saved, t, s, number)

@@ -110,6 +110,8 @@ func (s *sender) sendCopies(ctx context.Context, t *trial, name string, hurried 
 			return err
 		} else if !last.Exchange.Delivered() {
 			return untested("the service went down while it was sent again")
+		} else if hasThrottled(last) {
+			return errThrottled
 		}
 		group = append(group, last.all()...)
 	}
@@ -160,10 +162,25 @@ func (s *sender) settleFor(ctx context.Context, t *trial, saved *corpusfile.Find
 	return err
 }
 
+// accountsBehind gives the accounts that the config has to list for a symptom to show. Any other may pass for suspense.
+func (c *campaign) accountsBehind(t *trial, s symptom) []string {
+	const most = 20
+	if !slices.Contains([]check.Money{check.Unbalanced, check.Misdirected, check.WrongEffects}, s.Money) || !c.Facts.Knows("accounts.valid") || c.Facts.Orders != nil {
+		return nil
+	}
+	valid := c.Facts.Accounts.Valid
+	accounts := slices.Clone(valid[:min(len(valid), most)])
+	if own := c.Facts.Listed(t.Request.Get(c2b.BillRefNumber)); own != "" && !slices.Contains(accounts, own) {
+		accounts = append(accounts, own)
+	}
+	return accounts
+}
+
 // blindSpot says why a finding that did not show may be there all the same.
 func (s *sender) blindSpot(saved *corpusfile.Finding) error {
 	op := c2b.Operation(saved.Input.Operation)
 	onlyInBooks := inBooks(saved.Symptom) || saved.Symptom == oracle.NeverAccepted.ID && op == c2b.Confirmation
+	unlisted := slices.IndexFunc(saved.Accounts, func(account string) bool { return s.Facts.Listed(account) == "" })
 	switch {
 	case strings.HasSuffix(saved.Symptom, byChance):
 		return untested("its input was never seen to show it twice, so one try cannot show it fixed; run `c2bspec run` and `c2bspec fuzz` again")
@@ -173,6 +190,8 @@ func (s *sender) blindSpot(saved *corpusfile.Finding) error {
 		return untested("the config lacks the probe that showed it")
 	case ofBalance(saved.Symptom) && (!s.Probe.HasBalances() || s.audit.BalanceDoubt() != ""):
 		return untested(cmp.Or(s.audit.BalanceDoubt(), "the config lacks the probe that showed it"))
+	case unlisted >= 0:
+		return untested(fmt.Sprintf("accounts.valid no longer lists %q, which it may take to show", saved.Accounts[unlisted]))
 	case s.Broken(op) != nil:
 		return untested("even the plain " + string(op) + " fails")
 	case onlyInBooks && s.Probe == nil:

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
@@ -19,6 +20,8 @@ type effects struct {
 	due, rows int
 	// inSuspense is the most that money in suspense has had, for one delivery.
 	inSuspense int
+	// fade is set once the control's have been seen to go away, while another payment lacked some.
+	fade bool
 }
 
 // awaitFirstEffect finds out whether effects come later than the config says.
@@ -50,8 +53,11 @@ func (a *Audit) maybeInSuspense(e *Entry) bool {
 
 // EffectsDoubt says why the effects probe can show nothing, or gives "".
 func (a *Audit) EffectsDoubt() string {
-	if a.Probe.HasEffects() && a.effects.known && a.effects.due == 0 {
+	switch {
+	case a.Probe.HasEffects() && a.effects.known && a.effects.due == 0:
 		return "the effects probe counted none for a plain payment; make it count what a payment sets off, or take it out of the config"
+	case a.effects.fade:
+		return "effects went out of the probe's sight before they could be counted; make it count those that were sent too, and not only those that wait"
 	}
 	return ""
 }
@@ -63,10 +69,13 @@ func (a *Audit) dueEffects(e *Entry) (least, most int) {
 	if due%a.effects.rows == 0 {
 		forEachRow = due / a.effects.rows * len(e.Rows)
 	}
+	least, most = min(due, forEachRow), max(due, forEachRow)
 	if a.maybeInSuspense(e) {
-		return 0, max(due, forEachRow, a.effects.inSuspense) + e.declined + e.spareEffects
+		least, most = 0, max(most, a.effects.inSuspense)
+	} else if a.effects.fade {
+		least = 0
 	}
-	return min(due, forEachRow), max(due, forEachRow) + e.declined + e.spareEffects
+	return least, most + e.declined + e.spareEffects
 }
 
 // awaitsEffects reports whether a booked entry has fewer effects than it is due, so far.
@@ -94,13 +103,28 @@ func (a *Audit) judgeEffects(e *Entry) *Finding {
 	return f
 }
 
+// controlNow gives the control as the books have it now, and leaves the journal as it is.
+func (a *Audit) controlNow(ctx context.Context) (*Entry, error) {
+	now := new(*a.reference)
+	return now, a.Look(ctx, now)
+}
+
+// noteFading finds out whether some entries lack effects only because the probe has stopped showing them.
+func (a *Audit) noteFading(ctx context.Context, entries []*Entry) error {
+	if !slices.ContainsFunc(entries, a.awaitsEffects) {
+		return nil
+	}
+	now, err := a.controlNow(ctx)
+	a.effects.fade = err == nil && len(now.Rows) > 0 && now.effects < a.effects.due
+	return err
+}
+
 // lateEffects gives how many more effects the control has had since it settled, such as a statement that follows a receipt.
 func (a *Audit) lateEffects(ctx context.Context) (int, error) {
 	if !a.effects.known {
 		return 0, nil
 	}
-	now := new(*a.reference)
-	err := a.Look(ctx, now)
+	now, err := a.controlNow(ctx)
 	more := max(now.effects-a.effects.due, 0)
 	if more > 0 && a.effects.due > 0 {
 		a.notice("A plain payment had %s after ledger.settle, and %d later. If the later ones are not due, every payment has too many; "+

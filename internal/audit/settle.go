@@ -155,6 +155,9 @@ func (a *Audit) awaitSettled(ctx context.Context, entries []*Entry, control *Ent
 		if err = sys.Sleep(ctx, d); err == nil {
 			err = a.Look(ctx, entries...)
 		}
+		if err == nil {
+			err = a.noteFading(ctx, entries)
+		}
 		return slices.DeleteFunc(slices.Clone(entries), func(e *Entry) bool { return !e.missing() && !a.awaitsEffects(e) }), err
 	}
 	missing, err := lookAfter(time.Until(last.Add(a.settle)), entries)

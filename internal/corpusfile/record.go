@@ -33,6 +33,8 @@ type Finding struct {
 	Suspects []Input `json:"suspects,omitempty"`
 	// Witnesses are other inputs that a campaign counted under it, which may have had a fault of their own.
 	Witnesses []Input `json:"witnesses,omitempty"`
+	// Accounts are some that the config listed, if the fault could not show without them.
+	Accounts []string `json:"accounts,omitempty"`
 	// After is set if the input was right at first, or may be at a merchant that has only just started.
 	After *After `json:"after,omitempty"`
 	// Report is the finding as report.json has it.

@@ -120,6 +120,22 @@ func TestARunJudgesTimesAndEffectsAgainAtTheEnd(t *testing.T) {
 	}
 }
 
+func TestAnOutboxThatIsEmptiedTooSoonGivesNoVerdict(t *testing.T) {
+	u := parallelUser(t)
+	m := u.newMerchant(merchant.Options{})
+	var confirmed atomic.Int64
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/confirm" {
+			confirmed.Add(1)
+		} else if r.URL.Path == "/ledger/effects" && confirmed.Load() > 200 {
+			fmt.Fprint(w, 0)
+			return
+		}
+		m.ServeHTTP(w, r)
+	}), "daraja")
+	u.run("fuzz", "--duration", "3s", "--rate", "300").expect(2, "count those that were sent too").expectFindings()
+}
+
 func TestARunReadsItsSumsAgainAtTheEnd(t *testing.T) {
 	t.Parallel()
 	for wrong, rule := range map[string]string{"/ledger/balance": "ledger/balance", "/ledger/count": "ledger/no-blank-rows"} {

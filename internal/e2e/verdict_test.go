@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"encoding/pem"
 	"fmt"
+	"io"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -199,6 +200,48 @@ func TestReplayCallsNothingFixedThatItsConfigCannotSee(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestReplayCallsNoBalanceFixedThatItNoLongerReads(t *testing.T) {
+	u := parallelUser(t)
+	u.skewed(merchant.Options{}, func(s *skewed, f map[string]string, repeat bool) bool {
+		if !repeat && f["BillRefNumber"] == "ACC-1002" {
+			s.credit(f, -1)
+		}
+		return true
+	})
+	u.fuzz(1000).expect(1)
+	u.editConfig(`, ACC-1002`, "")
+	u.run("replay").expect(2, `no longer lists "ACC-1002"`)
+}
+
+func TestReplayAccusesNobodyOfARateLimit(t *testing.T) {
+	u := parallelUser(t)
+	u.fuzzTarget("daraja", "loses-till-payments")
+	u.fuzz(800).expect(1)
+	m := u.newMerchant(merchant.Options{})
+	var confirmed atomic.Int64
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/confirm" && confirmed.Add(1) == 20 {
+			w.WriteHeader(http.StatusTooManyRequests)
+			return
+		}
+		m.ServeHTTP(w, r)
+	}), "daraja")
+	u.run("replay").expect(2, "HTTP 429; lift the limit")
+}
+
+func TestATillMayAcceptAnyAccount(t *testing.T) {
+	u := parallelUser(t)
+	m := u.newMerchant(merchant.Options{})
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if body := peek(r); r.URL.Path == "/validate" && strings.Contains(body, `"4123456"`) {
+			body = strings.ReplaceAll(body, "NOPE-0000", "ACC-1001")
+			r.Body, r.ContentLength = io.NopCloser(strings.NewReader(body)), int64(len(body))
+		}
+		m.ServeHTTP(w, r)
+	}), "daraja")
+	u.fuzz(3000).expect(0).expectFindings()
 }
 
 func TestARateLimitInABurstAccusesNobody(t *testing.T) {

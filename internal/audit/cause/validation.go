@@ -67,7 +67,9 @@ func (q *inquiry) excuseEarlyBookings() error {
 // is no control for them, since its confirmation makes the booking and the effects due.
 func (q *inquiry) blameEveryValidation(symptom, cause string) error {
 	early := q.standing(func(f *Failure) bool { return f.Symptom == symptom })
-	i := slices.IndexFunc(early, func(f *Failure) bool { return f.Check.ID == oracle.ValidationAlone.ID && len(q.differences(f.Case)) == 0 })
+	i := slices.IndexFunc(early, func(f *Failure) bool {
+		return f.Check.ID == oracle.ValidationAlone.ID && len(q.differences(f.Case)) == 0
+	})
 	if i < 0 {
 		return nil
 	}

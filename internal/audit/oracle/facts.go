@@ -138,7 +138,8 @@ func (f Facts) Expect(m c2b.Message) (e Expectation) {
 	named := slices.Contains(f.Blocked.Name, m.Get(c2b.FirstName)) && slices.Contains(f.Blocked.Name, m.Get(c2b.LastName))
 
 	cause(c2b.InvalidMSISDN, slices.Contains(f.Blocked.MSISDN, msisdn), f.hidesBlockedMSISDN(msisdn))
-	cause(c2b.InvalidAccount, slices.Contains(f.Accounts.Unknown, account),
+	// The config does not say whether the accounts apply at another of the merchant's short codes: a till may take any.
+	cause(c2b.InvalidAccount, slices.Contains(f.Accounts.Unknown, account) && !slices.Contains(f.ShortCodes[1:], shortCode),
 		!slices.Contains(f.Accounts.Valid, account) && !f.Orders.awaits(account, amount) || shortCode != f.ShortCodes[0])
 	cause(c2b.InvalidAmount, outside, amount < f.Least || amount > f.Most || f.Orders.Number(account) != "" && !f.Orders.awaits(account, amount))
 	cause(c2b.InvalidKYC, named, f.nearBlockedName(m.Fields))
