@@ -46,8 +46,19 @@ func Merge(shards []*reports.Report) (*reports.Report, error) {
 		m.Notices = text.Union(m.Notices, []string{"The URLs have query values that the reports mask, so those were not compared. Make sure that every run had the same target."})
 	}
 	m.Notices = append(m.Notices, fmt.Sprintf(joins+"%d runs. Their rates are added, as they are taken to have run side by side.", len(m.Load.Runs)))
+	if !overlap(shards) {
+		m.Notices = text.Union(m.Notices, []string{"By their own clocks, one run ended before another began. If so, the merchant never had the sum of their rates."})
+	}
 	check.Conclude(m.Report)
 	return m.Report, nil
+}
+
+// overlap reports whether all runs were under way at one instant.
+func overlap(shards []*reports.Report) bool {
+	last := slices.MaxFunc(shards, func(a, b *reports.Report) int { return a.Started.Compare(b.Started) })
+	return !slices.ContainsFunc(shards, func(shard *reports.Report) bool {
+		return check.Milliseconds(last.Started.Sub(shard.Started)) > shard.DurationMS
+	})
 }
 
 // merger is a merged report in the making. Until judgeAnew, its Checks are the worst result of each ID.

@@ -93,6 +93,16 @@ func TestMergeAddsUpTheBooks(t *testing.T) {
 	}
 }
 
+func TestMergeSaysWhenRunsDidNotOverlap(t *testing.T) {
+	first := saved(t, sound(1), func(r *check.Report) { r.DurationMS = 5000 })
+	for after, said := range map[time.Duration]bool{time.Second: false, time.Minute: true} {
+		second := saved(t, sound(2), func(r *check.Report) { r.Started, r.DurationMS = first.Started.Add(after), 5000 })
+		if notices := strings.Join(merge(t, second, first).Notices, " "); strings.Contains(notices, "ended before another began") != said {
+			t.Errorf("%s later: %s", after, notices)
+		}
+	}
+}
+
 func TestMergeRefuses(t *testing.T) {
 	a, b, c := saved(t, sound(1), unchanged), saved(t, sound(2), unchanged), saved(t, sound(3), unchanged)
 	copied, unlisted := *a, merge(t, a, b)

@@ -229,6 +229,9 @@ func (a *Audit) blindSpots() (unseen []string) {
 	if !a.Probe.CanCount() {
 		unseen = append(unseen, "rows under other TransIDs")
 	}
+	if a.count.loose {
+		unseen = append(unseen, "rows beyond the sample (the count cannot cover payments that are split)")
+	}
 	if a.past.partial && (!a.Probe.CanCount() || a.options.KeepsChanges) {
 		unseen = append(unseen, "late changes to bookings beyond a sample")
 	}

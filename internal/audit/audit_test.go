@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"math/rand/v2"
+	"strings"
 	"testing"
 	"time"
 
@@ -150,6 +151,17 @@ func TestTheCountCoversWhatTheSampleDoesNot(t *testing.T) {
 		}
 		if got != want {
 			t.Errorf("%d rows: %q, want %q", now, got, want)
+		}
+	}
+}
+
+func TestTheCountClaimsNothingOfSplitPaymentsBeyondTheSample(t *testing.T) {
+	for _, c := range []count{{mostRows: 1, unseenDue: 6}, {mostRows: 2}, {mostRows: 2, unseenDue: 6, loose: true}} {
+		a := offline()
+		a.Probe = books.New(config.Ledger{URL: "unused", CountURL: "unused"}, transport.Client{}, nil)
+		a.count = count{now: 4 + c.unseenDue, seen: 4, unseenDue: c.unseenDue, mostRows: c.mostRows}
+		if f := must(a.reconcileCount()); f != nil || strings.Contains(strings.Join(a.blindSpots(), ""), "beyond the sample") != c.loose {
+			t.Errorf("%+v: %+v, not checked: %q", c, f, a.blindSpots())
 		}
 	}
 }

@@ -31,6 +31,8 @@ type count struct {
 	unseenDue, unseenOptional int64
 	// mostRows is the most rows over which a sound booking was spread.
 	mostRows int64
+	// loose is set once payments that may have several rows went unseen. A row too many or too few can hide among those.
+	loose bool
 }
 
 func (c *count) unusable(doubt string) { c.doubt = cmp.Or(c.doubt, doubt) }
@@ -180,7 +182,7 @@ func (a *Audit) reconcileCount() (*Finding, error) {
 	if !a.Probe.CanCount() || c.doubt != "" {
 		return nil, nil
 	}
-	a.count = count{open: true, before: c.now, mostRows: c.mostRows}
+	a.count = count{open: true, before: c.now, mostRows: c.mostRows, loose: c.loose || c.unseenDue > 0 && c.mostRows > 1}
 	least, most := c.bounds()
 	finding := func(rule *check.Check, money check.Money, n, expected int64, found string) *Finding {
 		return &Finding{Count: n, Finding: oracle.Finding{

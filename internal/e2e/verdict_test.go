@@ -205,8 +205,8 @@ func TestReplayCallsNothingFixedThatItsConfigCannotSee(t *testing.T) {
 func TestReplayCallsNoBalanceFixedThatItNoLongerReads(t *testing.T) {
 	u := parallelUser(t)
 	u.skewed(merchant.Options{}, func(s *skewed, f map[string]string, repeat bool) bool {
-		if !repeat && f["BillRefNumber"] == "ACC-1002" {
-			s.credit(f, -1)
+		if repeat && f["BillRefNumber"] == "ACC-1002" {
+			s.credit(f, 1)
 		}
 		return true
 	})
