@@ -73,7 +73,9 @@ func sendGentleLoad(t *merchanttest.T, op c2b.Operation) {
 	if t.Must(t.Context().Err()); report.Load == nil {
 		t.Must(errors.New(report.Error))
 	}
-	t.Load = report
+	if t.Load = report; op != c2b.Validation && report.Unproved != "" {
+		t.Unproved(report.Unproved)
+	}
 	for _, notice := range report.Notices {
 		if notice != audit.NoProbe {
 			t.Notice(notice)

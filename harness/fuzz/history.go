@@ -52,7 +52,7 @@ func (s *sender) damage(in corpusfile.Input) *cause.Damage {
 	in.History = nil
 	return &cause.Damage{Name: in.Changes(), Source: in, Write: func(p c2b.Payment) (transport.Request, error) {
 		req, err := s.build(in, p)
-		if err == nil && !keepsTransID(s.ClassifyBy(s.oracle, c2b.Operation(in.Operation), req), p.TransID) {
+		if err == nil && !keepsTransID(s.ClassifyBy(s.oracle, c2b.Operation(in.Operation), req), req.Body, p.TransID) {
 			err = errUnsendable
 		}
 		return req, err

@@ -1,6 +1,7 @@
 package fuzz
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"maps"
@@ -125,10 +126,11 @@ func (s *sender) build(in corpusfile.Input, p c2b.Payment) (transport.Request, e
 	return req, nil
 }
 
-// keepsTransID reports whether a request has its fresh TransID, or plainly none.
-func keepsTransID(request oracle.Request, transID string) bool {
+// keepsTransID reports whether a request has its fresh TransID, or plainly none. A parser may stop at markup within one.
+func keepsTransID(request oracle.Request, body []byte, transID string) bool {
 	id := request.Get(c2b.TransID)
-	return id == transID || id == "" && !request.Opaque
+	parted := request.Class > c2b.Unusual && bytes.Contains(body, []byte(c2b.TransID)) && !bytes.Contains(body, []byte(transID))
+	return id == transID && !parted || id == "" && !request.Opaque
 }
 
 // withOrder makes the order that an input pays, for the amount that it pays.
@@ -175,7 +177,7 @@ func (s *sender) sendOne(ctx context.Context, in corpusfile.Input) (*trial, erro
 		return nil, err
 	}
 	request := s.ClassifyBy(s.oracle, c2b.Operation(in.Operation), req)
-	if !keepsTransID(request, p.TransID) {
+	if !keepsTransID(request, req.Body, p.TransID) {
 		return nil, errUnsendable
 	}
 	if err := s.limiter.Wait(ctx); err != nil {

@@ -1,6 +1,7 @@
 package load
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -41,6 +42,9 @@ func searchCapacity(ctx context.Context, t *target.Target, a *audit.Audit, plan 
 		}
 		step := check.Step{Offered: plan.Rate, Rate: o.Load.Rate, P99MS: o.Load.P99MS, Status: check.Pass}
 		if worst := slices.MinFunc(o.Results, worseFirst); worst.Status == check.Pass || worst.Status == check.Skipped {
+			if best != nil {
+				o.Unproved = cmp.Or(o.Unproved, best.Unproved)
+			}
 			best, search.Rate = o, plan.Rate
 		} else {
 			step.Status, tooMuch, search.Limit = worst.Status, plan.Rate, limit(plan.Rate, worst)

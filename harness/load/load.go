@@ -99,12 +99,14 @@ type outcome struct {
 	Notices []string
 	// Incomplete is set when the run ended before its time.
 	Incomplete bool
+	// Unproved says why there can be no pass, or is empty.
+	Unproved string
 }
 
 // describe puts the outcome into a report.
 func (o *outcome) describe(r *check.Report) {
 	r.Load, r.Checks, r.Notices = &o.Load, o.Results, append(r.Notices, o.Notices...)
-	r.Incomplete = o.Incomplete
+	r.Incomplete, r.Unproved = o.Incomplete, cmp.Or(r.Unproved, o.Unproved)
 }
 
 // engine is one run.
@@ -246,6 +248,10 @@ func (e *engine) outcome(elapsed time.Duration, cause error) *outcome {
 	if n := e.tally.droppedIdle.Load(); n > 0 && !e.tally.endedSilent() {
 		o.Notices = append(o.Notices, fmt.Sprintf("The merchant closed a kept-alive connection without saying so. That cost %s, which the figures "+
 			"leave out. Every later one had a connection of its own.", text.Count(int(n), "request")))
+	}
+	if n := e.tally.droppedInDoubt.Load(); n > 0 {
+		o.Unproved = fmt.Sprintf("the merchant hung up on %s too late for a connection that it had closed while idle, so a worker may have died with them. "+
+			"`c2bspec load --new-connections` leaves no doubt", text.Count(int(n), "confirmation"))
 	}
 	return o
 }

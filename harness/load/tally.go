@@ -42,7 +42,10 @@ func (s sample) rule() string {
 // tally gathers a run. Its size depends on the run's length only by one entry a second.
 type tally struct {
 	// droppedIdle counts the requests that found a kept-alive connection closed unannounced.
-	droppedIdle atomic.Int64
+	// droppedInDoubt counts the confirmations among them that the merchant may well have read.
+	droppedIdle, droppedInDoubt atomic.Int64
+	// keepsAlive is set once a connection has had a second reply.
+	keepsAlive atomic.Bool
 
 	mu               sync.Mutex
 	counts           check.Load

@@ -25,6 +25,8 @@ const (
 	maxReserved = 512
 	// hangUpTime is the longest that a server takes to close a connection that it is done with, beyond a round trip.
 	hangUpTime = 200 * time.Millisecond
+	// crossingTime is the like for one that keeps its connections, and has only happened to close one as a request came.
+	crossingTime = 20 * time.Millisecond
 )
 
 // template is one payment, written and classified once for each of the plan's operations.
@@ -192,18 +194,25 @@ func (w *worker) send(p *prepared, transID string, due time.Time, arrival bool) 
 		return nil, err
 	case ex.Failure == transport.Closed && ex.Reused:
 		// The merchant may have hung up before we wrote. From now on there can be no such doubt.
-		if !w.wasHeld(ex, request.Op, done) {
-			w.tally.droppedIdle.Add(1)
+		if held := w.held(ex, done); held <= hangUpTime+w.Plain[request.Op].Exchange.Elapsed {
+			if w.tally.droppedIdle.Add(1); request.Op == c2b.Confirmation && held > crossingTime+w.conn.Dialled && w.tally.keepsAlive.Load() {
+				w.tally.droppedInDoubt.Add(1)
+			}
 			return nil, nil
 		}
+	case ex.Reused && ex.Answered() && !w.tally.keepsAlive.Load():
+		w.tally.keepsAlive.Store(true)
 	}
 	w.count(j, due, done, arrival)
 	return j, nil
 }
 
-// wasHeld reports whether the merchant must have read a request before it hung up.
-func (w *worker) wasHeld(ex *transport.Exchange, op c2b.Operation, done time.Time) bool {
-	return ex.Orderly && ex.Elapsed-w.pauses.within(done.Add(-ex.Elapsed), done) > hangUpTime+w.Plain[op].Exchange.Elapsed
+// held gives how long the merchant may have had a request before it hung up. A reset says that it never read it.
+func (w *worker) held(ex *transport.Exchange, done time.Time) time.Duration {
+	if !ex.Orderly {
+		return 0
+	}
+	return ex.Elapsed - w.pauses.within(done.Add(-ex.Elapsed), done)
 }
 
 // overwrite gives a field of the request another value of the same length.

@@ -74,6 +74,7 @@ type Audit struct {
 
 	// reference is the control that shows how balances move, and how many effects are due.
 	reference *Entry
+	reserve   reserve
 	// tellsApart is set once it is known that the merchant does not credit whatever is typed to a listed account.
 	tellsApart bool
 	// vouched has the pairs of another short code and an account that the merchant knows there.
@@ -155,13 +156,14 @@ func (a *Audit) Sample(e Entry, limit int) {
 	kept := int(min(a.offered-1, int64(limit)))
 	if kept < limit {
 		a.pending = append(a.pending, new(e))
-	} else if i := a.random.Int64N(a.offered); i < int64(limit) {
-		dropped := a.pending[len(a.pending)-limit+int(i)]
-		a.forgetUnseen(dropped)
-		*dropped = e
-	} else {
-		a.forgetUnseen(&e)
+		return
 	}
+	if i := a.random.Int64N(a.offered); i < int64(limit) {
+		dropped := a.pending[len(a.pending)-limit+int(i)]
+		*dropped, e = e, *dropped
+	}
+	a.forgetUnseen(&e)
+	a.reserve.add(&e)
 }
 
 // Capacity gives about as many entries as the probe can look up in some time.
@@ -266,6 +268,10 @@ func (a *Audit) Describe(r *check.Report) {
 		r.Unproved = cmp.Or(r.Unproved, "the probe never saw a booking")
 	}
 	r.Notices = text.Union(r.Notices, a.doubts())
+	if usual := max(a.effects.due, a.effects.latest); usual > 0 && a.effects.inSuspense > usual {
+		r.Notices = append(r.Notices, fmt.Sprintf("A payment to suspense or to a till had %d effects, and a plain one %d. That passes, since you may alert "+
+			"your staff too. Make sure that the payer gets only one receipt.", a.effects.inSuspense, usual))
+	}
 }
 
 // doubts says which sums can no longer show anything.

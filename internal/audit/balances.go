@@ -190,7 +190,6 @@ type imbalance struct {
 // waits, for as long as each wait moves them. If it follows them, it first looks in the past for rows that have taken a
 // balance with them, as when money is moved on from suspense.
 func (a *Audit) weigh(ctx context.Context, follow bool) (wrong imbalance, err error) {
-	const mostFollowed = 20
 	names := slices.Sorted(maps.Keys(a.balances.accounts))
 	var now []books.Booking
 	for round, last := 0, (imbalance{}); ; round, last = round+1, wrong {

@@ -109,13 +109,13 @@ func (a *Audit) proveCount(ctx context.Context) error {
 	return nil
 }
 
-// surplus gives the number of new rows that no TransID finds, before any entry has been closed.
+// surplus gives the number of new rows that no TransID finds.
 func (a *Audit) surplus(ctx context.Context) (int64, error) {
 	if err := a.Look(ctx, a.pending...); err != nil {
 		return 0, err
 	}
 	now, err := a.Probe.Count(ctx)
-	return int64(now) - a.count.before - a.pendingRows(), err
+	return int64(now) - a.count.before - a.count.seen - a.pendingRows(), err
 }
 
 func (a *Audit) pendingRows() (n int64) {

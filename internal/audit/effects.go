@@ -9,6 +9,7 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/sys"
 	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/internal/text"
 )
@@ -20,6 +21,8 @@ type effects struct {
 	due, rows int
 	// inSuspense is the most that money in suspense has had, for one delivery.
 	inSuspense int
+	// latest is the most that the control has had since, as when a statement follows the receipt.
+	latest int
 	// fade is set once the control's have been seen to go away, while another payment lacked some.
 	fade bool
 }
@@ -75,7 +78,7 @@ func (a *Audit) dueEffects(e *Entry) (least, most int) {
 	} else if a.effects.fade {
 		least = 0
 	}
-	return least, most + e.declined + e.spareEffects
+	return least, most + max(a.effects.latest-due, 0) + e.declined + e.spareEffects
 }
 
 // awaitsEffects reports whether a booked entry has fewer effects than it is due, so far.
@@ -119,18 +122,44 @@ func (a *Audit) noteFading(ctx context.Context, entries []*Entry) error {
 	return err
 }
 
-// lateEffects gives how many more effects the control has had since it settled, such as a statement that follows a receipt.
-func (a *Audit) lateEffects(ctx context.Context) (int, error) {
-	if !a.effects.known {
-		return 0, nil
+// learnLateEffects reports whether the control has had more effects since it was last read.
+func (a *Audit) learnLateEffects(ctx context.Context) (more bool, err error) {
+	if !a.effects.known || a.effects.due == 0 {
+		return false, nil
 	}
 	now, err := a.controlNow(ctx)
-	more := max(now.effects-a.effects.due, 0)
-	if more > 0 && a.effects.due > 0 {
+	if more = now.effects > max(a.effects.due, a.effects.latest); more {
+		a.effects.latest = now.effects
 		a.notice("A plain payment had %s after ledger.settle, and %d later. If the later ones are not due, every payment has too many; "+
 			"if they are, set ledger.settle above their delay.", text.Count(a.effects.due, "effect"), now.effects)
 	}
 	return more, err
+}
+
+// awaitLateEffects holds the entries that have too many effects to the control at their age. If that has had more too, it
+// lets them reach its own age, so that a second receipt cannot pass for a statement that is still to come.
+func (a *Audit) awaitLateEffects(ctx context.Context, entries []*Entry) error {
+	over := slices.DeleteFunc(slices.Clone(entries), func(e *Entry) bool {
+		if len(e.Rows) == 0 || e.Owed != Once {
+			return true
+		}
+		f := a.judgeEffects(e)
+		return f == nil || !f.TooMany
+	})
+	if len(over) == 0 {
+		return nil
+	}
+	byAge := func(a, b *Entry) int { return a.First.Compare(b.First) }
+	if err := sys.Sleep(ctx, min(a.reference.Last.Sub(slices.MinFunc(over, byAge).First), a.grace())); err != nil {
+		return err
+	}
+	if more, err := a.learnLateEffects(ctx); !more || err != nil {
+		return err
+	}
+	if err := sys.Sleep(ctx, min(slices.MaxFunc(over, byAge).First.Sub(a.reference.First), a.grace())); err != nil {
+		return err
+	}
+	return a.Look(ctx, over...)
 }
 
 // forbidsEffects reports whether nothing was paid by an entry, and the merchant had nothing to tell the payer.

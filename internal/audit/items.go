@@ -51,6 +51,11 @@ func (x Excess) Equal(other Excess) bool {
 	return x.Rows == other.Rows && x.Cents == other.Cents && (x.Cents != 0 || x.Unbalanced == other.Unbalanced)
 }
 
+// IsPartOf reports whether one item did what another did, but less.
+func (x Excess) IsPartOf(whole Excess) bool {
+	return x.Rows == whole.Rows && min(whole.Cents, 0) < x.Cents && x.Cents < max(whole.Cents, 0)
+}
+
 type items struct {
 	all     []*Item
 	byEntry map[*Entry]*Item

@@ -39,6 +39,11 @@ func (a *Audit) Drift(ctx context.Context, of *Entry) (drift c2b.Amount, account
 	if !a.HoldsBalances() || a.balances.accounts[account] == nil {
 		return 0, account, nil
 	}
+	drift, err = following(ctx, a, func() (c2b.Amount, error) { return a.drift(ctx, account) }, a.lookAtSuspense)
+	return drift, account, err
+}
+
+func (a *Audit) drift(ctx context.Context, account string) (c2b.Amount, error) {
 	b := new(*a.balances.accounts[account])
 	for _, e := range a.pending {
 		a.creditTo(map[string]*balance{account: b}, e, true)
@@ -46,9 +51,9 @@ func (a *Audit) Drift(ctx context.Context, of *Entry) (drift c2b.Amount, account
 	now, err := a.Probe.Balance(ctx, account)
 	moved := (now.Amount - b.before) * a.balances.sign
 	if err != nil || a.balances.sign < 0 && now.Amount == 0 {
-		return 0, account, err
+		return 0, err
 	}
-	return moved - min(max(moved, b.least), b.most), account, nil
+	return moved - min(max(moved, b.least), b.most), nil
 }
 
 // LeftDown notes that a failure has taken the merchant down, which is then why the closing control was not acknowledged.

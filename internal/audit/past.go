@@ -75,24 +75,46 @@ func (a *Audit) lookAtSome(ctx context.Context) error {
 	if !a.Probe.CanCount() || a.Probe.HasEffects() { // nothing else would show such a change
 		patience = searchTime
 	}
-	return a.lookAgain(ctx, patience)
+	return a.lookAgain(ctx, entries, patience)
 }
 
 // lookAtNewest looks in the past for what has made a sum wrong.
 func (a *Audit) lookAtNewest(ctx context.Context) error {
 	slices.SortFunc(a.past.entries, func(a, b *Entry) int { return b.Last.Compare(a.Last) })
-	return a.lookAgain(ctx, searchTime)
+	return a.lookAgain(ctx, a.past.entries, searchTime)
+}
+
+// lookAtSuspense looks in the past for money that has been moved on to a customer.
+func (a *Audit) lookAtSuspense(ctx context.Context) error {
+	return a.lookAgain(ctx, slices.DeleteFunc(slices.Clone(a.past.entries), func(e *Entry) bool { return len(e.Rows) == 0 || !a.maybeInSuspense(e) }), searchTime)
+}
+
+// mostFollowed bounds the looks in the past for one sum, since rows may go on changing.
+const mostFollowed = 20
+
+// following reads how far a sum is off. While it is, it looks for closed entries whose rows have changed and taken it along.
+func following[N ~int64](ctx context.Context, a *Audit, read func() (N, error), look func(context.Context) error) (N, error) {
+	for round := 0; ; round++ {
+		changes := a.past.changes
+		off, err := read()
+		if off != 0 && err == nil && round < mostFollowed {
+			err = look(ctx)
+		}
+		if err != nil || a.past.changes == changes {
+			return off, err
+		}
+	}
 }
 
 const fewestAgain = 50
 
-// lookAgain judges afresh as many of the first entries of the past as the probe can give in some time.
-func (a *Audit) lookAgain(ctx context.Context, patience time.Duration) error {
-	entries := a.past.entries[:min(max(a.lookUpsIn(patience), fewestAgain), len(a.past.entries))]
+// lookAgain judges afresh as many of the first of some closed entries as the probe can give in some time.
+func (a *Audit) lookAgain(ctx context.Context, closed []*Entry, patience time.Duration) error {
+	entries := closed[:min(max(a.lookUpsIn(patience), fewestAgain), len(closed))]
 	if len(entries) == 0 {
 		return nil
 	}
-	a.past.partial = a.past.partial || len(entries) < len(a.past.entries)
+	a.past.partial = a.past.partial || len(entries) < len(closed)
 	now := make([]*Entry, len(entries))
 	for i, e := range entries {
 		now[i] = new(*e)
@@ -100,18 +122,18 @@ func (a *Audit) lookAgain(ctx context.Context, patience time.Duration) error {
 	if err := a.Look(ctx, now...); err != nil {
 		return err
 	}
-	more, err := a.lateEffects(ctx)
+	_, err := a.learnLateEffects(ctx)
 	for i := 0; i < len(entries) && err == nil; i++ {
-		a.judgeAgain(entries[i], now[i], more)
+		a.judgeAgain(entries[i], now[i])
 	}
 	return err
 }
 
 // judgeAgain takes a later look at a closed entry into it, into the count and into the balances, and notes what has
-// gone wrong since. Every payment may have had some more effects.
-func (a *Audit) judgeAgain(e, now *Entry, moreEffects int) {
+// gone wrong since.
+func (a *Audit) judgeAgain(e, now *Entry) {
 	moved := !slices.Equal(e.Rows, now.Rows)
-	if !moved && now.effects <= e.effects+moreEffects { // an outbox may be emptied as it is sent
+	if !moved && now.effects <= e.effects { // an outbox may be emptied as it is sent
 		return
 	}
 	before, rows := a.Findings(e), e.Rows
@@ -125,8 +147,6 @@ func (a *Audit) judgeAgain(e, now *Entry, moreEffects int) {
 		a.past.changes++
 		a.carry(e, e.Rows, rows, a.Judge(e) == nil)
 	}
-	defer func(due int) { a.effects.due = due }(a.effects.due)
-	a.effects.due += moreEffects
 	for _, f := range a.Findings(e) {
 		tooFew := f.Rule == &oracle.Effects && !f.TooMany
 		if !tooFew && !slices.ContainsFunc(before, func(was Finding) bool { return was.Symptom() == f.Symptom() }) {
@@ -171,7 +191,7 @@ func (a *Audit) recheckOpening(ctx context.Context) error {
 	gone := len(now.Rows) == 0
 	if e.closed && (!gone || a.restarted.IsZero()) {
 		now.effects = e.effects
-		a.judgeAgain(e, now, 0)
+		a.judgeAgain(e, now)
 	} else {
 		e.Rows, e.effects = now.Rows, now.effects
 	}

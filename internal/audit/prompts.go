@@ -58,7 +58,12 @@ func (a *Audit) Surplus(ctx context.Context) (int64, error) {
 	if a.CountDoubt() != "" {
 		return 0, nil
 	}
-	return a.surplus(ctx)
+	return following(ctx, a, func() (int64, error) { return a.surplus(ctx) }, func(ctx context.Context) error {
+		if err := a.recheckOpening(ctx); err != nil {
+			return err
+		}
+		return a.lookAtNewest(ctx)
+	})
 }
 
 // DistrustCount says why the count can show nothing from now on.

@@ -81,6 +81,12 @@ func (a *Audit) settleAll(ctx context.Context, how settling) (o Outcome, err err
 	}
 	o.Findings = a.closeAll(&o)
 	o.findClosing(closing)
+	leftOut := a.reserve
+	if a.reserve = (reserve{}); o.Findings == nil {
+		if o.Findings, err = a.recall(ctx, leftOut); err != nil {
+			return Outcome{}, err
+		}
+	}
 	ofEntries, strayRows := len(o.Findings), a.count.spare > 0
 	f, err := a.reconcileCount()
 	if f != nil {
@@ -174,7 +180,10 @@ func (a *Audit) awaitSettled(ctx context.Context, entries []*Entry, control *Ent
 	if a.queued = a.queued || behind; err == nil && behind {
 		_, err = lookAfter(a.settle, entries)
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	return a.awaitLateEffects(ctx, entries)
 }
 
 // patience is how long a queue may bring none of the missing bookings. One that keeps no order may be busy with
@@ -265,15 +274,22 @@ func (a *Audit) take(entries []*Entry, rows []books.Found) {
 func (a *Audit) close(e *Entry) []Finding {
 	if e.closed = true; e.Owed == Once {
 		a.totals.Payments++
-		if e.missing() && a.Unseen() != "" {
-			return nil
-		}
-		a.totals.Checked++
 	}
-	a.count.add(e, a.Judge(e) == nil)
+	if e.missing() && a.Unseen() != "" {
+		return nil
+	}
 	a.remember(e)
 	a.countUnacknowledged(e)
 	a.credit(e, true)
+	return a.check(e)
+}
+
+// check takes an entry that has been looked up into the count and the totals.
+func (a *Audit) check(e *Entry) []Finding {
+	if e.Owed == Once {
+		a.totals.Checked++
+	}
+	a.count.add(e, a.Judge(e) == nil)
 	findings := a.Findings(e)
 	for i := range findings {
 		a.tally(&findings[i])

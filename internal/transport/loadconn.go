@@ -28,6 +28,8 @@ type LoadConn struct {
 	scheme, host string
 	lastUsed     time.Time
 	reader       *bufio.Reader
+	// Dialled is how long the last connection took to open, which is at least a round trip.
+	Dialled time.Duration
 
 	// loop is set in an event loop, and adopted once that has taken conn over.
 	loop    looped
@@ -88,7 +90,9 @@ func (l *LoadConn) connect(u *url.URL, deadline time.Time, ex *Exchange) bool {
 	}
 	ctx, cancel := context.WithDeadline(l.ctx, deadline)
 	defer cancel()
+	start := time.Now()
 	conn, failure, err := l.client.connect(ctx, u)
+	l.Dialled = time.Since(start)
 	if ex.Failure, ex.Err = failure, err; err != nil {
 		return false
 	}

@@ -144,6 +144,8 @@ func (t *T) blameOneOff(o cause.Odd, s gauge) {
 	switch {
 	case f != nil && (slices.Contains(f.Labels, s.byChance) || o.Timed && slices.Contains(f.Labels, audit.Raced)):
 		return
+	case f != nil && o.Timed && o.First.IsPartOf(o.Again): // copies that arrive together may each be taken for the first
+		return
 	case alone && slices.ContainsFunc(o.Entries, func(e *audit.Entry) bool { return t.sometimes[s].MayHit(t.sentAs(e)) }):
 		return
 	case o.Nameless && t.namelessFail && (alone || f != nil && o.First.Rows > o.Again.Rows):

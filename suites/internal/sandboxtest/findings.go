@@ -187,11 +187,12 @@ func (l *lab) noteMoney(wrong *audit.Finding) *breach {
 		if l.Failed(wrong.Rule.ID) {
 			b.root = wrong.Rule.ID
 		}
+	case l.suspect != nil:
+		p, when = l.suspect, l.suspect.when
+	case len(l.prompts) > 0:
+		p, when = l.mostDelivered(), l.whenOfAll()
 	default:
-		p = cmp.Or(l.suspect, l.mostDelivered())
-		if when = p.when; l.suspect == nil {
-			when = l.whenOfAll()
-		}
+		p, when = new(prompt), l.whenOfAll()
 	}
 	if wrong.Money != check.Unpaid || p.outcome != stk.Paid || b.rule == l.Query {
 		wrong.Fix = fixes[wrong.Money]
