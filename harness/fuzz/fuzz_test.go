@@ -11,6 +11,8 @@ import (
 
 	"github.com/c2bspec/c2bspec/harness"
 	"github.com/c2bspec/c2bspec/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
 	"github.com/c2bspec/c2bspec/internal/target"
@@ -52,6 +54,17 @@ func campaignAgainst(ctx context.Context, tb testing.TB, o Options, console targ
 		tb.Fatal(report.Error)
 	}
 	return report
+}
+
+func TestATransIDThatMarkupHasPartedIsNotSent(t *testing.T) {
+	const transID = "ZT00000001"
+	var request oracle.Request
+	request.Fields, request.Class = []c2b.Field{{Name: c2b.TransID, Value: transID}}, c2b.Unruled
+	for written, want := range map[string]bool{transID: true, "ZT000<a/>00001": false} {
+		if keepsTransID(request, []byte("<TransID>"+written+"</TransID>"), transID) != want {
+			t.Errorf("%s: want %v", written, want)
+		}
+	}
 }
 
 func TestAFaultOfEveryReplyIsOneFinding(t *testing.T) {

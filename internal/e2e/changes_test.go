@@ -194,16 +194,42 @@ func TestAWaiverOfValidationsThatMoveMoneyHoldsThroughTheLoad(t *testing.T) {
 	u.gateWithLoad(only).expect(1).expectBroken("ledger/no-blank-rows")
 }
 
+func splitFirst(l late) string {
+	if count := 0; l.path == "/ledger/count" && json.Unmarshal([]byte(l.said), &count) == nil {
+		return fmt.Sprint(count + 1)
+	} else if l.path == "/ledger" && l.first {
+		half := strings.Replace(l.said, `"150.00"`, `"75.00"`, 1)
+		return strings.Replace(half, "]", ",", 1) + half[1:]
+	}
+	return l.said
+}
+
 func TestARowMayBeSplitLater(t *testing.T) {
-	parallelUser(t).afterTheChecks(func(l late) string {
-		if count := 0; l.path == "/ledger/count" && json.Unmarshal([]byte(l.said), &count) == nil {
-			return fmt.Sprint(count + 1)
-		} else if l.path == "/ledger" && l.first {
-			half := strings.Replace(l.said, `"150.00"`, `"75.00"`, 1)
-			return strings.Replace(half, "]", ",", 1) + half[1:]
+	parallelUser(t).afterTheChecks(splitFirst).expect(0)
+}
+
+// Every payment gets a statement some time after its receipt, so the oldest have more effects than the control.
+func TestAStatementAfterEachReceiptIsNoSecondReceipt(t *testing.T) {
+	u := parallelUser(t)
+	stating := func(faults ...string) {
+		s := &skewed{Handler: u.newMerchant(merchant.Options{Faults: faults}), seen: map[string]bool{}, receipts: map[string]int64{}}
+		s.confirmed = func(s *skewed, f map[string]string, repeat bool) bool {
+			if !repeat {
+				time.AfterFunc(450*time.Millisecond, func() {
+					s.mu.Lock()
+					defer s.mu.Unlock()
+					s.receipts[f["TransID"]]++
+				})
+			}
+			return true
 		}
-		return l.said
-	}).expect(0)
+		u.write("c2bspec.yaml", merchant.Config(u.serve(s), "daraja", 300*time.Millisecond))
+	}
+	only := []string{"run", "--only", "idempotency/repeated-effects,ledger/effects"}
+	stating()
+	u.run(only...).expect(0)
+	stating("receipt-per-delivery")
+	u.run(only...).expect(1).expectBroken("idempotency/repeated-effects")
 }
 
 // The merchant parks what is outside its limits, and credits it long after the settle time.

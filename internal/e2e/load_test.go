@@ -119,6 +119,27 @@ func TestLoadCountsARequestThatIsHeldAndHungUpOn(t *testing.T) {
 	u.run("load", url+"/validate", "--dialect", "daraja", "--rate", "100", "--duration", "500ms").expect(1).expectBroken("latency/error-rate")
 }
 
+func TestLoadHasNoVerdictOnAWorkerThatMayHaveDied(t *testing.T) {
+	u := parallelUser(t)
+	m := u.newMerchant(merchant.Options{})
+	var confirmed atomic.Int64
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/confirm" && confirmed.Add(1) == 30 {
+			peek(r)
+			time.Sleep(150 * time.Millisecond)
+			panic(http.ErrAbortHandler)
+		}
+		m.ServeHTTP(w, r)
+	}), "daraja")
+	load := []string{"load", "--operation", "confirmation", "--rate", "100", "--duration", "500ms", "--connections", "2"}
+	// A busy machine may make the wait long enough for an error.
+	if o := u.run(load...); o.status != 1 {
+		o.expect(2, "hung up on 1 confirmation", "--new-connections")
+	}
+	confirmed.Store(0)
+	u.run(append(load, "--new-connections")...).expect(1).expectBroken("latency/error-rate")
+}
+
 func TestCapacitySearchEndsWhereTheMerchantFails(t *testing.T) {
 	u := parallelUser(t)
 	// Of a step's 800 arrivals, the burst covers a quarter. So the merchant takes a step at up to 800 a second.

@@ -175,6 +175,43 @@ func TestAnUnpaidPromptNeedsATotal(t *testing.T) {
 	u.run("run", "--only", "stk/unpaid").expect(2, "nothing was tested")
 }
 
+// The merchant splits the row of its first payment just as it starts its first prompt.
+func TestAPromptIsNotBlamedForAnEarlierRowThatIsSplit(t *testing.T) {
+	u := parallelUser(t)
+	var first atomic.Value
+	var split atomic.Bool
+	u.sandboxed(merchant.Options{}, "daraja", func(shop http.Handler, w http.ResponseWriter, r *http.Request) {
+		switch id := transIDField.FindStringSubmatch(peek(r)); {
+		case r.URL.Path == "/confirm" && id != nil:
+			first.CompareAndSwap(nil, id[1])
+		case r.URL.Path == "/push":
+			split.Store(true)
+		case split.Load() && r.Method == http.MethodGet:
+			own := httptest.NewRecorder()
+			shop.ServeHTTP(own, r)
+			fmt.Fprint(w, splitFirst(late{path: r.URL.Path, said: own.Body.String(), first: r.URL.Query().Get("trans_id") == first.Load()}))
+			return
+		}
+		shop.ServeHTTP(w, r)
+	})
+	u.editConfig(`  balance_url.*\n`, "")
+	u.run("run", "--only", "stk/unpaid").expect(0)
+}
+
+func TestAPromptThatIsCreditedAndTakenBackIsAFailure(t *testing.T) {
+	u := parallelUser(t)
+	var waits atomic.Bool
+	u.sandboxed(merchant.Options{}, "daraja", func(shop http.Handler, w http.ResponseWriter, r *http.Request) {
+		if r.Method == http.MethodPost {
+			waits.Store(r.URL.Path == "/push")
+		} else if waits.Load() && r.URL.Path == "/ledger/balance" {
+			fmt.Fprint(w, "9")
+		}
+		shop.ServeHTTP(w, r)
+	})
+	u.run("run", "--only", "stk/unpaid").expect(1).expectBroken("stk/unpaid")
+}
+
 func TestAServiceThatDiesOfACallback(t *testing.T) {
 	u := parallelUser(t)
 	var dead atomic.Bool
