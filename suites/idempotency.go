@@ -24,8 +24,6 @@ const (
 // hangUps is more than one, since a busy merchant may be done before it notices.
 const hangUps = 5
 
-const doubled = "The customer is credited twice for one payment."
-
 var (
 	repeatAcknowledged = check.Check{
 		ID: "idempotency/repeat-acknowledged", Level: check.Must, Basis: check.Policy,
@@ -33,15 +31,10 @@ var (
 		Risk:  "The sender takes the error for a failed delivery, and keeps sending it.",
 		Fix:   oracle.AcknowledgeRepeat,
 	}
-	repeatedConfirmation = check.Check{
-		ID: "idempotency/repeated-confirmation", Level: check.Must, Basis: check.Policy,
-		Title: "A confirmation that is delivered three times is booked once.",
-		Risk:  doubled, Fix: oracle.CreditOnce,
-	}
 	concurrentConfirmation = check.Check{
 		ID: "idempotency/concurrent-confirmation", Level: check.Must, Basis: check.Policy,
 		Title: "Eight copies of a confirmation that arrive together are all acknowledged, and booked once.",
-		Risk:  doubled, Fix: "A look-up before the insert is a race. " + oracle.CreditOnce,
+		Risk:  oracle.CreditedTwice, Fix: "A look-up before the insert is a race. " + oracle.CreditOnce,
 	}
 )
 
@@ -77,7 +70,7 @@ func idempotencyChecks() []merchanttest.Check {
 			t.Confirm(p)
 			t.ExpectHandled(t.Confirm(p))
 		}},
-		{Check: repeatedConfirmation, Run: func(t *merchanttest.T) {
+		{Check: oracle.Repeated, Run: func(t *merchanttest.T) {
 			t.NeedsBooks()
 			p := t.Booked()
 			t.Confirm(p)
@@ -86,7 +79,7 @@ func idempotencyChecks() []merchanttest.Check {
 		{Check: check.Check{
 			ID: "idempotency/repeat-any-payment", Level: check.Must, Basis: check.Policy,
 			Title: "A repeat is booked once for every kind of payment: to an unknown account, at a till, from a business, from a hashed MSISDN, of a large amount, of an earlier day, or outside the limits.",
-			Risk:  doubled, Fix: "Every way into the books needs the same guard, a suspense account too. " + oracle.CreditOnce,
+			Risk:  oracle.CreditedTwice, Fix: "Every way into the books needs the same guard, a suspense account too. " + oracle.CreditOnce,
 		}, Order: closing, Run: func(t *merchanttest.T) {
 			t.NeedsBooks()
 			for _, kind := range append(otherKinds(t),
@@ -100,7 +93,7 @@ func idempotencyChecks() []merchanttest.Check {
 		{Check: check.Check{
 			ID: "idempotency/later-repeat", Level: check.Must, Basis: check.Policy,
 			Title: "A confirmation that is delivered again after many other payments is still booked once.",
-			Risk:  doubled, Fix: "A cache that expires or fills up forgets. " + oracle.CreditOnce,
+			Risk:  oracle.CreditedTwice, Fix: "A cache that expires or fills up forgets. " + oracle.CreditOnce,
 		}, Order: closing, Run: func(t *merchanttest.T) {
 			t.NeedsBooks()
 			t.Booked()

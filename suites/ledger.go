@@ -229,7 +229,7 @@ func moveBalances(t *merchanttest.T) {
 	for _, account := range merchanttest.Few(t.Facts.Accounts.Valid) {
 		t.Confirm(t.Validated(merchanttest.ToAccount(account)))
 	}
-	if !t.Selected(repeatedConfirmation.ID) {
+	if !t.Selected(oracle.Repeated.ID) {
 		p := t.Validated()
 		t.Confirm(p)
 		t.Confirm(p)

@@ -30,7 +30,7 @@ var outageRules = outagetest.Rules{
 	Remembers: check.Check{
 		ID: "outage/repeat-after-restart", Level: check.Must, Basis: check.Policy,
 		Title: "A confirmation that is repeated after a restart is still booked once.",
-		Risk:  doubled, Fix: "What is remembered in memory is gone at a restart. " + oracle.CreditOnce,
+		Risk:  oracle.CreditedTwice, Fix: "What is remembered in memory is gone at a restart. " + oracle.CreditOnce,
 	},
 	Answers: check.Check{
 		ID: "outage/validation-in-time", Level: check.Should, Basis: check.Policy,
@@ -38,7 +38,7 @@ var outageRules = outagetest.Rules{
 		Risk:  "M-Pesa applies your default action, so a payment that you would reject may be completed.",
 		Fix:   "Give connecting and each query a time-out of a few seconds, and then answer as you have decided to when you cannot know.",
 	},
-	Repeated: repeatedConfirmation,
+	Repeated: oracle.Repeated,
 }
 
 func outageChecks() []merchanttest.Check {

@@ -3,6 +3,7 @@ package suites
 import (
 	"slices"
 
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/suites/internal/merchanttest"
 	"github.com/c2bspec/c2bspec/suites/internal/sandboxtest"
@@ -49,17 +50,17 @@ var sandboxRules = sandboxtest.Rules{
 	BothCallbacks: check.Check{
 		ID: "stk/both-callbacks", Level: check.Must, Basis: check.Field,
 		Title: "A paid prompt is booked once when its STK callback and its confirmation both come, in either order.",
-		Risk:  doubled, Fix: oneReceipt,
+		Risk:  oracle.CreditedTwice, Fix: oneReceipt,
 	},
 	Together: check.Check{
 		ID: "stk/concurrent-callbacks", Level: check.Must, Basis: check.Field,
 		Title: "A paid prompt is booked once when its STK callback and its confirmation arrive together.",
-		Risk:  doubled, Fix: "A look-up before the insert is a race. " + oneReceipt,
+		Risk:  oracle.CreditedTwice, Fix: "A look-up before the insert is a race. " + oneReceipt,
 	},
 	Repeated: check.Check{
 		ID: "stk/repeated-callback", Level: check.Must, Basis: check.Policy,
 		Title: "A paid prompt is booked once when either callback is repeated, also in copies that arrive together.",
-		Risk:  doubled, Fix: oneReceipt,
+		Risk:  oracle.CreditedTwice, Fix: oneReceipt,
 	},
 	UnknownPrompt: check.Check{
 		ID: "stk/unknown-prompt", Level: check.Must, Basis: check.Policy,
@@ -88,7 +89,7 @@ var sandboxRules = sandboxtest.Rules{
 	},
 
 	RegisterRequest: registerRequest, ShortCodes: everyShortCode, Paths: registeredPaths, URLs: acceptableURLs,
-	RepeatedConfirmation: repeatedConfirmation,
+	RepeatedConfirmation: oracle.Repeated,
 }
 
 func stkChecks() (checks []merchanttest.Check) {

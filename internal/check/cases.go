@@ -30,6 +30,9 @@ const SentInTrials = "ledger/any: a payment of the trials"
 // SentAgain stands for the payments that are sent to find how far a fault reaches.
 const SentAgain = "ledger/any: a sample"
 
+// SentEarly stands for the payments whose confirmation is repeated before they are booked.
+const SentEarly = "ledger/any: a payment that is repeated before it is booked"
+
 // LostAsStray is the case of the rows that a waived loss leaves under another TransID.
 var LostAsStray = CaseUnder(SentAgain, "a lost payment adds a row that no TransID finds")
 

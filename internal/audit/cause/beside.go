@@ -109,6 +109,8 @@ func (s Space) mayHit(f *Failure, c Case) bool {
 		return true
 	case f.Root != nil:
 		return false
+	case f.Trigger == overtakes:
+		return c.Repeats() && !c.patient
 	case least.Overlap, least.HangUp:
 		return c.DependsOnTiming() || c.Repeats()
 	case f.nature != ownFault:

@@ -43,6 +43,8 @@ type Case struct {
 	control bool
 	// ownSecond keeps its TransTime from being that of the payment before.
 	ownSecond bool
+	// patient holds each repeat back until the payment is booked.
+	patient bool
 }
 
 // Alteration is what a replay changes.

@@ -34,6 +34,8 @@ type Failure struct {
 	// Unrepeatable is set when the Case is not all that it takes, or no experiment could see the symptom.
 	// Costly is set when it hung or stopped the merchant, and so is sent again only to tell it from another failure.
 	Unrepeatable, Costly bool
+	// Hurried is set when its first repeat was sent before the payment had been seen booked.
+	Hurried bool
 	// Labels name the case as it was first sent, and how it went wrong, alike in every run. A case that is drawn by
 	// chance or depends on timing has none.
 	Labels []string
@@ -108,13 +110,15 @@ type inquiry struct {
 	unvalidated []string
 	// ownSeconds is set when payments of one second are taken for duplicates, so that each is given another.
 	ownSeconds bool
+	// overtaken has, by symptom, the failure of repeats that come before the booking, or nil if that is not the fault.
+	overtaken map[string]*Failure
 }
 
 // Explain sets the Root of each failure that another accounts for, and the Cause in the evidence of the others.
 // It gives them all, with those that the experiments came upon. A failure that it cannot explain stands, also after
 // an error. The failures are in the order in which their checks ran.
 func (s Space) Explain(failures []*Failure, lab Lab) ([]*Failure, error) {
-	q := &inquiry{Space: s, lab: lab, failures: failures, results: map[string]Result{}}
+	q := &inquiry{Space: s, lab: lab, failures: failures, results: map[string]Result{}, overtaken: map[string]*Failure{}}
 	err := cmp.Or(q.excuseEarlyBookings(),
 		q.blameEveryValidation(bookedOnValidation, "A validation is booked, though nothing has been paid yet."),
 		q.blameEveryValidation(effectOnValidation, "A validation has an effect, though nothing has been paid yet."))

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
-	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 )
 
@@ -78,9 +77,8 @@ func (q *inquiry) couldBeChance(f *Failure) bool {
 // groupRepeats finds out whether a merchant books any repeat again now and then. Each check that repeats would come
 // upon that by chance.
 func (q *inquiry) groupRepeats() error {
-	const payments, repeats = 40, 4
 	victims := q.standing(func(f *Failure) bool {
-		if f.Symptom != doubled || !f.Case.Repeats() {
+		if f.Symptom != doubled || !f.Case.Repeats() || f.Trigger == overtakes {
 			return false
 		}
 		r := q.result(f.Case)
@@ -89,8 +87,8 @@ func (q *inquiry) groupRepeats() error {
 	if len(victims) == 0 {
 		return nil
 	}
-	f, repeated := victims[0], q.space(victims[0]).Plain()
-	repeated.Calls, repeated.rounds = append(repeated.Calls, slices.Repeat([]c2b.Operation{c2b.Confirmation}, repeats)...), payments
+	f, repeated := victims[0], q.space(victims[0]).repeated()
+	repeated.patient = f.Case.patient
 	err := q.run([]experiment{{repeated, f}})
 	r := q.result(repeated)
 	if !r.shows(doubled) || q.comesByChance(f) || q.failsAlways(f.Symptom) || len(victims) == 1 && r.Symptoms[doubled] == 1 {
@@ -100,11 +98,11 @@ func (q *inquiry) groupRepeats() error {
 	root.nature, root.Trigger, root.Part, root.Labels = untried, chance, chance, []string{"now and then a repeat is booked again"}
 	root.Share, root.rated = check.Share{Failed: r.Symptoms[doubled], Of: r.Payments}, new(repeated)
 	root.Evidence.Cause = fmt.Sprintf("Now and then a repeat is booked again, whatever its values: %d of %d payments with %d repeats each were.",
-		r.Symptoms[doubled], r.Payments, repeats)
+		r.Symptoms[doubled], r.Payments, repeatsOfEach)
 	root.Evidence.Fix = "Each worker may remember only its own TransIDs, or a cache may drop some. " + oracle.CreditOnce
 	// With many copies at once it comes more often. What comes more often than that explains is a race besides.
 	generous := min(1, float64(r.Symptoms[doubled])/float64(r.Payments)+1/math.Sqrt(float64(r.Payments))) // two standard errors, at their widest
-	perRepeat := 1 - math.Pow(1-generous, 1.0/repeats)
+	perRepeat := 1 - math.Pow(1-generous, 1.0/repeatsOfEach)
 	isRace := func(f *Failure) bool {
 		own := q.result(f.Case)
 		return f.Case.Overlap && check.ChanceOf(check.Share{Failed: own.Symptoms[doubled], Of: own.Payments}, 1-math.Pow(1-perRepeat, float64(len(f.Case.Calls)-1))) < 0.001

@@ -80,7 +80,7 @@ func (s Space) ofDelivery() []difference {
 				c.Crowd = len(c.Calls) - c.firstConfirmation()
 			}
 			c.dropCalls(c2b.Confirmation, c.firstConfirmation()+1)
-			c.HangUp, c.Overlap, c.Altered = false, false, nil
+			c.HangUp, c.Overlap, c.Altered, c.patient = false, false, nil, false
 		}},
 		{name: overlappingRepeat, has: func(c Case) bool { return c.Overlap }, remove: func(c *Case) { c.Overlap = false }},
 		{name: "a dropped connection", has: func(c Case) bool { return c.HangUp }, remove: func(c *Case) { c.HangUp = false }},

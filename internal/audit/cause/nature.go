@@ -197,7 +197,7 @@ func (q *inquiry) sortByRates(f *Failure) {
 		if f.nature = ownFault; cleared > 0 {
 			f.Case.rounds = flakyRounds
 		}
-	case f.Case.Repeats() && (f.Symptom == doubled || f.Rule.ID == oracle.RepeatedEffects.ID) && plain == 0:
+	case f.ofRepeats() && plain == 0:
 		// Nothing but its own repeat can have doubled it, however seldom.
 	case cleared > 0:
 		f.nature = notAlone

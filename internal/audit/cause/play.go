@@ -213,7 +213,7 @@ func SentAs(t *target.Target, e *audit.Entry) (c Case, judgements []*oracle.Judg
 // call makes the ith call of a case.
 func (h *history) call(ctx context.Context, c Case, i int, payments []*Played) error {
 	first, op, confirmed := payments[0], c.Calls[i], i > c.firstConfirmation()
-	if confirmed && !c.Overlap && !h.Hasty && (op == c2b.Validation || c.HangUp || c.Altered != nil) {
+	if confirmed && !c.Overlap && !h.Hasty && (op == c2b.Validation || c.HangUp || c.Altered != nil || c.patient) {
 		booked, err := h.Audit.AwaitBooked(ctx, first.Entry)
 		if err != nil || !booked && c.Altered != nil && i == len(c.Calls)-1 { // a replay would be the first to be booked
 			return err

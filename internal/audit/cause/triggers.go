@@ -27,7 +27,10 @@ func (q *inquiry) putNewDown() error {
 func (q *inquiry) putAllDown() (err error) {
 	for round, changed := 0, true; err == nil && changed && round < maxRounds; round++ {
 		known := len(q.failures)
-		if err = q.sort(); err == nil && round == 0 {
+		if err = q.groupOvertaking(); err == nil {
+			err = q.sort()
+		}
+		if err == nil && round == 0 {
 			err = q.groupRepeats()
 		}
 		if err == nil {

@@ -2,6 +2,9 @@ package oracle
 
 import "github.com/c2bspec/c2bspec/internal/check"
 
+// CreditedTwice is the risk of a repeat that counts.
+const CreditedTwice = "The customer is credited twice for one payment."
+
 // The rules that a payment fares the same whatever other payments there are.
 var (
 	AfterOthers = check.Check{
@@ -16,6 +19,11 @@ var (
 		Title: "A payment is accepted and booked when its TransTime is older than the last payment's.",
 		Risk:  "Callbacks overtake each other at busy times, and the slower payment is lost.",
 		Fix:   "Do not compare TransTime with the last one that you saw. Tell duplicates by the TransID alone.",
+	}
+	Repeated = check.Check{
+		ID: "idempotency/repeated-confirmation", Level: check.Must, Basis: check.Policy,
+		Title: "A confirmation that is delivered three times is booked once.",
+		Risk:  CreditedTwice, Fix: CreditOnce,
 	}
 	Twins = check.Check{
 		ID: "idempotency/twin-payments", Level: check.Must, Basis: check.Policy,

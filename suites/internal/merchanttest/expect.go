@@ -93,7 +93,7 @@ func (t *T) FailAt(d *Delivery, f oracle.Finding) {
 // addFailure takes a failure of a payment, which showed after so many deliveries of the run.
 func (s *Session) addFailure(p *payment, place int, f *cause.Failure) {
 	f.Case, f.Neighbours, s.transIDs[f] = p.Case, s.neighbours(p, place), p.Query.TransID
-	f.Unrepeatable, f.Costly = f.Unrepeatable || p.unrepeatable, f.Costly || p.tookDown
+	f.Unrepeatable, f.Costly, f.Hurried = f.Unrepeatable || p.unrepeatable, f.Costly || p.tookDown, p.hurried
 	if f.Evidence.Money != "" && len(f.Case.Damages) > 1 {
 		f.Case.Damages = f.Case.Damages[len(f.Case.Damages)-1:] // each kind of wrong money stands for itself
 	}

@@ -33,6 +33,8 @@ type payment struct {
 	detail string
 	// unrepeatable is set if it was sent in a way that its Case does not say, and tookDown if the merchant died of it.
 	unrepeatable, tookDown bool
+	// hurried is set if its first repeat was sent before it had been seen booked.
+	hurried bool
 	// forgeries are those of its judgements whose requests lacked the credential.
 	forgeries []*oracle.Judgement
 }
@@ -94,7 +96,10 @@ func (t *T) record(p c2b.Payment, op c2b.Operation, form dialect.Form, damages [
 	case op == c2b.Confirmation && (p.Amount != r.Amount || t.AnyOrderIn(p.Account) != r.Account):
 		r.Altered = &cause.Alteration{Amount: p.Amount, Account: p.Account}
 	}
-	r.Calls = append(slices.Clip(r.Calls), op)
+	repeated := r.Repeats()
+	if r.Calls = append(slices.Clip(r.Calls), op); r.Repeats() && !repeated {
+		r.hurried = len(r.Rows) == 0
+	}
 	return r
 }
 

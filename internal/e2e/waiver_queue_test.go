@@ -1,0 +1,76 @@
+package e2e
+
+import (
+	"fmt"
+	"net/http"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/c2bspec/c2bspec/harness/merchant"
+)
+
+const beforeTheBooks = "repeated before it is in the books"
+
+func TestAWaiverForALookUpBeforeTheQueueHoldsAndCoversNoOtherRepeat(t *testing.T) {
+	u := parallelUser(t)
+	// queued books a repeat again while the first is in its queue, and any repeat that it forgets.
+	queued := func(forgets func(body string, age int) bool) {
+		var mu sync.Mutex
+		m, first := u.newMerchant(merchant.Options{Faults: []string{"books-duplicates"}, Queue: 25 * time.Millisecond}), map[string]int{}
+		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if id := transIDField.FindStringSubmatch(peek(r)); r.URL.Path == "/confirm" && id != nil {
+				mu.Lock()
+				if _, seen := first[id[1]]; !seen {
+					first[id[1]] = len(first)
+				}
+				age := len(first) - first[id[1]]
+				mu.Unlock()
+				if rowsOf(m, id[1]) != rowsOf(m, "NEVER-SENT") && !forgets(peek(r), age) {
+					acknowledge(w)
+					return
+				}
+			}
+			m.ServeHTTP(w, r)
+		}), "daraja")
+	}
+	never := func(string, int) bool { return false }
+	queued(never)
+	u.waiveAll(false).expect(1, beforeTheBooks, "1 failed")
+	queued(never)
+	u.run(gateWithSeed(2)...).expect(0)
+	for _, forgets := range []func(string, int) bool{
+		func(string, int) bool { return true },
+		func(body string, _ int) bool { return strings.Contains(body, "NOPE") },
+		func(_ string, age int) bool { return age > 150 },
+	} {
+		queued(forgets)
+		u.run(gateWithSeed(3)...).expect(1)
+	}
+}
+
+func TestAWaiverForAReceiptBeforeTheQueueHolds(t *testing.T) {
+	u := parallelUser(t)
+	serve := func() {
+		var mu sync.Mutex
+		m, early := u.newMerchant(merchant.Options{Queue: 25 * time.Millisecond}), map[string]int{}
+		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			mu.Lock()
+			defer mu.Unlock()
+			id := transIDField.FindStringSubmatch(peek(r))
+			if r.URL.Path == "/confirm" && id != nil && rowsOf(m, id[1]) == rowsOf(m, "NEVER-SENT") {
+				early[id[1]]++
+			}
+			if asked := r.URL.Query().Get("trans_id"); r.URL.Path == "/ledger/effects" && early[asked] > 1 {
+				fmt.Fprint(w, early[asked])
+				return
+			}
+			m.ServeHTTP(w, r)
+		}), "daraja")
+	}
+	serve()
+	u.waiveAll(false).expect(1, beforeTheBooks, "1 failed")
+	serve()
+	u.run(gateWithSeed(2)...).expect(0)
+}
