@@ -182,7 +182,7 @@ func newCampaign(a *audit.Audit, saved *corpusfile.Folder, o Options) *campaign 
 	limiter := rate.NewLimiter(cmp.Or(rate.Limit(o.Rate), rate.Inf), 1)
 	for i := range o.Workers {
 		c.senders = append(c.senders, newSender(a, limiter, &c.requests))
-		c.senders[i].payers = c.senders[0].payers
+		c.senders[i].payers, c.senders[i].hangUps = c.senders[0].payers, c.senders[0].hangUps
 	}
 	return c
 }

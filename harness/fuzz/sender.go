@@ -77,7 +77,10 @@ type sender struct {
 	session  *transport.Session
 	limiter  *rate.Limiter
 	requests *atomic.Int64
-	hangUps  int
+	// hangUps counts, for all senders, the connections that were kept alive and found closed.
+	hangUps *atomic.Int64
+	// keptAlive is set once the merchant has answered on a connection that was used before.
+	keptAlive bool
 	// sentOdd is set while the last request on the connection was not a valid one.
 	sentOdd bool
 	// unread is set if the server may also have answered it without reading it all, and then status is that answer's.
@@ -94,7 +97,7 @@ type sender struct {
 }
 
 func newSender(a *audit.Audit, limiter *rate.Limiter, requests *atomic.Int64) *sender {
-	s := &sender{Target: a.Target, audit: a, oracle: a.Memoised(), session: a.Client.Session(), limiter: limiter, requests: requests, drains: drains{}, payers: new(payers), born: time.Now()}
+	s := &sender{Target: a.Target, audit: a, oracle: a.Memoised(), session: a.Client.Session(), limiter: limiter, requests: requests, drains: drains{}, payers: new(payers), hangUps: new(atomic.Int64), born: time.Now()}
 	s.player = cause.Player{Audit: a, Write: s.write, Exchange: s.exchangeInHistory, Pace: s.pace}
 	return s
 }
@@ -151,6 +154,9 @@ func (s *sender) withOrder(ctx context.Context, p c2b.Payment, in corpusfile.Inp
 // send gives errUnsendable, or an error of ours or of the context. A history that is sent in haste goes once, with no
 // wait for a booking.
 func (s *sender) send(ctx context.Context, in corpusfile.Input, hasty bool) (t *trial, err error) {
+	if s.hangUps.Load() >= maxHangUps {
+		s.session.NoKeepAlive()
+	}
 	if s.foundClosed = false; in.History != nil {
 		t, err = s.play(ctx, in, hasty)
 	} else {
@@ -161,9 +167,7 @@ func (s *sender) send(ctx context.Context, in corpusfile.Input, hasty bool) (t *
 	}
 	// The merchant may have hung up while idle. A fresh payment on a new connection leaves no doubt, and if this goes
 	// on, neither does any later one.
-	if s.hangUps++; s.hangUps >= maxHangUps {
-		s.session.NoKeepAlive()
-	}
+	s.hangUps.Add(1)
 	s.session.Close()
 	if again, err := s.send(ctx, in, hasty); err != nil || again.Exchange.Delivered() {
 		return again, err
@@ -188,7 +192,7 @@ func (s *sender) sendOne(ctx context.Context, in corpusfile.Input) (*trial, erro
 		return nil, err
 	}
 	// What a server has left unread would be taken for the start of the next request.
-	t.afterOdd = t.Exchange.Reused && odd
+	t.afterOdd = t.Exchange.Reused && odd && (t.Exchange.Failure != transport.Closed || s.foundClosed)
 	if req.Method != http.MethodPost || t.afterOdd && unread && !s.drains.inStep(status, t.Judgement) {
 		s.session.Close()
 	}
@@ -204,8 +208,10 @@ func (s *sender) exchange(ctx context.Context, request oracle.Request, req trans
 		request.Possible = append(slices.Clip(request.Possible), c2b.InvalidMSISDN, c2b.InvalidAmount, c2b.InvalidKYC)
 	}
 	ex := s.session.Do(ctx, req)
-	s.sentOdd, s.foundClosed = request.Class != c2b.Valid, s.foundClosed || ex.Failure == transport.Closed && ex.Reused
-	s.status = ex.Response.Status
+	if ex.Failure == transport.Closed && ex.Reused {
+		s.noteHangUp(request, ex)
+	}
+	s.sentOdd, s.status, s.keptAlive = request.Class != c2b.Valid, ex.Response.Status, s.keptAlive || ex.Reused && ex.Answered()
 	s.unread = s.sentOdd && (!ex.Response.OK() && s.status != http.StatusBadRequest || request.Class >= c2b.Improper || req.Chunked || len(req.Body) > maxKeptReply ||
 		!maps.EqualFunc(req.Header, s.Plain[request.Op].Exchange.Request.Header, slices.Equal))
 	j, err := s.oracle.JudgeReply(request, ex)
@@ -213,6 +219,15 @@ func (s *sender) exchange(ctx context.Context, request oracle.Request, req trans
 		return nil, err
 	}
 	return j.Trimmed(), nil
+}
+
+// noteHangUp takes in the end of a connection that was kept alive. It stands as the reply only if the merchant has held the request.
+func (s *sender) noteHangUp(request oracle.Request, ex *transport.Exchange) {
+	mayHaveRead := request.Class == c2b.Valid && request.Op == c2b.Confirmation && ex.Orderly && s.keptAlive && !s.unread
+	if mayHaveRead {
+		s.hangUps.Store(maxHangUps) // the money of a second would be in doubt too
+	}
+	s.foundClosed = s.foundClosed || !mayHaveRead || ex.Elapsed <= transport.HangUpTime+s.Plain[request.Op].Exchange.Elapsed
 }
 
 const (

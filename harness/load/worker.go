@@ -23,9 +23,7 @@ const (
 	amountStep = 1_07
 	// maxReserved is how many TransIDs a worker lists ahead, at most.
 	maxReserved = 512
-	// hangUpTime is the longest that a server takes to close a connection that it is done with, beyond a round trip.
-	hangUpTime = 200 * time.Millisecond
-	// crossingTime is the like for one that keeps its connections, and has only happened to close one as a request came.
+	// crossingTime is like transport.HangUpTime, for a server that keeps its connections, and has only happened to close one as a request came.
 	crossingTime = 20 * time.Millisecond
 )
 
@@ -194,7 +192,7 @@ func (w *worker) send(p *prepared, transID string, due time.Time, arrival bool) 
 		return nil, err
 	case ex.Failure == transport.Closed && ex.Reused:
 		// The merchant may have hung up before we wrote. From now on there can be no such doubt.
-		if held := w.held(ex, done); held <= hangUpTime+w.Plain[request.Op].Exchange.Elapsed {
+		if held := w.held(ex, done); held <= transport.HangUpTime+w.Plain[request.Op].Exchange.Elapsed {
 			if w.tally.droppedIdle.Add(1); request.Op == c2b.Confirmation && held > crossingTime+w.conn.Dialled && w.tally.keepsAlive.Load() {
 				w.tally.droppedInDoubt.Add(1)
 			}

@@ -39,7 +39,12 @@ func (a *Audit) Drift(ctx context.Context, of *Entry) (drift c2b.Amount, account
 	if !a.HoldsBalances() || a.balances.accounts[account] == nil {
 		return 0, account, nil
 	}
-	drift, err = following(ctx, a, func() (c2b.Amount, error) { return a.drift(ctx, account) }, a.lookAtSuspense)
+	drift, err = following(ctx, a, func() (c2b.Amount, error) { return a.drift(ctx, account) }, func(ctx context.Context) error {
+		if gone, err := a.openingGone(ctx); gone || err != nil { // a restart may have emptied the books, which is no change to report
+			return err
+		}
+		return a.lookAtSuspense(ctx)
+	})
 	return drift, account, err
 }
 
@@ -62,17 +67,22 @@ func (a *Audit) LeftDown() { a.unprovedClosing = "" }
 // Emptied reports whether the books have lost the opening control, as those in memory do at a restart. If so, the
 // entries so far are forgotten, and Resume starts afresh.
 func (a *Audit) Emptied(ctx context.Context) (bool, error) {
-	if !a.openingShowed {
-		return false, nil
-	}
-	opening := *a.Opening
-	if err := a.Look(ctx, &opening); err != nil || len(opening.Rows) > 0 {
+	if gone, err := a.openingGone(ctx); !gone {
 		return false, err
 	}
 	a.pending, a.past.entries, a.past.orders, a.Opening, a.openingShowed = nil, nil, nil, nil, false
 	a.count, a.balances = count{}, balances{}
 	a.Forget()
 	return true, nil
+}
+
+func (a *Audit) openingGone(ctx context.Context) (bool, error) {
+	if !a.openingShowed {
+		return false, nil
+	}
+	opening := *a.Opening
+	err := a.Look(ctx, &opening)
+	return err == nil && len(opening.Rows) == 0, err
 }
 
 // Owe makes a payment owed its booking, acknowledged or not, once the merchant has had every chance to take it.

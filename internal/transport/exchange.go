@@ -63,6 +63,9 @@ type Exchange struct {
 	added http.Header // the client's headers, all of which count as secret
 }
 
+// HangUpTime is the longest that a server takes to close a connection that it is done with, beyond a round trip.
+const HangUpTime = 200 * time.Millisecond
+
 // Answered reports whether a whole response arrived.
 func (e *Exchange) Answered() bool { return e.Failure == None }
 
