@@ -143,7 +143,7 @@ func counted(r *Report) (lines []string) {
 			line += ": none lost, doubled or misbooked"
 		}
 		if lines = append(lines, line+"."); b.Unacknowledged > 0 {
-			lines = append(lines, fmt.Sprintf("Besides those: %s neither acknowledged nor seen booked. That money is lost unless M-Pesa sends it again.",
+			lines = append(lines, fmt.Sprintf("Besides those: %s neither acknowledged nor seen booked. If your service read such a request, that money is lost unless M-Pesa sends it again.",
 				text.Count(int(b.Unacknowledged), "valid confirmation")))
 		}
 	}

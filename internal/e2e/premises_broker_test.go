@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"encoding/json"
 	"fmt"
 	"io"
 	"net/http"
@@ -91,6 +92,22 @@ func TestRefusalsThatProveNothing(t *testing.T) {
 			u.run("run", "--only", "register/good,register/wrong-password").expect(2, "proved nothing").expectNoPass("register/wrong-password")
 		})
 	}
+}
+
+func TestARefusalThatOnlyEchoesItsRequestProvesNothing(t *testing.T) {
+	u := parallelUser(t)
+	var seen atomic.Int64
+	u.brokerBehind(func(w http.ResponseWriter, r *http.Request, reference http.Handler) {
+		if !registers(r) || seen.Add(1) == 1 {
+			reference.ServeHTTP(w, r)
+			return
+		}
+		var sent struct{ ResponseType string }
+		_ = json.NewDecoder(r.Body).Decode(&sent)
+		w.WriteHeader(http.StatusInternalServerError)
+		fmt.Fprintf(w, `{"requestId": "1", "errorCode": "500.003.1001", "errorMessage": "Already registered; ignored type=%s"}`, sent.ResponseType)
+	}, "daraja", broker.Config{})
+	u.run("run", "--only", "register/good,register/bad-response-type").expect(2, "proved nothing").expectNoPass("register/bad-response-type")
 }
 
 func TestErrorCodesOfABrokerThatRefusesNothing(t *testing.T) {

@@ -431,3 +431,18 @@ func TestFuzzOwesNothingForWhatTheBrokerCannotSend(t *testing.T) {
 	}), "daraja")
 	u.fuzz(600).expect(0).expectFindings()
 }
+
+func TestAGuardAgainstInternalEntitiesHidesNoFetch(t *testing.T) {
+	u := parallelUser(t)
+	fetching, sound := u.newMerchant(merchant.Options{Faults: []string{"fetches-entities"}}), u.newMerchant(merchant.Options{})
+	for _, fetches := range []string{`<!ENTITY % \w+ SYSTEM`, `<!DOCTYPE \S+ SYSTEM`} {
+		external, internal := regexp.MustCompile(fetches), regexp.MustCompile(`<!ENTITY \w+ "`)
+		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if body := peek(r); external.MatchString(body) && !internal.MatchString(body) {
+				fetching.ServeHTTP(httptest.NewRecorder(), withBody(r, body))
+			}
+			sound.ServeHTTP(w, r)
+		}), "soap")
+		u.run("run", "--only", "security/external-entity").expect(1).expectBroken("security/external-entity")
+	}
+}

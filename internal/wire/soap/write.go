@@ -49,11 +49,12 @@ func (d Dialect) Writes(m c2b.Message, body []byte) bool {
 }
 
 // WriteExternalEntities implements dialect.EntityWriter: a general entity, a parameter entity and an external subset.
+// None declares an internal entity, since a guard against those would hide the fetch.
 func (Dialect) WriteExternalEntities(m c2b.Message, url string) (requests []transport.Request) {
 	for _, dtd := range []string{
 		`[<!ENTITY probe SYSTEM "%s">]`,
-		`[<!ENTITY probe "x"><!ENTITY %% outside SYSTEM "%s">%%outside;]`,
-		`SYSTEM "%s" [<!ENTITY probe "x">]`,
+		`[<!ENTITY %% outside SYSTEM "%s">%%outside;]`,
+		`SYSTEM "%s"`,
 	} {
 		w := writer{dtd: fmt.Sprintf(dtd, url)}
 		requests = append(requests, w.request(m))
@@ -85,7 +86,7 @@ func expansionDTD() string {
 type writer struct {
 	bytes.Buffer
 	form dialect.Form
-	dtd  string // what follows the root's name in a DOCTYPE; it defines the entity "probe"
+	dtd  string // what follows the root's name in a DOCTYPE; if it defines the entity "probe", a name refers to that
 	open []string
 }
 
@@ -199,7 +200,7 @@ func (w *writer) field(op c2b.Operation, f c2b.Field, attrs string) {
 	case f.IsName():
 		w.start("KYCInfo", attrs)
 		w.leaf("KYCName", "", w.text(kycNames[f.Name]))
-		if w.dtd != "" && f.Name == c2b.FirstName {
+		if f.Name == c2b.FirstName && strings.Contains(w.dtd, "<!ENTITY probe ") {
 			w.leaf("KYCValue", "", "&probe;")
 		} else {
 			w.leaf("KYCValue", "", w.text(f.Value))

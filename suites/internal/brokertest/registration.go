@@ -1,6 +1,7 @@
 package brokertest
 
 import (
+	"bytes"
 	"context"
 	"net/http"
 	"slices"
@@ -103,16 +104,30 @@ func (t *T) Doubt(refusal register.Result) string {
 	}
 	// A difference counts only where two refusals of a good registration have none.
 	again := t.RegisterAgain(c2b.Completed)
-	if refusal.Exchange.Answered() && !again.OK && (refusal.Code != good.Code && good.Code == again.Code ||
-		gist(refusal) != gist(good) && gist(good) == gist(again)) {
+	if refusal.Exchange.Answered() && !again.OK && good.Code == again.Code && (refusal.Code != good.Code || !saysAsMuch(refusal, good) && slices.Equal(gist(good), gist(again))) {
 		return ""
 	}
 	return "the Broker refuses a second registration in the same way whether it is good or bad (" + t.Said(good) +
 		"), so nothing shows that it checks one. Let it register a short code again, as a sandbox does"
 }
 
-// gist gives an answer without the words that have a digit, which may be IDs, times, or echoes of the request.
-func gist(r register.Result) string {
-	words := slices.DeleteFunc(strings.Fields(r.Description), func(word string) bool { return strings.ContainsFunc(word, unicode.IsDigit) })
-	return r.Code + " " + strings.Join(words, " ")
+// saysAsMuch reports whether an answer has all the words of another, or none where that has none. Whatever it has
+// besides may be an echo of its own request.
+func saysAsMuch(r, other register.Result) bool {
+	own, wanted := words(r), gist(other)
+	if len(wanted) == 0 {
+		return len(gist(r)) == 0
+	}
+	return !slices.ContainsFunc(wanted, func(word string) bool { return !slices.Contains(own, word) })
+}
+
+func words(r register.Result) []string {
+	return strings.FieldsFunc(r.Description, func(c rune) bool { return !unicode.IsLetter(c) && !unicode.IsDigit(c) })
+}
+
+// gist gives the words of an answer, but for those that its request has, and those with a digit, which may be IDs or times.
+func gist(r register.Result) []string {
+	return slices.DeleteFunc(words(r), func(word string) bool {
+		return strings.ContainsFunc(word, unicode.IsDigit) || bytes.Contains(r.Exchange.Request.Body, []byte(word))
+	})
 }
