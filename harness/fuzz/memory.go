@@ -62,10 +62,16 @@ const maxRate = 50_000
 
 func (c *campaign) await(ctx context.Context, distance int64) error {
 	t, err := c.sendAside(ctx, c.plainInput(), true)
-	if t != nil {
-		t.kept().retry, c.waiting = false, append(c.waiting, old{t, distance})
+	if t == nil {
+		return err
 	}
-	return err
+	if t.kept().retry, c.waiting = false, append(c.waiting, old{t, distance}); t.Handled() == nil || t.isThrottled() {
+		return nil
+	}
+	if health, err := c.senders[0].down(ctx, t.Request.Op); health != nil || err != nil { // the next round sees to an outage
+		return err
+	}
+	return c.survive(ctx, c.examine(ctx, t))
 }
 
 // redeliver repeats the confirmations that have waited for long enough, or at the end the oldest.

@@ -310,7 +310,7 @@ func replay(ctx context.Context, a *audit.Audit, folder *corpusfile.Folder, find
 			if r := &broken[i]; !slices.ContainsFunc(r.Evidence, func(e check.Evidence) bool { return e.Money == f.Money }) {
 				r.Evidence = append(r.Evidence, t.Evidence(f.Finding))
 			}
-			broken[i].Cases = text.Union(broken[i].Cases, append(check.Beside(broken[i].Evidence...).Cases, check.FarOff(f.Money, f.Far)...))
+			broken[i].Cases = text.Union(broken[i].Cases, append(check.Beside(broken[i].Evidence...).Cases, f.Degree()...))
 			if f.Level == check.Must {
 				broken[i].Status = check.Fail
 			}

@@ -50,6 +50,8 @@ type Entry struct {
 	timeSlack time.Duration
 	// unusual is set for a form that the real Broker is not known to send.
 	unusual bool
+	// altered is set if a later confirmation had another amount or account than the first.
+	altered bool
 	// declined counts its validations that were not accepted, each of which the merchant may tell the payer of.
 	declined int
 	// closed is set once it has been judged for good.
@@ -137,14 +139,14 @@ func (a *Audit) couldConfirm(request oracle.Request) bool {
 }
 
 func (a *Audit) confirm(e *Entry, j *oracle.Judgement) {
+	amount, _ := c2b.ParseAmount(j.Request.Get(c2b.TransAmount)) // the request is well-formed
+	account := j.Request.Get(c2b.BillRefNumber)
 	if e.confirmations++; e.Owed < AtMostOnce {
-		amount, _ := c2b.ParseAmount(j.Request.Get(c2b.TransAmount)) // the request is well-formed
 		instant, _ := time.ParseInLocation(c2b.TimeLayout, j.Request.Get(c2b.TransTime), c2b.Nairobi)
-		account := j.Request.Get(c2b.BillRefNumber)
 		e.payment = payment{amount, instant, account, a.Facts.Customer(account), a.isDoubtful(j.Request)}
 		e.Owed, e.unusual = AtMostOnce, j.Request.Class == c2b.Unusual
 	}
-	if j.Handled() == nil {
+	if e.altered = e.altered || amount != e.payment.amount || account != e.payment.account; j.Handled() == nil {
 		e.Owed, e.Effects = Once, true
 	}
 }

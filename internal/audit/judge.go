@@ -38,8 +38,19 @@ type Finding struct {
 	About    []string
 	Always   bool
 	ByChance check.Share
-	// ByTiming is set if a repeat does it, but only once a queue has booked the first delivery.
+	// ByTiming is set if a repeat does it, but only before a queue has booked the first delivery, or only after.
 	ByTiming bool
+	// unlike has the ways in which a second booking is no copy of the first.
+	unlike []string
+}
+
+// Degree gives the cases that keep a waiver for some wrong money from covering worse money of the same kind.
+func (f Finding) Degree() []string {
+	cases := check.FarOff(f.Money, f.Far)
+	for _, way := range f.unlike {
+		cases = append(cases, check.CaseUnder(check.SentTwice, way))
+	}
+	return cases
 }
 
 // OfAmount reports whether the finding is about what was booked and for whom, and not its time or its effects.
@@ -98,7 +109,7 @@ func (a *Audit) Judge(e *Entry) *Finding {
 		return finding(cmp.Or(e.forbids, &oracle.NeverAccepted), check.Unpaid, total, " ("+cmp.Or(e.why, "it never reached the merchant")+")")
 	case len(e.Rows) > 1 && total > due && (total%due == 0 || e.confirmations > 1), e.hasEmptyRow():
 		f := finding(&oracle.BookedOnce, check.Doubled, total-due, "")
-		if e.confirmations > 1 {
+		if f.unlike = a.unlikeTheFirst(e); e.confirmations > 1 {
 			f.Fix = oracle.CreditOnce
 		}
 		return f
@@ -108,6 +119,26 @@ func (a *Audit) Judge(e *Entry) *Finding {
 		return finding(&oracle.BookedOnce, check.Misbooked, total-due, "")
 	}
 	return a.judgeAccount(e)
+}
+
+// unlikeTheFirst says what is wrong with a doubled payment's rows, besides their number. It leaves out what is wrong
+// with all of them, which the payments that are booked once show too.
+func (a *Audit) unlikeTheFirst(e *Entry) (ways []string) {
+	if e.altered || e.unusual {
+		return nil
+	}
+	due := e.payment.amount
+	some := func(holds func(books.Booking) bool) bool { return slices.ContainsFunc(e.Rows, holds) }
+	if some(func(row books.Booking) bool { return row.Amount == due }) && (e.total()%due != 0 || some(func(row books.Booking) bool { return row.Amount > due })) {
+		ways = append(ways, "for another amount")
+	}
+	if rule, _ := a.rightAccount(e); rule != nil && some(func(row books.Booking) bool { return a.Facts.Customer(row.Account) == e.payment.customer }) {
+		ways = append(ways, "to another account")
+	}
+	if f := a.judgeEffects(e); f != nil && f.TooMany {
+		ways = append(ways, "with more effects than its rows account for")
+	}
+	return ways
 }
 
 func (a *Audit) judgeAccount(e *Entry) *Finding {

@@ -45,6 +45,9 @@ type kind struct {
 	// off is by how much the experiment left the balances wrong. unsteady is set if that differs from one to the next.
 	off      c2b.Amount
 	unsteady bool
+	// wrong counts the tries that left them wrong at all. early is set for a repeat that does no harm after the booking.
+	wrong int
+	early bool
 	// way is how it went wrong.
 	way string
 }

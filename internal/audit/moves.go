@@ -46,6 +46,7 @@ func (a *Audit) explainBalance(ctx context.Context, o *Outcome, f *Finding) (rep
 		err = s.tryKinds(ctx)
 	}
 	var parts, sometimes []string
+	var timing string
 	for _, k := range s.found {
 		if k.basic && a.balances.movedAtFirst && len(s.found) == 1 {
 			f.Cause = "A plain payment moved its balance rightly at first, and no longer does."
@@ -60,6 +61,11 @@ func (a *Audit) explainBalance(ctx context.Context, o *Outcome, f *Finding) (rep
 			f.Ways = append(f.Ways, k.part+" ("+k.way+")")
 		}
 		if k.patient && !k.unsteady {
+			timing = " A repeat does so only if the queue has booked the first delivery by then."
+		} else if k.early {
+			timing = " A repeat does so only while the first delivery is not in the books."
+		}
+		if timing != "" {
 			f.ByTiming, s.byChance = true, true
 		}
 		if f.Always = f.Always || k.basic; !strings.Contains(f.Fix, k.fix) {
@@ -81,7 +87,7 @@ func (a *Audit) explainBalance(ctx context.Context, o *Outcome, f *Finding) (rep
 	case s.found == nil:
 		f.Cause = "A balance is wrong, and no one kind of delivery did it again."
 	case f.ByTiming:
-		f.Cause += " A repeat does so only if the queue has booked the first delivery by then."
+		f.Cause += timing
 	case s.byChance && sometimes == nil:
 		f.Cause += " Once, something else left it wrong too."
 	}
@@ -100,8 +106,13 @@ func (s *search) tryKinds(ctx context.Context) error {
 			continue // it is a repeat, among others
 		}
 		// The controls may not have shown a quick queue, so this does not wait for one to be known.
-		if k.patient && slices.ContainsFunc(s.found, func(f kind) bool { return f.name == aRepeat && !f.unsteady }) {
-			continue
+		if n := len(s.found); k.patient && n > 0 && s.found[n-1].name == aRepeat {
+			prompt := &s.found[n-1]
+			if err := s.tryLater(ctx, prompt, k); err != nil {
+				return err
+			} else if !prompt.unsteady {
+				continue
+			}
 		}
 		var err error
 		if k.off, err = s.try(ctx, k); err == nil && k.off != 0 {
@@ -119,6 +130,19 @@ func (s *search) tryKinds(ctx context.Context) error {
 		return s.tryPlain(ctx, false)
 	}
 	return nil
+}
+
+// tryLater finds out whether a repeat that mostly leaves a balance wrong ever does once it waits for the booking.
+func (s *search) tryLater(ctx context.Context, prompt *kind, patient kind) error {
+	off, err := s.try(ctx, patient)
+	if off != 0 || err != nil || 2*prompt.wrong < SureTries {
+		return err
+	}
+	_, wrong, err := s.tryAgain(ctx, patient)
+	if wrong == 0 {
+		prompt.early, prompt.unsteady = true, false
+	}
+	return err
 }
 
 // try gives how far one kind leaves the balances from their rows.
@@ -189,7 +213,7 @@ func (s *search) confirm(ctx context.Context, k kind) error {
 		return nil
 	}
 	same, wrong, err := s.tryAgain(ctx, k)
-	switch k.unsteady = same < SureTries; {
+	switch k.wrong, k.unsteady = wrong, same < SureTries; {
 	case err != nil:
 		return err
 	case k.unsteady && k.basic:
@@ -243,6 +267,8 @@ func (s *search) tryPlain(ctx context.Context, unvalidated bool) error {
 func (k kind) label() string {
 	if k.together {
 		return Raced
+	} else if k.early {
+		return "a balance is wrong after a repeat that comes before the booking"
 	}
 	return fmt.Sprintf("a balance is KES %s off after %s", k.off, k.name)
 }

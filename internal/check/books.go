@@ -3,6 +3,9 @@ package check
 import (
 	"cmp"
 	"maps"
+	"slices"
+
+	"github.com/c2bspec/c2bspec/internal/text"
 )
 
 // Money is a way in which the books differ from what was paid.
@@ -34,20 +37,20 @@ type Books struct {
 	// Wrong has the totals of each way in which the books were wrong.
 	Wrong map[Money]Sum `json:"wrong,omitempty"`
 
-	// farthest has the greatest distance that was noted for each of them.
-	farthest map[Money]int
+	// cases says more of each of them, whichever payment had it, such as how far off it was.
+	cases map[Money][]string
 }
 
-// NoteDistance keeps how far off a booking was, in the steps of FarOff. It and Farthest are no methods, since users hold a Books.
-func NoteDistance(b *Books, money Money, far int) {
-	if far > b.farthest[money] {
-		b.farthest = maps.Collect(maps.All(b.farthest)) // a copy of the totals may share it
-		b.farthest[money] = far
+// NoteCases keeps some cases of a kind of wrong money. It and CasesOf are no methods, since users hold a Books.
+func NoteCases(b *Books, money Money, cases ...string) {
+	if slices.ContainsFunc(cases, func(one string) bool { return !slices.Contains(b.cases[money], one) }) {
+		b.cases = maps.Collect(maps.All(b.cases)) // a copy of the totals may share it
+		b.cases[money] = text.Union(slices.Clone(b.cases[money]), cases)
 	}
 }
 
-// Farthest gives the greatest distance that was noted for a kind of wrong money.
-func Farthest(b *Books, money Money) int { return cmp.Or(b, new(Books)).farthest[money] }
+// CasesOf gives those that were noted for a kind of wrong money.
+func CasesOf(b *Books, money Money) []string { return cmp.Or(b, new(Books)).cases[money] }
 
 // Sum is a number of bookings, and the money at stake in them as far as it is known.
 type Sum struct {
@@ -64,7 +67,7 @@ func AddBooks(b, more *Books) *Books {
 	for _, one := range []*Books{b, more} {
 		for money, s := range one.Wrong {
 			sum.Wrong[money] = Sum{sum.Wrong[money].Count + s.Count, sum.Wrong[money].Cents + s.Cents}
-			NoteDistance(sum, money, one.farthest[money])
+			NoteCases(sum, money, one.cases[money]...)
 		}
 	}
 	return sum

@@ -33,6 +33,9 @@ const SentAgain = "ledger/any: a sample"
 // SentEarly stands for the payments whose confirmation is repeated before they are booked.
 const SentEarly = "ledger/any: a payment that is repeated before it is booked"
 
+// SentTwice stands for the payments that are booked more than once.
+const SentTwice = "ledger/any: a payment that is booked again"
+
 // LostAsStray is the case of the rows that a waived loss leaves under another TransID.
 var LostAsStray = CaseUnder(SentAgain, "a lost payment adds a row that no TransID finds")
 

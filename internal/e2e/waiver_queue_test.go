@@ -74,3 +74,60 @@ func TestAWaiverForAReceiptBeforeTheQueueHolds(t *testing.T) {
 	serve()
 	u.run(gateWithSeed(2)...).expect(0)
 }
+
+func TestAWaiverForASecondBookingCoversNoOtherAmountOrAccount(t *testing.T) {
+	u := parallelUser(t)
+	doubling := func(changes ...string) {
+		m := u.newMerchant(merchant.Options{Faults: []string{"books-duplicates"}})
+		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if id := transIDField.FindStringSubmatch(peek(r)); r.URL.Path == "/confirm" && id != nil && rowsOf(m, id[1]) != rowsOf(m, "NEVER-SENT") {
+				r = withBody(r, strings.NewReplacer(changes...).Replace(peek(r)))
+			}
+			m.ServeHTTP(w, r)
+		}), "daraja")
+	}
+	doubling()
+	u.waiveAll(false)
+	doubling()
+	u.run(gateWithSeed(2)...).expect(0)
+	doubling("ACC-1001", "ACC-1002")
+	u.run(gateWithSeed(2)...).expect(1, "booked again (to another account)")
+	doubling(`"150.00"`, `"1500.00"`)
+	u.run(gateWithSeed(2)...).expect(1, "booked again (for another amount)")
+}
+
+func TestAWaiverForACreditBeforeTheQueueHoldsAndCoversNoLaterOne(t *testing.T) {
+	u := parallelUser(t)
+	crediting := func(always bool) {
+		u.skewed(merchant.Options{Queue: 25 * time.Millisecond}, func(s *skewed, f map[string]string, repeat bool) bool {
+			if repeat && (always || rowsOf(s.Handler, f["TransID"]) == rowsOf(s.Handler, "NEVER-SENT")) {
+				s.credit(f, 1)
+			}
+			return true
+		})
+	}
+	crediting(false)
+	u.waiveAll(false, ofSums...).expect(1, "is not in the books")
+	crediting(false)
+	u.run(gateWithSeed(2, ofSums...)...).expect(0)
+	crediting(true)
+	u.run(gateWithSeed(2, ofSums...)...).expect(1, "does not cover")
+}
+
+func TestFuzzJudgesTheFirstPaymentsOfACampaign(t *testing.T) {
+	u := parallelUser(t)
+	m := u.newMerchant(merchant.Options{})
+	var used sync.Map
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if _, again := used.LoadOrStore(r.RemoteAddr, true); again && r.URL.Path == "/confirm" {
+			peek(r)
+			time.Sleep(time.Second)
+			panic(http.ErrAbortHandler)
+		}
+		m.ServeHTTP(w, r)
+	}), "daraja")
+	// On a busy machine a campaign may keep no connection, and then nothing is dropped.
+	if o := u.run("fuzz", "--seed", "1", "--workers", "1", "--duration", "1s"); o.report().Books.Unacknowledged > 0 {
+		o.expect(1, "closed with")
+	}
+}
