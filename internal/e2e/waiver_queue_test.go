@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"hash/crc32"
 	"net/http"
 	"strings"
 	"sync"
@@ -48,6 +49,27 @@ func TestAWaiverForALookUpBeforeTheQueueHoldsAndCoversNoOtherRepeat(t *testing.T
 		queued(forgets)
 		u.run(gateWithSeed(3)...).expect(1)
 	}
+}
+
+func TestAWaiverHoldsForALookUpThatMissesTheQueuePartOfTheTime(t *testing.T) {
+	u := parallelUser(t)
+	serve := func() {
+		var seen sync.Map
+		m := u.newMerchant(merchant.Options{Faults: []string{"books-duplicates"}, Queue: 25 * time.Millisecond})
+		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if id := transIDField.FindStringSubmatch(peek(r)); r.URL.Path == "/confirm" && id != nil && id[1] != "" {
+				if _, again := seen.LoadOrStore(id[1], true); again && (crc32.ChecksumIEEE([]byte(id[1]))%3 > 0 || rowsOf(m, id[1]) != rowsOf(m, "NEVER-SENT")) {
+					acknowledge(w)
+					return
+				}
+			}
+			m.ServeHTTP(w, r)
+		}), "daraja")
+	}
+	serve()
+	u.waiveAll(false).expect(1, beforeTheBooks, "1 failed")
+	serve()
+	u.run(gateWithSeed(2)...).expect(0)
 }
 
 func TestAWaiverForAReceiptBeforeTheQueueHolds(t *testing.T) {

@@ -64,14 +64,20 @@ func (q *inquiry) findOvertaking(f *Failure) (*Failure, error) {
 	if err := q.run([]experiment{{patient, f}}); err != nil || !q.clears(patient, f) {
 		return nil, err
 	}
-	err := q.run([]experiment{{prompt, f}})
-	hit := q.share(prompt, f)
-	if err != nil || !q.shows(prompt, f) || 4*hit.Failed < hit.Of { // too few to tell from chance
-		return nil, err
+	// Each patient payment costs a wait for the queue. The more prompt ones fail, the fewer it takes to rule chance out.
+	const manyPrompt = 200
+	var enough bool
+	for _, prompt = range []Case{prompt, prompt.times(manyPrompt)} {
+		if err := q.run([]experiment{{prompt, f}}); err != nil || !q.shows(prompt, f) {
+			return nil, err
+		}
+		if patient.rounds, enough = fewestToOutweigh(q.share(prompt, f)); enough {
+			break
+		}
 	}
-	// Each patient payment costs a wait for the queue, and the longer that is, the fewer it takes to be sure.
-	patient.rounds = max(fewCopies, enoughToMeet(hit.Failed, hit.Of))
-	if err := q.run([]experiment{{patient, f}}); err != nil || !q.clears(patient, f) {
+	if !enough {
+		return nil, nil
+	} else if err := q.run([]experiment{{patient, f}}); err != nil || !q.clears(patient, f) {
 		return nil, err
 	}
 	under := f.Rule
@@ -87,6 +93,16 @@ func (q *inquiry) findOvertaking(f *Failure) (*Failure, error) {
 	root.Evidence.Cause = "A payment " + wrong + " if its confirmation is repeated before it is in the books; repeated later, it " + right + "."
 	root.Evidence.Fix = "A look-up before the insert misses a payment that is still in your queue, or that another worker holds. " + oracle.CreditOnce
 	return root, nil
+}
+
+// fewestToOutweigh gives how many payments have to be right for a share to exceed theirs, and reports whether a long run will do.
+func fewestToOutweigh(hit check.Share) (n int, enough bool) {
+	for n = 1; n <= longRun; n++ {
+		if hit.Exceeds(check.Share{Of: n}, 1) {
+			return n, true
+		}
+	}
+	return 0, false
 }
 
 // The size of an experiment on repeats.
