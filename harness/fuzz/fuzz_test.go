@@ -2,9 +2,11 @@ package fuzz
 
 import (
 	"context"
+	"fmt"
 	"math"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -117,4 +119,15 @@ func BenchmarkNeedles(b *testing.B) {
 	b.Run("all-at-once", func(b *testing.B) {
 		b.ReportMetric(float64(len(campaignAgainst(b.Context(), b, Options{Requests: 2 * needleRequests, Seed: 1}, target.Silent{}, all...).Findings)), "findings")
 	})
+}
+
+func TestAFaultOfSomeHoursIsNamedByItsHour(t *testing.T) {
+	for first := range 24 {
+		during := func(values ...string) bool {
+			return !slices.ContainsFunc(values, func(value string) bool { return (must(strconv.Atoi(value[8:10]))+24-first)%24 >= 9 })
+		}
+		if rule := timeRule(fmt.Sprintf("20270102%02d5936", first), during); !strings.HasPrefix(rule, "has the hour") {
+			t.Errorf("nine hours from %d: %q", first, rule)
+		}
+	}
 }

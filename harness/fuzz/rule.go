@@ -154,20 +154,22 @@ func timeRule(value string, fails func(...string) bool) string {
 	if fails(earlier(7), earlier(7*15), earlier(7*60)) && !fails(earlier(3), earlier(4), earlier(5)) {
 		return "is on a " + instant.Weekday().String()
 	}
-	// No part of the one is the same as in the other.
-	const usual, another = "20260615103017", "20250712114521"
+	// No part of the one is the same as in the other, and their hours are too far apart for one shift to have both.
+	const usual, another = "20260615103017", "20250712224521"
 	var needed []string
 	for i, part := range slices.Backward([]string{"year", "month", "day", "hour", "minute", "second"}) {
 		at, end := min(i*4, 2+i*2), 4+i*2
-		other := usual[at:end]
-		if other == value[at:end] {
-			other = another[at:end]
+		var changed []string
+		for _, other := range []string{usual, another} {
+			one := value[:at] + other[at:end] + value[end:]
+			if _, err := time.Parse(c2b.TimeLayout, one); err == nil && one != value { // a 29 February has no other year
+				changed = append(changed, one)
+			}
 		}
-		changed := value[:at] + other + value[end:]
-		if _, err := time.Parse(c2b.TimeLayout, changed); err != nil {
-			continue // a 29 February in another year
-		} else if fails(changed) {
-			value = changed
+		if changed == nil {
+			continue
+		} else if fails(changed...) {
+			value = changed[0]
 		} else {
 			needed = slices.Insert(needed, 0, "the "+part+" "+value[at:end])
 		}
