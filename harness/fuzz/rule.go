@@ -168,7 +168,8 @@ func timeRule(value string, fails func(...string) bool) string {
 		}
 		if changed == nil {
 			continue
-		} else if fails(changed...) {
+		}
+		if fails(changed...) {
 			value = changed[0]
 		} else {
 			needed = slices.Insert(needed, 0, "the "+part+" "+value[at:end])

@@ -12,7 +12,14 @@ import (
 	"github.com/c2bspec/c2bspec/harness/merchant"
 )
 
-const beforeTheBooks = "repeated before it is in the books"
+// expectOneSteadyFailure holds a merchant that counts an early repeat to one failure, and to its own baseline.
+func (u *user) expectOneSteadyFailure(serve func()) {
+	u.Helper()
+	serve()
+	u.waiveAll(false).expect(1, "repeated before it is in the books", "1 failed")
+	serve()
+	u.run(gateWithSeed(2)...).expect(0)
+}
 
 func TestAWaiverForALookUpBeforeTheQueueHoldsAndCoversNoOtherRepeat(t *testing.T) {
 	u := parallelUser(t)
@@ -36,11 +43,7 @@ func TestAWaiverForALookUpBeforeTheQueueHoldsAndCoversNoOtherRepeat(t *testing.T
 			m.ServeHTTP(w, r)
 		}), "daraja")
 	}
-	never := func(string, int) bool { return false }
-	queued(never)
-	u.waiveAll(false).expect(1, beforeTheBooks, "1 failed")
-	queued(never)
-	u.run(gateWithSeed(2)...).expect(0)
+	u.expectOneSteadyFailure(func() { queued(func(string, int) bool { return false }) })
 	for _, forgets := range []func(string, int) bool{
 		func(string, int) bool { return true },
 		func(body string, _ int) bool { return strings.Contains(body, "NOPE") },
@@ -66,10 +69,7 @@ func TestAWaiverHoldsForALookUpThatMissesTheQueuePartOfTheTime(t *testing.T) {
 			m.ServeHTTP(w, r)
 		}), "daraja")
 	}
-	serve()
-	u.waiveAll(false).expect(1, beforeTheBooks, "1 failed")
-	serve()
-	u.run(gateWithSeed(2)...).expect(0)
+	u.expectOneSteadyFailure(serve)
 }
 
 func TestAWaiverForAReceiptBeforeTheQueueHolds(t *testing.T) {
@@ -91,10 +91,7 @@ func TestAWaiverForAReceiptBeforeTheQueueHolds(t *testing.T) {
 			m.ServeHTTP(w, r)
 		}), "daraja")
 	}
-	serve()
-	u.waiveAll(false).expect(1, beforeTheBooks, "1 failed")
-	serve()
-	u.run(gateWithSeed(2)...).expect(0)
+	u.expectOneSteadyFailure(serve)
 }
 
 func TestAWaiverForASecondBookingCoversNoOtherAmountOrAccount(t *testing.T) {
