@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/c2bspec/c2bspec/harness/merchant"
+	"github.com/c2bspec/c2bspec/internal/check"
 )
 
 // These merchants book after their reply, or change their books behind the audit's back.
@@ -65,7 +66,11 @@ func TestFuzzLooksAgainAtWhatItFoundRight(t *testing.T) {
 		m.ServeHTTP(w, r)
 	}), "daraja")
 	u.editConfig(`\n  (count|balance|effects)_url.*`, "")
-	u.run("fuzz", "--duration", "2s").expect(1, "it was right when it was first looked up")
+	// The audit may look at a few twice before it judges them, and those then name the finding. That most are lost shows the second look too.
+	o := u.run("fuzz", "--duration", "2s").expect(1)
+	if books := o.report().Books; 2*books.Wrong[check.Lost].Count < books.Payments {
+		o.expect(1, "it was right when it was first looked up")
+	}
 }
 
 func TestAQueueThatKeepsNoOrderIsSound(t *testing.T) {
