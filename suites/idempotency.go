@@ -31,6 +31,11 @@ var (
 		Risk:  "The sender takes the error for a failed delivery, and keeps sending it.",
 		Fix:   oracle.AcknowledgeRepeat,
 	}
+	laterRepeat = check.Check{
+		ID: "idempotency/later-repeat", Level: check.Must, Basis: check.Policy,
+		Title: "A confirmation that is delivered again after many other payments is still booked once.",
+		Risk:  oracle.CreditedTwice, Fix: "A cache that expires or fills up forgets. " + oracle.CreditOnce,
+	}
 	concurrentConfirmation = check.Check{
 		ID: "idempotency/concurrent-confirmation", Level: check.Must, Basis: check.Policy,
 		Title: "Eight copies of a confirmation that arrive together are all acknowledged, and booked once.",
@@ -66,12 +71,14 @@ func idempotencyChecks() []merchanttest.Check {
 			}
 		}},
 		{Check: repeatAcknowledged, Run: func(t *merchanttest.T) {
+			t.Hurries = true
 			p := t.Validated()
 			t.Confirm(p)
 			t.ExpectHandled(t.Confirm(p))
 		}},
 		{Check: oracle.Repeated, Run: func(t *merchanttest.T) {
 			t.NeedsBooks()
+			t.Hurries = true
 			p := t.Booked()
 			t.Confirm(p)
 			t.Confirm(p)
@@ -82,6 +89,7 @@ func idempotencyChecks() []merchanttest.Check {
 			Risk:  oracle.CreditedTwice, Fix: "Every way into the books needs the same guard, a suspense account too. " + oracle.CreditOnce,
 		}, Order: closing, Run: func(t *merchanttest.T) {
 			t.NeedsBooks()
+			t.Hurries = true
 			for _, kind := range append(otherKinds(t),
 				merchanttest.OfAmount(t.Facts.Most), func(p *c2b.Payment) { p.MSISDN = c2b.HashMSISDN(p.MSISDN) }, merchanttest.At(2026, time.March, 4, 10, 30, 0),
 			) {
@@ -90,11 +98,7 @@ func idempotencyChecks() []merchanttest.Check {
 				t.ExpectHandled(t.Confirm(p))
 			}
 		}},
-		{Check: check.Check{
-			ID: "idempotency/later-repeat", Level: check.Must, Basis: check.Policy,
-			Title: "A confirmation that is delivered again after many other payments is still booked once.",
-			Risk:  oracle.CreditedTwice, Fix: "A cache that expires or fills up forgets. " + oracle.CreditOnce,
-		}, Order: closing, Run: func(t *merchanttest.T) {
+		{Check: laterRepeat, Order: closing, Run: func(t *merchanttest.T) {
 			t.NeedsBooks()
 			t.Booked()
 			t.ExpectBooked(t.Confirm(t.PlainPayment))
@@ -114,6 +118,7 @@ func idempotencyChecks() []merchanttest.Check {
 			Fix:   "Mark a TransID as seen in the same transaction that books it, and finish when the client hangs up.",
 		}, Run: func(t *merchanttest.T) {
 			t.NeedsBooks()
+			t.Hurries = true
 			for range hangUps {
 				p := t.Validated()
 				t.Abandon(p, dialect.Plain)
@@ -195,6 +200,7 @@ func race(t *merchanttest.T) {
 	if t.Needs(c2b.Confirmation); t.Probe == nil {
 		t.Untested(merchanttest.ProbeMissing)
 	}
+	t.Hurries = true
 	start, overlapped := time.Now(), 0
 	for round := 1; round <= raceMinRounds || round <= raceRounds && t.Probe != nil && time.Since(start) < raceTime; round++ {
 		copies, together := t.ConfirmTogether(slices.Repeat([]c2b.Payment{t.Validated()}, raceCopies), dialect.Plain)

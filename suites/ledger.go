@@ -229,20 +229,27 @@ func moveBalances(t *merchanttest.T) {
 	for _, account := range merchanttest.Few(t.Facts.Accounts.Valid) {
 		t.Confirm(t.Validated(merchanttest.ToAccount(account)))
 	}
-	if !t.Selected(oracle.Repeated.ID) {
-		p := t.Validated()
-		t.Confirm(p)
-		t.Confirm(p)
-	}
 	if !t.Selected("ledger/cents") {
 		t.Confirm(t.Validated(merchanttest.OfAmount(128_14)))
 	}
 	if !t.Selected(acceptedAsTyped.ID) {
 		t.Confirm(t.Validated(merchanttest.ToAccount(text.OtherCase(t.Facts.Accounts.Valid[0]) + " ")))
 	}
+	if !t.Selected(laterRepeat.ID) {
+		p := t.Validated()
+		t.Confirm(p)
+		t.Await(p)
+		t.Confirm(p)
+	}
+	if t.Hurries = true; !t.Selected(oracle.Repeated.ID) {
+		p := t.Validated()
+		t.Confirm(p)
+		t.Confirm(p)
+	}
 	for round := 0; round < raceMinRounds && !t.Selected(concurrentConfirmation.ID); round++ {
 		t.ConfirmTogether(slices.Repeat([]c2b.Payment{t.Validated()}, raceCopies), dialect.Plain)
 	}
+	t.Hurries = false
 	overlapped := false
 	for range raceMinRounds {
 		var payments []c2b.Payment

@@ -264,6 +264,9 @@ func (a *Audit) reconcileBalances(ctx context.Context, o *Outcome, strayRows boo
 	}
 	wrong, err := a.weigh(ctx, !strayRows && (!a.balances.explained || how.looksBack))
 	if err != nil || wrong.accounts == 0 {
+		if !a.balances.explained {
+			a.keepApartFor(nil)
+		}
 		return err
 	}
 	f := a.unbalanced(wrong)

@@ -200,6 +200,9 @@ func (a *Audit) sendChanged(ctx context.Context, change func(*c2b.Payment)) (*En
 
 // validated starts a payment of the audit's own, and gives its confirmation unsent.
 func (a *Audit) validated(ctx context.Context, change func(*c2b.Payment)) (*Entry, transport.Request, error) {
+	if err := a.BeginPayment(ctx, false); err != nil {
+		return nil, transport.Request{}, err
+	}
 	e, p, err := a.start(ctx, change, true)
 	return e, a.Request(p.Message(c2b.Confirmation), dialect.Plain), err
 }

@@ -15,7 +15,7 @@ import (
 
 // The count and the balances are sums, so one payment's wrong money can hide in them behind another's. This file reads
 // them after each step, which is one delivery or some that arrive together, and so tells what each payment did to them.
-// Unless that is asked for, and always behind a queue, they are read only at rest, and the whole run is one step.
+// Unless that is asked for, and always behind a queue, they are read only at rest, and the whole run is one step, but for hurried.go.
 
 // secondReading is how long a new payment that has moved no sum gets to show that the merchant only lags.
 const secondReading = 20 * time.Millisecond
@@ -25,6 +25,8 @@ type Item struct {
 	Entries []*Entry
 	// Nameless is set if a request lacked its TransID. The merchant may know such a one again, however new it is to us.
 	Nameless bool
+	// Hurried is set if it was kept apart for repeats that did not wait for the booking.
+	Hurried bool
 
 	// orders are the accounts that it could move, at a merchant whose accounts are paid once.
 	orders []string
@@ -62,6 +64,9 @@ type items struct {
 	// step is the item that the deliveries since the last reading belong to. owed is set if one had to move a sum.
 	step *Item
 	owed bool
+	// latest is the item of the last delivery.
+	latest *Item
+	apart  apart
 	// rows and balances are the last reading.
 	rows     int
 	balances map[string]c2b.Amount
@@ -75,6 +80,7 @@ type items struct {
 
 func (a *Audit) openItems(ctx context.Context) error {
 	a.items = &items{byEntry: map[*Entry]*Item{}, balances: map[string]c2b.Amount{}, openingRows: len(a.Opening.Rows)}
+	a.items.apart.on = a.options.Stepwise && a.HoldsBalances()
 	for account := range a.balances.accounts {
 		a.items.balances[account] = 0
 	}
@@ -97,7 +103,7 @@ func (a *Audit) addToStep(e *Entry, j *oracle.Judgement) {
 	}
 	own := it.byEntry[e]
 	if own == nil {
-		own = &Item{Entries: []*Entry{e}, moved: map[string]c2b.Amount{}}
+		own = &Item{Entries: []*Entry{e}, Hurried: it.apart.hurried, moved: map[string]c2b.Amount{}}
 		it.byEntry[e], it.all = own, append(it.all, own)
 	}
 	request := j.Request
@@ -112,11 +118,13 @@ func (a *Audit) addToStep(e *Entry, j *oracle.Judgement) {
 		}
 		it.step.absorb(own)
 	}
+	it.latest = it.step
 }
 
 func (item *Item) absorb(other *Item) {
 	item.Entries, item.orders = append(item.Entries, other.Entries...), text.Union(item.orders, other.orders)
-	item.Nameless, item.rows, other.Entries = item.Nameless || other.Nameless, item.rows+other.rows, nil
+	item.Nameless, item.Hurried = item.Nameless || other.Nameless, item.Hurried || other.Hurried
+	item.rows, other.Entries = item.rows+other.rows, nil
 	for account, moved := range other.moved {
 		item.moved[account] += moved
 	}
@@ -199,13 +207,19 @@ func (a *Audit) Items(ctx context.Context) ([]*Item, error) {
 		return nil, err
 	}
 	all := slices.DeleteFunc(a.items.all, func(item *Item) bool { return item.Entries == nil })
-	if a.items.all = nil; !a.Stepwise() && len(all) > 1 {
-		for _, item := range all[1:] {
-			all[0].absorb(item)
-		}
-		all = all[:1]
+	if a.items.all, a.items.latest = nil, nil; a.Stepwise() {
+		return all, nil
 	}
-	return all, nil
+	var merged []*Item
+	for _, item := range all {
+		item.Hurried = item.Hurried && a.KeepsApart()
+		if i := slices.IndexFunc(merged, func(like *Item) bool { return like.Hurried == item.Hurried }); i >= 0 {
+			merged[i].absorb(item)
+		} else {
+			merged = append(merged, item)
+		}
+	}
+	return merged, nil
 }
 
 func (a *Audit) endLastStep(ctx context.Context) (err error) {

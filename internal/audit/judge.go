@@ -38,8 +38,8 @@ type Finding struct {
 	About    []string
 	Always   bool
 	ByChance check.Share
-	// ByTiming is set if a repeat does it, but only before a queue has booked the first delivery, or only after.
-	ByTiming bool
+	// OfRepeats is set if a repeat does it.
+	OfRepeats bool
 	// unlike has the ways in which a second booking is no copy of the first.
 	unlike []string
 }

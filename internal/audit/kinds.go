@@ -45,8 +45,7 @@ type kind struct {
 	// off is by how much the experiment left the balances wrong. unsteady is set if that differs from one to the next.
 	off      c2b.Amount
 	unsteady bool
-	// wrong counts the tries that left them wrong at all. early is set for a repeat that does no harm after the booking.
-	wrong int
+	// early is set for a repeat that does no harm after the booking.
 	early bool
 	// way is how it went wrong.
 	way string
@@ -117,6 +116,9 @@ func (a *Audit) kinds() []kind {
 
 // sendKind gives the entries of the payments that it has sent.
 func (a *Audit) sendKind(ctx context.Context, k kind) (sent []*Entry, err error) {
+	if err := a.BeginPayment(ctx, k.calls > 1 && !k.patient); err != nil {
+		return nil, err
+	}
 	defer a.Clock.Hold()()
 	rounds := 1
 	if k.together {
@@ -142,7 +144,7 @@ func (a *Audit) sendKind(ctx context.Context, k kind) (sent []*Entry, err error)
 			err = a.confirmTogether(ctx, entries, confirmations)
 		}
 		for i := 0; !k.together && i < len(entries) && err == nil; i++ {
-			if _, err = a.deliver(ctx, entries[i], c2b.Confirmation, confirmations[i]); err == nil && k.patient && i == 0 {
+			if _, err = a.deliver(ctx, entries[i], c2b.Confirmation, confirmations[i]); err == nil && k.patient && i%k.calls == 0 {
 				_, err = a.AwaitBooked(ctx, entries[i])
 			}
 		}

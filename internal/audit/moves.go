@@ -19,6 +19,9 @@ const Unexplained = "a balance is wrong now and then, or for no reason that was 
 // Raced is the case of a balance that a race leaves wrong.
 const Raced = "a balance is wrong after requests that arrive together"
 
+// Early is the case of a balance that a repeat leaves wrong only while a queue has not booked the first delivery.
+const Early = "a balance is wrong after a repeat that comes before the booking"
+
 // search is the experiments on one wrong balance.
 type search struct {
 	*Audit
@@ -26,7 +29,7 @@ type search struct {
 	found   []kind
 	// plain is how many plain payments in a row left a balance wrong, once those have been sent.
 	plain check.Share
-	// byChance is set once some kind has left it wrong in one way, and then in another or not at all.
+	// byChance is set once some kind has left it wrong, and then not often enough to be among those found.
 	byChance bool
 	// way is how the payments that were last weighed went wrong, and plainWay how the plain ones did.
 	way, plainWay string
@@ -45,6 +48,7 @@ func (a *Audit) explainBalance(ctx context.Context, o *Outcome, f *Finding) (rep
 	if err == nil {
 		err = s.tryKinds(ctx)
 	}
+	a.keepApartFor(s.found)
 	var parts, sometimes []string
 	var timing string
 	for _, k := range s.found {
@@ -65,9 +69,7 @@ func (a *Audit) explainBalance(ctx context.Context, o *Outcome, f *Finding) (rep
 		} else if k.early {
 			timing = " A repeat does so only while the first delivery is not in the books."
 		}
-		if timing != "" {
-			f.ByTiming, s.byChance = true, true
-		}
+		f.OfRepeats = f.OfRepeats || k.name == aRepeat
 		if f.Always = f.Always || k.basic; !strings.Contains(f.Fix, k.fix) {
 			f.Fix = strings.TrimSpace(f.Fix + " " + k.fix)
 		}
@@ -86,12 +88,12 @@ func (a *Audit) explainBalance(ctx context.Context, o *Outcome, f *Finding) (rep
 		}
 	case s.found == nil:
 		f.Cause = "A balance is wrong, and no one kind of delivery did it again."
-	case f.ByTiming:
-		f.Cause += timing
 	case s.byChance && sometimes == nil:
-		f.Cause += " Once, something else left it wrong too."
+		f.Cause += timing + " Once, something else left it wrong too."
+	default:
+		f.Cause += timing
 	}
-	if s.plain.Failed > 0 || parts == nil || s.byChance {
+	if s.plain.Failed > 0 || parts == nil || sometimes != nil || s.byChance {
 		f.Cases, f.ByChance = append(f.Cases, Unexplained), s.plain
 	}
 	return s.found != nil || s.plain.Failed > 0 || s.byChance, err
@@ -108,7 +110,7 @@ func (s *search) tryKinds(ctx context.Context) error {
 		// The controls may not have shown a quick queue, so this does not wait for one to be known.
 		if n := len(s.found); k.patient && n > 0 && s.found[n-1].name == aRepeat {
 			prompt := &s.found[n-1]
-			if err := s.tryLater(ctx, prompt, k); err != nil {
+			if err := s.tryLater(ctx, prompt); err != nil {
 				return err
 			} else if !prompt.unsteady {
 				continue
@@ -132,17 +134,21 @@ func (s *search) tryKinds(ctx context.Context) error {
 	return nil
 }
 
-// tryLater finds out whether a repeat that mostly leaves a balance wrong ever does once it waits for the booking.
-func (s *search) tryLater(ctx context.Context, prompt *kind, patient kind) error {
-	off, err := s.try(ctx, patient)
-	if off != 0 || err != nil || 2*prompt.wrong < SureTries {
-		return err
+// tryLater finds out whether a repeat that has left a balance wrong ever does once it waits for the booking.
+func (s *search) tryLater(ctx context.Context, prompt *kind) error {
+	// A fault that came by chance would need a low rate to miss them all, and would then hardly have been met.
+	const enough = 40
+	patient := kind{calls: 3, patient: true}
+	for _, payments := range []int{1, enough} {
+		patient.changes = slices.Repeat(prompt.changes[:1], payments)
+		if off, err := s.try(ctx, patient); off != 0 || err != nil {
+			return err
+		}
 	}
-	_, wrong, err := s.tryAgain(ctx, patient)
-	if wrong == 0 {
+	if s.queued || !prompt.unsteady {
 		prompt.early, prompt.unsteady = true, false
 	}
-	return err
+	return nil
 }
 
 // try gives how far one kind leaves the balances from their rows.
@@ -199,8 +205,10 @@ func (s *search) confirm(ctx context.Context, k kind) error {
 	if k.together && k.calls > 1 && s.plain.Failed == 0 { // one repeat may have missed a fault that so many have met
 		repeats := kind{name: aRepeat, part: "delivery", about: []string{aRepeat}, fix: k.fix, changes: slices.Repeat(k.changes, crowdRounds), calls: k.calls, unsteady: true}
 		if off, err := s.try(ctx, repeats); err != nil || off != 0 {
-			repeats.way = s.way
-			s.found, s.byChance = append(s.found, repeats), true
+			if repeats.way, repeats.off = s.way, off; err == nil {
+				err = s.tryLater(ctx, &repeats)
+			}
+			s.found = append(s.found, repeats)
 			return err
 		}
 	}
@@ -213,18 +221,21 @@ func (s *search) confirm(ctx context.Context, k kind) error {
 		return nil
 	}
 	same, wrong, err := s.tryAgain(ctx, k)
-	switch k.wrong, k.unsteady = wrong, same < SureTries; {
+	switch k.unsteady = same < SureTries; {
 	case err != nil:
 		return err
 	case k.unsteady && k.basic:
-		err = s.tryPlain(ctx, k.unvalidated)
+		s.byChance, err = true, s.tryPlain(ctx, k.unvalidated)
 	case s.plain.Failed > 0 && wrong == SureTries && 2*same > SureTries: // chance has only added to some tries
 		k.unsteady = false
 		fallthrough
 	case !k.unsteady, wrong > 0 && s.plain.Failed == 0:
 		s.found = append(s.found, k)
+	case k.name == aRepeat && !k.patient && s.plain.Failed == 0: // a queue may let few of them do it
+		s.found = append(s.found, k)
+	default:
+		s.byChance = true
 	}
-	s.byChance = s.byChance || k.unsteady
 	return err
 }
 
@@ -268,7 +279,7 @@ func (k kind) label() string {
 	if k.together {
 		return Raced
 	} else if k.early {
-		return "a balance is wrong after a repeat that comes before the booking"
+		return Early
 	}
 	return fmt.Sprintf("a balance is KES %s off after %s", k.off, k.name)
 }

@@ -115,22 +115,43 @@ func TestAWaiverForASecondBookingCoversNoOtherAmountOrAccount(t *testing.T) {
 	u.run(gateWithSeed(2)...).expect(1, "booked again (for another amount)")
 }
 
-func TestAWaiverForACreditBeforeTheQueueHoldsAndCoversNoLaterOne(t *testing.T) {
-	u := parallelUser(t)
-	crediting := func(always bool) {
-		u.skewed(merchant.Options{Queue: 25 * time.Millisecond}, func(s *skewed, f map[string]string, repeat bool) bool {
-			if repeat && (always || rowsOf(s.Handler, f["TransID"]) == rowsOf(s.Handler, "NEVER-SENT")) {
-				s.credit(f, 1)
+func TestAWaiverForACreditedRepeatBehindAQueueHoldsAndCoversNoOtherPayment(t *testing.T) {
+	t.Parallel()
+	checks := []string{"--only", ofSums[1] + ",property/delivery-orders"}
+	for name, test := range map[string]struct {
+		early, late bool
+		cause       string
+	}{
+		"early": {true, false, "only while the first delivery is not in the books"},
+		"late":  {false, true, "only if the queue has booked the first delivery"},
+		"any":   {true, true, "a repeat (KES 300.00 off)"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			u := parallelUser(t)
+			// crediting also moves the balance for the first payment to a second account, by oneOff times its amount.
+			crediting := func(early, late bool, oneOff int64) {
+				u.skewed(merchant.Options{Queue: 25 * time.Millisecond}, func(s *skewed, f map[string]string, repeat bool) bool {
+					if booked := rowsOf(s.Handler, f["TransID"]) != rowsOf(s.Handler, "NEVER-SENT"); repeat && (booked && late || !booked && early) {
+						s.credit(f, 1)
+					} else if !repeat && f["BillRefNumber"] == "ACC-1002" {
+						s.credit(f, oneOff)
+						oneOff = 0
+					}
+					return true
+				})
 			}
-			return true
+			crediting(test.early, test.late, 0)
+			u.waiveAll(false, checks...).expect(1, test.cause)
+			crediting(test.early, test.late, 0)
+			u.run(gateWithSeed(2, checks...)...).expect(0)
+			crediting(test.early, test.late, -1)
+			u.run(gateWithSeed(2, checks...)...).expect(1, "does not cover")
+			if !test.late {
+				crediting(true, true, 0)
+				u.run(gateWithSeed(2, checks...)...).expect(1, "does not cover")
+			}
 		})
 	}
-	crediting(false)
-	u.waiveAll(false, ofSums...).expect(1, "is not in the books")
-	crediting(false)
-	u.run(gateWithSeed(2, ofSums...)...).expect(0)
-	crediting(true)
-	u.run(gateWithSeed(2, ofSums...)...).expect(1, "does not cover")
 }
 
 func TestFuzzJudgesTheFirstPaymentsOfACampaign(t *testing.T) {

@@ -29,7 +29,7 @@ func (q *inquiry) groupOvertaking() error {
 		return f.nature == unsorted && q.overtaken[f.Symptom] != nil && f.Case.Repeats()
 	}) {
 		if f.uncovered && !f.Case.patient || f.Hurried {
-			experiments = append(experiments, experiment{f.Case.patiently(), f})
+			experiments = append(experiments, experiment{f.Case.Patiently(), f})
 		} else {
 			f.Case.patient = true // as it was sent
 		}
@@ -50,8 +50,13 @@ func (f *Failure) ofRepeats() bool {
 	return f.Case.Repeats() && (f.Symptom == doubled || f.Rule.ID == oracle.RepeatedEffects.ID)
 }
 
-// patiently gives the case with each repeat held back until the payment is booked.
-func (c Case) patiently() Case {
+// hurries reports whether the case, or one before it, has a repeat that does not wait for the booking.
+func (c Case) hurries() bool {
+	return c.Repeats() && (c.Overlap || !c.patient) || slices.ContainsFunc(c.Others, Case.hurries)
+}
+
+// Patiently gives the case with each repeat held back until the payment is booked.
+func (c Case) Patiently() Case {
 	c.Overlap, c.patient = false, true
 	return c
 }
@@ -59,7 +64,7 @@ func (c Case) patiently() Case {
 // findOvertaking gives the failure that stands for the fault, or nil if waiting makes no clear difference.
 func (q *inquiry) findOvertaking(f *Failure) (*Failure, error) {
 	prompt := q.space(f).repeated()
-	patient := prompt.patiently()
+	patient := prompt.Patiently()
 	patient.rounds = fewCopies
 	if err := q.run([]experiment{{patient, f}}); err != nil || !q.clears(patient, f) {
 		return nil, err

@@ -56,6 +56,8 @@ func (pl *Player) Play(ctx context.Context, c Case) (sent []*Played, err error) 
 	}
 	if pl.Hasty {
 		rounds = 1
+	} else if err := pl.Audit.BeginPayment(ctx, c.hurries()); err != nil {
+		return nil, err
 	}
 	for range rounds {
 		h := history{Player: pl, whole: c}

@@ -57,7 +57,10 @@ func (b *Bench) compare(ctx context.Context, o *Odd, caseOf func(*audit.Entry) C
 	var cases []Case
 	for _, e := range o.Entries {
 		c := caseOf(e).alone()
-		o.Timed, cases = o.Timed || c.DependsOnTiming(), append(cases, c.InTurn())
+		if o.Timed, c = o.Timed || c.DependsOnTiming(), c.InTurn(); b.Audit.KeepsApart() {
+			c = c.Patiently()
+		}
+		cases = append(cases, c)
 	}
 	again, err := b.resend(ctx, cases)
 	o.Again, o.RowsDiffer = again.Excess, !maps.Equal(again.symptoms, b.symptomsIn(o.Entries))

@@ -3,6 +3,7 @@ package merchanttest
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/cause"
@@ -27,6 +28,9 @@ func (t *T) traceBalance(bench *cause.Bench) error {
 	}
 	// That has left out the malformed ones, and all that is like a cause which is known.
 	suspects, byChance := t.suspects(), slices.Contains(f.Labels, audit.Unexplained)
+	if t.outcome.Findings[found].OfRepeats && t.Audit.Queues() {
+		suspects = patiently(suspects)
+	}
 	if byChance { // chance could make any payment that is booked look guilty
 		suspects = slices.DeleteFunc(suspects, func(s suspect) bool { return !s.isMalformed() })
 	}
@@ -35,7 +39,7 @@ func (t *T) traceBalance(bench *cause.Bench) error {
 		f.Labels, f.Evidence.Cause = append(f.Labels, audit.Unexplained), f.Evidence.Cause+wavers
 	}
 	// A rate that goes with the speed of a queue would differ from run to run.
-	if err == nil && (byChance || wavering != nil) && !t.outcome.Findings[found].ByTiming {
+	if err == nil && (byChance || wavering != nil) && !slices.Contains(f.Labels, audit.Early) {
 		guilty, err = t.narrowChance(bench, theBalances, about, guilty, wavering, bench.Imbalance(ctx))
 	}
 	for _, s := range guilty {
@@ -56,6 +60,20 @@ func (t *T) traceBalance(bench *cause.Bench) error {
 		_, err = bench.Lab(ctx)(nil) // it audits what was sent
 	}
 	return err
+}
+
+// patiently holds back the repeats of some suspects, so that what they do cannot depend on the speed of a queue.
+func patiently(suspects []suspect) []suspect {
+	for i := range suspects {
+		s := &suspects[i]
+		for k, c := range s.cases {
+			s.cases[k] = c.Patiently()
+		}
+		if strings.HasSuffix(s.kind, aRepeat) {
+			s.name += " that waits for the booking"
+		}
+	}
+	return suspects
 }
 
 // traceBeyondPlain is for a balance that even a plain payment leaves wrong. It names those that leave it wrong in another way.

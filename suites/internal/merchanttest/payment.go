@@ -82,8 +82,11 @@ func (t *T) Fresh(drawn c2b.Payment, usualTime time.Time) c2b.Payment {
 func (t *T) record(p c2b.Payment, op c2b.Operation, form dialect.Form, damages []*cause.Damage) *payment {
 	r := t.payments[p.TransID]
 	if r == nil {
+		t.Must(t.Audit.BeginPayment(t.Context(), t.Hurries))
 		r = &payment{Case: cause.Case{Form: form, Damages: damages, LongTransID: len(p.TransID) > target.TransIDLength}}
 		r.Entry, t.payments[p.TransID] = t.Audit.Add(p.TransID, r), r
+	} else if op == c2b.Confirmation && r.Owed == audit.Once && len(r.Rows) == 0 && !t.Hurries && t.Audit.KeepsApart() {
+		t.Await(p)
 	}
 	r.by, r.broad = t.Check(), t.broad
 	switch confirmed := slices.Contains(r.Calls, c2b.Confirmation); {

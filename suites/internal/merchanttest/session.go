@@ -100,6 +100,8 @@ type T struct {
 	broad bool
 	// races counts the check's.
 	races int
+	// Hurries is set by a check while its new payments get repeats that do not wait for the booking.
+	Hurries bool
 }
 
 // Open runs the preflight, and opens the audit. The caller closes the Session.

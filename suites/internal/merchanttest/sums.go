@@ -144,7 +144,9 @@ func (t *T) blameOneOff(o cause.Odd, s gauge) {
 	switch {
 	case f != nil && (slices.Contains(f.Labels, s.byChance) || o.Timed && slices.Contains(f.Labels, audit.Raced)):
 		return
-	case f != nil && o.Timed && o.First.IsPartOf(o.Again): // copies that arrive together may each be taken for the first
+	case f != nil && o.Hurried && s == theBalances && slices.Contains(f.Labels, audit.Early):
+		return
+	case f != nil && (o.Hurried || o.Timed && alone) && o.First.IsPartOf(o.Again): // such repeats may each be taken for the first
 		return
 	case alone && slices.ContainsFunc(o.Entries, func(e *audit.Entry) bool { return t.sometimes[s].MayHit(t.sentAs(e)) }):
 		return

@@ -207,14 +207,14 @@ func (t *T) suspects() (all []suspect) {
 // anyValidPayment is the check that draws the like of the samples.
 const anyValidPayment = "property/any-valid-payment"
 
-const malformed = "a malformed confirmation"
+const malformed, aRepeat = "a malformed confirmation", "a repeat"
 
 func kindOf(p *payment) string {
 	switch {
 	case p.Owed < audit.AtMostOnce || len(p.Damages) > 0:
 		return malformed
 	case p.Repeats():
-		return "a repeat"
+		return aRepeat
 	}
 	return "a well-formed payment"
 }
