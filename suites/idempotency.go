@@ -107,8 +107,7 @@ func idempotencyChecks() []merchanttest.Check {
 			needsProbe(t, t.Probe.HasEffects())
 			p := t.Validated()
 			t.Confirm(p)
-			t.Await(p)
-			t.Confirm(p)
+			t.RepeatBooked(p)
 		}, Later: needsEffects},
 		{Check: concurrentConfirmation, Run: race},
 		{Check: check.Check{
@@ -135,10 +134,12 @@ func idempotencyChecks() []merchanttest.Check {
 			undone, repeated := t.NewPayment(), t.NewPayment()
 			t.ExpectBooked(t.Confirm(undone))
 			t.ExpectBooked(t.Confirm(repeated))
-			t.Await(repeated)
+			booked := t.Await(repeated)
 			t.Validate(undone)
 			t.Validate(repeated)
-			t.Confirm(repeated)
+			if booked {
+				t.Confirm(repeated)
+			}
 		}},
 		{Check: check.Check{
 			ID: "idempotency/altered-replay", Level: check.Must, Basis: check.Policy,

@@ -238,8 +238,7 @@ func moveBalances(t *merchanttest.T) {
 	if !t.Selected(laterRepeat.ID) {
 		p := t.Validated()
 		t.Confirm(p)
-		t.Await(p)
-		t.Confirm(p)
+		t.RepeatBooked(p)
 	}
 	if t.Hurries = true; !t.Selected(oracle.Repeated.ID) {
 		p := t.Validated()

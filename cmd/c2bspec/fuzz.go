@@ -62,6 +62,7 @@ It sends thousands of test payments a second, which the merchant will book: use 
 	flags.Int64Var(&o.Requests, "requests", 0, "stop after about this many requests, if that comes first")
 	flags.Float64Var(&o.Rate, "rate", 0, "the most requests a second (default no limit)")
 	flags.IntVar(&o.Workers, "workers", 4, "how many requests are under way at once")
+	flags.BoolVar(&o.NewConnections, "new-connections", false, "open a connection for each request")
 	flags.StringVar(&shard, "shard", "0/1", "this process's part of a campaign, as `I/N`; I counts from 0 or from 1")
 	return cmd
 }

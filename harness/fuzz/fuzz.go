@@ -51,6 +51,8 @@ type Options struct {
 	Seed uint64
 	// Shard is this process's number among Shards, from 0.
 	Shard, Shards int
+	// NewConnections opens a connection for each request.
+	NewConnections bool
 
 	// blind keeps no input, which shows what following replies is worth.
 	blind bool
@@ -257,7 +259,8 @@ func (c *campaign) finish(report *check.Report) {
 	if c.judged == 0 && len(c.findings) == 0 {
 		report.Unproved = cmp.Or(report.Unproved, "no input was judged")
 	}
-	report.Notices, report.Unproved = append(report.Notices, c.notices...), cmp.Or(report.Unproved, c.Unaccepted, c.unaudited)
+	report.Notices, report.Unproved = append(report.Notices, c.notices...), cmp.Or(report.Unproved, c.Unaccepted, c.unaudited,
+		target.HungUpOn(c.senders[0].hangUps.inDoubt(), "fuzz"))
 	if c.audit.Describe(report); report.Books != nil {
 		report.Fuzz.BookingsSampled = report.Books.Checked
 	}

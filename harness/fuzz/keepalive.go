@@ -2,11 +2,14 @@ package fuzz
 
 import (
 	"context"
+	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
+	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
 // ackStall is a little under the 40 ms that a delayed ACK costs a server that writes a reply in two parts.
@@ -18,6 +21,9 @@ const ackStall = 30 * time.Millisecond
 func (c *campaign) chooseKeepAlive(ctx context.Context, op c2b.Operation) error {
 	spare := newSender(c.audit, c.senders[0].limiter, &c.requests) // stands for the probe's and the health checks'
 	defer spare.session.Close()
+	if spare.hangUps = c.senders[0].hangUps; c.NewConnections {
+		spare.hangUps.all.Store(maxHangUps)
+	}
 	suits := func(s *sender) bool {
 		limited, cancel := context.WithTimeout(ctx, time.Second+4*c.Plain[op].Exchange.Elapsed)
 		defer cancel()
@@ -41,6 +47,41 @@ func (c *campaign) chooseKeepAlive(ctx context.Context, op c2b.Operation) error 
 	return context.Cause(ctx)
 }
 
+// hangUps counts, for all senders, the connections that were kept alive and found closed.
+type hangUps struct {
+	// taken are the valid confirmations among them that were read.
+	all, taken atomic.Int64
+	// keptAlive is set once the merchant has answered on a connection that was used before.
+	keptAlive atomic.Bool
+}
+
+// inDoubt leaves out a server that closes every connection, and may read what comes meanwhile.
+func (h *hangUps) inDoubt() int64 {
+	if !h.keptAlive.Load() {
+		return 0
+	}
+	return h.taken.Load()
+}
+
+// maxHangUps is how often that may happen before no connection is kept.
+const maxHangUps = 3
+
+// noteHangUp takes in the end of a connection that was kept alive. It stands as the reply only if the merchant has held the request.
+func (s *sender) noteHangUp(request oracle.Request, ex *transport.Exchange) {
+	if request.Class == c2b.Valid && request.Op == c2b.Confirmation && !s.unread {
+		if s.hangUps.keptAlive.Load() {
+			s.hangUps.all.Store(maxHangUps) // the money of a second would be in doubt too
+		}
+		if ex.Taken && !s.sentOdd {
+			s.hangUps.taken.Add(1)
+		}
+		if s.hangUps.keptAlive.Load() && ex.Held(s.Plain[request.Op].Exchange.Elapsed) {
+			return
+		}
+	}
+	s.foundClosed = true
+}
+
 // drains counts, for each status with which a server has answered an odd request, the valid ones that then went well
 // on the same connection. It is negative for good once one has not.
 type drains map[int]int
@@ -56,4 +97,32 @@ func (d drains) inStep(status int, j *oracle.Judgement) bool {
 		d[status]++
 	}
 	return ok || d[status] >= enough
+}
+
+func (t *trial) isRefused() bool {
+	return t.Find(&oracle.Status) != nil && !t.isThrottled() && t.Exchange.Failure != transport.Timeout && t.Exchange.Failure != transport.Cancelled
+}
+
+// spoils reports whether an input is refused again after an odd one on its connection. If not, that was not why.
+func (s *sender) spoils(ctx context.Context, odd, in corpusfile.Input) (bool, error) {
+	const tries = 2
+	s.checking = true
+	defer func(closed bool) {
+		s.session.Close()
+		s.checking, s.foundClosed, s.sentOdd, s.unread = false, closed, false, false
+	}(s.foundClosed)
+	for range tries {
+		s.session.Close()
+		_, err := s.sendOne(ctx, odd)
+		var again *trial
+		if err == nil {
+			again, err = s.sendOne(ctx, in)
+		}
+		if errors.Is(err, errUnsendable) {
+			return true, nil
+		} else if err != nil || again.Handled() != nil {
+			return true, err
+		}
+	}
+	return false, nil
 }

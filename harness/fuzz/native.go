@@ -51,9 +51,8 @@ func Native(f *testing.F, merchant *harness.Target) {
 		}
 	})
 	f.Cleanup(s.session.Close)
-	if t.Probe != nil {
-		s.session.NoKeepAlive() // a server that takes one connection at a time would never get to the probe's
-	}
+	// A server that takes one connection at a time would never get to the probe's, and a hang-up on a kept one is in doubt.
+	s.session.NoKeepAlive()
 	f.Fuzz(func(test *testing.T, confirmation bool, form uint64, edits, splices []byte) {
 		s.judgeNative(test, generate.Native{Confirmation: confirmation, Form: form, Edits: edits, Splices: splices}.Input())
 	})

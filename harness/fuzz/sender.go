@@ -77,12 +77,12 @@ type sender struct {
 	session  *transport.Session
 	limiter  *rate.Limiter
 	requests *atomic.Int64
-	// hangUps counts, for all senders, the connections that were kept alive and found closed.
-	hangUps *atomic.Int64
-	// keptAlive is set once the merchant has answered on a connection that was used before.
-	keptAlive bool
-	// sentOdd is set while the last request on the connection was not a valid one.
+	hangUps  *hangUps
+	// sentOdd is set while the last request on the connection was not a valid one. last is the latest single input.
 	sentOdd bool
+	last    corpusfile.Input
+	// checking is set while those two are sent again.
+	checking bool
 	// unread is set if the server may also have answered it without reading it all, and then status is that answer's.
 	unread bool
 	status int
@@ -97,7 +97,7 @@ type sender struct {
 }
 
 func newSender(a *audit.Audit, limiter *rate.Limiter, requests *atomic.Int64) *sender {
-	s := &sender{Target: a.Target, audit: a, oracle: a.Memoised(), session: a.Client.Session(), limiter: limiter, requests: requests, drains: drains{}, payers: new(payers), hangUps: new(atomic.Int64), born: time.Now()}
+	s := &sender{Target: a.Target, audit: a, oracle: a.Memoised(), session: a.Client.Session(), limiter: limiter, requests: requests, drains: drains{}, payers: new(payers), hangUps: new(hangUps), born: time.Now()}
 	s.player = cause.Player{Audit: a, Write: s.write, Exchange: s.exchangeInHistory, Pace: s.pace}
 	return s
 }
@@ -154,11 +154,13 @@ func (s *sender) withOrder(ctx context.Context, p c2b.Payment, in corpusfile.Inp
 // send gives errUnsendable, or an error of ours or of the context. A history that is sent in haste goes once, with no
 // wait for a booking.
 func (s *sender) send(ctx context.Context, in corpusfile.Input, hasty bool) (t *trial, err error) {
-	if s.hangUps.Load() >= maxHangUps {
+	if s.hangUps.all.Load() >= maxHangUps {
 		s.session.NoKeepAlive()
 	}
 	if s.foundClosed = false; in.History != nil {
-		t, err = s.play(ctx, in, hasty)
+		if t, err = s.play(ctx, in, hasty); s.sentOdd {
+			s.session.Close()
+		}
 	} else {
 		t, err = s.sendOne(ctx, in)
 	}
@@ -167,7 +169,7 @@ func (s *sender) send(ctx context.Context, in corpusfile.Input, hasty bool) (t *
 	}
 	// The merchant may have hung up while idle. A fresh payment on a new connection leaves no doubt, and if this goes
 	// on, neither does any later one.
-	s.hangUps.Add(1)
+	s.hangUps.all.Add(1)
 	s.session.Close()
 	if again, err := s.send(ctx, in, hasty); err != nil || again.Exchange.Delivered() {
 		return again, err
@@ -196,7 +198,15 @@ func (s *sender) sendOne(ctx context.Context, in corpusfile.Input) (*trial, erro
 	if req.Method != http.MethodPost || t.afterOdd && unread && !s.drains.inStep(status, t.Judgement) {
 		s.session.Close()
 	}
-	if s.note(p.TransID, t); t.Exchange.Failure == transport.Cancelled {
+	before := s.last
+	if s.last = in; t.afterOdd && !s.checking && request.Class == c2b.Valid && request.Op == c2b.Confirmation && t.isRefused() {
+		if t.afterOdd, err = s.spoils(ctx, before, in); !t.afterOdd && t.Exchange.Taken {
+			s.hangUps.taken.Add(1)
+		}
+	}
+	if s.note(p.TransID, t); err != nil {
+		return nil, err
+	} else if t.Exchange.Failure == transport.Cancelled {
 		return nil, t.Exchange.Err
 	}
 	return t, nil
@@ -210,8 +220,10 @@ func (s *sender) exchange(ctx context.Context, request oracle.Request, req trans
 	ex := s.session.Do(ctx, req)
 	if ex.Failure == transport.Closed && ex.Reused {
 		s.noteHangUp(request, ex)
+	} else if ex.Reused && ex.Answered() {
+		s.hangUps.keptAlive.Store(true)
 	}
-	s.sentOdd, s.status, s.keptAlive = request.Class != c2b.Valid, ex.Response.Status, s.keptAlive || ex.Reused && ex.Answered()
+	s.sentOdd, s.status = request.Class != c2b.Valid, ex.Response.Status
 	s.unread = s.sentOdd && (!ex.Response.OK() && s.status != http.StatusBadRequest || request.Class >= c2b.Improper || req.Chunked || len(req.Body) > maxKeptReply ||
 		!maps.EqualFunc(req.Header, s.Plain[request.Op].Exchange.Request.Header, slices.Equal))
 	j, err := s.oracle.JudgeReply(request, ex)
@@ -221,27 +233,15 @@ func (s *sender) exchange(ctx context.Context, request oracle.Request, req trans
 	return j.Trimmed(), nil
 }
 
-// noteHangUp takes in the end of a connection that was kept alive. It stands as the reply only if the merchant has held the request.
-func (s *sender) noteHangUp(request oracle.Request, ex *transport.Exchange) {
-	mayHaveRead := request.Class == c2b.Valid && request.Op == c2b.Confirmation && ex.Orderly && s.keptAlive && !s.unread
-	if mayHaveRead {
-		s.hangUps.Store(maxHangUps) // the money of a second would be in doubt too
-	}
-	s.foundClosed = s.foundClosed || !mayHaveRead || ex.Elapsed <= transport.HangUpTime+s.Plain[request.Op].Exchange.Elapsed
-}
-
-const (
-	// maxHangUps is how often a kept-alive connection may be found closed.
-	maxHangUps = 3
-	// maxKeptReply bounds what the journal keeps of each of thousands of replies.
-	maxKeptReply = 2 << 10
-)
+// maxKeptReply bounds what the journal keeps of each of thousands of replies.
+const maxKeptReply = 2 << 10
 
 // note adds a trial to the journal, whose entry has a copy of it as its Sender.
 func (s *sender) note(transID string, t *trial) {
 	kept := *t
 	kept.Judgement = light(t.Judgement)
 	t.entry = s.audit.Add(transID, &kept)
+	t.entry.AfterOdd = t.afterOdd
 	s.audit.Note(t.entry, t.Judgement)
 }
 

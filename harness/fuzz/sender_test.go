@@ -17,7 +17,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/target"
 )
 
-func TestAHangUpOnAConfirmationIsExcusedOnceUnlessItWasHeld(t *testing.T) {
+func TestAHangUpOnAConfirmationIsItsReplyIfItWasHeldOrIsTheSecond(t *testing.T) {
 	for _, hold := range []time.Duration{0, time.Second} {
 		var drops atomic.Bool
 		m := must(merchant.New(merchant.Options{}))
@@ -45,6 +45,9 @@ func TestAHangUpOnAConfirmationIsExcusedOnceUnlessItWasHeld(t *testing.T) {
 		// A busy machine can make any hang-up look held.
 		if first := confirm(true); hold > 0 && first.Exchange.Answered() || hold == 0 && !first.Exchange.Answered() && first.Exchange.Elapsed < 200*time.Millisecond {
 			t.Errorf("held for %s: %s", hold, first.Summary())
+		}
+		if inDoubt := s.hangUps.inDoubt(); inDoubt != 1 {
+			t.Errorf("held for %s: %d in doubt", hold, inDoubt)
 		}
 		confirm(false)
 		if second := confirm(true); second.Exchange.Answered() {

@@ -127,6 +127,11 @@ func (c *campaign) noteUnrepeated(t *trial, s symptom, n int) {
 // reportDropped holds the valid confirmations that failed by chance to the budget for errors, as a load would.
 // The Broker may never send one again, so its money is lost.
 func (c *campaign) reportDropped() error {
+	// Without a finding, no refusal has had a cause, whatever its payment was sent for.
+	if all, _ := c.audit.Refused(); all.Count > c.dropped && c.find(func(f *finding) bool { return f.Level == check.Must }) == nil {
+		t := c.senders[0].trialOf(audit.Finding{Entry: all.Entry})
+		t.Judgement, c.dropped, c.firstDropped = all.Judgement, all.Count, t
+	}
 	if float64(c.dropped) <= float64(c.Config.Budget.ErrorRate)*float64(c.requests.Load()) {
 		if c.dropped > 0 {
 			c.noteUnrepeated(c.firstDropped, *c.firstDropped.rootSymptom(), c.dropped)

@@ -9,12 +9,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/c2bspec/c2bspec/harness"
 	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/sys"
@@ -164,12 +166,30 @@ func Run(ctx context.Context, merchant *harness.Target, plan Plan) *reports.Repo
 		if plan.Capacity {
 			send = searchCapacity
 		}
+		_, refused := a.Refused()
 		o, err := send(ctx, t, a, plan)
+		if !plan.Capacity { // which overloads the merchant on purpose
+			_, refused = a.Refused()
+		}
 		if o != nil {
+			if !ofARun && slices.Contains(plan.operations(), c2b.Confirmation) {
+				o.failRefusal(a, refused)
+			}
 			o.describe(report)
 		}
 		return err
 	})
+}
+
+// failRefusal holds the confirmations before and after a load to a budget that allows no error.
+func (o *outcome) failRefusal(a *audit.Audit, controls audit.Refusals) {
+	i := indexOf(o.Results, oracle.ErrorRate.ID)
+	if plain := a.Plain[c2b.Confirmation]; plain.Find(&oracle.Status) != nil { // without a probe it is in no journal
+		controls = audit.Refusals{Count: 1, Judgement: plain}
+	}
+	if controls.Count > 0 && a.Config.Budget.ErrorRate == 0 && i >= 0 && o.Results[i].Status != check.Fail {
+		o.Results[i] = check.Result{Check: oracle.ErrorRate, Status: check.Fail, Evidence: []check.Evidence{a.RefusalOf(controls)}}
+	}
 }
 
 // run sends a plan's load to a target. When ctx ends, it gives what it has.
@@ -249,9 +269,8 @@ func (e *engine) outcome(elapsed time.Duration, cause error) *outcome {
 		o.Notices = append(o.Notices, fmt.Sprintf("The merchant closed a kept-alive connection without saying so. That cost %s, which the figures "+
 			"leave out. Every later one had a connection of its own.", text.Count(int(n), "request")))
 	}
-	if n := e.tally.droppedInDoubt.Load(); n > 0 {
-		o.Unproved = fmt.Sprintf("the merchant hung up on %s too late for a connection that it had closed while idle, so a worker may have died with them. "+
-			"`c2bspec load --new-connections` leaves no doubt", text.Count(int(n), "confirmation"))
+	if e.tally.keepsAlive.Load() {
+		o.Unproved = target.HungUpOn(e.tally.droppedTaken.Load(), "load")
 	}
 	return o
 }

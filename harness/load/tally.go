@@ -42,8 +42,8 @@ func (s sample) rule() string {
 // tally gathers a run. Its size depends on the run's length only by one entry a second.
 type tally struct {
 	// droppedIdle counts the requests that found a kept-alive connection closed unannounced.
-	// droppedInDoubt counts the confirmations among them that the merchant may well have read.
-	droppedIdle, droppedInDoubt atomic.Int64
+	// droppedTaken counts the confirmations among them that were read.
+	droppedIdle, droppedTaken atomic.Int64
 	// keepsAlive is set once a connection has had a second reply.
 	keepsAlive atomic.Bool
 
@@ -162,4 +162,12 @@ func (t *tally) summary(elapsed time.Duration) check.Load {
 	l.Rate = float64(t.arrivals) / l.Seconds
 	describeHistograms(&l, t.latency, t.service)
 	return l
+}
+
+// mayKeepAlive holds until a connection is found closed. If a confirmation was read on it, a few more tries show whether
+// the server closes them all.
+func (t *tally) mayKeepAlive() bool {
+	const tries = 3
+	dropped := t.droppedIdle.Load()
+	return dropped == 0 || dropped < tries && t.droppedTaken.Load() > 0 && !t.keepsAlive.Load()
 }

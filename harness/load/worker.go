@@ -23,8 +23,6 @@ const (
 	amountStep = 1_07
 	// maxReserved is how many TransIDs a worker lists ahead, at most.
 	maxReserved = 512
-	// crossingTime is like transport.HangUpTime, for a server that keeps its connections, and has only happened to close one as a request came.
-	crossingTime = 20 * time.Millisecond
 )
 
 // template is one payment, written and classified once for each of the plan's operations.
@@ -182,7 +180,7 @@ func (w *worker) send(p *prepared, transID string, due time.Time, arrival bool) 
 	request, ex, j := p.Request, &w.exchange, &w.judgement
 	request.Fields, ex.Request = w.fields, p.http
 	ex.Request.Body = body
-	done := w.conn.Do(p.url, w.wire, !w.plan.NewConnections && w.tally.droppedIdle.Load() == 0, ex)
+	done := w.conn.Do(p.url, w.wire, !w.plan.NewConnections && w.tally.mayKeepAlive(), ex)
 	err := w.oracle.JudgeInto(j, request, ex)
 	if err == nil && w.Probe != nil {
 		w.audit.Note(&w.entry, j)
@@ -192,9 +190,9 @@ func (w *worker) send(p *prepared, transID string, due time.Time, arrival bool) 
 		return nil, err
 	case ex.Failure == transport.Closed && ex.Reused:
 		// The merchant may have hung up before we wrote. From now on there can be no such doubt.
-		if held := w.held(ex, done); held <= transport.HangUpTime+w.Plain[request.Op].Exchange.Elapsed {
-			if w.tally.droppedIdle.Add(1); request.Op == c2b.Confirmation && held > crossingTime+w.conn.Dialled && w.tally.keepsAlive.Load() {
-				w.tally.droppedInDoubt.Add(1)
+		if !ex.Held(w.Plain[request.Op].Exchange.Elapsed + w.pauses.within(done.Add(-ex.Elapsed), done)) {
+			if w.tally.droppedIdle.Add(1); request.Op == c2b.Confirmation && ex.Taken {
+				w.tally.droppedTaken.Add(1)
 			}
 			return nil, nil
 		}
@@ -203,14 +201,6 @@ func (w *worker) send(p *prepared, transID string, due time.Time, arrival bool) 
 	}
 	w.count(j, due, done, arrival)
 	return j, nil
-}
-
-// held gives how long the merchant may have had a request before it hung up. A reset says that it never read it.
-func (w *worker) held(ex *transport.Exchange, done time.Time) time.Duration {
-	if !ex.Orderly {
-		return 0
-	}
-	return ex.Elapsed - w.pauses.within(done.Add(-ex.Elapsed), done)
 }
 
 // overwrite gives a field of the request another value of the same length.

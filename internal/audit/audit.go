@@ -92,6 +92,10 @@ type Audit struct {
 	effects  effects
 	items    *items // nil unless the sums are itemised
 	totals   check.Books
+	// refused and refusedOwn are guarded by mu.
+	refused, refusedOwn Refusals
+	// sharedFlaws are those that all the rows of some doubled payment had.
+	sharedFlaws []flaw
 	// unproved is what can no longer be proved, and unprovedClosing what the last Settle could not.
 	unproved, unprovedClosing string
 	notices                   []string
@@ -113,10 +117,16 @@ func (a *Audit) open(ctx context.Context) error {
 	if err == nil && a.Opening.missing() && a.Form == dialect.Plain {
 		err = a.tryGuideForms(ctx)
 	}
+	if err == nil {
+		err = a.replaceLostOpening(ctx)
+	}
+	if err == nil {
+		err = a.calibrate(ctx)
+	}
 	if err != nil {
 		return err
 	}
-	return a.calibrate(ctx)
+	return a.judgeFirst(ctx, a.TakeSums())
 }
 
 // Resume readies the audit for another part of a run. A sum that the last part has put in doubt may do for this one.
@@ -258,6 +268,7 @@ func (a *Audit) Describe(r *check.Report) {
 		return
 	}
 	totals := a.totals
+	a.noteSharedFlaws(&totals)
 	for _, e := range a.pending {
 		if e.Owed == Once {
 			totals.Payments++

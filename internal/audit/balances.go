@@ -50,6 +50,8 @@ func (a *Audit) BalanceDoubt() string {
 		return "set accounts.valid in the config"
 	case a.options.Shared:
 		return "others were paying too"
+	case a.seenBooking && !a.openingShowed:
+		return "no plain payment was booked at the start"
 	}
 	return a.balances.doubt
 }
@@ -67,7 +69,7 @@ func (a *Audit) openBalances(ctx context.Context) error {
 		a.OnOrder = a.watch
 		return nil
 	}
-	if err := a.awaitSettled(ctx, []*Entry{a.Opening}, nil); err != nil {
+	if err := a.awaitSettled(ctx, append(slices.Clip(a.pending), a.Opening), nil); err != nil {
 		return err
 	}
 	for _, account := range a.Facts.Accounts.Valid {
@@ -75,12 +77,11 @@ func (a *Audit) openBalances(ctx context.Context) error {
 			return err
 		}
 	}
-	if a.Opening.closed {
-		return nil
+	for _, e := range a.pending {
+		a.credit(e, true)
 	}
-	a.credit(a.Opening, true)
 	for _, b := range a.balances.accounts {
-		b.least, b.most = -b.least, -b.most // its rows are in the balance already, and are added when it closes
+		b.least, b.most = -b.least, -b.most // their rows are in the balance already, and are added when they close
 	}
 	return nil
 }

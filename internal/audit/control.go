@@ -57,6 +57,27 @@ func (a *Audit) awaitOpening(ctx context.Context) error {
 	return err
 }
 
+// replaceLostOpening starts again with a merchant that has lost the opening control, but books its like. The lost one
+// stays in the journal.
+func (a *Audit) replaceLostOpening(ctx context.Context) error {
+	const tries = 3
+	for try := 0; try < tries && a.Opening.missing(); try++ {
+		control, err := a.sendControl(ctx)
+		if err == nil && control != nil {
+			_, err = a.await(ctx, control, a.settle)
+		}
+		if err == nil && control != nil && len(control.Rows) > 0 {
+			if err = a.SendPlain(ctx); err == nil {
+				err = a.awaitOpening(ctx)
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // allowFor makes the audit wait for a merchant that is slower than the config says.
 func (a *Audit) allowFor(lag time.Duration, what string) {
 	if lag = lag.Round(time.Millisecond); lag > a.settle {

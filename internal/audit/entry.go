@@ -37,6 +37,8 @@ type Entry struct {
 	Place int64
 	// Delivery is the number of its first confirmation among all that were sent, repeats included.
 	Delivery int64
+	// AfterOdd is set by a sender whose last request on the connection may have spoilt this one.
+	AfterOdd bool
 
 	// effects is how many receipts and the like it had then.
 	effects int
@@ -50,8 +52,8 @@ type Entry struct {
 	timeSlack time.Duration
 	// unusual is set for a form that the real Broker is not known to send.
 	unusual bool
-	// altered is set if a later confirmation had another amount or account than the first.
-	altered bool
+	// replay is set if a later confirmation had another amount or account than the first.
+	replay *payment
 	// declined counts its validations that were not accepted, each of which the merchant may tell the payer of.
 	declined int
 	// closed is set once it has been judged for good.
@@ -80,6 +82,7 @@ func (e *Entry) Paid() time.Time { return e.payment.time }
 func (a *Audit) Note(e *Entry, j *oracle.Judgement) {
 	e.touch()
 	a.addToStep(e, j)
+	a.noteRefusal(e, j)
 	request := j.Request
 	e.OddText = e.OddText || request.Class > c2b.Unusual || a.Facts.Listed(request.Get(c2b.BillRefNumber)) == ""
 	e.OddAmount = e.OddAmount || request.Class > c2b.Unusual
@@ -141,12 +144,16 @@ func (a *Audit) couldConfirm(request oracle.Request) bool {
 func (a *Audit) confirm(e *Entry, j *oracle.Judgement) {
 	amount, _ := c2b.ParseAmount(j.Request.Get(c2b.TransAmount)) // the request is well-formed
 	account := j.Request.Get(c2b.BillRefNumber)
-	if e.confirmations++; e.Owed < AtMostOnce {
+	paid := func() payment {
 		instant, _ := time.ParseInLocation(c2b.TimeLayout, j.Request.Get(c2b.TransTime), c2b.Nairobi)
-		e.payment = payment{amount, instant, account, a.Facts.Customer(account), a.isDoubtful(j.Request)}
-		e.Owed, e.unusual = AtMostOnce, j.Request.Class == c2b.Unusual
+		return payment{amount, instant, account, a.Facts.Customer(account), a.isDoubtful(j.Request)}
 	}
-	if e.altered = e.altered || amount != e.payment.amount || account != e.payment.account; j.Handled() == nil {
+	if e.confirmations++; e.Owed < AtMostOnce {
+		e.payment, e.Owed, e.unusual = paid(), AtMostOnce, j.Request.Class == c2b.Unusual
+	} else if amount != e.payment.amount || account != e.payment.account {
+		e.replay = new(paid())
+	}
+	if j.Handled() == nil {
 		e.Owed, e.Effects = Once, true
 	}
 }

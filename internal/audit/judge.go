@@ -40,15 +40,17 @@ type Finding struct {
 	ByChance check.Share
 	// OfRepeats is set if a repeat does it.
 	OfRepeats bool
-	// unlike has the ways in which a second booking is no copy of the first.
-	unlike []string
+	// unlike has what is wrong with a doubled payment's rows, besides their number.
+	unlike []flaw
 }
 
 // Degree gives the cases that keep a waiver for some wrong money from covering worse money of the same kind.
 func (f Finding) Degree() []string {
 	cases := check.FarOff(f.Money, f.Far)
-	for _, way := range f.unlike {
-		cases = append(cases, check.CaseUnder(check.SentTwice, way))
+	for _, one := range f.unlike {
+		if !one.shared {
+			cases = append(cases, one.label())
+		}
 	}
 	return cases
 }
@@ -109,7 +111,7 @@ func (a *Audit) Judge(e *Entry) *Finding {
 		return finding(cmp.Or(e.forbids, &oracle.NeverAccepted), check.Unpaid, total, " ("+cmp.Or(e.why, "it never reached the merchant")+")")
 	case len(e.Rows) > 1 && total > due && (total%due == 0 || e.confirmations > 1), e.hasEmptyRow():
 		f := finding(&oracle.BookedOnce, check.Doubled, total-due, "")
-		if f.unlike = a.unlikeTheFirst(e); e.confirmations > 1 {
+		if e.confirmations > 1 {
 			f.Fix = oracle.CreditOnce
 		}
 		return f
@@ -119,26 +121,6 @@ func (a *Audit) Judge(e *Entry) *Finding {
 		return finding(&oracle.BookedOnce, check.Misbooked, total-due, "")
 	}
 	return a.judgeAccount(e)
-}
-
-// unlikeTheFirst says what is wrong with a doubled payment's rows, besides their number. It leaves out what is wrong
-// with all of them, which the payments that are booked once show too.
-func (a *Audit) unlikeTheFirst(e *Entry) (ways []string) {
-	if e.altered || e.unusual {
-		return nil
-	}
-	due := e.payment.amount
-	some := func(holds func(books.Booking) bool) bool { return slices.ContainsFunc(e.Rows, holds) }
-	if some(func(row books.Booking) bool { return row.Amount == due }) && (e.total()%due != 0 || some(func(row books.Booking) bool { return row.Amount > due })) {
-		ways = append(ways, "for another amount")
-	}
-	if rule, _ := a.rightAccount(e); rule != nil && some(func(row books.Booking) bool { return a.Facts.Customer(row.Account) == e.payment.customer }) {
-		ways = append(ways, "to another account")
-	}
-	if f := a.judgeEffects(e); f != nil && f.TooMany {
-		ways = append(ways, "with more effects than its rows account for")
-	}
-	return ways
 }
 
 func (a *Audit) judgeAccount(e *Entry) *Finding {

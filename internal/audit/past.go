@@ -151,6 +151,8 @@ func (a *Audit) judgeAgain(e, now *Entry) {
 		tooFew := f.Rule == &oracle.Effects && !f.TooMany
 		if !tooFew && !slices.ContainsFunc(before, func(was Finding) bool { return was.Symptom() == f.Symptom() }) {
 			a.noteChange(f)
+		} else {
+			a.noteDegree(&f) // it may have grown worse
 		}
 	}
 }

@@ -315,7 +315,7 @@ func (a *Audit) countUnacknowledged(e *Entry) {
 func (a *Audit) tally(f *Finding) {
 	sum := a.totals.Wrong[f.Money]
 	a.totals.Wrong[f.Money] = check.Sum{Count: sum.Count + f.Count, Cents: sum.Cents + int64(min(f.AtStake, c2b.MaxAmount*1000))}
-	check.NoteCases(&a.totals, f.Money, f.Degree()...)
+	a.noteDegree(f)
 }
 
 // Glance looks at entries as soon as a control that follows them is booked, and leaves them in the journal. That is

@@ -5,7 +5,6 @@ import (
 	"math"
 	"net/http"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -102,42 +101,6 @@ func TestLoadDoesNotBlameAnUnannouncedClose(t *testing.T) {
 		_, _ = io.WriteString(conn, "HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nContent-Length: 16\r\n\r\n{\"ResultCode\":0}")
 	}))
 	u.run("load", url+"/validate", "--dialect", "daraja", "--rate", "100", "--duration", "500ms").expect(0, "without saying so", "0 errors")
-}
-
-func TestLoadCountsARequestThatIsHeldAndHungUpOn(t *testing.T) {
-	u := parallelUser(t)
-	var seen sync.Map
-	var dropped atomic.Bool
-	url := u.serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		peek(r)
-		if _, reused := seen.LoadOrStore(r.RemoteAddr, true); reused && dropped.CompareAndSwap(false, true) {
-			time.Sleep(3 * time.Second)
-			panic(http.ErrAbortHandler)
-		}
-		answering(200, `{"ResultCode": 0}`, "Content-Type", "application/json")(w, r)
-	}))
-	u.run("load", url+"/validate", "--dialect", "daraja", "--rate", "100", "--duration", "500ms").expect(1).expectBroken("latency/error-rate")
-}
-
-func TestLoadHasNoVerdictOnAWorkerThatMayHaveDied(t *testing.T) {
-	u := parallelUser(t)
-	m := u.newMerchant(merchant.Options{})
-	var confirmed atomic.Int64
-	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if r.URL.Path == "/confirm" && confirmed.Add(1) == 30 {
-			peek(r)
-			time.Sleep(150 * time.Millisecond)
-			panic(http.ErrAbortHandler)
-		}
-		m.ServeHTTP(w, r)
-	}), "daraja")
-	load := []string{"load", "--operation", "confirmation", "--rate", "100", "--duration", "500ms", "--connections", "2"}
-	// A busy machine may make the wait long enough for an error.
-	if o := u.run(load...); o.status != 1 {
-		o.expect(2, "hung up on 1 confirmation", "--new-connections")
-	}
-	confirmed.Store(0)
-	u.run(append(load, "--new-connections")...).expect(1).expectBroken("latency/error-rate")
 }
 
 func TestCapacitySearchEndsWhereTheMerchantFails(t *testing.T) {

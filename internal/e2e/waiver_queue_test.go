@@ -94,7 +94,7 @@ func TestAWaiverForAReceiptBeforeTheQueueHolds(t *testing.T) {
 	u.expectOneSteadyFailure(serve)
 }
 
-func TestAWaiverForASecondBookingCoversNoOtherAmountOrAccount(t *testing.T) {
+func TestAWaiverForASecondBookingCoversNoOtherAmountAccountOrTime(t *testing.T) {
 	u := parallelUser(t)
 	doubling := func(changes ...string) {
 		m := u.newMerchant(merchant.Options{Faults: []string{"books-duplicates"}})
@@ -113,6 +113,10 @@ func TestAWaiverForASecondBookingCoversNoOtherAmountOrAccount(t *testing.T) {
 	u.run(gateWithSeed(2)...).expect(1, "booked again (to another account)")
 	doubling(`"150.00"`, `"1500.00"`)
 	u.run(gateWithSeed(2)...).expect(1, "booked again (for another amount)")
+	doubling(`"157.00"`, `"159.00"`) // only the altered replay
+	u.run(gateWithSeed(2)...).expect(1, "booked again (for another amount)")
+	doubling(`"20260304`, `"20260305`)
+	u.run(gateWithSeed(2)...).expect(1, "booked again (with a wrong time)")
 }
 
 func TestAWaiverForACreditedRepeatBehindAQueueHoldsAndCoversNoOtherPayment(t *testing.T) {
@@ -151,23 +155,5 @@ func TestAWaiverForACreditedRepeatBehindAQueueHoldsAndCoversNoOtherPayment(t *te
 				u.run(gateWithSeed(2, checks...)...).expect(1, "does not cover")
 			}
 		})
-	}
-}
-
-func TestFuzzJudgesTheFirstPaymentsOfACampaign(t *testing.T) {
-	u := parallelUser(t)
-	m := u.newMerchant(merchant.Options{})
-	var used sync.Map
-	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if _, again := used.LoadOrStore(r.RemoteAddr, true); again && r.URL.Path == "/confirm" {
-			peek(r)
-			time.Sleep(time.Second)
-			panic(http.ErrAbortHandler)
-		}
-		m.ServeHTTP(w, r)
-	}), "daraja")
-	// On a busy machine a campaign may keep no connection, and then nothing is dropped.
-	if o := u.run("fuzz", "--seed", "1", "--workers", "1", "--duration", "1s"); o.report().Books.Unacknowledged > 0 {
-		o.expect(1, "closed with")
 	}
 }

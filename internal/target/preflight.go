@@ -56,7 +56,7 @@ func (t *Target) preflight(ctx context.Context) error {
 			return err
 		}
 	}
-	if err := t.sendPlain(ctx); err != nil {
+	if err := t.SendPlain(ctx); err != nil {
 		return err
 	}
 	if err := t.explainPlain(ctx, found); err != nil {
@@ -84,11 +84,13 @@ func (t *Target) checkGuard(ctx context.Context) error {
 	return nil
 }
 
-func (t *Target) sendPlain(ctx context.Context) error {
+// SendPlain sends a new plain payment, which takes the place of the last.
+func (t *Target) SendPlain(ctx context.Context) error {
 	p, err := t.Payable(ctx)
 	if err != nil {
 		return err
 	}
+	t.readSums(ctx, p)
 	t.Plain = map[c2b.Operation]*oracle.Judgement{}
 	for _, op := range t.Operations() {
 		if t.Plain[op], err = t.Send(ctx, op, t.Request(p.Message(op), dialect.Plain)); err != nil {

@@ -81,6 +81,7 @@ type Target struct {
 	// tried has the variants that did not explain a broken callback either.
 	tried map[c2b.Operation]attempts
 
+	sums  *Sums
 	ready bool
 }
 

@@ -99,6 +99,8 @@ type attempts struct {
 	// working is the first that worked, if any did. crashes is set if all got a server error.
 	working *variant
 	crashes bool
+	// onlyOnce is set if the usual way has worked on a later try.
+	onlyOnce bool
 }
 
 func (t *Target) tryVariants(ctx context.Context, op c2b.Operation) (a attempts, err error) {
@@ -116,7 +118,7 @@ func (t *Target) tryVariants(ctx context.Context, op c2b.Operation) (a attempts,
 			return a, err
 		}
 		label(v.name, j)
-		if a.crashes = a.crashes && (v.url != "" || crashed(j)); works(j) && t.isExplanation(ctx, op, v) {
+		if a.crashes = a.crashes && (v.url != "" || crashed(j)); works(j) && t.isExplanation(ctx, op, v, &a) {
 			a.working = &v
 			break
 		}
@@ -129,7 +131,7 @@ func (t *Target) tryVariants(ctx context.Context, op c2b.Operation) (a attempts,
 
 // isExplanation makes sure of a variant that has worked. The usual way has to fail again, and not have done so by
 // chance. Many a URL answers any request, so the URLs are swapped only if each fails with its own callback.
-func (t *Target) isExplanation(ctx context.Context, op c2b.Operation, v variant) bool {
+func (t *Target) isExplanation(ctx context.Context, op c2b.Operation, v variant, a *attempts) bool {
 	if v.advice == swapped {
 		validation := t.Plain[c2b.Validation]
 		decides, err := t.sendFresh(ctx, c2b.Validation, variant{url: t.Config.ConfirmationURL})
@@ -138,6 +140,7 @@ func (t *Target) isExplanation(ctx context.Context, op c2b.Operation, v variant)
 		}
 	}
 	again, err := t.sendFresh(ctx, op, variant{})
+	a.onlyOnce = a.onlyOnce || err == nil && works(again)
 	return err == nil && !works(again)
 }
 
@@ -192,6 +195,7 @@ func (t *Target) tryWhatFails(ctx context.Context) (c2b.Operation, attempts, err
 		case !j.Exchange.Answered() && j.Exchange.Failure != transport.Closed, slices.Contains(shut, j.Exchange.Response.Status):
 			return op, attempts{}, nil
 		default:
+			t.sums = nil // those are not in the journal
 			a, err := t.tryVariants(ctx, op)
 			return op, a, err
 		}
@@ -216,7 +220,7 @@ func (t *Target) GoOnWith(ctx context.Context, form dialect.Form, evidence check
 		t.detour = &check.Result{Check: rule, Status: check.Fail, Evidence: []check.Evidence{evidence}}
 		t.notice("The merchant takes a payment only %s, so the rest was tested in that way.", formNames[form])
 	}
-	return t.sendPlain(ctx)
+	return t.SendPlain(ctx)
 }
 
 // Detour gives the failure for which the target is sent another form than M-Pesa's, or nil.
@@ -225,7 +229,10 @@ func (t *Target) Detour() *check.Result { return t.detour }
 // BrokenEvidence gives the evidence of a callback that is Broken, with what was tried to explain it.
 func (t *Target) BrokenEvidence(op c2b.Operation) check.Evidence {
 	evidence := t.Evidence(*t.Broken(op), t.Plain[op].Exchange)
-	if a := t.tried[op]; t.Plain[op].Handled() != nil && a.lines != nil {
+	if a := t.tried[op]; a.onlyOnce {
+		evidence.Cause = "The first plain " + string(op) + " failed, and a later one did not."
+		evidence.Fix = "Find its TransID in your logs. Look for a cold start, a stale pooled connection or a worker that died."
+	} else if t.Plain[op].Handled() != nil && a.lines != nil {
 		evidence.Sequence, evidence.Cause = a.lines, "Even a plain "+string(op)+" fails, in every form that was tried."
 		if a.crashes {
 			evidence.Cause = "The handler crashes on a plain " + string(op) + ", in every form that was tried."

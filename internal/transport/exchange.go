@@ -57,14 +57,11 @@ type Exchange struct {
 	Elapsed  time.Duration
 	// Reused is set on a kept-alive connection. There, Closed may only mean that the target had hung up while idle.
 	Reused bool
-	// Orderly says of Closed that it was no reset, which is how a socket is closed that holds an unread request.
-	Orderly bool
+	// Taken says of Closed on such a connection that the target, or a proxy before it, had read the request.
+	Taken bool
 
 	added http.Header // the client's headers, all of which count as secret
 }
-
-// HangUpTime is the longest that a server takes to close a connection that it is done with, beyond a round trip.
-const HangUpTime = 200 * time.Millisecond
 
 // Answered reports whether a whole response arrived.
 func (e *Exchange) Answered() bool { return e.Failure == None }

@@ -28,8 +28,6 @@ type LoadConn struct {
 	scheme, host string
 	lastUsed     time.Time
 	reader       *bufio.Reader
-	// Dialled is how long the last connection took to open, which is at least a round trip.
-	Dialled time.Duration
 
 	// loop is set in an event loop, and adopted once that has taken conn over.
 	loop    looped
@@ -59,7 +57,7 @@ func (l *LoadConn) Do(u *url.URL, wire []byte, keepAlive bool, ex *Exchange) tim
 	if !keepAlive || u.Scheme != l.scheme || u.Host != l.host || start.Sub(l.lastUsed) > maxIdle {
 		l.Close()
 	}
-	ex.Response, ex.Failure, ex.Err, ex.Reused = Response{}, None, nil, l.conn != nil
+	ex.Response, ex.Failure, ex.Err, ex.Reused, ex.Taken = Response{}, None, nil, l.conn != nil, false
 	if ex.Reused && l.loop != nil && l.adopted == nil {
 		l.joinLoop()
 	}
@@ -74,6 +72,10 @@ func (l *LoadConn) Do(u *url.URL, wire []byte, keepAlive bool, ex *Exchange) tim
 	if ex.Answered() && keepAlive && l.conn.reusable {
 		return l.lastUsed
 	}
+	if ex.Reused && l.conn.ended {
+		l.mayBlock()
+		ex.Taken = !l.conn.awaitReset()
+	}
 	switch l.Close(); {
 	case ex.Answered():
 	case l.ctx.Err() != nil:
@@ -84,19 +86,22 @@ func (l *LoadConn) Do(u *url.URL, wire []byte, keepAlive bool, ex *Exchange) tim
 	return l.lastUsed
 }
 
-func (l *LoadConn) connect(u *url.URL, deadline time.Time, ex *Exchange) bool {
+func (l *LoadConn) mayBlock() {
 	if l.loop != nil {
 		l.loop.mayBlock()
 	}
+}
+
+func (l *LoadConn) connect(u *url.URL, deadline time.Time, ex *Exchange) bool {
+	l.mayBlock()
 	ctx, cancel := context.WithDeadline(l.ctx, deadline)
 	defer cancel()
 	start := time.Now()
 	conn, failure, err := l.client.connect(ctx, u)
-	l.Dialled = time.Since(start)
 	if ex.Failure, ex.Err = failure, err; err != nil {
 		return false
 	}
-	l.conn = &connection{Conn: conn, budget: io.LimitedReader{R: conn}, reader: l.reader}
+	l.conn = &connection{Conn: conn, budget: io.LimitedReader{R: conn}, reader: l.reader, dialled: time.Since(start)}
 	l.scheme, l.host = u.Scheme, u.Host
 	l.unwatch = context.AfterFunc(l.ctx, func() { _ = conn.Close() })
 	l.reader.Reset(&l.conn.budget)

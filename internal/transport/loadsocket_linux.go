@@ -59,10 +59,12 @@ func (s *socket) Read(b []byte) (int, error) {
 }
 
 func (s *socket) Write(b []byte) (sent int, err error) {
-	for n := 0; sent < len(b) && err == nil; sent += n {
-		n, err = s.transfer("write", syscall.SYS_SENDTO, b[sent:], syscall.MSG_NOSIGNAL)
+	for {
+		n, err := s.transfer("write", syscall.SYS_SENDTO, b[sent:], syscall.MSG_NOSIGNAL)
+		if sent += n; sent == len(b) || err != nil {
+			return sent, err
+		}
 	}
-	return sent, err
 }
 
 func (s *socket) writeThenWait(b []byte) {

@@ -17,7 +17,7 @@ const maxHead = 64 << 10
 func (c *Client) read(conn *connection, ex *Exchange) {
 	conn.budget.N = maxHead - int64(conn.reader.Buffered())
 	if _, err := conn.reader.Peek(1); err != nil {
-		ex.Failure, ex.Err, ex.Orderly = Closed, errNoReply, errors.Is(err, io.EOF)
+		ex.Failure, ex.Err, conn.ended = Closed, errNoReply, errors.Is(err, io.EOF)
 		// Under TLS 1.3 a server refuses a client's certificate only after the client has finished its handshake.
 		if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "remote error" {
 			ex.Failure, ex.Err = Handshake, err

@@ -17,6 +17,8 @@ type Session struct {
 	client *Client
 	once   bool
 	conn   *connection
+	// used is when its last exchange ended.
+	used time.Time
 	// site is the start of the URL for which conn was last used.
 	site  string
 	heads []*head
@@ -40,6 +42,10 @@ type connection struct {
 	// closes is set if the last response said that the target would hang up.
 	reusable, closes bool
 	plain            plainReader
+	// ended is set if it was closed, and not reset, where a response was due.
+	ended bool
+	// dialled is how long it took to open, which is at least a round trip.
+	dialled time.Duration
 }
 
 // Do makes one exchange.
@@ -57,6 +63,9 @@ func (s *Session) Close() {
 
 // exchange connects if it must, and lets talk use the connection until the deadline.
 func (s *Session) exchange(parent context.Context, req Request, talk func(*connection, []byte, *Exchange)) *Exchange {
+	if s.conn != nil && s.conn.closedWhileIdle(s.used) {
+		s.Close()
+	}
 	ex := &Exchange{Request: req, added: s.client.Header}
 	deadline, start := cmp.Or(s.client.Deadline, DefaultDeadline), time.Now()
 	ctx, cancel := context.WithTimeout(parent, deadline)
@@ -74,13 +83,15 @@ func (s *Session) exchange(parent context.Context, req Request, talk func(*conne
 			ex.Failure, ex.Err = Timeout, lateError(deadline)
 		}
 		if expired || s.once || !conn.reusable {
-			s.Close()
+			defer s.Close()
 		}
 	}
 	if !ex.Answered() && parent.Err() != nil {
 		ex.Failure, ex.Err = Cancelled, context.Cause(parent)
 	}
-	ex.Started, ex.Elapsed = start, time.Since(start)
+	s.used = time.Now()
+	ex.Started, ex.Elapsed = start, s.used.Sub(start)
+	ex.Taken = ex.Failure == Closed && ex.Reused && s.conn.ended && !s.conn.awaitReset()
 	return ex
 }
 
@@ -106,10 +117,11 @@ func (s *Session) connect(ctx context.Context, ex *Exchange) bool {
 	}
 	s.Close()
 	var conn net.Conn
+	start := time.Now()
 	if conn, ex.Failure, ex.Err = s.client.connect(ctx, u); ex.Err != nil {
 		return false
 	}
-	s.conn = &connection{Conn: conn, origin: origin, budget: io.LimitedReader{R: conn}, plain: plainReader{whole: true}}
+	s.conn = &connection{Conn: conn, origin: origin, budget: io.LimitedReader{R: conn}, plain: plainReader{whole: true}, dialled: time.Since(start)}
 	s.conn.reader = bufio.NewReader(&s.conn.budget)
 	return true
 }

@@ -142,7 +142,7 @@ func (s *Session) failRefusals() {
 	for place, d := range s.log {
 		p, f := d.payment, d.Find(&oracle.Status)
 		if f == nil || d.Request.Op != c2b.Confirmation || d.Request.Class != c2b.Valid || p.Owed != audit.AtMostOnce ||
-			!d.Exchange.Answered() || d.Exchange.Response.Status >= http.StatusBadGateway || // the service was down, which is reported
+			s.isExcused(d) ||
 			slices.Contains(oracle.Tautologies, p.Account) || slices.Contains(failed, p.Query.TransID) {
 			continue
 		}
@@ -152,4 +152,26 @@ func (s *Session) failRefusals() {
 			Broad: true, Unclaimed: true, SentBy: []string{d.By.ID},
 		})
 	}
+}
+
+// isExcused reports whether a confirmation's refusal is our doing, or may be part of a failure that is reported anyway.
+func (s *Session) isExcused(d *Delivery) bool {
+	switch ex := d.Exchange; {
+	case !ex.Delivered() || ex.Failure == transport.Cancelled:
+		return true
+	case ex.Failure == transport.Timeout && (s.Probe == nil || len(d.Rows()) > 0): // a slow spell, which the latency group is there for
+		return true
+	default:
+		return s.wentDown && (!ex.Answered() || ex.Response.Status >= http.StatusBadGateway)
+	}
+}
+
+// failControls does the same for the audit's own payments, unless a fault that refuses others may account for them.
+func (t *T) failControls() {
+	all, own := t.Audit.Refused()
+	if own.Count == 0 || t.wentDown || t.outages != nil || t.Broken(c2b.Confirmation) != nil || all.Count > own.Count && t.Run().FirstBroken("*") != "" {
+		return
+	}
+	t.Run().Record(oracle.Status, t.Audit.RefusalOf(own))
+	t.Run().Widen(oracle.Status.ID, check.Scope{Cases: []string{check.CaseUnder(check.SentBeside, "the reply")}})
 }

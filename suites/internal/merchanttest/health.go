@@ -43,7 +43,7 @@ func (t *T) ensureAlive(suspect *Delivery) {
 		Found:    fmt.Sprintf("the service went down and %s: %s", state, f.Found),
 	}, culprit.Exchange, health.Exchange)
 	evidence.Fix = "Find the first request below in your logs. " + oracle.StaysUp.Fix
-	culprit.payment.tookDown = true
+	culprit.payment.tookDown, t.wentDown = true, true
 	if t.AddLog(&evidence); !up && t.Service != nil {
 		evidence.Log = t.Logged(culprit.Exchange.Started, health.Exchange.Started.Add(restartPatience/20))
 	}

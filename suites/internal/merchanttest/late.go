@@ -18,6 +18,7 @@ func (t *T) lookBack() {
 		t.Notice("The bookings could not be looked up again at the end: " + err.Error())
 	}
 	t.reportChanges(t.Run(), changed)
+	t.failControls()
 }
 
 func (s *Session) reportChanges(run *spec.Run, changed []audit.Finding) {

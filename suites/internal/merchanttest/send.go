@@ -138,6 +138,13 @@ func (t *T) Await(p c2b.Payment) (booked bool) {
 	return booked
 }
 
+// RepeatBooked sends a confirmation again once it is booked. If it never is, a repeat could only hide that.
+func (t *T) RepeatBooked(p c2b.Payment) {
+	if t.Await(p) {
+		t.Confirm(p)
+	}
+}
+
 // ConfirmTogether sends confirmations so that they arrive at the same instant, and gives how many of them did.
 // The payments may be copies of one.
 func (t *T) ConfirmTogether(payments []c2b.Payment, form dialect.Form) (deliveries []*Delivery, together int) {

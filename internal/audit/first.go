@@ -1,0 +1,58 @@
+package audit
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/target"
+	"github.com/c2bspec/c2bspec/internal/text"
+)
+
+// The count and the balances start from a reading after the opening control, when a queue has caught up with whatever
+// came before the run. This file holds that control to an earlier one, as a first payment often takes a path of its own.
+
+// judgeFirst notes what the opening control has done to the sums, if the reference control has not done the same.
+func (a *Audit) judgeFirst(ctx context.Context, before *target.Sums) error {
+	first := a.Opening
+	if before == nil || before.TransID != first.TransID || a.options.Shared || a.reference == nil || a.Judge(first) != nil || a.Judge(a.reference) != nil {
+		return nil
+	}
+	if f := a.firstBalance(before); f != nil {
+		f.Fix = "Look at how a balance is made when the account has none yet: it must start with the payment's amount."
+		a.noteFirst(f)
+	}
+	if !before.Counted || a.CountDoubt() != "" || a.queued || a.count.before <= int64(before.Rows) {
+		return nil
+	}
+	if surplus, err := a.surplus(ctx); surplus != 0 || err != nil {
+		return err
+	}
+	f := a.finding(nil, &oracle.NoBlankRows, check.Unpaid, text.Count(len(first.Rows), "new row")+", for "+first.TransID, "")
+	f.Count = a.count.before - int64(before.Rows)
+	f.Found = fmt.Sprintf("%d more that no TransID finds", f.Count)
+	a.noteFirst(f)
+	return nil
+}
+
+func (a *Audit) firstBalance(before *target.Sums) *Finding {
+	name := a.Opening.payment.customer
+	after := a.balances.accounts[name]
+	if before.Balance == nil || before.Balance.Garbled || after == nil || !a.HoldsBalances() || !a.balances.movedAtFirst {
+		return nil
+	}
+	moved, due := (after.before-before.Balance.Amount)*a.balances.sign, a.Opening.payment.amount
+	// A queue may have added earlier payments, and an account that is opened may start with any balance.
+	if moved == due || moved != 0 && (a.queued || a.balances.lags || before.Balance.Printed == "") {
+		return nil
+	}
+	off := max(moved-due, due-moved)
+	return a.unbalanced(imbalance{1, off, moved - due, fmt.Sprintf("the balance of %q to move by KES %s", name, due), fmt.Sprintf("it moved by KES %s", moved)})
+}
+
+func (a *Audit) noteFirst(f *Finding) {
+	f.Cause = "The first payment of the run, " + a.Opening.TransID + ", did this, and the next did not. It may show only on empty books, or just after a start."
+	a.tally(f)
+	a.past.findings = append(a.past.findings, *f)
+}
