@@ -38,7 +38,6 @@ var outageRules = outagetest.Rules{
 		Risk:  "M-Pesa applies your default action, so a payment that you would reject may be completed.",
 		Fix:   "Give connecting and each query a time-out of a few seconds, and then answer as you have decided to when you cannot know.",
 	},
-	Repeated: oracle.Repeated,
 }
 
 func outageChecks() []merchanttest.Check {

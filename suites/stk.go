@@ -89,7 +89,6 @@ var sandboxRules = sandboxtest.Rules{
 	},
 
 	RegisterRequest: registerRequest, ShortCodes: everyShortCode, Paths: registeredPaths, URLs: acceptableURLs,
-	RepeatedConfirmation: oracle.Repeated,
 }
 
 func stkChecks() (checks []merchanttest.Check) {

@@ -43,7 +43,7 @@ func (s *sender) down(ctx context.Context, op c2b.Operation) (f *oracle.Finding,
 		s.note(j.Request.Get(c2b.TransID), &trial{Judgement: j.Trimmed(), input: corpusfile.Input{Operation: string(op)}})
 		if f == nil && j.Exchange.Response.Status >= http.StatusBadGateway && s.Plain[op].Handled() == nil {
 			f = j.Handled()
-		} else if f == nil && j.Handled() != nil && op == c2b.Confirmation && s.Takes(c2b.Validation) && s.Broken(c2b.Validation) == nil {
+		} else if f == nil && j.Handled() != nil && op == c2b.Confirmation && s.Validates() {
 			return s.down(ctx, c2b.Validation) // it may only want a validation first
 		}
 		if f == nil || j.Exchange.Failure == transport.Timeout {

@@ -228,7 +228,7 @@ func (a *Audit) validated(ctx context.Context, change func(*c2b.Payment)) (*Entr
 	return e, a.Request(p.Message(c2b.Confirmation), dialect.Plain), err
 }
 
-func (a *Audit) validates() bool {
+func (a *Audit) answersValidations() bool {
 	return a.Takes(c2b.Validation) && a.Plain[c2b.Validation].Handled() == nil
 }
 
@@ -241,7 +241,7 @@ func (a *Audit) start(ctx context.Context, change func(*c2b.Payment), validate b
 		return nil, p, err
 	}
 	e := a.Add(p.TransID, &Control{Payment: p})
-	if validate && a.validates() && p.Type == c2b.PayBill {
+	if validate && a.answersValidations() && p.Type == c2b.PayBill {
 		j, err := a.deliver(ctx, e, c2b.Validation, a.Request(p.Message(c2b.Validation), dialect.Plain))
 		if err != nil {
 			return nil, p, err

@@ -76,7 +76,7 @@ func (a *Audit) openCount(ctx context.Context) (*Entry, error) {
 	}
 	a.count.open = true
 	before, err := a.Probe.Count(ctx)
-	if a.count.before = int64(before) - a.pendingRows(); err != nil || !a.Takes(c2b.Validation) || a.Broken(c2b.Validation) != nil {
+	if a.count.before = int64(before) - a.pendingRows(); err != nil || !a.Validates() {
 		return nil, err
 	}
 	e, _, err := a.validated(ctx, func(*c2b.Payment) {})

@@ -134,7 +134,7 @@ func (a *Audit) sendKind(ctx context.Context, k kind) (sent []*Entry, err error)
 			}
 			control := e.Sender.(*Control)
 			control.Form = append(slices.Clip(k.forms), dialect.Plain)[min(i, len(k.forms))]
-			if k.late && a.validates() {
+			if k.late && a.answersValidations() {
 				validations = append(validations, a.Request(p.Message(c2b.Validation), dialect.Plain))
 			}
 			sent, entries = append(sent, e), append(entries, slices.Repeat([]*Entry{e}, k.calls)...)

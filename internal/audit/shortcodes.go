@@ -12,7 +12,7 @@ import (
 // One does if it is accepted there, and an unknown one is not. Money for it may then not go to suspense there.
 func (a *Audit) LearnShortCodes(ctx context.Context) error {
 	const most = 20
-	if a.Probe == nil || !a.validates() || !a.SeesAccounts() || a.Facts.Orders != nil {
+	if a.Probe == nil || !a.answersValidations() || !a.SeesAccounts() || a.Facts.Orders != nil {
 		return nil
 	}
 	codes, accounts := a.Facts.ShortCodes[1:], a.Facts.Accounts.Valid

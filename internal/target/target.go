@@ -188,6 +188,9 @@ func (t *Target) Health(ctx context.Context, op c2b.Operation) (*oracle.Judgemen
 	return j, nil, nil
 }
 
+// Validates reports whether the merchant takes validations, and they can be tested.
+func (t *Target) Validates() bool { return t.Takes(c2b.Validation) && t.Broken(c2b.Validation) == nil }
+
 // Broken gives the finding that keeps a callback from being tested any further, or nil.
 func (t *Target) Broken(op c2b.Operation) *oracle.Finding {
 	plain := t.Plain[op]

@@ -50,8 +50,8 @@ func moneyIn(sent string, e check.Evidence) []string {
 	return []string{check.CaseUnder(sent, string(e.Money))}
 }
 
-// markFar adds to the failures of the checks how far off any payment of the run was, or what else was wrong with it.
-func (s *Session) markFar(report *check.Report) {
+// markDegrees adds to the failures of the checks how far off any payment of the run was, or what else was wrong with it.
+func (s *Session) markDegrees(report *check.Report) {
 	for i := range report.Checks {
 		result := &report.Checks[i]
 		for _, money := range s.accountsFor[result.ID] {

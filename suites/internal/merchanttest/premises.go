@@ -107,5 +107,3 @@ func (t *T) KnownAccount() string {
 	}
 	return t.Facts.Accounts.Valid[0]
 }
-
-func (s *Session) validates() bool { return s.Takes(c2b.Validation) && s.Broken(c2b.Validation) == nil }

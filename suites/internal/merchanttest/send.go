@@ -34,7 +34,7 @@ func (t *T) Confirm(p c2b.Payment) *Delivery {
 // Validated gives a new payment as it stands when the Broker is about to confirm it.
 func (t *T) Validated(changes ...Change) c2b.Payment {
 	p := t.NewPayment(changes...)
-	if t.validates() {
+	if t.Validates() {
 		p.ThirdPartyID = t.Validate(p).Echo()
 	}
 	return p

@@ -215,5 +215,5 @@ func (s *Session) DescribeRun(report *check.Report) {
 	if s.outages != nil {
 		s.outages.Describe(report)
 	}
-	s.markFar(report)
+	s.markDegrees(report)
 }

@@ -150,7 +150,7 @@ func (l *lab) wholeOutage(ctx context.Context, kind string) error {
 		return err
 	}
 	var asker *payment
-	if l.Relay == nil && kind == check.Cut && l.selected(l.Answers.ID) && l.validates() {
+	if l.Relay == nil && kind == check.Cut && l.selected(l.Answers.ID) && l.Validates() {
 		if asker, err = l.newPayment(ctx, t); err != nil {
 			return err
 		}
@@ -211,7 +211,7 @@ func (l *lab) hook(ctx context.Context, name string, hook *config.Hook) error {
 
 // hang has a payment validated while the database answers nothing.
 func (l *lab) hang(ctx context.Context) error {
-	if l.outages.RoundTrips == 0 || !l.validates() {
+	if l.outages.RoundTrips == 0 || !l.Validates() {
 		return nil
 	}
 	t := &trial{start: time.Now(), kind: hang}

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/books"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
@@ -24,8 +25,6 @@ const trialTime = 20 * time.Minute
 // Rules are the checks that the trials decide.
 type Rules struct {
 	Acknowledged, Redelivered, Recovers, Remembers, Answers check.Check
-	// Repeated is broken by a merchant that books a repeat twice with no outage at all.
-	Repeated check.Check
 }
 
 // Result is what the trials have shown.
@@ -144,7 +143,7 @@ func (l *lab) open(ctx context.Context) (sound bool, err error) {
 		if l.badRepeats = repeat > 0; !l.badRepeats {
 			blocked = append(blocked, l.Acknowledged, l.Recovers, l.Answers)
 		} else if wrong.Money == check.Doubled {
-			rule = l.Repeated
+			rule = oracle.Repeated
 		}
 		for _, c := range blocked {
 			l.Blocked[c.ID] = rule.ID

@@ -33,14 +33,12 @@ func (p *payment) exchanges() []*transport.Exchange {
 	return []*transport.Exchange{p.first, p.last}
 }
 
-func (l *lab) validates() bool { return l.Takes(c2b.Validation) && l.Broken(c2b.Validation) == nil }
-
 func (l *lab) newPayment(ctx context.Context, t *trial) (*payment, error) {
 	plain, err := l.Payable(ctx)
 	if err != nil {
 		return nil, err
 	}
-	p := &payment{Payment: plain, trial: t, validated: !l.validates()}
+	p := &payment{Payment: plain, trial: t, validated: !l.Validates()}
 	p.entry, l.payments = l.audit.Add(p.TransID, p), append(l.payments, p)
 	return p, nil
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/wire/stk"
@@ -242,13 +243,13 @@ func (l *lab) tryRepeats() {
 		l.cancel(p)
 		l.cancel(p)
 	}
-	if !l.isBroken(l.BothCallbacks.ID) && !l.Failed(l.RepeatedConfirmation.ID) {
+	if !l.isBroken(l.BothCallbacks.ID) && !l.Failed(oracle.Repeated.ID) {
 		p = l.push(l.ask(), "When both callbacks are repeated in turn")
 		l.send(p, l.confirmationOf(p), l.callbackOf(p), l.confirmationOf(p), l.callbackOf(p))
 		l.complete(p)
 	}
-	if l.Failed(l.RepeatedConfirmation.ID) {
-		l.Unverified[l.Repeated.ID] = "a repeat of the confirmation, as " + l.RepeatedConfirmation.ID + " fails"
+	if l.Failed(oracle.Repeated.ID) {
+		l.Unverified[l.Repeated.ID] = "a repeat of the confirmation, as " + oracle.Repeated.ID + " fails"
 	} else {
 		p = l.push(l.ask(), "When the confirmation is repeated")
 		l.send(p, l.confirmationOf(p), l.confirmationOf(p), l.confirmationOf(p))
@@ -258,7 +259,7 @@ func (l *lab) tryRepeats() {
 		p = l.push(l.ask(), "When the callbacks are repeated after a later payment")
 		l.pay(p, false)
 		l.pay(l.push(l.ask(), callbackFirst), false)
-		if l.send(p, l.callbackOf(p)); !l.Failed(l.RepeatedConfirmation.ID) {
+		if l.send(p, l.callbackOf(p)); !l.Failed(oracle.Repeated.ID) {
 			l.send(p, l.confirmationOf(p))
 		}
 	}

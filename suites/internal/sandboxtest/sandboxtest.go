@@ -21,8 +21,6 @@ type Rules struct {
 	BothCallbacks, Together, Repeated, UnknownPrompt, Late, Similar, Query      check.Check
 
 	RegisterRequest, ShortCodes, Paths, URLs check.Check
-	// RepeatedConfirmation is broken by a merchant that books a repeat twice with no prompt at all.
-	RepeatedConfirmation check.Check
 }
 
 // OfBooks gives the rules of STK Push that only the books can decide.
