@@ -146,7 +146,7 @@ func (t *T) blameOneOff(o cause.Odd, s gauge) {
 		return
 	case f != nil && o.Hurried && s == theBalances && slices.Contains(f.Labels, audit.Early):
 		return
-	case f != nil && (o.Hurried || o.Timed && alone) && o.First.IsPartOf(o.Again): // such repeats may each be taken for the first
+	case f != nil && (alone && o.Timed || !alone && o.Hurried) && o.First.IsPartOf(o.Again): // such repeats may each be taken for the first
 		return
 	case alone && slices.ContainsFunc(o.Entries, func(e *audit.Entry) bool { return t.sometimes[s].MayHit(t.sentAs(e)) }):
 		return
