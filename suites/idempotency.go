@@ -205,11 +205,7 @@ func race(t *merchanttest.T) {
 	start, overlapped := time.Now(), 0
 	for round := 1; round <= raceMinRounds || round <= raceRounds && t.Probe != nil && time.Since(start) < raceTime; round++ {
 		copies, together := t.ConfirmTogether(slices.Repeat([]c2b.Payment{t.Validated()}, raceCopies), dialect.Plain)
-		for _, d := range copies {
-			if f := d.Handled(); f != nil {
-				t.FailAt(d, *f)
-			}
-		}
+		expectAllHandled(t, copies)
 		if t.ExpectBooks(copies[0], fmt.Sprintf("round %d", round)); together > 1 {
 			overlapped++
 		}
@@ -222,6 +218,15 @@ func race(t *merchanttest.T) {
 		if t.Probe != nil {
 			copies, _ := t.ConfirmTogether(slices.Repeat([]c2b.Payment{t.NewPayment(kind)}, raceCopies), dialect.Plain)
 			t.ExpectNotDoubled(copies[0], "")
+			expectAllHandled(t, copies)
+		}
+	}
+}
+
+func expectAllHandled(t *merchanttest.T, copies []*merchanttest.Delivery) {
+	for _, d := range copies {
+		if f := d.Handled(); f != nil {
+			t.FailAt(d, *f)
 		}
 	}
 }

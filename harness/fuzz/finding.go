@@ -55,6 +55,10 @@ func (c *campaign) find(holds func(f *finding) bool) *finding {
 	return nil
 }
 
+func (c *campaign) hasFailed() bool {
+	return c.find(func(f *finding) bool { return f.Level == check.Must }) != nil
+}
+
 // alike gives the finding of a minimised trial's cause, or nil. A warning never accounts for a failure.
 func (c *campaign) alike(t *trial, s symptom) *finding {
 	cause := t.cause(s.name)

@@ -114,6 +114,8 @@ type campaign struct {
 	stopped bool
 	// unaudited says why the last audit could not be made.
 	unaudited string
+	// hungUp says which confirmations a hang-up has left in doubt.
+	hungUp string
 	// dropped counts the valid confirmations that failed by chance.
 	dropped      int
 	firstDropped *trial
@@ -171,6 +173,9 @@ func (c *campaign) run(ctx context.Context) error {
 	}
 	if err == nil {
 		err = c.closeBooks(ctx)
+	}
+	if !c.hasFailed() {
+		c.hungUp = c.HungUpOn(ctx, c.senders[0].hangUps.inDoubt(), "fuzz")
 	}
 	if ctx.Err() != nil {
 		c.notices = append(c.notices, "The campaign was interrupted. All that it found is in "+c.corpus.Dir+", and the next one resumes from there.")
@@ -259,8 +264,7 @@ func (c *campaign) finish(report *check.Report) {
 	if c.judged == 0 && len(c.findings) == 0 {
 		report.Unproved = cmp.Or(report.Unproved, "no input was judged")
 	}
-	report.Notices, report.Unproved = append(report.Notices, c.notices...), cmp.Or(report.Unproved, c.Unaccepted, c.unaudited,
-		target.HungUpOn(c.senders[0].hangUps.inDoubt(), "fuzz"))
+	report.Notices, report.Unproved = append(report.Notices, c.notices...), cmp.Or(report.Unproved, c.Unaccepted, c.unaudited, c.hungUp)
 	if c.audit.Describe(report); report.Books != nil {
 		report.Fuzz.BookingsSampled = report.Books.Checked
 	}

@@ -15,6 +15,9 @@ import (
 // ackStall is a little under the 40 ms that a delayed ACK costs a server that writes a reply in two parts.
 const ackStall = 30 * time.Millisecond
 
+// queuedBehind is under the shortest time for which servers let a connection idle, and so keep the next one waiting.
+const queuedBehind = 300 * time.Millisecond
+
 // chooseKeepAlive turns keep-alive off for a server that it does not suit. One that gives each connection a thread,
 // and has few, would leave our other requests unanswered and so seem to hang. Many small ones stall on a connection
 // that is used again.
@@ -28,7 +31,7 @@ func (c *campaign) chooseKeepAlive(ctx context.Context, op c2b.Operation) error 
 		limited, cancel := context.WithTimeout(ctx, time.Second+4*c.Plain[op].Exchange.Elapsed)
 		defer cancel()
 		first, err := s.send(limited, corpusfile.Input{Operation: string(op)}, true)
-		if err != nil || !first.Exchange.Answered() {
+		if err != nil || !first.Exchange.Answered() || first.Exchange.Elapsed > queuedBehind+4*c.Plain[op].Exchange.Elapsed {
 			return false
 		}
 		second, err := s.send(limited, first.input, true)
@@ -100,7 +103,7 @@ func (d drains) inStep(status int, j *oracle.Judgement) bool {
 }
 
 func (t *trial) isRefused() bool {
-	return t.Find(&oracle.Status) != nil && !t.isThrottled() && t.Exchange.Failure != transport.Timeout && t.Exchange.Failure != transport.Cancelled
+	return (t.Find(&oracle.Status) != nil || t.Find(&oracle.GoodPayment) != nil) && !t.isThrottled() && t.Exchange.Failure != transport.Timeout && t.Exchange.Failure != transport.Cancelled
 }
 
 // spoils reports whether an input is refused again after an odd one on its connection. If not, that was not why.
@@ -120,7 +123,7 @@ func (s *sender) spoils(ctx context.Context, odd, in corpusfile.Input) (bool, er
 		}
 		if errors.Is(err, errUnsendable) {
 			return true, nil
-		} else if err != nil || again.Handled() != nil {
+		} else if err != nil || again.isRefused() || again.Handled() != nil {
 			return true, err
 		}
 	}

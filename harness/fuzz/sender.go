@@ -199,8 +199,8 @@ func (s *sender) sendOne(ctx context.Context, in corpusfile.Input) (*trial, erro
 		s.session.Close()
 	}
 	before := s.last
-	if s.last = in; t.afterOdd && !s.checking && request.Class == c2b.Valid && request.Op == c2b.Confirmation && t.isRefused() {
-		if t.afterOdd, err = s.spoils(ctx, before, in); !t.afterOdd && t.Exchange.Taken {
+	if s.last = in; t.afterOdd && !s.checking && request.Class == c2b.Valid && t.isRefused() {
+		if t.afterOdd, err = s.spoils(ctx, before, in); !t.afterOdd && t.Exchange.Taken && request.Op == c2b.Confirmation {
 			s.hangUps.taken.Add(1)
 		}
 	}

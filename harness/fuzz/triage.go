@@ -124,28 +124,32 @@ func (c *campaign) noteUnrepeated(t *trial, s symptom, n int) {
 	}
 }
 
-// reportDropped holds the valid confirmations that failed by chance to the budget for errors, as a load would.
-// The Broker may never send one again, so its money is lost.
+// reportDropped holds the valid callbacks that failed by chance to the budget for errors, as a load would.
 func (c *campaign) reportDropped() error {
-	// Without a finding, no refusal has had a cause, whatever its payment was sent for.
-	if all, _ := c.audit.Refused(); all.Count > c.dropped && c.find(func(f *finding) bool { return f.Level == check.Must }) == nil {
+	// Without a finding, no refusal has had a cause, whatever its payment was sent for. One validation costs no money, and shows no rate.
+	all, _ := c.audit.Refused()
+	if all.Validations == 1 {
+		all.Count--
+	}
+	if all.Count > c.dropped && !c.hasFailed() {
 		t := c.senders[0].trialOf(audit.Finding{Entry: all.Entry})
-		t.Judgement, c.dropped, c.firstDropped = all.Judgement, all.Count, t
+		t.Judgement, c.dropped, c.firstDropped = new(*all.Judgement), all.Count, t
+		t.Findings = []oracle.Finding{all.Finding}
 	}
 	if float64(c.dropped) <= float64(c.Config.Budget.ErrorRate)*float64(c.requests.Load()) {
 		if c.dropped > 0 {
-			c.noteUnrepeated(c.firstDropped, *c.firstDropped.rootSymptom(), c.dropped)
+			c.noteUnrepeated(c.firstDropped, c.firstDropped.symptoms()[0], c.dropped)
 		}
 		return nil
 	}
-	s := *c.firstDropped.rootSymptom()
+	s := c.firstDropped.symptoms()[0]
 	if f := c.ofOthers(s); f != nil {
 		f.Hits += c.dropped
 		return nil
 	}
 	s.told.trigger = nowAndThen
 	s.name, s.Rule = s.name+byChance, &oracle.ErrorRate
-	s.Found += "; " + text.Count(c.dropped, "valid confirmation") + " failed among other requests, and not when sent alone"
+	s.Found += "; " + text.Count(c.dropped, "valid callback") + " failed among other requests, and not when sent alone"
 	f, err := c.record(c.firstDropped, s, c.firstDropped.number)
 	if err == nil {
 		f.Hits = c.dropped

@@ -120,13 +120,20 @@ func (a *Audit) open(ctx context.Context) error {
 	if err == nil {
 		err = a.replaceLostOpening(ctx)
 	}
-	if err == nil {
+	if err != nil {
+		return err
+	}
+	before := a.TakeSums()
+	if before != nil && (before.TransID != a.Opening.TransID || a.options.Shared || a.Judge(a.Opening) != nil) {
+		before = nil
+	}
+	if err = a.awaitFirstCredit(ctx, before); err == nil {
 		err = a.calibrate(ctx)
 	}
 	if err != nil {
 		return err
 	}
-	return a.judgeFirst(ctx, a.TakeSums())
+	return a.judgeFirst(ctx, before)
 }
 
 // Resume readies the audit for another part of a run. A sum that the last part has put in doubt may do for this one.
@@ -240,6 +247,9 @@ func (a *Audit) Unseen() string {
 func (a *Audit) blindSpots() (unseen []string) {
 	if !a.Probe.CanCount() {
 		unseen = append(unseen, "rows under other TransIDs")
+	}
+	if a.options.Shared && (a.Probe.CanCount() || a.Probe.HasBalances()) {
+		unseen = append(unseen, "balances and rows too many (others were paying)")
 	}
 	if a.count.loose {
 		unseen = append(unseen, "rows beyond the sample (the count cannot cover payments that are split)")

@@ -80,9 +80,9 @@ func (e *Entry) Paid() time.Time { return e.payment.time }
 
 // Note adds a delivery to an entry. It keeps nothing of the judgement, which the caller may use again.
 func (a *Audit) Note(e *Entry, j *oracle.Judgement) {
+	a.noteRefusal(e, j)
 	e.touch()
 	a.addToStep(e, j)
-	a.noteRefusal(e, j)
 	request := j.Request
 	e.OddText = e.OddText || request.Class > c2b.Unusual || a.Facts.Listed(request.Get(c2b.BillRefNumber)) == ""
 	e.OddAmount = e.OddAmount || request.Class > c2b.Unusual

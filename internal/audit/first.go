@@ -13,10 +13,27 @@ import (
 // The count and the balances start from a reading after the opening control, when a queue has caught up with whatever
 // came before the run. This file holds that control to an earlier one, as a first payment often takes a path of its own.
 
+// awaitFirstCredit keeps a balance that lags behind its row from being read before the opening control has moved it.
+func (a *Audit) awaitFirstCredit(ctx context.Context, before *target.Sums) error {
+	if before == nil || before.Balance == nil || !a.openingShowed {
+		return nil
+	}
+	moved := false
+	lag, err := a.poll(ctx, a.Opening.Last, a.grace(), func() (bool, error) {
+		now, err := a.Probe.Balance(ctx, a.Opening.payment.customer)
+		moved = now.Amount != before.Balance.Amount || now.Garbled
+		return moved, err
+	})
+	if moved {
+		a.allowFor(lag, "move its balance")
+	}
+	return err
+}
+
 // judgeFirst notes what the opening control has done to the sums, if the reference control has not done the same.
 func (a *Audit) judgeFirst(ctx context.Context, before *target.Sums) error {
 	first := a.Opening
-	if before == nil || before.TransID != first.TransID || a.options.Shared || a.reference == nil || a.Judge(first) != nil || a.Judge(a.reference) != nil {
+	if before == nil || a.reference == nil || a.Judge(a.reference) != nil {
 		return nil
 	}
 	if f := a.firstBalance(before); f != nil {

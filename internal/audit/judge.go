@@ -42,14 +42,19 @@ type Finding struct {
 	OfRepeats bool
 	// unlike has what is wrong with a doubled payment's rows, besides their number.
 	unlike []flaw
+	// toCustomer is set if a wrong row is another customer's.
+	toCustomer bool
 }
 
 // Degree gives the cases that keep a waiver for some wrong money from covering worse money of the same kind.
 func (f Finding) Degree() []string {
 	cases := check.FarOff(f.Money, f.Far)
+	if f.toCustomer {
+		cases = append(cases, check.CaseUnder(check.SentRow, "credited to another customer: "+string(f.Money)))
+	}
 	for _, one := range f.unlike {
 		if !one.shared {
-			cases = append(cases, one.label())
+			cases = append(cases, one.label)
 		}
 	}
 	return cases

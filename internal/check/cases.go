@@ -36,6 +36,9 @@ const SentEarly = "ledger/any: a payment that is repeated before it is booked"
 // SentTwice stands for the payments that are booked more than once.
 const SentTwice = "ledger/any: a payment that is booked again"
 
+// SentRow stands for the rows of the payments that are wrong, each looked at by itself.
+const SentRow = "ledger/any: a row of a wrong payment"
+
 // LostAsStray is the case of the rows that a waived loss leaves under another TransID.
 var LostAsStray = CaseUnder(SentAgain, "a lost payment adds a row that no TransID finds")
 

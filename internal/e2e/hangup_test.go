@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"io"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -74,7 +75,23 @@ func TestFuzzJudgesTheFirstPaymentsOfACampaign(t *testing.T) {
 }
 
 func TestAServerThatClosesItsConnectionsUnannouncedPasses(t *testing.T) {
-	u := parallelUser(t)
+	t.Parallel()
+	for name, closes := range map[string]func(*net.TCPConn){
+		"late": func(conn *net.TCPConn) {
+			time.Sleep(50 * time.Millisecond) // the next request comes meanwhile
+			_ = conn.CloseWrite()
+			time.Sleep(30 * time.Millisecond)
+		},
+		"lingering": func(conn *net.TCPConn) {
+			_ = conn.CloseWrite()
+			_, _ = io.Copy(io.Discard, conn)
+		},
+	} {
+		t.Run(name, func(t *testing.T) { parallelUser(t).expectToPassClosing(closes) })
+	}
+}
+
+func (u *user) expectToPassClosing(closes func(*net.TCPConn)) {
 	m := u.newMerchant(merchant.Options{})
 	var requests atomic.Int64
 	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -86,9 +103,7 @@ func TestAServerThatClosesItsConnectionsUnannouncedPasses(t *testing.T) {
 		m.ServeHTTP(reply, r)
 		conn, _, _ := w.(http.Hijacker).Hijack()
 		fmt.Fprintf(conn, "HTTP/1.1 %d -\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s", reply.Code, reply.Body.Len(), reply.Body)
-		time.Sleep(50 * time.Millisecond) // the next request comes meanwhile
-		_ = conn.(*net.TCPConn).CloseWrite()
-		time.Sleep(30 * time.Millisecond)
+		closes(conn.(*net.TCPConn))
 		_ = conn.Close()
 	}), "daraja")
 	u.run("load", "--operation", "confirmation", "--rate", "100", "--duration", "500ms", "--connections", "1").expect(0, "without saying so")

@@ -3,8 +3,11 @@ package e2e
 import (
 	"fmt"
 	"net/http"
+	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/c2bspec/c2bspec/harness/merchant"
 )
@@ -72,6 +75,73 @@ func TestARefusedControlIsNoPass(t *testing.T) {
 					o.expect(1, "HTTP 503")
 				}
 			}
+		})
+	}
+}
+
+func TestAValidCallbackThatNoCheckAsksAboutIsJudgedAllTheSame(t *testing.T) {
+	t.Parallel()
+	reject := answering(200, `{"ResultCode": "C2B00016", "ResultDesc": "Rejected"}`, "Content-Type", "application/json")
+	for name, test := range map[string]struct {
+		command []string
+		// refuses is given the number of requests for the path so far, and for the TransID.
+		refuses func(path, body string, all, own int) bool
+		answer  http.HandlerFunc
+		rule    string
+	}{
+		"a control's validation": {short[0], func(path, _ string, all, _ int) bool { return path == "/validate" && all == 3 }, reject, "validation/good-payment"},
+		"a check's validation":   {short[0], func(path, _ string, all, _ int) bool { return path == "/validate" && all == 20 }, reject, "validation/good-payment"},
+		"a campaign's validations": {
+			[]string{"fuzz", "--seed", "1", "--workers", "1", "--requests", "20"},
+			func(path, _ string, all, _ int) bool { return path == "/validate" && all > 2 && all < 20 && all%4 == 3 }, reject, "latency/error-rate",
+		},
+		"a copy in suspense": {
+			[]string{"run", "--only", "idempotency/concurrent-confirmation"},
+			func(path, body string, _, own int) bool {
+				return path == "/confirm" && own == 2 && strings.Contains(body, "NOPE")
+			},
+			answering(500, "duplicate key"), "idempotency/concurrent-confirmation",
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			u := parallelUser(t)
+			var mu sync.Mutex
+			m, seen := u.newMerchant(merchant.Options{}), map[string]int{}
+			u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				path, own := r.URL.Path, r.URL.Path+transIDField.FindString(peek(r))+"."
+				mu.Lock()
+				seen[path]++
+				seen[own]++
+				refused := test.refuses(path, peek(r), seen[path], seen[own])
+				mu.Unlock()
+				if refused {
+					test.answer(w, r)
+					return
+				}
+				m.ServeHTTP(w, r)
+			}), "daraja")
+			u.run(test.command...).expect(1, "FAIL  "+test.rule)
+		})
+	}
+}
+
+func TestAFirstCreditThatLagsBehindItsRowIsWaitedFor(t *testing.T) {
+	t.Parallel()
+	for _, command := range short {
+		t.Run(command[0], func(t *testing.T) {
+			u := parallelUser(t)
+			u.skewed(merchant.Options{}, func(s *skewed, fields map[string]string, repeat bool) bool {
+				if !repeat {
+					s.credit(fields, -1)
+					time.AfterFunc(10*quickSettle, func() {
+						s.mu.Lock()
+						defer s.mu.Unlock()
+						s.credit(fields, 1)
+					})
+				}
+				return true
+			})
+			u.run(command...).expect(0, "to move its balance")
 		})
 	}
 }

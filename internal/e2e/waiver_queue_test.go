@@ -110,13 +110,15 @@ func TestAWaiverForASecondBookingCoversNoOtherAmountAccountOrTime(t *testing.T) 
 	doubling()
 	u.run(gateWithSeed(2)...).expect(0)
 	doubling("ACC-1001", "ACC-1002")
+	u.run(gateWithSeed(2)...).expect(1, "credited to another customer")
+	doubling("ACC-1001", "NOPE-0000")
 	u.run(gateWithSeed(2)...).expect(1, "booked again (to another account)")
 	doubling(`"150.00"`, `"1500.00"`)
 	u.run(gateWithSeed(2)...).expect(1, "booked again (for another amount)")
 	doubling(`"157.00"`, `"159.00"`) // only the altered replay
 	u.run(gateWithSeed(2)...).expect(1, "booked again (for another amount)")
 	doubling(`"20260304`, `"20260305`)
-	u.run(gateWithSeed(2)...).expect(1, "booked again (with a wrong time)")
+	u.run(gateWithSeed(2)...).expect(1, "booked again with a wrong time")
 }
 
 func TestAWaiverForACreditedRepeatBehindAQueueHoldsAndCoversNoOtherPayment(t *testing.T) {

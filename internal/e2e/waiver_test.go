@@ -322,3 +322,23 @@ func TestAWaiverCoversNoOtherTrigger(t *testing.T) {
 		})
 	}
 }
+
+func TestAWaiverForMoneyInSuspenseCoversNoneThatAnotherCustomerHas(t *testing.T) {
+	u := parallelUser(t)
+	hashed := regexp.MustCompile(`"MSISDN":"[0-9a-f]{64}"`)
+	misdirecting := func(changes ...string) {
+		m := u.newMerchant(merchant.Options{})
+		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if r.URL.Path == "/confirm" && hashed.MatchString(peek(r)) {
+				r = withBody(r, strings.NewReplacer(changes...).Replace(peek(r)))
+			}
+			m.ServeHTTP(w, r)
+		}), "daraja")
+	}
+	misdirecting("ACC-1001", "NOPE-0000")
+	u.waiveAll(false)
+	misdirecting("ACC-1001", "NOPE-0000")
+	u.run(gateWithSeed(2)...).expect(0)
+	misdirecting("ACC-1001", "ACC-1002")
+	u.run(gateWithSeed(2)...).expect(1, "credited to another customer")
+}

@@ -101,15 +101,6 @@ func (t *Target) obstacle(j *oracle.Judgement) string {
 // RateLimitAdvice is for HTTP 429.
 const RateLimitAdvice = "A rate limit is in the way. Lift it for the callback routes: the Broker sends every payment from a few addresses."
 
-// HungUpOn says why a command has no verdict, if a merchant that keeps its connections has read some confirmations and hung up.
-func HungUpOn(confirmations int64, command string) string {
-	if confirmations == 0 {
-		return ""
-	}
-	return fmt.Sprintf("the merchant read %s on a connection that was kept alive, and hung up. Either a worker died, or a proxy was closing the "+
-		"connection just then. `c2bspec %s --new-connections` leaves no doubt", text.Count(int(confirmations), "confirmation"), command)
-}
-
 const clientCertificateAdvice = "The server wants a client certificate that it trusts. Set tls.cert and tls.key."
 
 // ConnectionAdvice says what to do about a failure that came before any HTTP, or gives "".

@@ -15,15 +15,20 @@ const HangUpTime = 200 * time.Millisecond
 // Held reports whether the target has read a request, and kept it for too long to have been closing the connection anyway.
 func (e *Exchange) Held(usual time.Duration) bool { return e.Taken && e.Elapsed > HangUpTime+usual }
 
-// closedWhileIdle looks at a connection before it is used again, if it has been idle for long enough to make that cheap.
-func (c *connection) closedWhileIdle(since time.Time) bool {
+// closedWhileIdle looks at the connection before it is used again, if it has been idle for long enough to make that cheap.
+func (s *Session) closedWhileIdle() bool {
 	const long, look = 100 * time.Millisecond, time.Millisecond
-	if time.Since(since) < long {
+	return time.Since(s.used) >= long && s.ClosesWithin(look)
+}
+
+// ClosesWithin reports whether the target ends, or writes to, a connection that it has not said it would close.
+func (s *Session) ClosesWithin(d time.Duration) bool {
+	if s.conn == nil {
 		return false
 	}
-	_ = c.SetReadDeadline(time.Now().Add(look)) // the read tells what happened
-	_, err := c.reader.Peek(1)
-	return !errors.Is(err, os.ErrDeadlineExceeded) || c.SetReadDeadline(time.Time{}) != nil
+	_ = s.conn.SetReadDeadline(time.Now().Add(d)) // the read tells what happened
+	_, err := s.conn.reader.Peek(1)
+	return !errors.Is(err, os.ErrDeadlineExceeded) || s.conn.SetReadDeadline(time.Time{}) != nil
 }
 
 // awaitReset reports whether a connection that has ended is reset too, as it is if a request lay unread in the server's

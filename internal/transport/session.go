@@ -63,7 +63,7 @@ func (s *Session) Close() {
 
 // exchange connects if it must, and lets talk use the connection until the deadline.
 func (s *Session) exchange(parent context.Context, req Request, talk func(*connection, []byte, *Exchange)) *Exchange {
-	if s.conn != nil && s.conn.closedWhileIdle(s.used) {
+	if s.closedWhileIdle() {
 		s.Close()
 	}
 	ex := &Exchange{Request: req, added: s.client.Header}

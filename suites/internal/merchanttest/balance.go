@@ -70,7 +70,7 @@ func patiently(suspects []suspect) []suspect {
 			s.cases[k] = c.Patiently()
 		}
 		if strings.HasSuffix(s.kind, aRepeat) {
-			s.name += " that waits for the booking"
+			s.manner = " that waits for the booking"
 		}
 	}
 	return suspects

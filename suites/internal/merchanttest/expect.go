@@ -2,13 +2,10 @@ package merchanttest
 
 import (
 	"fmt"
-	"maps"
-	"net/http"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/cause"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
@@ -131,47 +128,4 @@ func (t *T) Ordinary() []*Delivery {
 // OrdinaryOf gives the ordinary deliveries of one callback.
 func (t *T) OrdinaryOf(op c2b.Operation) []*Delivery {
 	return slices.DeleteFunc(t.Ordinary(), func(d *Delivery) bool { return d.Request.Op != op })
-}
-
-// failRefusals makes a failure of each valid confirmation that was refused while no check was looking.
-func (s *Session) failRefusals() {
-	if !s.Takes(c2b.Confirmation) || s.Broken(c2b.Confirmation) != nil {
-		return
-	}
-	failed := slices.Collect(maps.Values(s.transIDs))
-	for place, d := range s.log {
-		p, f := d.payment, d.Find(&oracle.Status)
-		if f == nil || d.Request.Op != c2b.Confirmation || d.Request.Class != c2b.Valid || p.Owed != audit.AtMostOnce ||
-			s.isExcused(d) ||
-			slices.Contains(oracle.Tautologies, p.Account) || slices.Contains(failed, p.Query.TransID) {
-			continue
-		}
-		failed = append(failed, p.Query.TransID)
-		s.addFailure(p, place, &cause.Failure{
-			Check: *f.Rule, Rule: *f.Rule, Symptom: cause.Symptom(c2b.Confirmation, f.Rule), Evidence: s.Evidence(*f, d.Exchange),
-			Broad: true, Unclaimed: true, SentBy: []string{d.By.ID},
-		})
-	}
-}
-
-// isExcused reports whether a confirmation's refusal is our doing, or may be part of a failure that is reported anyway.
-func (s *Session) isExcused(d *Delivery) bool {
-	switch ex := d.Exchange; {
-	case !ex.Delivered() || ex.Failure == transport.Cancelled:
-		return true
-	case ex.Failure == transport.Timeout && (s.Probe == nil || len(d.Rows()) > 0): // a slow spell, which the latency group is there for
-		return true
-	default:
-		return s.wentDown && (!ex.Answered() || ex.Response.Status >= http.StatusBadGateway)
-	}
-}
-
-// failControls does the same for the audit's own payments, unless a fault that refuses others may account for them.
-func (t *T) failControls() {
-	all, own := t.Audit.Refused()
-	if own.Count == 0 || t.wentDown || t.outages != nil || t.Broken(c2b.Confirmation) != nil || all.Count > own.Count && t.Run().FirstBroken("*") != "" {
-		return
-	}
-	t.Run().Record(oracle.Status, t.Audit.RefusalOf(own))
-	t.Run().Widen(oracle.Status.ID, check.Scope{Cases: []string{check.CaseUnder(check.SentBeside, "the reply")}})
 }

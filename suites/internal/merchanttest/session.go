@@ -118,7 +118,10 @@ func Open(ctx context.Context, t *target.Target, seed uint64, premises Premises)
 	s := &Session{
 		Target: t, Audit: a, Seed: seed, premises: premises,
 		payments: map[string]*payment{}, accountsFor: map[string][]check.Money{},
-		sent:   map[string]bool{anyPayment: true, traced: true, triggered: true, sampled: true, compared: true, atOneTime: true, lookedUpAgain: true, readAgain: true, check.SentBeside: true, check.SentInTrials: true, check.SentEarly: true, check.SentTwice: true},
+		sent: map[string]bool{
+			anyPayment: true, traced: true, triggered: true, sampled: true, compared: true, atOneTime: true, lookedUpAgain: true, readAgain: true, unasked: true,
+			check.SentBeside: true, check.SentInTrials: true, check.SentEarly: true, check.SentTwice: true, check.SentRow: true,
+		},
 		claims: map[string]*claim{}, transIDs: map[*cause.Failure]string{}, shared: map[string]any{}, sometimes: map[gauge]cause.Sometimes{},
 	}
 	plain := &payment{Entry: cmp.Or(a.Opening, new(audit.Entry)), Case: cause.Case{Payment: cause.Ordinary(t, t.PlainPayment)}}

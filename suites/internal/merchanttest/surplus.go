@@ -172,6 +172,8 @@ func (t *T) innocents(guilty []suspect) (cases []cause.Case) {
 type suspect struct {
 	name, kind, description string
 	cases                   []cause.Case
+	// manner tells their total from that of the same payments as the checks have sent them.
+	manner string
 	// sample is set for one that no check has sent.
 	sample bool
 	cause.Reading

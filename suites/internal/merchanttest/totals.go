@@ -31,7 +31,7 @@ func (t *T) nameTotals(g gauge, guilty []suspect, measure cause.Measure) (err er
 		if s.sample {
 			checks = nil
 		}
-		sent := check.SentTogether(s.name, len(s.cases), checks)
+		sent := check.SentTogether(s.name+s.manner, len(s.cases), checks)
 		if t.sent[sent] = true; s.First > 0 {
 			f.Labels = append(f.Labels, check.CaseUnder(sent, "in all, "+g.describe(s.First)))
 		}
