@@ -119,6 +119,8 @@ type campaign struct {
 	// dropped counts the valid confirmations that failed by chance.
 	dropped      int
 	firstDropped *trial
+	// rounds has the refusals and the hang-ups as the last two rounds began.
+	rounds [2]unanswered
 
 	judged                            int
 	newInputs, restarts, unrepeatable int

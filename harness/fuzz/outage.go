@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
@@ -96,6 +97,24 @@ func (c *campaign) revive(ctx context.Context) error {
 	return err
 }
 
+// unanswered is what has been refused or hung up on, up to some point of a campaign.
+type unanswered struct {
+	refused audit.Refusals
+	taken   int64
+}
+
+func (c *campaign) markRound() {
+	refused, _ := c.audit.Refused()
+	c.rounds = [2]unanswered{c.rounds[1], {refused, c.senders[0].hangUps.taken.Load()}}
+}
+
+// forgive puts the last two rounds' down to an outage, which may have begun just before the one that met it.
+func (c *campaign) forgive() {
+	c.rounds[1] = c.rounds[0]
+	c.audit.Forgive(c.rounds[0].refused)
+	c.senders[0].hangUps.taken.Store(c.rounds[0].taken)
+}
+
 // outage keeps the requests that may have killed the target, waits for it, and then finds out which did.
 // If none does it again, the target was restarted for reasons of its own.
 func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.Finding) error {
@@ -103,6 +122,7 @@ func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.
 		return nil // it is still down
 	}
 	c.restarts++
+	defer c.forgive()
 
 	c.Console.Say("The target is down. " + map[bool]string{true: "Starting it again.", false: "Waiting for it to come back."}[c.Service != nil])
 	suspects := c.suspects()

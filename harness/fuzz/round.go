@@ -54,6 +54,7 @@ func (c *campaign) noteRecent(leads ...*trial) {
 }
 
 func (c *campaign) round(ctx context.Context) error {
+	c.markRound()
 	jobs, planned := c.nextBatch()
 	leads, err := c.sendBatch(ctx, jobs)
 	if err != nil {

@@ -25,6 +25,9 @@ type Refusals struct {
 // Refused gives all so far, and those of them that were the audit's own payments.
 func (a *Audit) Refused() (all, own Refusals) { return a.refused, a.refusedOwn }
 
+// Forgive goes back to what Refused gave before the merchant went down.
+func (a *Audit) Forgive(all Refusals) { a.refused = all }
+
 // Refusal says how the merchant has failed a valid callback, or gives nil. A validation has to be its payment's first
 // callback, and from a payer of its own, or the merchant may be right to reject it.
 func (a *Audit) Refusal(j *oracle.Judgement, first bool) *oracle.Finding {
