@@ -3,6 +3,7 @@ package audit
 import (
 	"cmp"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
@@ -78,8 +79,12 @@ type payment struct {
 // Paid gives the TransTime of its first confirmation.
 func (e *Entry) Paid() time.Time { return e.payment.time }
 
-// Note adds a delivery to an entry. It keeps nothing of the judgement, which the caller may use again.
+// Note adds a delivery to an entry. It keeps nothing of the judgement, which the caller may use again. A validation
+// that follows its confirmation decides nothing, so it takes from the judgement what that says of a rejection.
 func (a *Audit) Note(e *Entry, j *oracle.Judgement) {
+	if e.confirmations > 0 && j.Request.Op == c2b.Validation && len(j.Findings) > 0 {
+		j.Findings = slices.DeleteFunc(slices.Clone(j.Findings), func(f oracle.Finding) bool { return f.Rule == &oracle.GoodPayment || f.Rule == &oracle.TrueCause })
+	}
 	a.noteRefusal(e, j)
 	e.touch()
 	a.addToStep(e, j)

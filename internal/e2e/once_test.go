@@ -12,7 +12,9 @@ import (
 	"github.com/c2bspec/c2bspec/harness/merchant"
 )
 
-// These are faults that hit one payment, and that one of those which no check sends.
+// These are about the payments and the replies that no check asks about.
+
+var reject = answering(200, `{"ResultCode": "C2B00016", "ResultDesc": "Rejected"}`, "Content-Type", "application/json")
 
 // short has a quick form of each command that confirms.
 var short = [][]string{
@@ -81,7 +83,6 @@ func TestARefusedControlIsNoPass(t *testing.T) {
 
 func TestAValidCallbackThatNoCheckAsksAboutIsJudgedAllTheSame(t *testing.T) {
 	t.Parallel()
-	reject := answering(200, `{"ResultCode": "C2B00016", "ResultDesc": "Rejected"}`, "Content-Type", "application/json")
 	for name, test := range map[string]struct {
 		command []string
 		// refuses is given the number of requests for the path so far, and for the TransID.
@@ -143,5 +144,22 @@ func TestAFirstCreditThatLagsBehindItsRowIsWaitedFor(t *testing.T) {
 			})
 			u.run(command...).expect(0, "to move its balance")
 		})
+	}
+}
+
+func TestALateValidationMayBeRejected(t *testing.T) {
+	u := parallelUser(t)
+	var rejected atomic.Int64
+	m := u.newMerchant(merchant.Options{})
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if id := transIDField.FindStringSubmatch(peek(r)); r.URL.Path == "/validate" && id != nil && id[1] != "" && rowsOf(m, id[1]) != rowsOf(m, "NEVER-SENT") {
+			rejected.Add(1)
+			reject(w, r)
+			return
+		}
+		m.ServeHTTP(w, r)
+	}), "daraja")
+	if u.run("run", "--only", "property/delivery-orders", "--seed", "1").expect(0); rejected.Load() == 0 {
+		t.Error("no validation came late")
 	}
 }

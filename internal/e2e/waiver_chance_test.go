@@ -347,3 +347,23 @@ func TestAWaiverCoversNoLossAmongThePaymentsOfTheAudit(t *testing.T) {
 	serve(true)
 	u.run(gateWithSeed(2, only...)...).expect(1, "Now and then a payment is lost")
 }
+
+func TestAWaiverHoldsForAnErrorSoRareThatOnlyARaceCheckMeetsIt(t *testing.T) {
+	u := parallelUser(t)
+	serve := func() {
+		var confirmed atomic.Int64
+		m := u.newMerchant(merchant.Options{})
+		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if r.URL.Path == "/confirm" && confirmed.Add(1)%150 == 0 {
+				answering(500, "a passing cloud")(w, r)
+				return
+			}
+			m.ServeHTTP(w, r)
+		}), "daraja")
+	}
+	only := []string{"--only", "idempotency/concurrent-confirmation"}
+	serve()
+	u.waiveAll(false, only...).expect(1, "Now and then a payment gets an error")
+	serve()
+	u.run(gateWithSeed(2, only...)...).expect(0)
+}

@@ -342,3 +342,23 @@ func TestAWaiverForMoneyInSuspenseCoversNoneThatAnotherCustomerHas(t *testing.T)
 	misdirecting("ACC-1001", "ACC-1002")
 	u.run(gateWithSeed(2)...).expect(1, "credited to another customer")
 }
+
+func TestAWaiverForAPaidOrderCoversNoOtherLoss(t *testing.T) {
+	u := parallelUser(t)
+	losing := func(every int) {
+		paid := map[string]bool{}
+		u.skewed(merchant.Options{}, func(s *skewed, f map[string]string, repeat bool) bool {
+			again := paid[f["BillRefNumber"]]
+			paid[f["BillRefNumber"]] = true
+			return !repeat && !again && len(s.seen)%every != every-1
+		})
+		u.payOrders()
+	}
+	only := []string{"--only", "idempotency/twin-payments"}
+	losing(1 << 20)
+	u.waiveAll(false, only...).expect(1, "an order that is paid already")
+	losing(1 << 20)
+	u.run(gateWithSeed(2, only...)...).expect(0)
+	losing(25)
+	u.run(gateWithSeed(2, only...)...).expect(1)
+}

@@ -31,6 +31,8 @@ type Case struct {
 	// Older puts its TransTime a little before that of the payment before it, and the others take a value from that
 	// payment. SameEnd is the end of the TransID.
 	Older, SamePayer, SameTime, SameEnd bool
+	// SameOrder pays that payment's order again, at a merchant whose accounts are paid once.
+	SameOrder bool
 	// Others are the payments that are sent before it. One that is Between comes after this one's first call.
 	Others  []Case
 	Between bool

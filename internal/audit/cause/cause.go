@@ -89,7 +89,7 @@ func (f *Failure) ByChance() bool { return f.Trigger == chance }
 // HitsAny reports whether the fault could hit a payment that has nothing unusual of its own.
 func (f *Failure) HitsAny() bool {
 	least := f.Least()
-	return f.Root == nil && (f.ByChance() || f.Check.ID == oracle.Twins.ID || len(least.Others) > 0 || least.Crowd > 0 || least.Older) ||
+	return f.Root == nil && (f.ByChance() || f.Check.ID == oracle.Twins.ID && !least.SameOrder || len(least.Others) > 0 || least.Crowd > 0 || least.Older) ||
 		f.nature == notAlone || f.nature == everyPayment || f.Control != nil
 }
 

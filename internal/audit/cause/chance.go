@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/check"
@@ -33,6 +34,28 @@ func (q *inquiry) groupByChance() error {
 			root.Evidence.Cause = fmt.Sprintf("Now and then a payment %s, whatever its values: it hit %d of %d plain ones.", wrong, plain, sent)
 		}
 		putDownTo(root, victims)
+	}
+	return nil
+}
+
+// doubtRareRaces finds out whether what has seldom hit requests that arrive together also hits plain ones, given as many.
+// Most of a run's confirmations are of that kind, so a rare fault of chance may have met no other.
+func (q *inquiry) doubtRareRaces() error {
+	const batches, each, longest = 6, 200, 20 * time.Second
+	start := time.Now()
+	for _, f := range q.standing(func(f *Failure) bool {
+		return f.Case.timed() && f.Check.Level == check.Must && !f.Costly && !q.comesByChance(f) && q.couldBeChance(f)
+	}) {
+		for _, e := range copies(q.space(f).Plain().times(each), f, batches) {
+			if _, made := q.results[e.key()]; !made && time.Since(start) > longest {
+				break
+			} else if err := q.run([]experiment{e}); err != nil {
+				return err
+			} else if q.shows(e.Case, f) {
+				f.nature, f.studied = notAlone, true // and no sequence is looked for
+				break
+			}
+		}
 	}
 	return nil
 }

@@ -153,6 +153,9 @@ func (h *history) start(ctx context.Context, c Case, own bool) (*Played, error) 
 	if c.SamePayer {
 		p.MSISDN = h.last.MSISDN
 	}
+	if c.SameOrder {
+		p.Account = h.last.Account
+	}
 	if err == nil {
 		p, err = a.Order(ctx, p)
 	}

@@ -39,6 +39,10 @@ func ofLikeness() []difference {
 		like("the last payment's payer", func(c *Case) *bool { return &c.SamePayer }),
 		like("the last payment's TransTime", func(c *Case) *bool { return &c.SameTime }),
 		like("a TransID that ends like the last payment's", func(c *Case) *bool { return &c.SameEnd }),
+		{
+			name: "an order that is paid already", home: &oracle.Twins, has: func(c Case) bool { return c.SameOrder }, remove: func(c *Case) { c.SameOrder = false },
+			fix: "Its money has moved all the same. Book it, to the order or to suspense, and refund it later.",
+		},
 	}
 }
 

@@ -31,7 +31,7 @@ func (q *inquiry) putAllDown() (err error) {
 			err = q.sort()
 		}
 		if err == nil && round == 0 {
-			err = q.groupRepeats()
+			err = cmp.Or(q.doubtRareRaces(), q.groupRepeats())
 		}
 		if err == nil {
 			q.followPlain()

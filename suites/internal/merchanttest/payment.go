@@ -112,6 +112,7 @@ func (t *T) relate(r *payment, p c2b.Payment, op c2b.Operation) {
 		r.Time = time.Time{}
 	} else if last := t.lastConfirmed; last.TransID != "" && len(r.Damages) == 0 {
 		r.Older = r.Time.IsZero() && p.Time.Before(last.Time) && !t.Clock.Gave(last.Time)
+		r.SameOrder = p.Account == last.Account && t.AnyOrderIn(p.Account) != p.Account
 		if r.SamePayer = p.MSISDN == last.MSISDN && p.MSISDN == t.Facts.Payer(last.TransID); r.SamePayer {
 			r.MSISDN, r.SameTime = t.Facts.Payer(""), p.Time.Equal(last.Time) && t.twin == p.TransID
 		}
