@@ -124,7 +124,7 @@ func (a *Audit) open(ctx context.Context) error {
 		return err
 	}
 	before := a.TakeSums()
-	if before != nil && (before.TransID != a.Opening.TransID || a.options.Shared || a.Judge(a.Opening) != nil) {
+	if a.options.Shared || a.Judge(a.Opening) != nil {
 		before = nil
 	}
 	if err = a.awaitFirstCredit(ctx, before); err == nil {

@@ -229,9 +229,7 @@ func (s *search) confirm(ctx context.Context, k kind) error {
 	case s.plain.Failed > 0 && wrong == SureTries && 2*same > SureTries: // chance has only added to some tries
 		k.unsteady = false
 		fallthrough
-	case !k.unsteady, wrong > 0 && s.plain.Failed == 0:
-		s.found = append(s.found, k)
-	case k.name == aRepeat && !k.patient && s.plain.Failed == 0: // a queue may let few of them do it
+	case !k.unsteady, s.plain.Failed == 0 && (wrong > 0 || k.name == aRepeat && !k.patient): // a queue may let few such repeats do it
 		s.found = append(s.found, k)
 	default:
 		s.byChance = true

@@ -9,6 +9,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
@@ -74,6 +75,6 @@ func (r *Refusals) add(e *Entry, j *oracle.Judgement, f *oracle.Finding) {
 func (a *Audit) EvidenceOf(r Refusals) check.Evidence {
 	evidence, request := a.Evidence(r.Finding, r.Judgement.Exchange), r.Judgement.Request
 	evidence.Cause = fmt.Sprintf("The %s of %s was refused, and others like it were not.", request.Op, request.Get(c2b.TransID))
-	evidence.Fix = "Find that TransID in your logs. Look for a cold start, a stale pooled connection or a worker that died."
+	evidence.Fix = "Find that TransID in your logs. " + target.OneOffAdvice
 	return evidence
 }

@@ -101,6 +101,9 @@ func (t *Target) obstacle(j *oracle.Judgement) string {
 // RateLimitAdvice is for HTTP 429.
 const RateLimitAdvice = "A rate limit is in the way. Lift it for the callback routes: the Broker sends every payment from a few addresses."
 
+// OneOffAdvice is for a callback that has failed where others like it have not.
+const OneOffAdvice = "Look for a cold start, a stale pooled connection or a worker that died."
+
 const clientCertificateAdvice = "The server wants a client certificate that it trusts. Set tls.cert and tls.key."
 
 // ConnectionAdvice says what to do about a failure that came before any HTTP, or gives "".

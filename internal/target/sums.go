@@ -9,7 +9,6 @@ import (
 
 // Sums is what the books held before the plain payment was sent. A probe that fails so early is left out.
 type Sums struct {
-	TransID string
 	Rows    int
 	Counted bool
 	// Balance is that of its account.
@@ -26,7 +25,7 @@ func (t *Target) readSums(ctx context.Context, p c2b.Payment) {
 	if t.Probe == nil {
 		return
 	}
-	t.sums = &Sums{TransID: p.TransID}
+	t.sums = new(Sums)
 	if t.Probe.CanCount() {
 		rows, err := t.Probe.Count(ctx)
 		t.sums.Rows, t.sums.Counted = rows, err == nil

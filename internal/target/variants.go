@@ -231,7 +231,7 @@ func (t *Target) BrokenEvidence(op c2b.Operation) check.Evidence {
 	evidence := t.Evidence(*t.Broken(op), t.Plain[op].Exchange)
 	if a := t.tried[op]; a.onlyOnce {
 		evidence.Cause = "The first plain " + string(op) + " failed, and a later one did not."
-		evidence.Fix = "Find its TransID in your logs. Look for a cold start, a stale pooled connection or a worker that died."
+		evidence.Fix = "Find its TransID in your logs. " + OneOffAdvice
 	} else if t.Plain[op].Handled() != nil && a.lines != nil {
 		evidence.Sequence, evidence.Cause = a.lines, "Even a plain "+string(op)+" fails, in every form that was tried."
 		if a.crashes {

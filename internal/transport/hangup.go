@@ -9,11 +9,11 @@ import (
 
 // This file tells a server that had closed a kept-alive connection from one that has read a request and hung up on it.
 
-// HangUpTime is the longest that a server takes to close a connection that it is done with, beyond a round trip.
-const HangUpTime = 200 * time.Millisecond
+// hangUpTime is the longest that a server takes to close a connection that it is done with, beyond a round trip.
+const hangUpTime = 200 * time.Millisecond
 
 // Held reports whether the target has read a request, and kept it for too long to have been closing the connection anyway.
-func (e *Exchange) Held(usual time.Duration) bool { return e.Taken && e.Elapsed > HangUpTime+usual }
+func (e *Exchange) Held(usual time.Duration) bool { return e.Taken && e.Elapsed > hangUpTime+usual }
 
 // closedWhileIdle looks at the connection before it is used again, if it has been idle for long enough to make that cheap.
 func (s *Session) closedWhileIdle() bool {
@@ -38,7 +38,7 @@ func (c *connection) awaitReset() bool {
 	if secure, is := raw.(*tls.Conn); is {
 		raw = secure.NetConn()
 	}
-	for start := time.Now(); time.Since(start) < HangUpTime+c.dialled; time.Sleep(time.Millisecond) {
+	for start := time.Now(); time.Since(start) < hangUpTime+c.dialled; time.Sleep(time.Millisecond) {
 		if _, err := raw.Write(nil); err != nil {
 			return true
 		}

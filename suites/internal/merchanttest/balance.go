@@ -29,7 +29,7 @@ func (t *T) traceBalance(bench *cause.Bench) error {
 	// That has left out the malformed ones, and all that is like a cause which is known.
 	suspects, byChance := t.suspects(), slices.Contains(f.Labels, audit.Unexplained)
 	if t.outcome.Findings[found].OfRepeats && t.Audit.Queues() {
-		suspects = patiently(suspects)
+		holdRepeats(suspects)
 	}
 	if byChance { // chance could make any payment that is booked look guilty
 		suspects = slices.DeleteFunc(suspects, func(s suspect) bool { return !s.isMalformed() })
@@ -62,8 +62,8 @@ func (t *T) traceBalance(bench *cause.Bench) error {
 	return err
 }
 
-// patiently holds back the repeats of some suspects, so that what they do cannot depend on the speed of a queue.
-func patiently(suspects []suspect) []suspect {
+// holdRepeats makes those of some suspects wait for the booking, so that what they do cannot depend on the speed of a queue.
+func holdRepeats(suspects []suspect) {
 	for i := range suspects {
 		s := &suspects[i]
 		for k, c := range s.cases {
@@ -73,7 +73,6 @@ func patiently(suspects []suspect) []suspect {
 			s.manner = " that waits for the booking"
 		}
 	}
-	return suspects
 }
 
 // traceBeyondPlain is for a balance that even a plain payment leaves wrong. It names those that leave it wrong in another way.

@@ -43,7 +43,7 @@ func (t *T) ensureAlive(suspect *Delivery) {
 		Found:    fmt.Sprintf("the service went down and %s: %s", state, f.Found),
 	}, culprit.Exchange, health.Exchange)
 	evidence.Fix = "Find the first request below in your logs. " + oracle.StaysUp.Fix
-	culprit.payment.tookDown, t.wentDown = true, true
+	culprit.payment.tookDown = true
 	if t.AddLog(&evidence); !up && t.Service != nil {
 		evidence.Log = t.Logged(culprit.Exchange.Started, health.Exchange.Started.Add(restartPatience/20))
 	}
@@ -55,6 +55,16 @@ func (t *T) ensureAlive(suspect *Delivery) {
 	if !up {
 		t.Halt("the service went down after a request of " + culprit.By.ID)
 	}
+}
+
+// wentDown reports whether any request has been blamed for that.
+func (s *Session) wentDown() bool {
+	for _, p := range s.payments {
+		if p.tookDown {
+			return true
+		}
+	}
+	return false
 }
 
 func (t *T) comesBack(op c2b.Operation) (up bool) {

@@ -41,13 +41,13 @@ func (s *Session) failRefusals() {
 func (s *Session) isExcused(d *Delivery) bool {
 	ex := d.Exchange
 	return ex.Failure == transport.Timeout && (s.Probe == nil || len(d.Rows()) > 0) ||
-		s.wentDown && (!ex.Answered() || ex.Response.Status >= http.StatusBadGateway)
+		(!ex.Answered() || ex.Response.Status >= http.StatusBadGateway) && s.wentDown()
 }
 
 // failControls does the same for the audit's own payments, unless a fault that refuses others may account for them.
 func (t *T) failControls() {
 	all, own := t.Audit.Refused()
-	if own.Count == 0 || t.wentDown || t.outages != nil || t.Broken(own.Judgement.Request.Op) != nil || all.Count > own.Count && t.Run().FirstBroken("*") != "" {
+	if own.Count == 0 || t.wentDown() || t.outages != nil || t.Broken(own.Judgement.Request.Op) != nil || all.Count > own.Count && t.Run().FirstBroken("*") != "" {
 		return
 	}
 	t.Run().Record(*own.Finding.Rule, t.Audit.EvidenceOf(own))

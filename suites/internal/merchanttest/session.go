@@ -61,8 +61,6 @@ type Session struct {
 	older, twin   string
 	// previous is the last delivery that reached the merchant, and Leak the first that showed its internals.
 	previous, Leak *Delivery
-	// wentDown is set once a request has been blamed for that.
-	wentDown bool
 
 	// ran has the checks that have sent, in order.
 	ran []string
