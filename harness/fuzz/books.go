@@ -69,6 +69,9 @@ func (c *campaign) closeBooks(ctx context.Context) error {
 	if !c.stopped && err == nil {
 		err = c.redeliver(ctx, true)
 	}
+	if err == nil {
+		err = c.weighHangUps(ctx)
+	}
 	sent := c.requests.Load()
 	if err == nil {
 		err = c.settleBooks(ctx, c.audit.Close)

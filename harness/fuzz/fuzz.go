@@ -119,8 +119,10 @@ type campaign struct {
 	// dropped counts the valid confirmations that failed by chance.
 	dropped      int
 	firstDropped *trial
-	// rounds has the refusals and the hang-ups as the last two rounds began.
-	rounds [2]unanswered
+	// rounds has the starts of the last two.
+	rounds [2]roundStart
+	// revived counts the times that we started the service again, and unexplained the other outages that had no cause.
+	revived, unexplained int
 
 	judged                            int
 	newInputs, restarts, unrepeatable int
@@ -175,9 +177,6 @@ func (c *campaign) run(ctx context.Context) error {
 	}
 	if err == nil {
 		err = c.closeBooks(ctx)
-	}
-	if !c.hasFailed() {
-		c.hungUp = c.HungUpOn(ctx, c.senders[0].hangUps.inDoubt(), "fuzz")
 	}
 	if ctx.Err() != nil {
 		c.notices = append(c.notices, "The campaign was interrupted. All that it found is in "+c.corpus.Dir+", and the next one resumes from there.")
@@ -259,9 +258,11 @@ func (c *campaign) finish(report *check.Report) {
 		c.notices = append(c.notices, fmt.Sprintf("%s did not come again on a second try, which makes no finding. %s It got: %s. "+
 			"The page has the exchanges, and `c2bspec load` measures errors that come by chance.", text.Count(c.unrepeatable, "failure"), first.Cause, first.Found))
 	}
-	var limited string
-	if report.Unproved, limited = c.describeThrottle(); limited != "" {
-		c.notices = append(c.notices, limited)
+	for _, describe := range []func() (string, string){c.describeThrottle, c.describeOutages} {
+		unproved, notice := describe()
+		if report.Unproved = cmp.Or(report.Unproved, unproved); notice != "" {
+			c.notices = append(c.notices, notice)
+		}
 	}
 	if c.judged == 0 && len(c.findings) == 0 {
 		report.Unproved = cmp.Or(report.Unproved, "no input was judged")

@@ -85,6 +85,29 @@ func (s *sender) noteHangUp(request oracle.Request, ex *transport.Exchange) {
 	s.foundClosed = true
 }
 
+// deliverAgain gives each confirmation that found its connection closed a second delivery, so that its money is owed.
+func (s *sender) deliverAgain(ctx context.Context, lead *trial) error {
+	for _, t := range lead.all() {
+		again, err := s.audit.DeliverAgain(ctx, t.entry, t.Judgement)
+		if err != nil {
+			return err
+		} else if again != nil {
+			s.requests.Add(1)
+			t.kept().exchanges = []*transport.Exchange{t.Exchange, again.Trimmed().Exchange}
+		}
+	}
+	return nil
+}
+
+// weighHangUps finds out whether the hang-ups leave a doubt. No connection is kept after it, so there can be no more.
+func (c *campaign) weighHangUps(ctx context.Context) (err error) {
+	hangUps := c.senders[0].hangUps
+	if hangUps.all.Store(maxHangUps); !c.hasFailed() {
+		c.hungUp, err = c.audit.HungUpOn(ctx, hangUps.inDoubt(), "fuzz")
+	}
+	return err
+}
+
 // drains counts, for each status with which a server has answered an odd request, the valid ones that then went well
 // on the same connection. It is negative for good once one has not.
 type drains map[int]int

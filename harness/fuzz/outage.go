@@ -17,6 +17,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
 	"github.com/c2bspec/c2bspec/internal/sys"
+	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
@@ -68,7 +69,7 @@ func (c *campaign) awaitReturn(ctx context.Context, op c2b.Operation) (up bool, 
 			if err := c.Restart(ctx); err != nil {
 				c.Console.Say("The restart failed: " + err.Error())
 			}
-			restarted = time.Now()
+			restarted, c.revived = time.Now(), c.revived+1
 		}
 		c.status("waiting for the target")
 		if err := sys.Sleep(ctx, healthPause); err != nil {
@@ -97,32 +98,43 @@ func (c *campaign) revive(ctx context.Context) error {
 	return err
 }
 
-// unanswered is what has been refused or hung up on, up to some point of a campaign.
-type unanswered struct {
-	refused audit.Refusals
-	taken   int64
+// roundStart is when a round began, and how many confirmations had been hung up on by then.
+type roundStart struct {
+	at    time.Time
+	taken int64
 }
 
 func (c *campaign) markRound() {
-	refused, _ := c.audit.Refused()
-	c.rounds = [2]unanswered{c.rounds[1], {refused, c.senders[0].hangUps.taken.Load()}}
+	c.rounds = [2]roundStart{c.rounds[1], {time.Now(), c.senders[0].hangUps.taken.Load()}}
 }
 
-// forgive puts the last two rounds' down to an outage, which may have begun just before the one that met it.
-func (c *campaign) forgive() {
-	c.rounds[1] = c.rounds[0]
-	c.audit.Forgive(c.rounds[0].refused)
-	c.senders[0].hangUps.taken.Store(c.rounds[0].taken)
+// forgiveness gives what puts the last two rounds' refusals down to an outage, which may have begun just before the one
+// that met it. A refusal by the service itself stands if the service went on to take that callback.
+func (c *campaign) forgiveness() (forgive func()) {
+	since, worked := c.rounds[0], map[c2b.Operation]time.Time{}
+	for _, t := range c.recent {
+		if op := t.Request.Op; t.Request.Class == c2b.Valid && len(t.Findings) == 0 && t.Exchange.Started.After(worked[op]) {
+			worked[op] = t.Exchange.Started
+		}
+	}
+	return func() {
+		c.audit.TakeRefusals(func(r audit.Refusal) bool {
+			ex := r.Judgement.Exchange
+			return ex.Started.After(since.at) && (r.LooksDown() || !worked[r.Judgement.Request.Op].After(ex.Started.Add(ex.Elapsed)))
+		})
+		c.rounds[1] = since
+		c.senders[0].hangUps.taken.Store(since.taken)
+	}
 }
 
 // outage keeps the requests that may have killed the target, waits for it, and then finds out which did.
-// If none does it again, the target was restarted for reasons of its own.
+// If none does it again, a target that came back by itself may have been restarted on purpose.
 func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.Finding) error {
 	if c.find(func(f *finding) bool { return strings.HasSuffix(f.saved.Cause, unconfirmed) }) != nil && c.overtime() {
 		return nil // it is still down
 	}
 	c.restarts++
-	defer c.forgive()
+	defer c.forgiveness()()
 
 	c.Console.Say("The target is down. " + map[bool]string{true: "Starting it again.", false: "Waiting for it to come back."}[c.Service != nil])
 	suspects := c.suspects()
@@ -144,8 +156,9 @@ func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.
 		return err
 	}
 	provisional.Hits = 1
+	revived := c.revived
 	up, err := c.awaitReturn(ctx, op)
-	// With no time left to tell, a service that one input is known to stop has most likely met another like it.
+	// If nothing else tells, a service that one input is known to stop has most likely met another like it.
 	known := c.find(func(f *finding) bool { return f != provisional && f.symptom == killed && c.Service != nil })
 	if !up && (known == nil || err != nil) {
 		return err
@@ -168,7 +181,43 @@ func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.
 		}
 	}
 	c.Console.Say("The target is back, and no recent request takes it down again.")
-	return c.corpus.Remove(provisional.saved)
+	switch {
+	case known != nil:
+		c.hit(known, nil)
+	case c.revived > revived:
+		err = c.recordDeath(suspects[0], health, provisional.Evidence.Log)
+	default:
+		c.unexplained++
+	}
+	return errors.Join(err, c.corpus.Remove(provisional.saved))
+}
+
+// recordDeath makes a finding of an outage that no request repeats, of a service that nobody but us starts.
+func (c *campaign) recordDeath(last *trial, health *oracle.Finding, log []string) error {
+	s := wentDown(health)
+	s.name, s.told.trigger = killed+byChance, "the campaign as a whole"
+	s.told.cause = fmt.Sprintf("It went down after %d requests, and stayed down until it was started again. None of the last ones takes it down by itself.", last.number)
+	s.Fix = "Read the end of its log. Look for a leak of memory, files or connections, a deadlock, or an error that nothing catches in a background job."
+	f, err := c.record(last, s, last.number)
+	if err == nil && f.Hits == 0 {
+		f.Evidence.Log = log // that of the time when it went down
+	}
+	c.hit(f, nil)
+	return err
+}
+
+// describeOutages gives a reason for no verdict, or else a notice, or neither.
+func (c *campaign) describeOutages() (unproved, notice string) {
+	const few, apart = 2, 10 * time.Minute // no deployment comes more often
+	said := fmt.Sprintf("The target went down %s, and no request takes it down again. If nobody restarted it, it crashed, so read its log. "+
+		"With service.command in the config, c2bspec can tell.", text.Count(c.unexplained, "time"))
+	switch {
+	case c.unexplained > few && time.Since(c.start) < time.Duration(c.unexplained)*apart:
+		return said, ""
+	case c.unexplained > 0:
+		return "", said
+	}
+	return "", ""
 }
 
 // convict replaces the provisional finding. A killer that cannot be minimised in the time left is kept as it is.

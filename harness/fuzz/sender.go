@@ -209,7 +209,7 @@ func (s *sender) sendOne(ctx context.Context, in corpusfile.Input) (*trial, erro
 	} else if t.Exchange.Failure == transport.Cancelled {
 		return nil, t.Exchange.Err
 	}
-	return t, nil
+	return t, s.deliverAgain(ctx, t)
 }
 
 func (s *sender) exchange(ctx context.Context, request oracle.Request, req transport.Request) (*oracle.Judgement, error) {

@@ -188,10 +188,10 @@ func Run(ctx context.Context, merchant *harness.Target, plan Plan) *reports.Repo
 func (o *outcome) failRefusal(a *audit.Audit, controls audit.Refusals) {
 	i := indexOf(o.Results, oracle.ErrorRate.ID)
 	if plain := a.Plain[c2b.Confirmation]; plain.Find(&oracle.Status) != nil { // without a probe it is in no journal
-		controls = audit.Refusals{Count: 1, Judgement: plain, Finding: *plain.Find(&oracle.Status)}
+		controls = audit.Refusals{Count: 1, Refusal: audit.Refusal{Judgement: plain, Finding: *plain.Find(&oracle.Status)}}
 	}
 	if controls.Count > 0 && a.Config.Budget.ErrorRate == 0 && i >= 0 && o.Results[i].Status != check.Fail {
-		o.Results[i] = check.Result{Check: oracle.ErrorRate, Status: check.Fail, Evidence: []check.Evidence{a.EvidenceOf(controls)}}
+		o.Results[i] = check.Result{Check: oracle.ErrorRate, Status: check.Fail, Evidence: []check.Evidence{a.EvidenceOf(controls.Refusal)}}
 	}
 }
 
@@ -227,11 +227,11 @@ func run(ctx context.Context, t *target.Target, a *audit.Audit, plan Plan) (*out
 	}
 
 	o := e.outcome(elapsed, cause)
-	if ctx.Err() == nil {
-		err = e.reconcile(ctx, o)
+	if ctx.Err() == nil && e.tally.keepsAlive.Load() {
+		o.Unproved, err = a.HungUpOn(ctx, e.tally.droppedTaken.Load(), "load")
 	}
-	if e.tally.keepsAlive.Load() {
-		o.Unproved = t.HungUpOn(ctx, e.tally.droppedTaken.Load(), "load")
+	if ctx.Err() == nil && err == nil {
+		err = e.reconcile(ctx, o)
 	}
 	return o, err
 }
@@ -273,7 +273,7 @@ func (e *engine) outcome(elapsed time.Duration, cause error) *outcome {
 	}
 	if n := e.tally.droppedIdle.Load(); n > 0 && !e.tally.endedSilent() {
 		o.Notices = append(o.Notices, fmt.Sprintf("The merchant closed a kept-alive connection without saying so. That cost %s, which the figures "+
-			"leave out. Every later one had a connection of its own.", text.Count(int(n), "request")))
+			"leave out. Any confirmation among them was delivered again, and every later request had a connection of its own.", text.Count(int(n), "request")))
 	}
 	return o
 }

@@ -191,10 +191,12 @@ func (w *worker) send(p *prepared, transID string, due time.Time, arrival bool) 
 	case ex.Failure == transport.Closed && ex.Reused:
 		// The merchant may have hung up before we wrote. From now on there can be no such doubt.
 		if !ex.Held(w.Plain[request.Op].Exchange.Elapsed + w.pauses.within(done.Add(-ex.Elapsed), done)) {
-			if w.tally.droppedIdle.Add(1); request.Op == c2b.Confirmation && ex.Taken {
+			if w.tally.droppedIdle.Add(1); request.Op == c2b.Validation {
+				return nil, nil
+			} else if ex.Taken {
 				w.tally.droppedTaken.Add(1)
 			}
-			return nil, nil
+			return w.send(p, transID, time.Now(), arrival) // on a new connection, so that its money is owed
 		}
 	case ex.Reused && ex.Answered() && !w.tally.keepsAlive.Load():
 		w.tally.keepsAlive.Store(true)

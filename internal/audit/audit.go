@@ -48,8 +48,8 @@ type Audit struct {
 	*target.Target
 	options Options
 
-	mu      sync.Mutex
-	pending []*Entry
+	mu               sync.Mutex
+	pending, entries []*Entry
 	// offered counts the entries that Sample has chosen among since the last look.
 	offered int64
 	random  *rand.Rand
@@ -58,6 +58,8 @@ type Audit struct {
 	Opening        *Entry
 	OpeningFinding *Finding
 	openingShowed  bool
+	// firstUnheld is set if the sums from before it are too unsure to hold it to.
+	firstUnheld bool
 	// seenBooking is set once the probe has shown any booking. Until then "not booked" proves nothing.
 	seenBooking bool
 	// settle is the config's, or longer if the control took longer. cost is how long one look-up takes.
@@ -92,8 +94,8 @@ type Audit struct {
 	effects  effects
 	items    *items // nil unless the sums are itemised
 	totals   check.Books
-	// refused and refusedOwn are guarded by mu.
-	refused, refusedOwn Refusals
+	// refusals is guarded by mu.
+	refusals refusals
 	// sharedFlaws are those that all the rows of some doubled payment had.
 	sharedFlaws []flaw
 	// unproved is what can no longer be proved, and unprovedClosing what the last Settle could not.
@@ -159,10 +161,15 @@ func (a *Audit) Add(transID string, sender any) *Entry {
 	if a.Probe != nil {
 		a.mu.Lock()
 		defer a.mu.Unlock()
-		a.pending = append(a.pending, e)
+		if a.pending = append(a.pending, e); a.options.KeepsChanges {
+			a.entries = append(a.entries, e)
+		}
 	}
 	return e
 }
+
+// Entries gives all that were added to an audit with KeepsChanges.
+func (a *Audit) Entries() []*Entry { return a.entries }
 
 // Sample takes a finished entry of a run that is faster than the probe. It keeps a uniform sample of at most limit
 // of them, and of the others only what the count has to show.
@@ -250,6 +257,9 @@ func (a *Audit) blindSpots() (unseen []string) {
 	}
 	if a.options.Shared && (a.Probe.CanCount() || a.Probe.HasBalances()) {
 		unseen = append(unseen, "balances and rows too many (others were paying)")
+	}
+	if a.firstUnheld {
+		unseen = append(unseen, "what the first payment did to the sums (a queue was behind)")
 	}
 	if a.count.loose {
 		unseen = append(unseen, "rows beyond the sample (the count cannot cover payments that are split)")

@@ -7,7 +7,6 @@ import (
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/target"
-	"github.com/c2bspec/c2bspec/internal/text"
 )
 
 // The count and the balances start from a reading after the opening control, when a queue has caught up with whatever
@@ -15,7 +14,7 @@ import (
 
 // awaitFirstCredit keeps a balance that lags behind its row from being read before the opening control has moved it.
 func (a *Audit) awaitFirstCredit(ctx context.Context, before *target.Sums) error {
-	if before == nil || before.Balance == nil || !a.openingShowed {
+	if before == nil || !before.Weighed || !a.openingShowed {
 		return nil
 	}
 	moved := false
@@ -32,21 +31,25 @@ func (a *Audit) awaitFirstCredit(ctx context.Context, before *target.Sums) error
 
 // judgeFirst notes what the opening control has done to the sums, if the reference control has not done the same.
 func (a *Audit) judgeFirst(ctx context.Context, before *target.Sums) error {
-	first := a.Opening
 	if before == nil || a.reference == nil || a.Judge(a.reference) != nil {
 		return nil
 	}
+	// A queue that was busy, or is slower than the config says, may have added earlier payments since the first reading.
+	a.firstUnheld = (a.queued || a.balances.lags) && (!before.AtRest || a.settle > a.Probe.Settle())
 	if f := a.firstBalance(before); f != nil {
 		f.Fix = "Look at how a balance is made when the account has none yet: it must start with the payment's amount."
 		a.noteFirst(f)
 	}
-	if !before.Counted || a.CountDoubt() != "" || a.queued || a.count.before <= int64(before.Rows) {
+	if !before.Counted || a.CountDoubt() != "" || a.firstUnheld || a.count.before <= int64(before.Rows) {
 		return nil
+	}
+	if err := a.awaitSettled(ctx, a.pending, nil); err != nil {
+		return err
 	}
 	if surplus, err := a.surplus(ctx); surplus != 0 || err != nil {
 		return err
 	}
-	f := a.finding(nil, &oracle.NoBlankRows, check.Unpaid, text.Count(len(first.Rows), "new row")+", for "+first.TransID, "")
+	f := a.finding(nil, &oracle.NoBlankRows, check.Unpaid, "a new row only for a TransID that was sent", "")
 	f.Count = a.count.before - int64(before.Rows)
 	f.Found = fmt.Sprintf("%d more that no TransID finds", f.Count)
 	a.noteFirst(f)
@@ -56,12 +59,14 @@ func (a *Audit) judgeFirst(ctx context.Context, before *target.Sums) error {
 func (a *Audit) firstBalance(before *target.Sums) *Finding {
 	name := a.Opening.payment.customer
 	after := a.balances.accounts[name]
-	if before.Balance == nil || before.Balance.Garbled || after == nil || !a.HoldsBalances() || !a.balances.movedAtFirst {
+	if !before.Weighed || before.Balance.Garbled || after == nil || !a.HoldsBalances() || !a.balances.movedAtFirst {
 		return nil
 	}
-	moved, due := (after.before-before.Balance.Amount)*a.balances.sign, a.Opening.payment.amount
-	// A queue may have added earlier payments, and an account that is opened may start with any balance.
-	if moved == due || moved != 0 && (a.queued || a.balances.lags || before.Balance.Printed == "") {
+	// The rows so far were taken off its bounds when it was opened.
+	moved := (after.before - before.Balance.Amount) * a.balances.sign
+	due := min(max(moved, -after.least), -after.most)
+	// An account that is opened may start with any balance.
+	if moved == due || moved != 0 && (a.firstUnheld || before.Balance.Printed == "") {
 		return nil
 	}
 	off := max(moved-due, due-moved)
@@ -69,7 +74,7 @@ func (a *Audit) firstBalance(before *target.Sums) *Finding {
 }
 
 func (a *Audit) noteFirst(f *Finding) {
-	f.Cause = "The first payment of the run, " + a.Opening.TransID + ", did this, and the next did not. It may show only on empty books, or just after a start."
+	f.Cause = "The first payment of the run, " + a.pending[0].TransID + ", did this, and the next did not. It may show only on empty books, or just after a start."
 	a.tally(f)
 	a.past.findings = append(a.past.findings, *f)
 }

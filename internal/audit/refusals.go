@@ -13,25 +13,67 @@ import (
 	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
-// Refusals are good callbacks that a merchant has read, and not taken. Each counts, whatever it was sent for: a validation
+// Refusal is a good callback that a merchant has read, and not taken. Each counts, whatever it was sent for: a validation
 // is a payment cancelled, and M-Pesa may never send a confirmation again.
-type Refusals struct {
-	Count, Validations int
-	// Entry and Judgement are those of the first, and Finding is what was wrong with it.
+type Refusal struct {
 	Entry     *Entry
 	Judgement *oracle.Judgement
 	Finding   oracle.Finding
+	// Own is set for a payment of the audit's own.
+	Own bool
 }
 
-// Refused gives all so far, and those of them that were the audit's own payments.
-func (a *Audit) Refused() (all, own Refusals) { return a.refused, a.refusedOwn }
+// Refusals counts some, and has the first.
+type Refusals struct {
+	Count, Validations int
+	Refusal
+}
 
-// Forgive goes back to what Refused gave before the merchant went down.
-func (a *Audit) Forgive(all Refusals) { a.refused = all }
+// maxRefusals bounds those that an audit keeps. It only counts the earlier ones.
+const maxRefusals = 5000
 
-// Refusal says how the merchant has failed a valid callback, or gives nil. A validation has to be its payment's first
+type refusals struct {
+	latest []Refusal
+	// all and own count those that are no longer kept.
+	all, own Refusals
+}
+
+func (r *refusals) fold(n int) {
+	for _, one := range r.latest[:n] {
+		if r.all.add(one); one.Own {
+			r.own.add(one)
+		}
+	}
+	r.latest = r.latest[n:]
+}
+
+// Refused counts all so far, and those of them that were the audit's own payments.
+func (a *Audit) Refused() (all, own Refusals) {
+	r := a.refusals
+	r.fold(len(r.latest))
+	return r.all, r.own
+}
+
+// TakeRefusals takes out of the count those for which the caller knows the reason, or will report one.
+func (a *Audit) TakeRefusals(chosen func(Refusal) bool) (taken []Refusal) {
+	a.refusals.latest = slices.DeleteFunc(a.refusals.latest, func(r Refusal) bool {
+		is := chosen(r)
+		if is {
+			taken = append(taken, r)
+		}
+		return is
+	})
+	return taken
+}
+
+// LooksDown reports whether it is what a service gives, or a proxy before it, while the service is down.
+func (r Refusal) LooksDown() bool {
+	return !r.Judgement.Exchange.Answered() || r.Judgement.Exchange.Response.Status >= http.StatusBadGateway
+}
+
+// Refuses says how the merchant has failed a valid callback, or gives nil. A validation has to be its payment's first
 // callback, and from a payer of its own, or the merchant may be right to reject it.
-func (a *Audit) Refusal(j *oracle.Judgement, first bool) *oracle.Finding {
+func (a *Audit) Refuses(j *oracle.Judgement, first bool) *oracle.Finding {
 	request, ex := j.Request, j.Exchange
 	if len(j.Findings) == 0 || request.Class != c2b.Valid {
 		return nil
@@ -50,29 +92,29 @@ func (a *Audit) Refusal(j *oracle.Judgement, first bool) *oracle.Finding {
 
 // noteRefusal comes before the entry takes the delivery in.
 func (a *Audit) noteRefusal(e *Entry, j *oracle.Judgement) {
-	f := a.Refusal(j, e.Last.IsZero())
+	f := a.Refuses(j, e.Last.IsZero())
 	if f == nil || e.AfterOdd {
 		return
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.refused.add(e, j, f)
-	if _, own := e.Sender.(*Control); own {
-		a.refusedOwn.add(e, j, f)
+	_, own := e.Sender.(*Control)
+	if a.refusals.latest = append(a.refusals.latest, Refusal{e, j.Trimmed(), *f, own}); len(a.refusals.latest) > maxRefusals {
+		a.refusals.fold(1)
 	}
 }
 
-func (r *Refusals) add(e *Entry, j *oracle.Judgement, f *oracle.Finding) {
+func (r *Refusals) add(one Refusal) {
 	if r.Count++; r.Count == 1 {
-		r.Entry, r.Judgement, r.Finding = e, j.Trimmed(), *f
+		r.Refusal = one
 	}
-	if j.Request.Op == c2b.Validation {
+	if one.Judgement.Request.Op == c2b.Validation {
 		r.Validations++
 	}
 }
 
-// EvidenceOf gives that of the first of some refusals.
-func (a *Audit) EvidenceOf(r Refusals) check.Evidence {
+// EvidenceOf gives that of a refusal that has no known cause.
+func (a *Audit) EvidenceOf(r Refusal) check.Evidence {
 	evidence, request := a.Evidence(r.Finding, r.Judgement.Exchange), r.Judgement.Request
 	evidence.Cause = fmt.Sprintf("The %s of %s was refused, and others like it were not.", request.Op, request.Get(c2b.TransID))
 	evidence.Fix = "Find that TransID in your logs. " + target.OneOffAdvice

@@ -35,15 +35,20 @@ func (f *File) whatIsNew(w Waiver, result check.Result) string {
 		return "two faults, since it does not say which it is for: " + two + ". To waive both, run `c2bspec baseline` on this report"
 	}
 	for _, name := range slices.Sorted(maps.Keys(result.Rates)) {
-		if now, then := result.Rates[name], f.rateOf(name); now.Exceeds(then, slack) {
+		if now, then := result.Rates[name], f.rateOf(name); isHigher(now, then) {
 			return fmt.Sprintf("a higher rate: %s, in %d of %d, where it was written for %d of %d", name, now.Failed, now.Of, then.Failed, then.Of)
 		}
 	}
 	return ""
 }
 
-// slack is how many times its waived rate a fault may come at, since a busier machine may bring it on more often.
-const slack = 1.25
+// isHigher reports whether a fault comes more often than it was waived for.
+func isHigher(now, then check.Share) bool {
+	// A busier machine may bring it on a little more often. A rare fault has too few failures for that test, and would
+	// hide one that is many times as common.
+	const slack, many, risk = 1.25, 4, 0.05
+	return now.Exceeds(then, slack) || now.Failed*then.Of > many*then.Failed*now.Of && check.ChanceBeside(now, then, 1) < risk
+}
 
 func (f *File) rateOf(name string) check.Share {
 	if i := slices.IndexFunc(f.Waivers, func(w Waiver) bool { return w.Rates[name].Of > 0 }); i >= 0 {
@@ -135,7 +140,7 @@ func (f *File) takeScopes(r *check.Report) {
 				if w.Rates == nil {
 					w.Rates = map[string]check.Share{}
 				}
-				if w.Rates[name].Of == 0 || rate.Exceeds(w.Rates[name], slack) {
+				if w.Rates[name].Of == 0 || isHigher(rate, w.Rates[name]) {
 					w.Rates[name] = rate
 				}
 			}

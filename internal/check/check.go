@@ -148,10 +148,15 @@ type Share struct {
 
 // Exceeds reports whether a share is over some times another by more than chance explains. At that ratio, each failure
 // of both would fall to it in proportion to its payments.
-func (s Share) Exceeds(other Share, times float64) bool {
-	const risk = 0.001
+func (s Share) Exceeds(other Share, times float64) bool { return ChanceBeside(s, other, times) < 0.001 }
+
+// ChanceBeside gives how likely so many failures are, or more, if their rate is some times that of another share.
+func ChanceBeside(s, other Share, times float64) float64 {
+	if s.Failed == 0 || other.Of == 0 {
+		return 1
+	}
 	weight := times * float64(s.Of)
-	return s.Failed > 0 && other.Of > 0 && ChanceOf(Share{s.Failed, s.Failed + other.Failed}, weight/(weight+float64(other.Of))) < risk
+	return ChanceOf(Share{s.Failed, s.Failed + other.Failed}, weight/(weight+float64(other.Of)))
 }
 
 // ChanceOf gives how likely it is that so many fail or more, if each does at some rate.

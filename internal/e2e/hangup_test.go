@@ -87,14 +87,53 @@ func TestAServerThatClosesItsConnectionsUnannouncedPasses(t *testing.T) {
 			_, _ = io.Copy(io.Discard, conn)
 		},
 	} {
-		t.Run(name, func(t *testing.T) { parallelUser(t).expectToPassClosing(closes) })
+		t.Run(name, func(t *testing.T) {
+			u := parallelUser(t)
+			u.target(closingUnannounced(u.newMerchant(merchant.Options{}), closes), "daraja")
+			if u.run(oneConnection[0]...).expect(0, "without saying so"); u.report().Books.Unacknowledged > 0 {
+				t.Error("a confirmation was not delivered again")
+			}
+			u.run(oneConnection[1]...).expect(0)
+		})
 	}
 }
 
-func (u *user) expectToPassClosing(closes func(*net.TCPConn)) {
-	m := u.newMerchant(merchant.Options{})
+var oneConnection = [][]string{
+	{"load", "--operation", "confirmation", "--rate", "100", "--duration", "500ms", "--connections", "1"},
+	{"fuzz", "--seed", "1", "--workers", "1", "--requests", "300"},
+}
+
+// Its worker marks a TransID as seen and dies, which the server's habit of closing connections would excuse.
+func TestAHangUpThatIsExcusedHidesNoLoss(t *testing.T) {
+	t.Parallel()
+	for _, command := range oneConnection {
+		t.Run(command[0], func(t *testing.T) {
+			u := parallelUser(t)
+			var seen sync.Map
+			var marked atomic.Value
+			m := u.newMerchant(merchant.Options{})
+			u.target(closingUnannounced(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				id := transIDField.FindString(peek(r))
+				if _, reused := seen.LoadOrStore(r.RemoteAddr, true); r.URL.Path == "/confirm" && reused && marked.CompareAndSwap(nil, id) {
+					panic(http.ErrAbortHandler)
+				} else if r.URL.Path == "/confirm" && marked.Load() == id {
+					acknowledge(w)
+					return
+				}
+				m.ServeHTTP(w, r)
+			}), func(*net.TCPConn) {}), "daraja")
+			u.editConfig(`validation_url.*\n`, "")
+			if o := u.run(command...); marked.Load() != nil { // a busy machine may keep no connection
+				o.expect(1)
+			}
+		})
+	}
+}
+
+// closingUnannounced closes the connection after every 20th reply.
+func closingUnannounced(m http.Handler, closes func(*net.TCPConn)) http.Handler {
 	var requests atomic.Int64
-	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.Method != http.MethodPost || requests.Add(1)%20 > 0 {
 			m.ServeHTTP(w, r)
 			return
@@ -105,7 +144,5 @@ func (u *user) expectToPassClosing(closes func(*net.TCPConn)) {
 		fmt.Fprintf(conn, "HTTP/1.1 %d -\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s", reply.Code, reply.Body.Len(), reply.Body)
 		closes(conn.(*net.TCPConn))
 		_ = conn.Close()
-	}), "daraja")
-	u.run("load", "--operation", "confirmation", "--rate", "100", "--duration", "500ms", "--connections", "1").expect(0, "without saying so")
-	u.run("fuzz", "--seed", "1", "--workers", "1", "--requests", "300").expect(0)
+	})
 }

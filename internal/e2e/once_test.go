@@ -39,6 +39,87 @@ func TestNoWrongMoneyPassesInTheFirstPayment(t *testing.T) {
 	}
 }
 
+func TestNoWrongMoneyPassesInTheFirstPaymentBehindAQueue(t *testing.T) {
+	t.Parallel()
+	queued := merchant.Options{Queue: 25 * time.Millisecond}
+	for _, command := range short {
+		t.Run("a shilling short/"+command[0], func(t *testing.T) {
+			u := parallelUser(t)
+			u.skewed(queued, func(s *skewed, fields map[string]string, _ bool) bool {
+				if len(s.seen) == 0 {
+					time.AfterFunc(queued.Queue, func() {
+						s.mu.Lock()
+						defer s.mu.Unlock()
+						s.cents[fields["BillRefNumber"]] -= 100
+					})
+				}
+				return true
+			})
+			u.run(command...).expect(1, "first payment of the run", "it moved by KES 149.00")
+		})
+		t.Run("a stray row/"+command[0], func(t *testing.T) {
+			u := parallelUser(t)
+			var first sync.Once
+			m := u.newMerchant(queued)
+			u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				if r.URL.Path == "/confirm" {
+					first.Do(func() { confirmUnderAnotherID(m, r) })
+				}
+				m.ServeHTTP(w, r)
+			}), "daraja")
+			u.editConfig("settle: .*", "settle: 300ms")
+			u.run(command...).expect(1, "first payment of the run", "1 more that no TransID finds")
+		})
+	}
+}
+
+// Somebody else's payment is in the queue as the command starts, and moves the sums between the two readings.
+func TestAQueueThatIsStillAtWorkIsNotBlamedOnTheFirstPayment(t *testing.T) {
+	u := parallelUser(t)
+	var counted atomic.Int64
+	var earlier atomic.Value
+	m := u.newMerchant(merchant.Options{Queue: 100 * time.Millisecond})
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/confirm" {
+			earlier.CompareAndSwap(nil, withBody(r, peek(r)))
+		}
+		if m.ServeHTTP(w, r); r.URL.Path == "/ledger/count" && earlier.Load() != nil && counted.Add(-1) == 0 {
+			confirmUnderAnotherID(m, earlier.Load().(*http.Request))
+		}
+	}), "daraja")
+	u.editConfig("settle: .*", "settle: 500ms")
+	if o := u.run(short[2]...).expect(0); strings.Contains(o.output, "the first payment") {
+		t.Error(o.output)
+	}
+	counted.Store(2) // the first proves the probe
+	u.run(short[2]...).expect(0, "what the first payment did to the sums")
+}
+
+func TestThePaymentThatFindsTheDialectIsAudited(t *testing.T) {
+	eachDialect(t, func(u *user, dialect string) {
+		for _, loses := range []bool{false, true} {
+			var confirmed atomic.Int64
+			m, unread := u.newMerchant(merchant.Options{}), u.newMerchant(merchant.Options{})
+			u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				switch {
+				case r.URL.Path == "/confirm" && strings.HasPrefix(peek(r), "{") != (dialect == "daraja"):
+					w.WriteHeader(http.StatusBadRequest)
+				case r.URL.Path == "/confirm" && loses && confirmed.Add(1) == 1:
+					unread.ServeHTTP(w, r)
+				default:
+					m.ServeHTTP(w, r)
+				}
+			}), dialect)
+			u.editConfig(`(validation_url|dialect).*\n`, "")
+			if o := u.run(short[2]...); loses {
+				o.expect(1, "1 lost")
+			} else {
+				o.expect(0)
+			}
+		}
+	})
+}
+
 func TestBalancesAreHeldThoughTheFirstPaymentIsLost(t *testing.T) {
 	u := parallelUser(t)
 	u.skewed(merchant.Options{}, func(s *skewed, fields map[string]string, repeat bool) bool {

@@ -50,14 +50,16 @@ func (t *Target) preflight(ctx context.Context) error {
 		}
 	}
 	found := given
-	if t.Dialect == nil {
+	if t.Plain, t.sums = nil, nil; t.Dialect == nil {
 		var err error
 		if found, err = t.detectDialect(ctx); err != nil {
 			return err
 		}
 	}
-	if err := t.SendPlain(ctx); err != nil {
-		return err
+	if t.Plain == nil {
+		if err := t.SendPlain(ctx); err != nil {
+			return err
+		}
 	}
 	if err := t.explainPlain(ctx, found); err != nil {
 		if found != given {
@@ -87,10 +89,12 @@ func (t *Target) checkGuard(ctx context.Context) error {
 // SendPlain sends a new plain payment, which takes the place of the last.
 func (t *Target) SendPlain(ctx context.Context) error {
 	p, err := t.Payable(ctx)
+	if err == nil {
+		err = t.keepSums(ctx, p)
+	}
 	if err != nil {
 		return err
 	}
-	t.readSums(ctx, p)
 	t.Plain = map[c2b.Operation]*oracle.Judgement{}
 	for _, op := range t.Operations() {
 		if t.Plain[op], err = t.Send(ctx, op, t.Request(p.Message(op), dialect.Plain)); err != nil {
@@ -113,28 +117,49 @@ const (
 	guessed                   // neither was answered better than the other
 )
 
-// detectDialect sends the plain payment in each dialect, and takes the one that is answered best.
+// detectDialect sends the plain payment in each dialect, and takes the one that is answered best. If that moved money,
+// it stays the plain payment, so that the audit has it.
 func (t *Target) detectDialect(ctx context.Context) (certainty, error) {
 	op := t.Operations()[0]
-	var best dialect.Dialect
+	pays := op == c2b.Confirmation && t.Probe != nil
+	var best struct {
+		dialect dialect.Dialect
+		reply   *oracle.Judgement
+		payment c2b.Payment
+		sums    *Sums
+	}
 	bestScore, found := -1, guessed
 	for _, t.Dialect = range Dialects {
-		j, err := t.sendFresh(ctx, op, variant{})
+		j, err := t.sendFirst(ctx, op, pays)
 		if err != nil {
 			t.Dialect = nil
 			return found, err
 		}
-		if score := fluency(j); score > max(bestScore, 0) {
-			best, bestScore, found = t.Dialect, score, detected
-		} else if score >= bestScore {
-			best, bestScore, found = t.Dialect, score, guessed
+		if score := fluency(j); score >= bestScore {
+			if found = guessed; score > max(bestScore, 0) {
+				found = detected
+			}
+			bestScore, best.dialect, best.reply, best.payment, best.sums = score, t.Dialect, j, t.PlainPayment, t.sums
+		} else if j.Handled() == nil {
+			best.sums = nil
 		}
 		if bestScore == fluent || !j.Exchange.Delivered() {
 			break
 		}
 	}
-	t.Dialect = best
+	if t.Dialect, t.Plain, t.sums = best.dialect, nil, nil; pays && best.reply.Handled() == nil {
+		t.Plain, t.PlainPayment, t.sums = map[c2b.Operation]*oracle.Judgement{op: best.reply}, best.payment, best.sums
+	}
 	return found, nil
+}
+
+func (t *Target) sendFirst(ctx context.Context, op c2b.Operation, asPlain bool) (*oracle.Judgement, error) {
+	if !asPlain {
+		return t.sendFresh(ctx, op, variant{})
+	}
+	t.sums = nil
+	err := t.SendPlain(ctx)
+	return t.Plain[op], err
 }
 
 const fluent = 3

@@ -214,7 +214,7 @@ func (t *Target) cannotTestAfter(op c2b.Operation, a attempts, advice string) er
 // GoOnWith writes every later request in one of the GuideForms, and sends the plain payment anew. That the merchant
 // needs it is a failure in every report, for which the evidence is given.
 func (t *Target) GoOnWith(ctx context.Context, form dialect.Form, evidence check.Evidence) error {
-	if t.Form = form; form != dialect.Plain {
+	if t.Form, t.sums = form, nil; form != dialect.Plain {
 		rule := map[dialect.Form]check.Check{dialect.GuidePrefix: oracle.Prefixes, dialect.GuideShape: oracle.RealShape}[form]
 		evidence.Cause = "A payment fails as M-Pesa sends it, and works " + formNames[form] + "."
 		t.detour = &check.Result{Check: rule, Status: check.Fail, Evidence: []check.Evidence{evidence}}

@@ -6,66 +6,138 @@ import (
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/check"
 )
 
-// This file holds the wrong money of the experiments themselves to the causes that they have found. A payment that
-// went wrong there for another reason would otherwise pass under the waiver of a failure that only looks like it.
+// This file holds the wrong money and the refusals of the experiments themselves to the causes that they have found. A payment
+// that went wrong there for another reason would otherwise pass under the waiver of a failure that only looks like it.
 
 // lastLook is the time that those payments get to be sent again, and that a rate gets to be measured, however long the experiments have taken.
 const lastLook = 30 * time.Second
 
-// suspect is wrong money that no known trigger accounts for, with the case that had it.
+// suspect is a payment of the experiments, or a control, that went wrong.
 type suspect struct {
-	audit.Finding
-	sent Case
+	entry   *audit.Entry
+	symptom string
+	// alike are the failures that went wrong in the same way.
+	alike []*Failure
+	// sent is its case. before has the payments that came before it, if any of those failures depends on others.
+	sent   Case
+	before []Case
+}
+
+func withSymptom(failures []*Failure, symptoms ...string) []*Failure {
+	return slices.DeleteFunc(slices.Clone(failures), func(f *Failure) bool { return !slices.Contains(symptoms, f.Symptom) })
 }
 
 // Unexplained gives, for each symptom of some failures, a payment of the experiments that has it too, though it has
 // none of their triggers and is right when it is sent again.
 func (b *Bench) Unexplained(ctx context.Context, failures []*Failure) (unexplained []audit.Finding, err error) {
-	s := SpaceOf(b.Audit.Target)
-	var plain, others []suspect
-	seen := map[string]bool{}
-	for _, f := range b.Findings() {
-		c, ours := b.sentAs(f.Entry)
-		alike := slices.DeleteFunc(slices.Clone(failures), func(known *Failure) bool { return known.Symptom != f.Symptom() })
-		switch key := f.Symptom() + c.key(); {
-		case !ours || seen[key] || len(alike) == 0 || slices.ContainsFunc(alike, func(known *Failure) bool { return s.mayHit(known, c) }):
-		case len(s.differences(c)) == 0: // one goes before every experiment, so it is known to be right
-			plain = append(plain, suspect{f, c})
-		default:
-			seen[key], others = true, append(others, suspect{f, c})
+	findings := b.Findings()
+	var suspects []suspect
+	for _, f := range findings {
+		if alike := withSymptom(failures, f.Symptom()); len(alike) > 0 {
+			suspects = append(suspects, suspect{entry: f.Entry, symptom: f.Symptom(), alike: alike})
 		}
 	}
-	// Most fail again at once. Many copies then tell chance from a value that fails only now and then.
-	if others, err = b.rightAgain(ctx, s, others, 1); err == nil {
-		others, err = b.rightAgain(ctx, s, others, manyCopies)
-	}
-	for _, f := range slices.Concat(plain, others) {
-		if !slices.ContainsFunc(unexplained, func(known audit.Finding) bool { return known.Symptom() == f.Symptom() }) {
-			unexplained = append(unexplained, f.Finding)
+	suspects, err = b.byChance(ctx, suspects)
+	for _, one := range suspects {
+		if !slices.ContainsFunc(unexplained, func(known audit.Finding) bool { return known.Symptom() == one.symptom }) {
+			unexplained = append(unexplained, findings[slices.IndexFunc(findings, func(f audit.Finding) bool { return f.Entry == one.entry && f.Symptom() == one.symptom })])
 		}
 	}
 	return unexplained, err
 }
 
-// rightAgain gives the suspects of which none of n more copies has the symptom.
-func (b *Bench) rightAgain(ctx context.Context, s Space, suspects []suspect, n int) (right []suspect, err error) {
+// UnexplainedRefusal is Unexplained for refusals. It gives the first, or nil.
+func (b *Bench) UnexplainedRefusal(ctx context.Context, refusals []audit.Refusal, failures []*Failure) (*audit.Refusal, error) {
+	races := slices.ContainsFunc(failures, func(f *Failure) bool { return f.Check.Level == check.Must && f.Least().DependsOnTiming() })
+	var suspects []suspect
+	for _, r := range refusals {
+		alike := Refusing(failures, r)
+		// A race may double one payment, and refuse the next.
+		if c, ours := b.sentAs(r.Entry); !ours || races && c.DependsOnTiming() {
+			continue
+		} else if len(alike) == 0 {
+			return &r, nil
+		}
+		suspects = append(suspects, suspect{entry: r.Entry, symptom: Symptom(r.Judgement.Request.Op, r.Finding.Rule), alike: alike})
+	}
+	suspects, err := b.byChance(ctx, suspects)
+	if len(suspects) == 0 {
+		return nil, err
+	}
+	return &refusals[slices.IndexFunc(refusals, func(r audit.Refusal) bool { return r.Entry == suspects[0].entry })], err
+}
+
+// Refusing gives the failures in which a callback was refused like one.
+func Refusing(failures []*Failure, r audit.Refusal) []*Failure {
+	var symptoms []string
+	for _, rule := range []*check.Check{&oracle.Status, &oracle.GoodPayment, &oracle.NoDatabaseError, &oracle.Deadline} {
+		if r.Judgement.Find(rule) != nil {
+			symptoms = append(symptoms, Symptom(r.Judgement.Request.Op, rule))
+		}
+	}
+	return withSymptom(failures, symptoms...)
+}
+
+// byChance gives the suspects that have none of the triggers of the failures like them, and are right when they are sent again.
+func (b *Bench) byChance(ctx context.Context, suspects []suspect) ([]suspect, error) {
+	const nearest = 2
+	s, seen := SpaceOf(b.Audit.Target), map[string]bool{}
+	var plain, others []suspect
+	for _, one := range suspects {
+		var ours bool
+		if one.sent, ours = b.sentAs(one.entry); !ours {
+			continue
+		} else if slices.ContainsFunc(one.alike, (*Failure).needsOthers) {
+			one.before = b.before(one.entry)
+		}
+		switch key := one.symptom + one.after(nearest).key(); {
+		case seen[key] || slices.ContainsFunc(one.alike, func(f *Failure) bool { return b.accountsFor(s, f, one) }):
+		case len(s.differences(one.sent)) == 0 && one.before == nil: // one goes before every experiment, so it is known to be right
+			plain = append(plain, one)
+		default:
+			seen[key], others = true, append(others, one)
+		}
+	}
+	// Most fail again at once. Many copies then tell chance from a value that fails only now and then.
+	others, err := b.rightAgain(ctx, s, others, 1, nearest)
+	if err == nil {
+		others, err = b.rightAgain(ctx, s, others, manyCopies, maxWindow)
+	}
+	return append(plain, others...), err
+}
+
+func (b *Bench) accountsFor(s Space, f *Failure, one suspect) bool {
+	if f.needsOthers() {
+		return b.hadItsTrigger(s, f.root(), one)
+	}
+	return s.mayHit(f, one.sent)
+}
+
+func (one suspect) after(n int) Case {
+	return (&Failure{Case: one.sent, Neighbours: one.before}).after(n)
+}
+
+// rightAgain gives the suspects of which none of n more copies has the symptom, each after some of the payments that came before it.
+func (b *Bench) rightAgain(ctx context.Context, s Space, suspects []suspect, n, window int) (right []suspect, err error) {
 	if len(suspects) == 0 {
 		return nil, nil
 	}
 	var cases []Case
-	for _, f := range suspects {
-		cases = append(cases, slices.Repeat([]Case{f.sent}, n)...)
+	for _, one := range suspects {
+		cases = append(cases, slices.Repeat([]Case{one.after(window)}, n)...)
 	}
 	b.GiveUp = time.Now().Add(lastLook)
 	results, err := b.try(ctx, append(cases, s.Plain())) // the last spares the audit's own control
 	if err != nil {
 		return nil, err
 	}
-	for i, f := range suspects {
-		if !slices.ContainsFunc(results[i*n:][:n], func(r Result) bool { return !r.clears(f.Symptom()) }) {
-			right = append(right, f)
+	for i, one := range suspects {
+		if !slices.ContainsFunc(results[i*n:][:n], func(r Result) bool { return !r.clears(one.symptom) }) {
+			right = append(right, one)
 		}
 	}
 	return right, nil

@@ -71,6 +71,8 @@ type Failure struct {
 	uncovered bool
 	// everyTime is set for one that failed throughout a long run, where others with its symptom did not.
 	everyTime bool
+	// reach is about how many payments may come between a sequence's trigger and its victim.
+	reach int
 	// rated is the case of which the rate is measured.
 	rated *Case
 }

@@ -18,14 +18,14 @@ import (
 // Rate sends a case in batches, until so many have failed that a rate twice as high would show, or a bound is reached.
 // The caller's count gives how many of a batch went wrong.
 func (b *Bench) Rate(c Case, count func(batch []Case) (int, error)) (s check.Share, err error) {
-	const enough, first, mostIfNone, most = 200, 200, 1000, 5000
+	const enough, first, most = 200, 200, 5000
 	for n, start := first, time.Now(); n >= first/2; {
 		failed, err := count(slices.Repeat([]Case{c.alone()}, n))
 		if err != nil {
 			return check.Share{}, err
 		}
 		s = check.Share{Failed: s.Failed + min(failed, n), Of: s.Of + n}
-		wanted := mostIfNone
+		wanted := most
 		if s.Failed > 0 {
 			wanted = min(most, enough*s.Of/s.Failed)
 		}

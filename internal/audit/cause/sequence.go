@@ -140,7 +140,7 @@ func (q *inquiry) shorten(c Case, f *Failure) error {
 	for _, other := range c.Others {
 		root.SentBy = append(root.SentBy, other.By)
 	}
-	root.nature, root.Evidence.Fix = untried, ""
+	root.nature, root.Evidence.Fix, root.reach = untried, "", reach
 	s.describeSequence(root)
 	putDownTo(root, append(victims, f))
 	return q.excuseLeftovers(root)

@@ -32,7 +32,7 @@ func (t *T) explain() {
 			"Correct them here, and check where you registered them"))
 	}
 	defer t.Audit.StopItemising()
-	ctx, bench := t.Context(), &cause.Bench{Player: cause.Player{Audit: t.Audit}, GiveUp: time.Now().Add(experimentTime), Stray: t.outcome.Alike}
+	ctx, bench := t.Context(), &cause.Bench{Player: cause.Player{Audit: t.Audit}, GiveUp: time.Now().Add(experimentTime), CaseOf: t.sentAs, Stray: t.outcome.Alike}
 	slices.SortStableFunc(t.failures, func(a, b *cause.Failure) int {
 		return slices.Index(t.ran, a.Check.ID) - slices.Index(t.ran, b.Check.ID)
 	})
@@ -48,7 +48,7 @@ func (t *T) explain() {
 			unexplained, err = b.Unexplained(ctx, t.failures)
 			return err
 		},
-		t.traceOneOffs, t.traceStrayTimes,
+		t.traceOneOffs, t.traceStrayTimes, t.traceRefusals,
 	} {
 		if err == nil {
 			err = step(bench)

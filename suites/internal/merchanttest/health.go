@@ -43,7 +43,7 @@ func (t *T) ensureAlive(suspect *Delivery) {
 		Found:    fmt.Sprintf("the service went down and %s: %s", state, f.Found),
 	}, culprit.Exchange, health.Exchange)
 	evidence.Fix = "Find the first request below in your logs. " + oracle.StaysUp.Fix
-	culprit.payment.tookDown = true
+	culprit.payment.tookDown, t.downWith = true, append(t.downWith, health.Exchange.Response.Status)
 	if t.AddLog(&evidence); !up && t.Service != nil {
 		evidence.Log = t.Logged(culprit.Exchange.Started, health.Exchange.Started.Add(restartPatience/20))
 	}
@@ -58,14 +58,7 @@ func (t *T) ensureAlive(suspect *Delivery) {
 }
 
 // wentDown reports whether any request has been blamed for that.
-func (s *Session) wentDown() bool {
-	for _, p := range s.payments {
-		if p.tookDown {
-			return true
-		}
-	}
-	return false
-}
+func (s *Session) wentDown() bool { return s.downWith != nil }
 
 func (t *T) comesBack(op c2b.Operation) (up bool) {
 	for giveUp := time.Now().Add(restartPatience); !up && time.Now().Before(giveUp); {

@@ -21,7 +21,7 @@ const unasked = "ledger/any: a reply that no check asked about"
 func (s *Session) failRefusals() {
 	failed := slices.Collect(maps.Values(s.transIDs))
 	for place, d := range s.log {
-		p, op, f := d.payment, d.Request.Op, s.Audit.Refusal(d.Judgement, d.call == 0)
+		p, op, f := d.payment, d.Request.Op, s.Audit.Refuses(d.Judgement, d.call == 0)
 		if f == nil || s.Broken(op) != nil || s.isExcused(d) || slices.Contains(failed, p.Query.TransID) {
 			continue
 		}
@@ -44,12 +44,33 @@ func (s *Session) isExcused(d *Delivery) bool {
 		(!ex.Answered() || ex.Response.Status >= http.StatusBadGateway) && s.wentDown()
 }
 
-// failControls does the same for the audit's own payments, unless a fault that refuses others may account for them.
+// traceRefusals holds those of the experiments, and of the controls so far, to the causes that are known.
+func (t *T) traceRefusals(bench *cause.Bench) (err error) {
+	t.explained = slices.Clone(t.failures)
+	refusals := slices.DeleteFunc(t.Audit.TakeRefusals(func(audit.Refusal) bool { return true }), t.hasReason)
+	t.refusal, err = bench.UnexplainedRefusal(t.Context(), refusals, t.failures)
+	return err
+}
+
+// hasReason reports whether a refusal is that of a callback that never works, or of a service that a request takes down.
+func (s *Session) hasReason(r audit.Refusal) bool {
+	return s.Broken(r.Judgement.Request.Op) != nil || s.wentDown() && (r.LooksDown() || slices.Contains(s.downWith, r.Judgement.Exchange.Response.Status))
+}
+
+// failControls reports the refusal that traceRefusals has left, or else one of a later control. After an outage a service
+// may refuse for a while, and so may one that refuses plain payments in a check or in the load.
 func (t *T) failControls() {
-	all, own := t.Audit.Refused()
-	if own.Count == 0 || t.wentDown() || t.outages != nil || t.Broken(own.Judgement.Request.Op) != nil || all.Count > own.Count && t.Run().FirstBroken("*") != "" {
-		return
+	later := t.Audit.TakeRefusals(func(audit.Refusal) bool { return true })
+	inLoad := t.Load != nil && t.Load.Load != nil && t.Load.Load.Errors+t.Load.Load.Invalid > 0 && t.Run().FirstBroken("latency/*") != ""
+	i := slices.IndexFunc(later, func(r audit.Refusal) bool {
+		return r.Own && !t.hasReason(r) && !slices.ContainsFunc(cause.Refusing(t.explained, r), (*cause.Failure).HitsAny)
+	})
+	if t.refusal == nil && i >= 0 && t.outages == nil && !inLoad {
+		t.refusal = &later[i]
 	}
-	t.Run().Record(*own.Finding.Rule, t.Audit.EvidenceOf(own))
-	t.Run().Widen(own.Finding.Rule.ID, check.Scope{Cases: []string{check.CaseUnder(unasked, "a control")}})
+	if r := t.refusal; r != nil {
+		t.Run().Record(*r.Finding.Rule, t.Audit.EvidenceOf(*r))
+		t.Run().Widen(r.Finding.Rule.ID, check.Scope{Cases: []string{check.CaseUnder(unasked, "a control")}})
+	}
+	t.refusal = nil
 }

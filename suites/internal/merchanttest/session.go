@@ -67,6 +67,11 @@ type Session struct {
 	// failures wait for the audit. claims holds the checks that have something to learn from it.
 	failures []*cause.Failure
 	claims   map[string]*claim
+	// explained has them all, once the experiments are over. refusal is then one that none of them accounts for.
+	explained []*cause.Failure
+	refusal   *audit.Refusal
+	// downWith has the HTTP statuses that a plain payment got while the service was down.
+	downWith []int
 	// transIDs has the payment of each failure, for Simplify.
 	transIDs map[*cause.Failure]string
 	outcome  *audit.Outcome // nil until the audit

@@ -1,0 +1,86 @@
+package e2e
+
+import (
+	"net/http"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/c2bspec/c2bspec/harness/merchant"
+)
+
+// These are about a second fault that is so rare that only the experiments on a waived one meet it.
+
+func TestAWaiverForAOneOffCoversNoLossThatRecurs(t *testing.T) {
+	u := parallelUser(t)
+	losing := func(every int64) {
+		var sent atomic.Int64
+		u.skewed(merchant.Options{}, losingWhen(func(map[string]string) bool { return sent.Add(1)%every == 5 }))
+	}
+	only := []string{"--only", "ledger/cents"}
+	losing(1 << 40)
+	u.waiveAll(false, only...).expect(1, "Now and then")
+	losing(1 << 40)
+	u.run(gateWithSeed(2, only...)...).expect(0)
+	losing(400)
+	u.run(gateWithSeed(2, only...)...).expect(1, "a higher rate")
+}
+
+// inTheExperiments serves a merchant, but for the first confirmation of the experiments that a test picks. It is told how
+// many new payments have come since the last repeat.
+func (u *user) inTheExperiments(fault string, picks func(body string, sinceRepeat int) bool, answer http.HandlerFunc) *atomic.Bool {
+	m, hit := u.newMerchant(merchant.Options{Faults: []string{fault}}), new(atomic.Bool)
+	var mu sync.Mutex
+	seen, lookedUp, sinceRepeat, picked := map[string]bool{}, 0, 0, "none"
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		mu.Lock()
+		defer mu.Unlock()
+		switch body := peek(r); {
+		case r.URL.Query().Has("trans_id"):
+			lookedUp++
+		case r.URL.Path != "/confirm":
+		case transIDField.FindString(body) == picked: // or a repeat would book it
+			answer(w, r)
+			return
+		case seen[transIDField.FindString(body)]:
+			sinceRepeat = 0
+		default:
+			seen[transIDField.FindString(body)] = true
+			if sinceRepeat++; lookedUp > 150 && picks(body, sinceRepeat) && !hit.Swap(true) {
+				picked = transIDField.FindString(body)
+				answer(w, r)
+				return
+			}
+		}
+		m.ServeHTTP(w, r)
+	}), "daraja")
+	return hit
+}
+
+func TestAWaiverCoversNoOneOffInItsExperiments(t *testing.T) {
+	t.Parallel()
+	lose := func(w http.ResponseWriter, _ *http.Request) { acknowledge(w) }
+	for name, c := range map[string]struct {
+		fault, only, says string
+		answer            http.HandlerFunc
+	}{
+		"a loss beside a sequence": {"poisoned-by-repeat", "idempotency/repeated-confirmation,ledger/cents,sequence", "Now and then a payment is lost", lose},
+		"a refusal beside a loss":  {"loses-apostrophe", "ledger/cents,wire/name-apostrophe", "HTTP 500", answering(500, "")},
+	} {
+		t.Run(name, func(t *testing.T) {
+			u := parallelUser(t)
+			never := func(string, int) bool { return false }
+			u.inTheExperiments(c.fault, never, nil)
+			u.waiveAll(false, "--only", c.only)
+			u.inTheExperiments(c.fault, never, nil)
+			u.run(gateWithSeed(2, "--only", c.only)...).expect(0)
+			hit := u.inTheExperiments(c.fault, func(body string, sinceRepeat int) bool { return sinceRepeat > 3 && !strings.Contains(body, "'") }, c.answer)
+			if o := u.run(gateWithSeed(2, "--only", c.only)...); !hit.Load() {
+				t.Error("no experiment was picked")
+			} else {
+				o.expect(1, c.says)
+			}
+		})
+	}
+}
