@@ -156,7 +156,7 @@ func (s *sender) play(ctx context.Context, in corpusfile.Input, hasty bool) (lea
 		}
 	}
 	lead.group = slices.Concat(others, own)
-	return lead, s.deliverAgain(ctx, lead)
+	return lead, s.deliverAgain(ctx, lead, false)
 }
 
 // booked gives the trial that shows what the books make of a payment.

@@ -85,15 +85,19 @@ func (s *sender) noteHangUp(request oracle.Request, ex *transport.Exchange) {
 	s.foundClosed = true
 }
 
-// deliverAgain gives each confirmation that found its connection closed a second delivery, so that its money is owed.
-func (s *sender) deliverAgain(ctx context.Context, lead *trial) error {
+// deliverAgain has the audit deliver an input's unacknowledged confirmations again: all, or those that found their connection closed.
+func (s *sender) deliverAgain(ctx context.Context, lead *trial, all bool) error {
 	for _, t := range lead.all() {
-		again, err := s.audit.DeliverAgain(ctx, t.entry, t.Judgement)
+		kept := t.kept() // it has the last confirmation of a history
+		if !all && !kept.Exchange.FoundClosed() {
+			continue
+		}
+		again, err := s.audit.DeliverAgain(ctx, t.entry, kept.Judgement)
 		if err != nil {
 			return err
 		} else if again != nil {
 			s.requests.Add(1)
-			t.kept().exchanges = []*transport.Exchange{t.Exchange, again.Trimmed().Exchange}
+			kept.exchanges = []*transport.Exchange{kept.Exchange, again.Trimmed().Exchange}
 		}
 	}
 	return nil

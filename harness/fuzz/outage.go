@@ -83,6 +83,15 @@ func (c *campaign) awaitReturn(ctx context.Context, op c2b.Operation) (up bool, 
 	return false, nil
 }
 
+// awaitReturnPatiently gives it the time for a restart, though the campaign ends before that.
+func (c *campaign) awaitReturnPatiently(ctx context.Context, op c2b.Operation) (up bool, err error) {
+	defer func(end time.Time) { c.end = end }(c.end)
+	if least := time.Now().Add(restartPause); c.end.Before(least) {
+		c.end = least
+	}
+	return c.awaitReturn(ctx, op)
+}
+
 // revive restarts a service of ours that is down at the end, so that its books can be closed.
 func (c *campaign) revive(ctx context.Context) error {
 	if c.Service == nil {
@@ -92,9 +101,7 @@ func (c *campaign) revive(ctx context.Context) error {
 	if health, err := c.senders[0].down(ctx, op); health == nil {
 		return err
 	}
-	defer func(end time.Time) { c.end = end }(c.end)
-	c.end = time.Now().Add(restartPause)
-	_, err := c.awaitReturn(ctx, op)
+	_, err := c.awaitReturnPatiently(ctx, op)
 	return err
 }
 
@@ -139,7 +146,7 @@ func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.
 	c.Console.Say("The target is down. " + map[bool]string{true: "Starting it again.", false: "Waiting for it to come back."}[c.Service != nil])
 	suspects := c.suspects()
 	if len(suspects) == 0 {
-		if up, err := c.awaitReturn(ctx, op); up || err != nil {
+		if up, err := c.awaitReturnPatiently(ctx, op); up || err != nil {
 			return err
 		}
 		return errors.New("the target went down before it was fuzzed, and did not come back: " + health.Found)
@@ -156,8 +163,8 @@ func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.
 		return err
 	}
 	provisional.Hits = 1
-	revived := c.revived
-	up, err := c.awaitReturn(ctx, op)
+	revived, recent := c.revived, slices.Clone(c.recent)
+	up, err := c.awaitReturnPatiently(ctx, op)
 	// If nothing else tells, a service that one input is known to stop has most likely met another like it.
 	known := c.find(func(f *finding) bool { return f != provisional && f.symptom == killed && c.Service != nil })
 	if !up && (known == nil || err != nil) {
@@ -188,6 +195,10 @@ func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.
 		err = c.recordDeath(suspects[0], health, provisional.Evidence.Log)
 	default:
 		c.unexplained++
+	}
+	// It may have died halfway through a booking.
+	for i := 0; i < len(recent) && err == nil; i++ {
+		err = c.senders[0].deliverAgain(ctx, recent[i], true)
 	}
 	return errors.Join(err, c.corpus.Remove(provisional.saved))
 }

@@ -209,7 +209,7 @@ func (s *sender) sendOne(ctx context.Context, in corpusfile.Input) (*trial, erro
 	} else if t.Exchange.Failure == transport.Cancelled {
 		return nil, t.Exchange.Err
 	}
-	return t, s.deliverAgain(ctx, t)
+	return t, s.deliverAgain(ctx, t, false)
 }
 
 func (s *sender) exchange(ctx context.Context, request oracle.Request, req transport.Request) (*oracle.Judgement, error) {
@@ -218,7 +218,7 @@ func (s *sender) exchange(ctx context.Context, request oracle.Request, req trans
 		request.Possible = append(slices.Clip(request.Possible), c2b.InvalidMSISDN, c2b.InvalidAmount, c2b.InvalidKYC)
 	}
 	ex := s.session.Do(ctx, req)
-	if ex.Failure == transport.Closed && ex.Reused {
+	if ex.FoundClosed() {
 		s.noteHangUp(request, ex)
 	} else if ex.Reused && ex.Answered() {
 		s.hangUps.keptAlive.Store(true)

@@ -127,7 +127,7 @@ func (c *campaign) noteUnrepeated(t *trial, s symptom, n int) {
 // reportDropped holds the valid callbacks that failed by chance to the budget for errors, as a load would.
 func (c *campaign) reportDropped() error {
 	// Without a finding, no refusal has had a cause, whatever its payment was sent for. One validation costs no money, and shows no rate.
-	all, _ := c.audit.Refused()
+	all := c.audit.Refused()
 	if all.Validations == 1 {
 		all.Count--
 	}

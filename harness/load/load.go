@@ -9,7 +9,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -169,29 +168,28 @@ func Run(ctx context.Context, merchant *harness.Target, plan Plan) *reports.Repo
 		if plan.Capacity {
 			send = searchCapacity
 		}
-		_, refused := a.Refused()
+		controls := func() []audit.Refusal {
+			return a.TakeRefusals(func(r audit.Refusal) bool {
+				return r.Own && !ofARun && (plan.Operation != string(c2b.Validation) || r.Judgement.Request.Op == c2b.Validation)
+			})
+		}
+		refused := controls()
 		o, err := send(ctx, t, a, plan)
 		if !plan.Capacity { // which overloads the merchant on purpose
-			_, refused = a.Refused()
+			refused = append(refused, controls()...)
 		}
 		if o != nil {
-			if !ofARun && slices.Contains(plan.operations(), c2b.Confirmation) {
-				o.failRefusal(a, refused)
-			}
+			o.failRefusal(a, refused)
 			o.describe(report)
 		}
 		return err
 	})
 }
 
-// failRefusal holds the confirmations before and after a load to a budget that allows no error.
-func (o *outcome) failRefusal(a *audit.Audit, controls audit.Refusals) {
-	i := indexOf(o.Results, oracle.ErrorRate.ID)
-	if plain := a.Plain[c2b.Confirmation]; plain.Find(&oracle.Status) != nil { // without a probe it is in no journal
-		controls = audit.Refusals{Count: 1, Refusal: audit.Refusal{Judgement: plain, Finding: *plain.Find(&oracle.Status)}}
-	}
-	if controls.Count > 0 && a.Config.Budget.ErrorRate == 0 && i >= 0 && o.Results[i].Status != check.Fail {
-		o.Results[i] = check.Result{Check: oracle.ErrorRate, Status: check.Fail, Evidence: []check.Evidence{a.EvidenceOf(controls.Refusal)}}
+// failRefusal holds the controls before and after a load to a budget that allows no error.
+func (o *outcome) failRefusal(a *audit.Audit, controls []audit.Refusal) {
+	if i := indexOf(o.Results, oracle.ErrorRate.ID); len(controls) > 0 && a.Config.Budget.ErrorRate == 0 && i >= 0 && o.Results[i].Status != check.Fail {
+		o.Results[i] = check.Result{Check: oracle.ErrorRate, Status: check.Fail, Evidence: []check.Evidence{a.EvidenceOf(controls[0])}}
 	}
 }
 

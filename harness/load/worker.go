@@ -188,7 +188,7 @@ func (w *worker) send(p *prepared, transID string, due time.Time, arrival bool) 
 	switch {
 	case err != nil || ex.Failure == transport.Cancelled:
 		return nil, err
-	case ex.Failure == transport.Closed && ex.Reused:
+	case ex.FoundClosed():
 		// The merchant may have hung up before we wrote. From now on there can be no such doubt.
 		if !ex.Held(w.Plain[request.Op].Exchange.Elapsed + w.pauses.within(done.Add(-ex.Elapsed), done)) {
 			if w.tally.droppedIdle.Add(1); request.Op == c2b.Validation {

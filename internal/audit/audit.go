@@ -106,6 +106,7 @@ type Audit struct {
 // Open starts the journal of a target that has passed its preflight, with the preflight's payment as the control.
 func Open(ctx context.Context, t *target.Target, options Options) (*Audit, error) {
 	a := &Audit{Target: t, options: options, random: rand.New(rand.NewPCG(options.Seed, options.Seed))}
+	a.noteEarlyRefusals()
 	if a.totals.Wrong, t.OnOrder = map[check.Money]check.Sum{}, nil; t.Probe == nil {
 		t.Facts.Orders.Pay(t.PlainPayment.Account)
 		return a, nil

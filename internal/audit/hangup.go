@@ -8,17 +8,16 @@ import (
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/text"
-	"github.com/c2bspec/c2bspec/internal/transport"
 	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
 
 // HTTP lets a server close a kept-alive connection at any time, and that may look just like a worker that dies with a
 // request. This file keeps such a hang-up from excusing any money.
 
-// DeliverAgain sends a valid confirmation once more, on a new connection, if a kept-alive one ended before it was
-// acknowledged. It gives nil for any other delivery.
+// DeliverAgain sends a valid confirmation once more, on a new connection, if the merchant may have read it and has not
+// acknowledged it. That is for a caller that excuses this, so that the money is owed all the same. It gives nil for any other delivery.
 func (a *Audit) DeliverAgain(ctx context.Context, e *Entry, j *oracle.Judgement) (*oracle.Judgement, error) {
-	if ex := j.Exchange; e.Owed == Once || j.Request.Op != c2b.Confirmation || j.Request.Class != c2b.Valid || ex.Failure != transport.Closed || !ex.Reused {
+	if e.Owed != AtMostOnce || e.closed || j.Request.Op != c2b.Confirmation || j.Request.Class != c2b.Valid {
 		return nil, nil
 	}
 	again, err := a.Send(ctx, c2b.Confirmation, j.Exchange.Request)
@@ -56,7 +55,10 @@ func (a *Audit) closesUnannounced(ctx context.Context) (bool, error) {
 		if err != nil || !j.Exchange.Delivered() {
 			return false, err
 		}
-		if _, err := a.DeliverAgain(ctx, e, j); err != nil || session.ClosesWithin(watch) {
+		if j.Exchange.FoundClosed() {
+			_, err = a.DeliverAgain(ctx, e, j)
+		}
+		if err != nil || session.ClosesWithin(watch) {
 			return err == nil, err
 		}
 	}

@@ -25,8 +25,6 @@ type Finding struct {
 	Count int64
 	// Changed is set if the booking was right when its entry was closed. It then has no Entry.
 	Changed bool
-	// TooMany says of wrong effects that there are more than are due.
-	TooMany bool
 	// Far is 1 for an amount that is a shilling or more off, and for a time that is over a minute off. It is 2 for over a day.
 	Far int
 	// Off is how much later a wrong time is than it should be.

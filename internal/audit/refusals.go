@@ -5,12 +5,14 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/target"
 	"github.com/c2bspec/c2bspec/internal/transport"
+	"github.com/c2bspec/c2bspec/internal/wire/dialect"
 )
 
 // Refusal is a good callback that a merchant has read, and not taken. Each counts, whatever it was sent for: a validation
@@ -34,24 +36,17 @@ const maxRefusals = 5000
 
 type refusals struct {
 	latest []Refusal
-	// all and own count those that are no longer kept.
-	all, own Refusals
+	// earlier counts those that are no longer kept.
+	earlier Refusals
 }
 
-func (r *refusals) fold(n int) {
-	for _, one := range r.latest[:n] {
-		if r.all.add(one); one.Own {
-			r.own.add(one)
-		}
+// Refused counts all so far.
+func (a *Audit) Refused() Refusals {
+	all := a.refusals.earlier
+	for _, r := range a.refusals.latest {
+		all.add(r)
 	}
-	r.latest = r.latest[n:]
-}
-
-// Refused counts all so far, and those of them that were the audit's own payments.
-func (a *Audit) Refused() (all, own Refusals) {
-	r := a.refusals
-	r.fold(len(r.latest))
-	return r.all, r.own
+	return all
 }
 
 // TakeRefusals takes out of the count those for which the caller knows the reason, or will report one.
@@ -81,13 +76,29 @@ func (a *Audit) Refuses(j *oracle.Judgement, first bool) *oracle.Finding {
 	f := cmp.Or(j.Find(&oracle.Status), j.Find(&oracle.GoodPayment))
 	switch {
 	case f == nil || f.Level != check.Must:
-	case !ex.Delivered() || ex.Failure == transport.Closed && ex.Reused || ex.Failure == transport.Cancelled:
+	case !ex.Delivered() || ex.FoundClosed() || ex.Failure == transport.Cancelled:
 	case ex.Response.Status == http.StatusTooManyRequests || slices.Contains(oracle.Tautologies, request.Get(c2b.BillRefNumber)):
 	case request.Op == c2b.Confirmation,
 		first && a.Validates() && a.MissingFacts == "" && request.Get(c2b.MSISDN) == a.Facts.Payer(request.Get(c2b.TransID)):
 		return f
 	}
 	return nil
+}
+
+// noteEarlyRefusals takes those of the preflight that the journal will not have.
+func (a *Audit) noteEarlyRefusals() {
+	note := func(j *oracle.Judgement) {
+		a.noteRefusal(&Entry{Sender: &Control{Payment: a.Facts.Payment(j.Request.Get(c2b.TransID), time.Time{}), Judgements: []*oracle.Judgement{j}}}, j)
+	}
+	// If the plain payment fails too, or needs another form, that is the failure.
+	if j := a.Detection[a.Dialect.Name()]; j != nil && a.Form == dialect.Plain && a.Takes(j.Request.Op) && a.Plain[j.Request.Op].Gravest() == nil {
+		note(j)
+	}
+	for _, op := range a.Operations() {
+		if a.Probe == nil {
+			note(a.Plain[op])
+		}
+	}
 }
 
 // noteRefusal comes before the entry takes the delivery in.
@@ -99,8 +110,10 @@ func (a *Audit) noteRefusal(e *Entry, j *oracle.Judgement) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	_, own := e.Sender.(*Control)
-	if a.refusals.latest = append(a.refusals.latest, Refusal{e, j.Trimmed(), *f, own}); len(a.refusals.latest) > maxRefusals {
-		a.refusals.fold(1)
+	r := &a.refusals
+	if r.latest = append(r.latest, Refusal{e, j.Trimmed(), *f, own}); len(r.latest) > maxRefusals {
+		r.earlier.add(r.latest[0])
+		r.latest = r.latest[1:]
 	}
 }
 

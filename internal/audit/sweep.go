@@ -43,6 +43,8 @@ func (a *Audit) Sweep(ctx context.Context, meanwhile bool) (suspicious bool, err
 		}
 	} else if time.Since(a.pending[0].Last) < a.settle+max(a.settle/4, sweepGap) {
 		return false, nil
+	} else if a.reference != nil && time.Since(a.reference.Last) < a.settle { // it shows how many effects are due
+		return false, nil
 	}
 	ripe := slices.IndexFunc(a.pending, func(e *Entry) bool { return time.Since(e.Last) < a.settle })
 	if ripe < 0 {

@@ -120,6 +120,42 @@ func TestThePaymentThatFindsTheDialectIsAudited(t *testing.T) {
 	})
 }
 
+func TestARefusalOfThePaymentThatFindsTheDialectIsNoPass(t *testing.T) {
+	t.Parallel()
+	for path, without := range map[string]string{"/validate": `dialect.*\n`, "/confirm": `(validation_url|dialect).*\n`} {
+		t.Run(path[1:], func(t *testing.T) {
+			u := parallelUser(t)
+			for _, command := range [][]string{short[0], {"load", "--rate", "100", "--duration", "200ms"}} {
+				var refused atomic.Bool
+				m := u.newMerchant(merchant.Options{})
+				u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+					switch {
+					case r.Method == http.MethodPost && !strings.HasPrefix(peek(r), "{"):
+						w.WriteHeader(http.StatusBadRequest)
+					case r.URL.Path == path && !refused.Swap(true):
+						w.WriteHeader(http.StatusInternalServerError)
+					default:
+						m.ServeHTTP(w, r)
+					}
+				}), "daraja")
+				u.editConfig(without, "")
+				u.run(command...).expect(1, "HTTP 500")
+			}
+		})
+	}
+}
+
+func TestFuzzHoldsTheFirstPaymentsEffectsBehindAQueue(t *testing.T) {
+	u := parallelUser(t)
+	u.skewed(merchant.Options{Queue: 50 * time.Millisecond}, func(s *skewed, fields map[string]string, _ bool) bool {
+		if len(s.seen) == 0 {
+			s.receipts[fields["TransID"]]++
+		}
+		return true
+	})
+	u.fuzz(600).expect(1, "too many effects")
+}
+
 func TestBalancesAreHeldThoughTheFirstPaymentIsLost(t *testing.T) {
 	u := parallelUser(t)
 	u.skewed(merchant.Options{}, func(s *skewed, fields map[string]string, repeat bool) bool {

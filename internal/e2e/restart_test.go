@@ -60,6 +60,38 @@ func TestFuzzForgivesNoRefusalThatWasOverBeforeARestart(t *testing.T) {
 	u.fuzz(900, "--workers", "1").expect(1, "The target is down", "HTTP 500")
 }
 
+// It dies once it has marked a TransID as seen, and comes back by itself.
+func TestFuzzDeliversAgainWhatARestartHasCutOff(t *testing.T) {
+	u := parallelUser(t)
+	m := u.newMerchant(merchant.Options{})
+	var mu sync.Mutex
+	requests, back, validated, marked := 0, time.Time{}, "", "none"
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		mu.Lock()
+		defer mu.Unlock()
+		id := transIDField.FindString(peek(r))
+		switch requests++; {
+		case r.Method == http.MethodPost && time.Now().Before(back):
+			w.WriteHeader(http.StatusBadGateway)
+		case r.URL.Path == "/confirm" && id == marked:
+			acknowledge(w)
+		case r.URL.Path == "/confirm" && id == validated && requests > 200 && back.IsZero():
+			marked, back = id, time.Now().Add(2*time.Second)
+			w.WriteHeader(http.StatusBadGateway)
+		default:
+			validated = map[string]string{"/validate": id}[r.URL.Path]
+			m.ServeHTTP(w, r)
+		}
+	}), "daraja")
+	u.fuzz(900, "--workers", "1").expect(1, "The target is down", "1 lost")
+}
+
+func TestFuzzWaitsForARestartThatOutlastsTheCampaign(t *testing.T) {
+	u := parallelUser(t)
+	u.restarting(func(n int64) bool { return n == 100 }, false)
+	u.run("fuzz", "--seed", "1", "--workers", "1", "--duration", "1500ms").expect(0)
+}
+
 func TestFuzzFailsAServiceOfOursThatDiesOfNoOneRequest(t *testing.T) {
 	if runtime.GOOS == "windows" {
 		t.Skip("it takes a shell")

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"cmp"
 	"net/http"
 	"strings"
 	"sync"
@@ -10,7 +11,7 @@ import (
 	"github.com/c2bspec/c2bspec/harness/merchant"
 )
 
-// These are about a second fault that is so rare that only the experiments on a waived one meet it.
+// These are about what only the experiments on a waived fault can tell from it.
 
 func TestAWaiverForAOneOffCoversNoLossThatRecurs(t *testing.T) {
 	u := parallelUser(t)
@@ -25,6 +26,31 @@ func TestAWaiverForAOneOffCoversNoLossThatRecurs(t *testing.T) {
 	u.run(gateWithSeed(2, only...)...).expect(0)
 	losing(400)
 	u.run(gateWithSeed(2, only...)...).expect(1, "a higher rate")
+}
+
+// A property draws payments that share a masked payer, and now and then an amount too.
+func TestAWaiverForLikePaymentsHoldsForDrawnAmountsAndCoversNoOtherFault(t *testing.T) {
+	u := parallelUser(t)
+	serve := func(losesHashes bool) {
+		var mu sync.Mutex
+		first := map[string]string{}
+		u.losing(func(f map[string]string) bool {
+			mu.Lock()
+			defer mu.Unlock()
+			likeness := f["MSISDN"] + " " + f["TransAmount"]
+			first[likeness] = cmp.Or(first[likeness], f["TransID"])
+			return first[likeness] != f["TransID"] || losesHashes && len(f["MSISDN"]) == 64 && f["TransAmount"] != "150.00"
+		})
+	}
+	only := []string{"--only", "idempotency/twin-payments,property/any-valid-payment"}
+	serve(false)
+	u.waiveAll(false, only...)
+	for seed := 2; seed <= 4; seed++ {
+		serve(false)
+		u.run(gateWithSeed(seed, only...)...).expect(0)
+	}
+	serve(true)
+	u.run(gateWithSeed(2, only...)...).expect(1, "FAIL  property/any-valid-payment")
 }
 
 // inTheExperiments serves a merchant, but for the first confirmation of the experiments that a test picks. It is told how

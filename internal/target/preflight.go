@@ -50,7 +50,7 @@ func (t *Target) preflight(ctx context.Context) error {
 		}
 	}
 	found := given
-	if t.Plain, t.sums = nil, nil; t.Dialect == nil {
+	if t.Plain, t.Detection, t.sums = nil, nil, nil; t.Dialect == nil {
 		var err error
 		if found, err = t.detectDialect(ctx); err != nil {
 			return err
@@ -129,12 +129,14 @@ func (t *Target) detectDialect(ctx context.Context) (certainty, error) {
 		sums    *Sums
 	}
 	bestScore, found := -1, guessed
+	t.Detection = map[string]*oracle.Judgement{}
 	for _, t.Dialect = range Dialects {
 		j, err := t.sendFirst(ctx, op, pays)
 		if err != nil {
 			t.Dialect = nil
 			return found, err
 		}
+		t.Detection[t.Dialect.Name()] = j
 		if score := fluency(j); score >= bestScore {
 			if found = guessed; score > max(bestScore, 0) {
 				found = detected

@@ -171,6 +171,9 @@ func (t *Target) explainPlain(ctx context.Context, found certainty) error {
 	if j, advice := t.diagnose(); advice != "" {
 		return t.cannotTestAfter(j.Request.Op, a, advice)
 	}
+	if found == guessed && t.answersInDialect() { // the first try failed by chance
+		found = detected
+	}
 	switch {
 	case found == guessed && !a.crashes:
 		return t.cannotTestAfter(t.Operations()[0], a, "Its replies show neither SOAP nor JSON. Say which it speaks with --dialect, or `dialect:` in the config.")

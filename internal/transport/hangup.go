@@ -12,6 +12,9 @@ import (
 // hangUpTime is the longest that a server takes to close a connection that it is done with, beyond a round trip.
 const hangUpTime = 200 * time.Millisecond
 
+// FoundClosed reports whether a connection that was kept alive has ended before the reply.
+func (e *Exchange) FoundClosed() bool { return e.Failure == Closed && e.Reused }
+
 // Held reports whether the target has read a request, and kept it for too long to have been closing the connection anyway.
 func (e *Exchange) Held(usual time.Duration) bool { return e.Taken && e.Elapsed > hangUpTime+usual }
 

@@ -1,6 +1,7 @@
 package cause
 
 import (
+	"slices"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
@@ -47,7 +48,8 @@ func ofLikeness() []difference {
 }
 
 // excuseLookalikes puts down to a merchant that takes like payments for duplicates the failures that go away with an
-// amount of their own. A payment that names its payer, or has none, is like the last such payment.
+// amount of their own. A payment that names its payer, or has none, is like the last such payment. An amount
+// that is not the plain one may be the trigger itself, so it has to be right from a payer of its own too.
 func (q *inquiry) excuseLookalikes() error {
 	twins := q.standing(func(f *Failure) bool { return f.Check.ID == oracle.Twins.ID && f.triggers != nil })
 	if len(twins) == 0 {
@@ -55,16 +57,24 @@ func (q *inquiry) excuseLookalikes() error {
 	}
 	var experiments []experiment
 	for i, f := range q.standing(func(f *Failure) bool {
-		return f.Symptom == twins[0].Symptom && f.Check.ID != oracle.Twins.ID && f.Case.Amount == q.plain().Amount && len(f.Case.Calls) > 0 && !f.Case.timed()
+		return f.Symptom == twins[0].Symptom && f.Check.ID != oracle.Twins.ID && len(f.Case.Calls) > 0 && !f.Case.timed()
 	}) {
-		unlike := f.Case.clone()
-		unlike.Amount = min(unlike.Amount+c2b.Amount(41+i)*1_00, q.Facts.Most)
-		experiments = append(experiments, experiment{unlike, f})
+		unlike, step := f.Case.clone(), c2b.Amount(41+i)*1_00
+		if unlike.Amount+step > q.Facts.Most && unlike.Amount > step {
+			step = -step
+		}
+		unlike.Amount = min(unlike.Amount+step, q.Facts.Most)
+		second := unlike
+		if f.Case.Amount != q.plain().Amount {
+			second = f.Case.clone()
+			second.MSISDN = q.plain().MSISDN
+		}
+		experiments = append(experiments, experiment{unlike, f}, experiment{second, f})
 	}
 	err := q.run(experiments)
-	for _, e := range experiments {
-		if q.clears(e.Case, e.about) && e.about.nature != notAlone {
-			e.about.Root = twins[0]
+	for pair := range slices.Chunk(experiments, 2) {
+		if f := pair[0].about; q.clears(pair[0].Case, f) && q.clears(pair[1].Case, f) && f.nature != notAlone {
+			f.Root = twins[0]
 		}
 	}
 	return err

@@ -38,6 +38,8 @@ type Finding struct {
 	AtStake c2b.Amount
 	// Cause is what experiments found to set it off.
 	Cause string
+	// TooMany says of wrong effects that there are more than are due.
+	TooMany bool
 }
 
 // Request is what the bytes of a request say, and what they are owed.
