@@ -11,13 +11,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/corpusfile"
 	"github.com/c2bspec/c2bspec/internal/sys"
-	"github.com/c2bspec/c2bspec/internal/text"
 	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
@@ -98,40 +96,15 @@ func (c *campaign) revive(ctx context.Context) error {
 		return nil
 	}
 	op := c.mutator.Ops[0]
-	if health, err := c.senders[0].down(ctx, op); health == nil {
-		return err
+	health, err := c.senders[0].down(ctx, op)
+	switch {
+	case health == nil:
+	case c.hasFailed():
+		_, err = c.awaitReturnPatiently(ctx, op)
+	default:
+		err = c.outage(ctx, op, health)
 	}
-	_, err := c.awaitReturnPatiently(ctx, op)
 	return err
-}
-
-// roundStart is when a round began, and how many confirmations had been hung up on by then.
-type roundStart struct {
-	at    time.Time
-	taken int64
-}
-
-func (c *campaign) markRound() {
-	c.rounds = [2]roundStart{c.rounds[1], {time.Now(), c.senders[0].hangUps.taken.Load()}}
-}
-
-// forgiveness gives what puts the last two rounds' refusals down to an outage, which may have begun just before the one
-// that met it. A refusal by the service itself stands if the service went on to take that callback.
-func (c *campaign) forgiveness() (forgive func()) {
-	since, worked := c.rounds[0], map[c2b.Operation]time.Time{}
-	for _, t := range c.recent {
-		if op := t.Request.Op; t.Request.Class == c2b.Valid && len(t.Findings) == 0 && t.Exchange.Started.After(worked[op]) {
-			worked[op] = t.Exchange.Started
-		}
-	}
-	return func() {
-		c.audit.TakeRefusals(func(r audit.Refusal) bool {
-			ex := r.Judgement.Exchange
-			return ex.Started.After(since.at) && (r.LooksDown() || !worked[r.Judgement.Request.Op].After(ex.Started.Add(ex.Elapsed)))
-		})
-		c.rounds[1] = since
-		c.senders[0].hangUps.taken.Store(since.taken)
-	}
 }
 
 // outage keeps the requests that may have killed the target, waits for it, and then finds out which did.
@@ -144,10 +117,12 @@ func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.
 	defer c.forgiveness()()
 
 	c.Console.Say("The target is down. " + map[bool]string{true: "Starting it again.", false: "Waiting for it to come back."}[c.Service != nil])
-	suspects := c.suspects()
+	suspects, revived, recent := c.suspects(), c.revived, slices.Clone(c.recent)
 	if len(suspects) == 0 {
-		if up, err := c.awaitReturnPatiently(ctx, op); up || err != nil {
+		if up, err := c.awaitReturnPatiently(ctx, op); err != nil {
 			return err
+		} else if up {
+			return c.noteRestart(revived, health, nil)
 		}
 		return errors.New("the target went down before it was fuzzed, and did not come back: " + health.Found)
 	}
@@ -163,9 +138,8 @@ func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.
 		return err
 	}
 	provisional.Hits = 1
-	revived, recent := c.revived, slices.Clone(c.recent)
 	up, err := c.awaitReturnPatiently(ctx, op)
-	// If nothing else tells, a service that one input is known to stop has most likely met another like it.
+	// With no time left to tell, a service that one input is known to stop has most likely met another like it.
 	known := c.find(func(f *finding) bool { return f != provisional && f.symptom == killed && c.Service != nil })
 	if !up && (known == nil || err != nil) {
 		return err
@@ -188,47 +162,12 @@ func (c *campaign) outage(ctx context.Context, op c2b.Operation, health *oracle.
 		}
 	}
 	c.Console.Say("The target is back, and no recent request takes it down again.")
-	switch {
-	case known != nil:
-		c.hit(known, nil)
-	case c.revived > revived:
-		err = c.recordDeath(suspects[0], health, provisional.Evidence.Log)
-	default:
-		c.unexplained++
-	}
+	err = c.noteRestart(revived, health, provisional.Evidence.Log)
 	// It may have died halfway through a booking.
 	for i := 0; i < len(recent) && err == nil; i++ {
 		err = c.senders[0].deliverAgain(ctx, recent[i], true)
 	}
 	return errors.Join(err, c.corpus.Remove(provisional.saved))
-}
-
-// recordDeath makes a finding of an outage that no request repeats, of a service that nobody but us starts.
-func (c *campaign) recordDeath(last *trial, health *oracle.Finding, log []string) error {
-	s := wentDown(health)
-	s.name, s.told.trigger = killed+byChance, "the campaign as a whole"
-	s.told.cause = fmt.Sprintf("It went down after %d requests, and stayed down until it was started again. None of the last ones takes it down by itself.", last.number)
-	s.Fix = "Read the end of its log. Look for a leak of memory, files or connections, a deadlock, or an error that nothing catches in a background job."
-	f, err := c.record(last, s, last.number)
-	if err == nil && f.Hits == 0 {
-		f.Evidence.Log = log // that of the time when it went down
-	}
-	c.hit(f, nil)
-	return err
-}
-
-// describeOutages gives a reason for no verdict, or else a notice, or neither.
-func (c *campaign) describeOutages() (unproved, notice string) {
-	const few, apart = 2, 10 * time.Minute // no deployment comes more often
-	said := fmt.Sprintf("The target went down %s, and no request takes it down again. If nobody restarted it, it crashed, so read its log. "+
-		"With service.command in the config, c2bspec can tell.", text.Count(c.unexplained, "time"))
-	switch {
-	case c.unexplained > few && time.Since(c.start) < time.Duration(c.unexplained)*apart:
-		return said, ""
-	case c.unexplained > 0:
-		return "", said
-	}
-	return "", ""
 }
 
 // convict replaces the provisional finding. A killer that cannot be minimised in the time left is kept as it is.

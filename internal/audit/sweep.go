@@ -37,13 +37,13 @@ func (a *Audit) Sweep(ctx context.Context, meanwhile bool) (suspicious bool, err
 		}
 		meanwhile = false // so that a probe's error is met again, and told
 	}
-	if full {
+	switch {
+	case full:
 		if err := sys.Sleep(ctx, time.Until(a.pending[len(a.pending)/2].Last.Add(a.settle))); err != nil {
 			return false, err
 		}
-	} else if time.Since(a.pending[0].Last) < a.settle+max(a.settle/4, sweepGap) {
-		return false, nil
-	} else if a.reference != nil && time.Since(a.reference.Last) < a.settle { // it shows how many effects are due
+	case time.Since(a.pending[0].Last) < a.settle+max(a.settle/4, sweepGap),
+		a.reference != nil && time.Since(a.reference.Last) < a.settle: // it shows how many effects are due
 		return false, nil
 	}
 	ripe := slices.IndexFunc(a.pending, func(e *Entry) bool { return time.Since(e.Last) < a.settle })
