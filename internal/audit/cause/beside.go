@@ -144,12 +144,12 @@ func (b *Bench) rightAgain(ctx context.Context, s Space, suspects []suspect, n, 
 }
 
 // Wavers reports whether any of some wrong times is right when its payment is sent again, with the same TransTime.
-func (b *Bench) Wavers(ctx context.Context, misdated []audit.Finding, caseOf func(*audit.Entry) Case) (bool, error) {
+func (b *Bench) Wavers(ctx context.Context, misdated []audit.Finding) (bool, error) {
 	const tries = 2
 	var cases []Case
 	seen := map[string]bool{}
 	for _, f := range misdated {
-		if c := caseOf(f.Entry).alone().InTurn(); !seen[c.key()] {
+		if c := b.CaseOf(f.Entry).alone().InTurn(); !seen[c.key()] {
 			seen[c.key()], c.Time = true, f.Entry.Paid()
 			cases = append(cases, slices.Repeat([]Case{c}, tries)...)
 		}

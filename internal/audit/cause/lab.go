@@ -58,7 +58,7 @@ type Bench struct {
 	// GiveUp ends the sending of experiments. A case that is not sent by then has no result. What looks for a second
 	// fault behind a first goes on, as a waiver would otherwise cover it; the number of a run's payments bounds that.
 	GiveUp time.Time
-	// CaseOf gives the case of any entry, whoever sent it. Only the search for what is unexplained needs it.
+	// CaseOf gives the case of any entry, whoever sent it. Only what looks for a second fault needs it.
 	CaseOf func(*audit.Entry) Case
 	// Stray is the wrong money that the audits found outside the cases' own payments, and Last the latest audit.
 	Stray []audit.Finding

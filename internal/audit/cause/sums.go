@@ -29,7 +29,7 @@ type resent struct {
 
 // Resend sends again each item of the audit's that has left a sum wrong, and gives those that then did something else.
 // Stray rows move the balances too, so unless those are known to fail, it also gives an item that moves only them.
-func (b *Bench) Resend(ctx context.Context, balancesFail bool, caseOf func(*audit.Entry) Case) (odd []Odd, err error) {
+func (b *Bench) Resend(ctx context.Context, balancesFail bool) (odd []Odd, err error) {
 	// Each audit of what was sent again sends a control, which is an item too.
 	for round := 0; err == nil && (round == 0 || b.Audit.Pending() && round < maxRounds); round++ {
 		if b.Audit.Pending() {
@@ -44,7 +44,7 @@ func (b *Bench) Resend(ctx context.Context, balancesFail bool, caseOf func(*audi
 			if o.First == (audit.Excess{}) {
 				continue
 			}
-			if err = b.compare(ctx, &o, caseOf); err == nil && (!o.First.Equal(o.Again) || !balancesFail && o.First.Rows == 0 && !o.Nameless) {
+			if err = b.compare(ctx, &o); err == nil && (!o.First.Equal(o.Again) || !balancesFail && o.First.Rows == 0 && !o.Nameless) {
 				odd = append(odd, o)
 			}
 		}
@@ -53,10 +53,10 @@ func (b *Bench) Resend(ctx context.Context, balancesFail bool, caseOf func(*audi
 }
 
 // compare fills in what an item does when it is sent again, one request at a time.
-func (b *Bench) compare(ctx context.Context, o *Odd, caseOf func(*audit.Entry) Case) error {
+func (b *Bench) compare(ctx context.Context, o *Odd) error {
 	var cases []Case
 	for _, e := range o.Entries {
-		c := caseOf(e).alone()
+		c := b.CaseOf(e).alone()
 		if o.Timed, c = o.Timed || c.DependsOnTiming(), c.InTurn(); b.Audit.KeepsApart() {
 			c = c.Patiently()
 		}

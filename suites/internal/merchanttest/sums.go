@@ -127,7 +127,7 @@ func (t *T) traceOneOffs(bench *cause.Bench) error {
 	if !t.Audit.Itemises() || !t.SumsWaived && !t.namelessFail || t.outcome.Stopped || bench.Last.Stopped {
 		return nil
 	}
-	odd, err := bench.Resend(t.Context(), t.failureOf(theBalances) != nil, t.sentAs)
+	odd, err := bench.Resend(t.Context(), t.failureOf(theBalances) != nil)
 	for _, o := range odd {
 		if o.First.Rows != o.Again.Rows {
 			t.blameOneOff(o, theCount)

@@ -61,7 +61,7 @@ func (t *T) traceTimes(bench *cause.Bench) error {
 func (t *T) timesWaver(bench *cause.Bench, findings []audit.Finding) (bool, error) {
 	return bench.Wavers(t.Context(), slices.DeleteFunc(slices.Clone(findings), func(f audit.Finding) bool {
 		return f.Money != check.Misdated || t.paymentOf(f.Entry).unrepeatable
-	}), t.sentAs)
+	}))
 }
 
 // traceStrayTimes holds the wrong times of the experiments to being wrong again, unless chance is known to do that.
