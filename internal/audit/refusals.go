@@ -49,6 +49,9 @@ func (a *Audit) Refused() Refusals {
 	return all
 }
 
+// LeftUnbooked reports whether any valid confirmation was neither acknowledged nor booked.
+func (a *Audit) LeftUnbooked() bool { return a.totals.Unacknowledged > 0 }
+
 // TakeRefusals takes out of the count those for which the caller knows the reason, or will report one.
 func (a *Audit) TakeRefusals(chosen func(Refusal) bool) (taken []Refusal) {
 	a.refusals.latest = slices.DeleteFunc(a.refusals.latest, func(r Refusal) bool {

@@ -189,3 +189,29 @@ func TestAWaiverCoversNoWrongMoneyOfAReplay(t *testing.T) {
 		t.Error(r.Checks[0].Status, r.Notices)
 	}
 }
+
+func TestAWaiverFromBeforeRepliesHadCasesStillHolds(t *testing.T) {
+	const sent = "a/b: a hashed MSISDN"
+	report := func(marks string, cases ...string) *check.Report {
+		scope := check.Scope{Cases: append(cases, check.CaseUnder(sent, "the reply")), Causes: []string{"payer (the reply)"}}
+		return &check.Report{ToolVersion: sys.Version(), CasesSent: marks, Checks: []check.Result{{Check: check.Check{ID: "a/b"}, Status: check.Fail, Scope: scope}}}
+	}
+	for marks, want := range map[string]check.Status{check.MarkCases("", sent): check.Waived, check.MarkCases("", sent, check.SentReplies): check.Fail} {
+		f, r := new(File), report("", check.ReplyUnder(sent, "it is rejected"))
+		f.Update(report(marks), "known", "")
+		if f.Apply(r, []string{"a/b"}, func(string) bool { return true }, time.Now()); r.Checks[0].Status != want {
+			t.Errorf("with the marks %q it is %s", marks, r.Checks[0].Status)
+		}
+	}
+}
+
+func TestARareFaultHidesNoneThatIsManyTimesAsCommon(t *testing.T) {
+	for _, c := range []struct {
+		then, now int
+		want      bool
+	}{{0, 4, false}, {0, 5, true}, {1, 6, false}, {1, 12, true}, {10, 20, false}} {
+		if got := isHigher(check.Share{Failed: c.now, Of: 5000}, check.Share{Failed: c.then, Of: 5000}); got != c.want {
+			t.Errorf("%+v: %t", c, got)
+		}
+	}
+}

@@ -18,7 +18,9 @@ import (
 // whatIsNew says what a broken result has that its waiver does not cover, or gives "".
 func (f *File) whatIsNew(w Waiver, result check.Result) string {
 	unlisted := f.unlistedCases(result)
-	cases := slices.DeleteFunc(slices.Clone(unlisted), func(name string) bool { return f.CasesBy != sys.Version() && !check.WasTried(f.CasesSent, name) })
+	cases := slices.DeleteFunc(slices.Clone(unlisted), func(name string) bool {
+		return f.CasesBy != sys.Version() && !check.WasTried(f.CasesSent, name) || check.Predates(f.CasesSent, name)
+	})
 	causes := f.unlisted(result.Causes, func(w Waiver) []string { return w.Causes })
 	two := cmp.Or(twoFaults(result.Causes), twoFaults(check.Ways(result.Scope)))
 	switch money := w.uncovered(result); {

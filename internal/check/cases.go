@@ -21,6 +21,14 @@ func CaseUnder(sent, what string) string {
 	return sent + " (" + strings.NewReplacer("(", "[", ")", "]").Replace(what) + ")"
 }
 
+// SentReplies is marked by a run that names how each reply went wrong.
+const SentReplies = "ledger/any: a reply"
+
+const inReply = "in the reply, "
+
+// ReplyUnder is CaseUnder for such a name.
+func ReplyUnder(sent, how string) string { return CaseUnder(sent, inReply+how) }
+
 // SentBeside stands for the payments of a run's load, trials and replay. No experiments are made on those.
 const SentBeside = "ledger/any: a payment beside the checks"
 
@@ -93,4 +101,9 @@ func MarkCases(marks string, sent ...string) string {
 func WasTried(marks, failing string) bool {
 	sent := caseName.FindStringSubmatch(failing)
 	return sent == nil || slices.Contains(strings.Fields(marks), mark(sent[1]))
+}
+
+// Predates reports whether a run with some marks had no names for how a reply went wrong, and a case is such a name.
+func Predates(marks, failing string) bool {
+	return strings.HasPrefix(strings.TrimPrefix(failing, caseName.FindString(failing)), inReply) && !WasTried(marks, CaseUnder(SentReplies, ""))
 }

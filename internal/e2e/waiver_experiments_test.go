@@ -3,6 +3,8 @@ package e2e
 import (
 	"cmp"
 	"net/http"
+	"net/http/httptest"
+	"regexp"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -51,6 +53,47 @@ func TestAWaiverForLikePaymentsHoldsForDrawnAmountsAndCoversNoOtherFault(t *test
 	}
 	serve(true)
 	u.run(gateWithSeed(2, only...)...).expect(1, "FAIL  property/any-valid-payment")
+}
+
+func TestAWaiverForABadReplyCoversNoOther(t *testing.T) {
+	t.Parallel()
+	type fault = func(m http.Handler, w http.ResponseWriter, r *http.Request) (answered bool)
+	answers := func(path, pattern string, books bool, answer http.HandlerFunc) fault {
+		return func(m http.Handler, w http.ResponseWriter, r *http.Request) bool {
+			if r.URL.Path != path || !regexp.MustCompile(pattern).MatchString(peek(r)) {
+				return false
+			} else if books {
+				m.ServeHTTP(httptest.NewRecorder(), r)
+			}
+			answer(w, r)
+			return true
+		}
+	}
+	const hashed = `"MSISDN":"\w{64}"`
+	crash := answering(500, "")
+	for says, c := range map[string][2]fault{
+		`LastName "A,a"`: {answers("/confirm", `"LastName":"[^"]*'`, false, crash), answers("/confirm", `"LastName":"[^"]*[',]`, false, crash)},
+		"is not booked":  {answers("/confirm", hashed, true, crash), answers("/confirm", hashed, false, crash)},
+		"it is rejected": {answers("/validate", hashed, false, crash), answers("/validate", hashed, false, reject)},
+	} {
+		t.Run(says, func(t *testing.T) {
+			u := parallelUser(t)
+			serve := func(f fault) {
+				m := u.newMerchant(merchant.Options{})
+				u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+					if !f(m, w, r) {
+						m.ServeHTTP(w, r)
+					}
+				}), "daraja")
+			}
+			only := []string{"--only", "wire/name-apostrophe,wire/msisdn-hashed"}
+			serve(c[0])
+			u.waiveAll(false, only...)
+			u.run(gateWithSeed(2, only...)...).expect(0)
+			serve(c[1])
+			u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", says)
+		})
+	}
 }
 
 // inTheExperiments serves a merchant, but for the first confirmation of the experiments that a test picks. It is told how

@@ -97,7 +97,7 @@ func (b *Bench) Survey(ctx context.Context, failures []*Failure) error {
 		parts := strings.Split(f.Part, " and ")
 		if f.Evidence.Money == check.Misdated {
 			parts = []string{"time"}
-		} else if !f.Steady || f.Evidence.Money == "" {
+		} else if !f.Steady || f.Evidence.Money == "" && (f.Check.Level != check.Must || f.Costly || f.Symptom == notRejected) {
 			continue
 		}
 		if f.Root != nil || b.Last.Stopped || slices.ContainsFunc(failures, func(other *Failure) bool {

@@ -63,6 +63,15 @@ func Observe(t *target.Target, j *oracle.Judgement, damaged bool) (findings []*o
 	return findings
 }
 
+// BadReply says how the reply of a failure went wrong, whatever its words were.
+func (f *Failure) BadReply() string {
+	if f.Symptom == notRejected {
+		return "it is not rejected"
+	}
+	wrong, _ := f.verbs()
+	return "it " + wrong
+}
+
 // verbs gives what becomes of a payment that has a failure, and of one that has not.
 func (f *Failure) verbs() (wrong, right string) {
 	switch f.Evidence.Money {

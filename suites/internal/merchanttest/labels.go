@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
@@ -63,6 +64,7 @@ func (s *Session) markDegrees(report *check.Report) {
 // scopeOf gives what a failure adds to the scope of the check that accounts for it.
 func (s *Session) scopeOf(f *cause.Failure) check.Scope {
 	scope := check.Scope{Cases: slices.Clone(f.Labels)}
+	scope.Cases = append(scope.Cases, s.replyCases(f)...)
 	if check.AddWays(&scope, f.Ways); f.Root != nil {
 		return scope
 	}
@@ -93,7 +95,11 @@ func (s *Session) scopeOf(f *cause.Failure) check.Scope {
 		scope.Cases = append(scope.Cases, check.CaseUnder(sampled, "no cause was found: "+whatWentWrong(f)))
 	}
 	for _, value := range f.Sampled {
-		scope.Cases = append(scope.Cases, check.CaseUnder(sampled, value+": "+whatWentWrong(f)))
+		if f.Evidence.Money == "" {
+			scope.Cases = append(scope.Cases, check.ReplyUnder(sampled, value+": "+f.BadReply()))
+		} else {
+			scope.Cases = append(scope.Cases, check.CaseUnder(sampled, value+": "+whatWentWrong(f)))
+		}
 	}
 	// Whether such a fault hits the load or a trial differs from run to run.
 	if scope.Rates = f.Rates; f.Labels != nil && (f.HitsAny() || f.Rates != nil || slices.Contains(f.Labels, audit.Unexplained) || slices.Contains(f.Labels, audit.Raced)) {
@@ -108,6 +114,27 @@ func (s *Session) scopeOf(f *cause.Failure) check.Scope {
 		scope.ByChance = check.Share{Failed: f.Share.Failed, Of: cmp.Or(f.Share.Of, max(len(s.payments), f.Share.Failed))}
 	}
 	return scope
+}
+
+// replyCases keep a waiver for one bad reply from covering another, or one for an error after the booking from covering
+// an error in its place.
+func (s *Session) replyCases(f *cause.Failure) (cases []string) {
+	const unbooked = "a confirmation that is refused is not booked"
+	if f.Evidence.Money != "" || f.Check.Level != check.Must {
+		return nil
+	}
+	ofConfirmation := strings.HasSuffix(f.Symptom, string(c2b.Confirmation)) && s.Audit.SeenBooking()
+	if p := s.payments[s.transIDs[f]]; p != nil && f.Labels != nil && s.caseOf(p) != "" {
+		if cases = append(cases, check.ReplyUnder(s.caseOf(p), f.BadReply())); ofConfirmation && p.Owed == audit.AtMostOnce && len(p.Rows) == 0 {
+			cases = append(cases, check.ReplyUnder(s.caseOf(p), unbooked))
+		}
+	}
+	if f.Root == nil {
+		if cases = append(cases, check.ReplyUnder(check.SentReplies, f.BadReply())); ofConfirmation && s.Audit.LeftUnbooked() {
+			cases = append(cases, check.ReplyUnder(check.SentReplies, unbooked))
+		}
+	}
+	return cases
 }
 
 // caseOf names what was sent, or gives "" for a payment that is drawn by chance or depends on timing.

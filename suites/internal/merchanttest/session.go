@@ -123,7 +123,7 @@ func Open(ctx context.Context, t *target.Target, seed uint64, premises Premises)
 		payments: map[string]*payment{}, accountsFor: map[string][]check.Money{},
 		sent: map[string]bool{
 			anyPayment: true, traced: true, triggered: true, sampled: true, compared: true, atOneTime: true, lookedUpAgain: true, readAgain: true, unasked: true,
-			check.SentBeside: true, check.SentInTrials: true, check.SentEarly: true, check.SentTwice: true, check.SentRow: true,
+			check.SentBeside: true, check.SentInTrials: true, check.SentEarly: true, check.SentTwice: true, check.SentRow: true, check.SentReplies: true,
 		},
 		claims: map[string]*claim{}, transIDs: map[*cause.Failure]string{}, shared: map[string]any{}, sometimes: map[gauge]cause.Sometimes{},
 	}
