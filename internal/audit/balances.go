@@ -41,6 +41,8 @@ type balance struct {
 	before c2b.Amount
 	// least and most bound what its rows add up to. They differ only where the probe does not say whose a row is.
 	least, most c2b.Amount
+	// early is what refused controls have booked before the reference control.
+	early c2b.Amount
 }
 
 // BalanceDoubt says why the balances cannot be held to the rows, or gives "".
@@ -112,8 +114,8 @@ func (a *Audit) learnSign(ctx context.Context, control *Entry) error {
 		if now.Amount < b.before {
 			a.balances.sign = -1
 		}
-		moved, by = now.Amount != b.before, (now.Amount-b.before)*a.balances.sign
-		return moved, err
+		moved, by = now.Amount != b.before, (now.Amount-b.before)*a.balances.sign-b.early
+		return moved && by != 0, err
 	})
 	if a.balances.movedAtFirst = moved && by == control.payment.amount; moved {
 		a.allowFor(lag, "move its balance")

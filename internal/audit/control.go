@@ -32,29 +32,41 @@ func (a *Audit) grace() time.Duration {
 // awaitOpening shows a probe that cannot print a booking before hundreds are made. It also lets a queue catch up,
 // so that the count is of everything sent so far.
 func (a *Audit) awaitOpening(ctx context.Context) error {
-	control := &Control{Payment: a.PlainPayment}
-	e := a.Add(a.PlainPayment.TransID, control)
-	for _, op := range a.Operations() {
-		a.Note(e, a.Plain[op])
-		control.Judgements = append(control.Judgements, a.Plain[op])
+	var falseStarts []*Entry
+	for _, start := range a.TakeFalseStarts() {
+		falseStarts = append(falseStarts, a.addPlain(start.Payment, start.Replies))
 	}
-	if a.Opening = e; e.Owed != Once {
+	e, patience := a.addPlain(a.PlainPayment, a.Plain), a.grace()
+	if a.Opening = e; e.Owed < AtMostOnce {
 		return nil
+	} else if e.Owed != Once {
+		patience = a.settle
 	}
-	lag, err := a.await(ctx, e, a.grace())
+	lag, err := a.await(ctx, e, patience)
 	if a.OpeningFinding = a.Judge(e); err != nil || len(e.Rows) == 0 {
 		return err
 	}
-	a.openingShowed = true
+	a.openingShowed = e.Owed == Once
 	a.allowFor(lag, "show in the books")
 	if err = a.Probe.Learn(ctx, e.TransID); err == nil {
-		err = a.Look(ctx, e)
+		err = a.Look(ctx, append(falseStarts, e)...)
 	}
 	if len(e.Rows) > 0 {
 		a.learnZone(e)
 	}
 	a.OpeningFinding = a.Judge(e)
 	return err
+}
+
+// addPlain notes a payment of the preflight.
+func (a *Audit) addPlain(p c2b.Payment, replies map[c2b.Operation]*oracle.Judgement) *Entry {
+	control := &Control{Payment: p}
+	e := a.Add(p.TransID, control)
+	for _, op := range a.Operations() {
+		a.Note(e, replies[op])
+		control.Judgements = append(control.Judgements, replies[op])
+	}
+	return e
 }
 
 // replaceLostOpening starts again with a merchant that has lost the opening control, but books its like. The lost one
@@ -186,12 +198,10 @@ func (a *Audit) calibrate(ctx context.Context) (err error) {
 		err = a.openItems(ctx)
 	}
 	if err == nil {
-		a.reference, err = a.sendControl(ctx)
+		err = a.awaitReference(ctx)
 	}
 	if err == nil && a.reference != nil {
-		if err = a.Await(ctx, a.reference); err == nil {
-			err = a.learnSign(ctx, a.reference)
-		}
+		err = a.learnSign(ctx, a.reference)
 		if err == nil && a.Probe.HasEffects() && len(a.reference.Rows) > 0 {
 			err = a.awaitFirstEffect(ctx)
 		}
@@ -200,6 +210,22 @@ func (a *Audit) calibrate(ctx context.Context) (err error) {
 		return err
 	}
 	return a.proveCount(ctx)
+}
+
+// awaitReference sends that control, and another in the place of one that is refused. That one stays in the journal.
+func (a *Audit) awaitReference(ctx context.Context) (err error) {
+	const tries = 4
+	for try := 1; ; try++ {
+		if a.reference, err = a.sendControl(ctx); err != nil || a.reference == nil {
+			return err
+		}
+		if err = a.Await(ctx, a.reference); err != nil || !a.reference.refused || try == tries {
+			return err
+		}
+		if b := a.balances.accounts[a.reference.payment.customer]; b != nil && len(a.reference.Rows) > 0 {
+			b.early += a.reference.total()
+		}
+	}
 }
 
 // sendControl takes a fresh plain payment through the callbacks that work. It gives nil if the merchant takes no

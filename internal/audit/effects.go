@@ -83,7 +83,7 @@ func (a *Audit) dueEffects(e *Entry) (least, most int) {
 
 // awaitsEffects reports whether a booked entry has fewer effects than it is due, so far.
 func (a *Audit) awaitsEffects(e *Entry) bool {
-	if !a.effects.known || e.Owed != Once || len(e.Rows) == 0 {
+	if !a.effects.known || !e.isDone() {
 		return false
 	}
 	least, _ := a.dueEffects(e)
@@ -140,7 +140,7 @@ func (a *Audit) learnLateEffects(ctx context.Context) (more bool, err error) {
 // lets them reach its own age, so that a second receipt cannot pass for a statement that is still to come.
 func (a *Audit) awaitLateEffects(ctx context.Context, entries []*Entry) error {
 	over := slices.DeleteFunc(slices.Clone(entries), func(e *Entry) bool {
-		if len(e.Rows) == 0 || e.Owed != Once {
+		if !e.isDone() {
 			return true
 		}
 		f := a.judgeEffects(e)

@@ -11,6 +11,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/books"
 	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
+	"github.com/c2bspec/c2bspec/internal/transport"
 )
 
 // Owed is what the books have to show for a TransID.
@@ -57,6 +58,8 @@ type Entry struct {
 	replay *payment
 	// declined counts its validations that were not accepted, each of which the merchant may tell the payer of.
 	declined int
+	// refused is set if the merchant has failed a valid confirmation of its own accord. What it books must still be whole.
+	refused bool
 	// closed is set once it has been judged for good.
 	closed bool
 	// opaque is set if we could not read all of what was sent, though the merchant may.
@@ -160,11 +163,16 @@ func (a *Audit) confirm(e *Entry, j *oracle.Judgement) {
 	}
 	if j.Handled() == nil {
 		e.Owed, e.Effects = Once, true
+	} else if a.Refuses(j, false) != nil && j.Exchange.Failure != transport.Timeout {
+		e.refused, e.Effects = true, true
 	}
 }
 
 // Closed reports whether it has been judged for good.
 func (e *Entry) Closed() bool { return e.closed }
+
+// isDone reports whether the merchant has booked it, and has nothing more to do for it.
+func (e *Entry) isDone() bool { return len(e.Rows) > 0 && (e.Owed == Once || e.refused) }
 
 func (e *Entry) missing() bool { return e.Owed == Once && len(e.Rows) == 0 }
 

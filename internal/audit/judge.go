@@ -205,7 +205,7 @@ func (a *Audit) Findings(e *Entry) (all []Finding) {
 	if money == nil && e.Owed == Nothing && e.effects > 0 {
 		others = append(others, a.judgeUnpaidEffects(e))
 	}
-	if e.Owed == Once && len(e.Rows) > 0 && !e.unusual && (money == nil || money.Money != check.Doubled) {
+	if e.isDone() && !e.unusual && (money == nil || money.Money != check.Doubled) {
 		if others = append(others, a.judgeTime(e)); money == nil { // a second booking accounts for a second receipt
 			others = append(others, a.judgeEffects(e))
 		}

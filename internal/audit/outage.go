@@ -18,7 +18,7 @@ func (a *Audit) NoteInOutage(e *Entry, j *oracle.Judgement) (acknowledged bool) 
 	acknowledged = j.Request.Op == c2b.Confirmation && j.Handled() == nil && (code == "" || code == c2b.Accepted || code == a.Plain[c2b.Confirmation].Reply.Code)
 	before := e.Owed
 	if a.Note(e, j); !acknowledged && before < Once {
-		e.Owed = min(e.Owed, AtMostOnce)
+		e.Owed, e.refused = min(e.Owed, AtMostOnce), false
 	}
 	return acknowledged
 }

@@ -97,9 +97,12 @@ func (a *Audit) noteEarlyRefusals() {
 	if j := a.Detection[a.Dialect.Name()]; j != nil && a.Form == dialect.Plain && a.Takes(j.Request.Op) && a.Plain[j.Request.Op].Gravest() == nil {
 		note(j)
 	}
-	for _, op := range a.Operations() {
-		if a.Probe == nil {
-			note(a.Plain[op])
+	if a.Probe != nil {
+		return
+	}
+	for _, start := range append(a.TakeFalseStarts(), target.Start{Replies: a.Plain}) {
+		for _, op := range a.Operations() {
+			note(start.Replies[op])
 		}
 	}
 }

@@ -96,6 +96,74 @@ func TestAWaiverForABadReplyCoversNoOther(t *testing.T) {
 	}
 }
 
+// crashingAfter serves a merchant that answers some of its confirmations with a 500, once it has dealt with them.
+func (u *user) crashingAfter(crashes func(body string) bool, faults ...string) *skewed {
+	s := &skewed{Handler: u.newMerchant(merchant.Options{Faults: faults}), seen: map[string]bool{}, receipts: map[string]int64{}}
+	s.confirmed = func(*skewed, map[string]string, bool) bool { return true }
+	u.write("c2bspec.yaml", merchant.Config(u.serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/confirm" && crashes(peek(r)) {
+			defer w.WriteHeader(http.StatusInternalServerError)
+			w = httptest.NewRecorder()
+		}
+		s.ServeHTTP(w, r)
+	})), "daraja", quickSettle))
+	return s
+}
+
+func TestAWaiverForARefusedControlHoldsAndSkipsNothing(t *testing.T) {
+	u := parallelUser(t)
+	only := []string{"--only", "ledger/balance,ledger/effects,wire/name-apostrophe"}
+	for nth := int64(1); nth <= 2; nth++ {
+		serve := func(faults ...string) {
+			var confirmed atomic.Int64
+			u.crashingAfter(func(string) bool { return confirmed.Add(1) == nth }, faults...)
+		}
+		serve()
+		u.write("baseline.yaml", "format_version: 1\n")
+		u.waiveAll(false, only...).expect(1, "none lost").expectBroken("reply/status")
+		serve()
+		u.run(gateWithSeed(2, only...)...).expect(0)
+		serve("loses-apostrophe")
+		u.run(gateWithSeed(2, only...)...).expect(1, "FAIL  wire/name-apostrophe")
+	}
+}
+
+func TestAWaiverForEveryConfirmationGivesNoVerdict(t *testing.T) {
+	u := parallelUser(t)
+	u.crashingAfter(func(string) bool { return true })
+	u.waiveAll(false).expectBroken("confirmation/after-validation")
+	u.run(gateWithSeed(2)...).expect(2, "most checks could not be made")
+}
+
+func TestAWaiverForAnErrorAfterTheBookingCoversNoMissingReceipt(t *testing.T) {
+	u := parallelUser(t)
+	s, only := u.crashingAfter(regexp.MustCompile(`"MSISDN":"\w{64}"`).MatchString), []string{"--only", "wire/msisdn-hashed"}
+	u.waiveAll(false, only...)
+	u.run(gateWithSeed(2, only...)...).expect(0)
+	s.mu.Lock()
+	s.confirmed = func(s *skewed, f map[string]string, _ bool) bool {
+		if len(f["MSISDN"]) == 64 {
+			s.receipts[f["TransID"]] = -1
+		}
+		return true
+	}
+	s.mu.Unlock()
+	u.run(gateWithSeed(2, only...)...).expect(1, "too few effects")
+}
+
+func TestAWaiverHoldsForErrorsThatSeemToHaveTriggersByLuck(t *testing.T) {
+	u := parallelUser(t)
+	only := []string{"--only", "ledger/concurrent-payments,property,wire,sequence"}
+	for seed := range 3 {
+		hit := coin(uint64(seed), 0.1)
+		if u.crashingAfter(func(string) bool { return hit() }); seed == 0 {
+			u.waiveAll(false, only...).expectBroken("reply/status")
+		} else {
+			u.run(gateWithSeed(seed+1, only...)...).expect(0)
+		}
+	}
+}
+
 // inTheExperiments serves a merchant, but for the first confirmation of the experiments that a test picks. It is told how
 // many new payments have come since the last repeat.
 func (u *user) inTheExperiments(fault string, picks func(body string, sinceRepeat int) bool, answer http.HandlerFunc) *atomic.Bool {

@@ -50,7 +50,7 @@ func (t *Target) preflight(ctx context.Context) error {
 		}
 	}
 	found := given
-	if t.Plain, t.Detection, t.sums = nil, nil, nil; t.Dialect == nil {
+	if t.Plain, t.Detection, t.falseStarts, t.sums = nil, nil, nil, nil; t.Dialect == nil {
 		var err error
 		if found, err = t.detectDialect(ctx); err != nil {
 			return err
@@ -60,6 +60,9 @@ func (t *Target) preflight(ctx context.Context) error {
 		if err := t.SendPlain(ctx); err != nil {
 			return err
 		}
+	}
+	if err := t.startAgain(ctx); err != nil {
+		return err
 	}
 	if err := t.explainPlain(ctx, found); err != nil {
 		if found != given {

@@ -62,6 +62,7 @@ type Target struct {
 	// Plain is how the plain payment fared in the preflight, for each callback that the merchant takes.
 	Plain        map[c2b.Operation]*oracle.Judgement
 	PlainPayment c2b.Payment
+	falseStarts  []Start
 	// Detection has the reply in each dialect that was tried to find it.
 	Detection map[string]*oracle.Judgement
 	// MissingFacts is set when the merchant rejected the plain payment for want of a fact in the config. It says which.

@@ -192,10 +192,9 @@ func (t *Target) explainPlain(ctx context.Context, found certainty) error {
 func (t *Target) tryWhatFails(ctx context.Context) (c2b.Operation, attempts, error) {
 	for _, op := range t.Operations() {
 		j := t.Plain[op]
-		shut := []int{http.StatusUnauthorized, http.StatusForbidden, http.StatusTooManyRequests, http.StatusBadGateway, http.StatusServiceUnavailable}
 		switch {
 		case works(j) && t.otherDialect(j) == "":
-		case !j.Exchange.Answered() && j.Exchange.Failure != transport.Closed, slices.Contains(shut, j.Exchange.Response.Status):
+		case isShut(j.Exchange):
 			return op, attempts{}, nil
 		default:
 			t.sums = nil // those are not in the journal

@@ -129,7 +129,7 @@ func (s Space) Explain(failures []*Failure, lab Lab) ([]*Failure, error) {
 			f.Root = f.Control
 		}
 	}
-	for _, step := range []func() error{q.putAllDown, q.excuseRejected, q.excuseLookalikes, q.findSequences, q.putNewDown, q.groupByChance, q.describe, q.groupFlaky} {
+	for _, step := range []func() error{q.putAllDown, q.excuseRejected, q.excuseLookalikes, q.findSequences, q.putNewDown, q.groupByChance, q.describe, q.groupFlaky, q.doubtTriggers} {
 		if err == nil {
 			err = step()
 		}

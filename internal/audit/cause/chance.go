@@ -25,17 +25,28 @@ func (q *inquiry) groupByChance() error {
 			putDownTo(q.failures[twin], victims)
 			continue
 		}
-		root := q.account(f.Rule, f)
-		root.BlameChance()
-		root.rated = new(q.space(f).Plain())
-		root.nature, root.Share.Failed = untried, len(slices.DeleteFunc(slices.Clone(victims), func(v *Failure) bool { return v.uncovered }))
-		if plain, sent := q.plainRate(f, false); plain > 0 {
-			wrong, _ := f.verbs()
-			root.Evidence.Cause = fmt.Sprintf("Now and then a payment %s, whatever its values: it hit %d of %d plain ones.", wrong, plain, sent)
-		}
+		root := q.accountForChance(f)
+		root.Share.Failed = countSeen(victims)
 		putDownTo(root, victims)
 	}
 	return nil
+}
+
+// accountForChance adds the failure of a fault that may hit any payment, as it has hit one.
+func (q *inquiry) accountForChance(f *Failure) *Failure {
+	root := q.account(f.Rule, f)
+	root.BlameChance()
+	root.nature, root.rated, root.triggers, root.Steady, root.Limit = untried, new(q.space(f).Plain()), nil, false, ""
+	if plain, sent := q.plainRate(f, false); plain > 0 {
+		wrong, _ := f.verbs()
+		root.Evidence.Cause = fmt.Sprintf("Now and then a payment %s, whatever its values: it hit %d of %d plain ones.", wrong, plain, sent)
+	}
+	return root
+}
+
+// countSeen leaves out the failures that an experiment came upon.
+func countSeen(failures []*Failure) int {
+	return len(slices.DeleteFunc(slices.Clone(failures), func(f *Failure) bool { return f.uncovered }))
 }
 
 // doubtRareRaces finds out whether what has seldom hit requests that arrive together also hits plain ones, given as many.

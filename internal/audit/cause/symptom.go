@@ -69,6 +69,9 @@ func (f *Failure) BadReply() string {
 		return "it is not rejected"
 	}
 	wrong, _ := f.verbs()
+	if _, op, _ := strings.Cut(f.Symptom, " in a "); !strings.HasSuffix(wrong, op) {
+		wrong += " at " + op
+	}
 	return "it " + wrong
 }
 

@@ -20,6 +20,7 @@ func (t *T) Works(op c2b.Operation) bool {
 	if t.Broken(op) == nil {
 		return true
 	}
+	t.untestable = op
 	broken := Shared(t, "broken "+string(op), func() breakage {
 		root, evidence := t.explainBroken(op)
 		t.Blame(root, evidence, false)

@@ -89,6 +89,8 @@ type Session struct {
 	// outages is likewise what the checks of outages share, and ownCalls those of STK Push and registration.
 	outages  *outagetest.Result
 	ownCalls *trials.Result
+	// untestable is a callback that a check needed, and that is Broken.
+	untestable c2b.Operation
 	// leftDown is set if a failure of those has left the service so.
 	leftDown bool
 
@@ -202,6 +204,9 @@ func (s *Session) DescribeRun(report *check.Report) {
 	report.Notices, report.Unproved = append(report.Notices, s.notices...), cmp.Or(report.Unproved, s.Unaccepted, s.unproved)
 	if s.rejectsEverything() { // whatever is waived
 		report.Unproved = cmp.Or(report.Unproved, "the merchant accepted no payment, so most checks could not be made")
+	}
+	if s.untestable != "" {
+		report.Unproved = cmp.Or(report.Unproved, "even a plain "+string(s.untestable)+" fails, so most checks could not be made")
 	}
 	if forgeries, _ := s.Forgeries(); s.Takes(c2b.Confirmation) && forgeries == nil { // security/forgery reports an error
 		report.Notices = append(report.Notices, "The config holds no credential for the confirmation. Anyone who finds its URL can credit an account, "+
