@@ -170,7 +170,9 @@ func Run(ctx context.Context, merchant *harness.Target, plan Plan) *reports.Repo
 		}
 		controls := func() []audit.Refusal {
 			return a.TakeRefusals(func(r audit.Refusal) bool {
-				return r.Own && !ofARun && (plan.Operation != string(c2b.Validation) || r.Judgement.Request.Op == c2b.Validation)
+				// Validations may be loaded before the confirmation works at all.
+				op := r.Judgement.Request.Op
+				return r.Own && !ofARun && (plan.Operation != string(c2b.Validation) || op == c2b.Validation || t.Broken(op) == nil)
 			})
 		}
 		refused := controls()
@@ -188,7 +190,7 @@ func Run(ctx context.Context, merchant *harness.Target, plan Plan) *reports.Repo
 
 // failRefusal holds the controls before and after a load to a budget that allows no error.
 func (o *outcome) failRefusal(a *audit.Audit, controls []audit.Refusal) {
-	if i := indexOf(o.Results, oracle.ErrorRate.ID); len(controls) > 0 && a.Config.Budget.ErrorRate == 0 && i >= 0 && o.Results[i].Status != check.Fail {
+	if i := indexOf(o.Results, oracle.ErrorRate.ID); len(controls) > 0 && a.Config.Budget.ErrorRate == 0 && i >= 0 && o.Results[i].Status != check.Fail && o.Load.Invalid == 0 {
 		o.Results[i] = check.Result{Check: oracle.ErrorRate, Status: check.Fail, Evidence: []check.Evidence{a.EvidenceOf(controls[0])}}
 	}
 }

@@ -109,13 +109,16 @@ func (a *Audit) noteEarlyRefusals() {
 
 // noteRefusal comes before the entry takes the delivery in.
 func (a *Audit) noteRefusal(e *Entry, j *oracle.Judgement) {
+	_, own := e.Sender.(*Control)
 	f := a.Refuses(j, e.Last.IsZero())
+	if f == nil && own && j.Request.Op == c2b.Validation && j.Request.Class == c2b.Valid && j.Reply.Code == "" && j.Handled() == nil {
+		f = j.Gravest() // the Broker can read no decision in it
+	}
 	if f == nil || e.AfterOdd {
 		return
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	_, own := e.Sender.(*Control)
 	r := &a.refusals
 	if r.latest = append(r.latest, Refusal{e, j.Trimmed(), *f, own}); len(r.latest) > maxRefusals {
 		r.earlier.add(r.latest[0])

@@ -145,6 +145,37 @@ func TestARefusalOfThePaymentThatFindsTheDialectIsNoPass(t *testing.T) {
 	}
 }
 
+func TestAColdStartIsNoPass(t *testing.T) {
+	t.Parallel()
+	load := []string{"load", "--operation", "validation", "--rate", "100", "--duration", "200ms"}
+	for name, test := range map[string]struct {
+		command []string
+		path    string
+		answer  http.HandlerFunc
+	}{
+		"a confirmation before validations": {load, "/confirm", answering(500, "")},
+		"a page":                            {load, "/validate", answering(200, "<html>starting</html>")},
+		"a rejection beside warnings":       {[]string{"run", "--only", "wire,malformed"}, "/validate", reject},
+	} {
+		t.Run(name, func(t *testing.T) {
+			u := parallelUser(t)
+			var warm atomic.Bool
+			m := u.newMerchant(merchant.Options{})
+			u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				switch {
+				case r.URL.Path == test.path && !warm.Swap(true):
+					test.answer(w, r)
+				case r.URL.Path == "/validate" && strings.HasPrefix(peek(r), "\ufeff"):
+					reject(w, r)
+				default:
+					m.ServeHTTP(w, r)
+				}
+			}), "daraja")
+			u.run(test.command...).expect(1, "was refused, and others like it were not")
+		})
+	}
+}
+
 func TestFuzzHoldsTheFirstPaymentsEffectsBehindAQueue(t *testing.T) {
 	u := parallelUser(t)
 	u.skewed(merchant.Options{Queue: 50 * time.Millisecond}, func(s *skewed, fields map[string]string, _ bool) bool {

@@ -20,6 +20,7 @@ const lastLook = 30 * time.Second
 type suspect struct {
 	entry   *audit.Entry
 	symptom string
+	level   check.Level
 	// alike are the failures that went wrong in the same way.
 	alike []*Failure
 	// sent is its case. before has the payments that came before it, if any of those failures depends on others.
@@ -38,7 +39,7 @@ func (b *Bench) Unexplained(ctx context.Context, failures []*Failure) (unexplain
 	var suspects []suspect
 	for _, f := range findings {
 		if alike := withSymptom(failures, f.Symptom()); len(alike) > 0 {
-			suspects = append(suspects, suspect{entry: f.Entry, symptom: f.Symptom(), alike: alike})
+			suspects = append(suspects, suspect{entry: f.Entry, symptom: f.Symptom(), level: f.Level, alike: alike})
 		}
 	}
 	suspects, err = b.byChance(ctx, suspects)
@@ -62,7 +63,7 @@ func (b *Bench) UnexplainedRefusal(ctx context.Context, refusals []audit.Refusal
 		} else if len(alike) == 0 {
 			return &r, nil
 		}
-		suspects = append(suspects, suspect{entry: r.Entry, symptom: Symptom(r.Judgement.Request.Op, r.Finding.Rule), alike: alike})
+		suspects = append(suspects, suspect{entry: r.Entry, symptom: Symptom(r.Judgement.Request.Op, r.Finding.Rule), level: check.Must, alike: alike})
 	}
 	suspects, err := b.byChance(ctx, suspects)
 	if len(suspects) == 0 {
@@ -74,7 +75,7 @@ func (b *Bench) UnexplainedRefusal(ctx context.Context, refusals []audit.Refusal
 // Refusing gives the failures in which a callback was refused like one.
 func Refusing(failures []*Failure, r audit.Refusal) []*Failure {
 	var symptoms []string
-	for _, rule := range []*check.Check{&oracle.Status, &oracle.GoodPayment, &oracle.NoDatabaseError, &oracle.Deadline} {
+	for _, rule := range []*check.Check{&oracle.Status, &oracle.GoodPayment, &oracle.NoDatabaseError, &oracle.Deadline, r.Finding.Rule} {
 		if r.Judgement.Find(rule) != nil {
 			symptoms = append(symptoms, Symptom(r.Judgement.Request.Op, rule))
 		}
@@ -111,7 +112,9 @@ func (b *Bench) byChance(ctx context.Context, suspects []suspect) ([]suspect, er
 }
 
 func (b *Bench) accountsFor(s Space, f *Failure, one suspect) bool {
-	if f.needsOthers() {
+	if one.level == check.Must && f.Check.Level != check.Must { // a warning never accounts for a failure
+		return false
+	} else if f.needsOthers() {
 		return b.hadItsTrigger(s, f.root(), one)
 	}
 	return s.mayHit(f, one.sent)

@@ -116,10 +116,11 @@ func (s *Session) scopeOf(f *cause.Failure) check.Scope {
 	return scope
 }
 
+const unbooked = "a confirmation that is refused is not booked"
+
 // replyCases keep a waiver for one bad reply from covering another, or one for an error after the booking from covering
 // an error in its place.
 func (s *Session) replyCases(f *cause.Failure) (cases []string) {
-	const unbooked = "a confirmation that is refused is not booked"
 	if f.Evidence.Money != "" || f.Check.Level != check.Must {
 		return nil
 	}

@@ -62,15 +62,21 @@ func (s *Session) hasReason(r audit.Refusal) bool {
 func (t *T) failControls() {
 	later := t.Audit.TakeRefusals(func(audit.Refusal) bool { return true })
 	inLoad := t.Load != nil && t.Load.Load != nil && t.Load.Load.Errors+t.Load.Load.Invalid > 0 && t.Run().FirstBroken("latency/*") != ""
+	hitsAny := func(f *cause.Failure) bool { return f.Check.Level == check.Must && f.HitsAny() }
 	i := slices.IndexFunc(later, func(r audit.Refusal) bool {
-		return r.Own && !t.hasReason(r) && !slices.ContainsFunc(cause.Refusing(t.explained, r), (*cause.Failure).HitsAny)
+		return r.Own && !t.hasReason(r) && !slices.ContainsFunc(cause.Refusing(t.explained, r), hitsAny)
 	})
 	if t.refusal == nil && i >= 0 && t.outages == nil && !inLoad {
 		t.refusal = &later[i]
 	}
 	if r := t.refusal; r != nil {
 		t.Run().Record(*r.Finding.Rule, t.Audit.EvidenceOf(*r))
-		t.Run().Widen(r.Finding.Rule.ID, check.Scope{Cases: []string{check.CaseUnder(unasked, "a control")}})
+		op := r.Judgement.Request.Op
+		cases := []string{check.CaseUnder(unasked, "a control"), check.ReplyUnder(unasked, "a control's "+string(op))}
+		if op == c2b.Confirmation && t.Audit.SeenBooking() && len(r.Entry.Rows) == 0 {
+			cases = append(cases, check.ReplyUnder(unasked, unbooked))
+		}
+		t.Run().Widen(r.Finding.Rule.ID, check.Scope{Cases: cases})
 	}
 	t.refusal = nil
 }
