@@ -67,7 +67,7 @@ func sendGentleLoad(t *merchanttest.T, op c2b.Operation) {
 	if t.Audit.SeenBooking() && (op != c2b.Validation || t.Audit.SawUnpaidMoney()) {
 		quiet.Journal = t.Audit
 	} else {
-		quiet.Probe = nil
+		quiet.Probe, t.LoadedValidations = nil, op == c2b.Validation
 	}
 	report := load.Run(t.Context(), (*harness.Target)(quiet.Handle()), plan)
 	if t.Must(t.Context().Err()); report.Load == nil {

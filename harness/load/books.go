@@ -58,12 +58,8 @@ func (e *engine) reconcile(ctx context.Context, o *outcome) error {
 
 // resultsOf gives a result for each rule that the books break: the totals, and an example of each kind.
 func (e *engine) resultsOf(settled audit.Outcome) (results []check.Result) {
-	findings := settled.Findings
-	if settled.Stopped {
-		findings = append([]audit.Finding{*settled.Closing}, slices.DeleteFunc(findings, func(f audit.Finding) bool { return f.Entry == settled.Closing.Entry })...)
-	}
 	found := map[string]map[check.Money]int64{}
-	for _, f := range findings {
+	for _, f := range settled.Gravest() {
 		if found[f.Rule.ID] == nil {
 			found[f.Rule.ID], results = map[check.Money]int64{}, append(results, check.Result{Check: *f.Rule, Status: f.Level.Broken()})
 		}

@@ -93,8 +93,8 @@ func (a *Audit) noteEarlyRefusals() {
 	note := func(j *oracle.Judgement) {
 		a.noteRefusal(&Entry{Sender: &Control{Payment: a.Facts.Payment(j.Request.Get(c2b.TransID), time.Time{}), Judgements: []*oracle.Judgement{j}}}, j)
 	}
-	// If the plain payment fails too, or needs another form, that is the failure.
-	if j := a.Detection[a.Dialect.Name()]; j != nil && a.Form == dialect.Plain && a.Takes(j.Request.Op) && a.Plain[j.Request.Op].Gravest() == nil {
+	// If the plain payment is refused too, or needs another form, that is the failure.
+	if j := a.Detection[a.Dialect.Name()]; j != nil && a.Form == dialect.Plain && a.Takes(j.Request.Op) && a.Refuses(a.Plain[j.Request.Op], true) == nil {
 		note(j)
 	}
 	if a.Probe != nil {

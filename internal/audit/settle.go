@@ -29,6 +29,14 @@ type Outcome struct {
 	LastRight time.Time
 }
 
+// Gravest gives the Findings, with that of a stop first.
+func (o Outcome) Gravest() []Finding {
+	if !o.Stopped || o.Closing == nil {
+		return o.Findings
+	}
+	return append([]Finding{*o.Closing}, slices.DeleteFunc(slices.Clone(o.Findings), func(f Finding) bool { return f.Entry == o.Closing.Entry })...)
+}
+
 // Settle sends a control, waits for the books, and holds them to every entry so far, which it then closes.
 // Nothing else may be sent meanwhile.
 func (a *Audit) Settle(ctx context.Context) (Outcome, error) { return a.settleAll(ctx, settling{}) }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
 	"github.com/c2bspec/c2bspec/internal/c2b"
+	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/text"
 )
 
@@ -28,20 +29,37 @@ func (a *Audit) stoppedBooking(ctx context.Context, closing *Entry) (*Stop, erro
 	if closing == nil || !closing.missing() || !a.openingShowed {
 		return nil, nil
 	}
+	const few, many = 3, 12
+	if all, err := a.losesAll(ctx, few); err != nil || !all {
+		return nil, err
+	}
+	stop, err := a.findWhatIsStillBooked(ctx)
+	if err != nil || slices.Contains(check.CasesOf(&a.totals, check.Lost), noneBooked) {
+		return stop, err
+	}
+	all, err := a.losesAll(ctx, many)
+	if all && !stop.ByTime {
+		check.NoteCases(&a.totals, check.Lost, noneBooked)
+	}
+	return stop, err
+}
+
+// noneBooked keeps a waiver for a loss by chance from covering a stop, whenever in a run that comes.
+var noneBooked = check.CaseUnder(check.SentLast, "the merchant stops booking")
+
+// losesAll reports whether none of n more plain payments is booked.
+func (a *Audit) losesAll(ctx context.Context, n int) (bool, error) {
 	// A merchant that takes payments of one second for duplicates has not stopped.
 	a.Clock.Pass(a.Clock.Next())
 	var controls []*Entry
-	for range 3 {
+	for range n {
 		control, err := a.sendControl(ctx)
 		if controls = append(controls, control); err != nil {
-			return nil, err
+			return false, err
 		}
 	}
 	err := a.awaitAny(ctx, controls)
-	if err != nil || slices.ContainsFunc(controls, func(e *Entry) bool { return !e.missing() }) {
-		return nil, err
-	}
-	return a.findWhatIsStillBooked(ctx)
+	return err == nil && !slices.ContainsFunc(controls, func(e *Entry) bool { return !e.missing() }), err
 }
 
 // awaitAny gives some payments the settle time to show.

@@ -47,6 +47,9 @@ const SentTwice = "ledger/any: a payment that is booked again"
 // SentRow stands for the rows of the payments that are wrong, each looked at by itself.
 const SentRow = "ledger/any: a row of a wrong payment"
 
+// SentLast stands for the plain payments that show whether a merchant still books.
+const SentLast = "ledger/any: a closing control"
+
 // LostAsStray is the case of the rows that a waived loss leaves under another TransID.
 var LostAsStray = CaseUnder(SentAgain, "a lost payment adds a row that no TransID finds")
 

@@ -311,3 +311,41 @@ func TestALateValidationMayBeRejected(t *testing.T) {
 		t.Error("no validation came late")
 	}
 }
+
+func TestAMerchantMustStillBookAfterTheLoadOfValidations(t *testing.T) {
+	u := parallelUser(t)
+	var validations atomic.Int64
+	m := u.newMerchant(merchant.Options{})
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/validate" {
+			validations.Add(1)
+		} else if r.URL.Path == "/confirm" && validations.Load() > 100 {
+			acknowledge(w)
+			return
+		}
+		m.ServeHTTP(w, r)
+	}), "daraja")
+	u.run("run", "--only", "latency/p99").expect(1, "The merchant booked at first, and then stopped")
+}
+
+func TestAWaiverForAFormatCoversNoRefusalOfThePaymentThatFindsTheDialect(t *testing.T) {
+	u := parallelUser(t)
+	serve := func(refuses bool) {
+		var refused atomic.Bool
+		m := u.newMerchant(merchant.Options{Dialect: "daraja", Faults: []string{"debug-output"}})
+		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if refuses && r.URL.Path == "/validate" && strings.HasPrefix(peek(r), "{") && !refused.Swap(true) {
+				w.WriteHeader(http.StatusInternalServerError)
+				return
+			}
+			m.ServeHTTP(w, r)
+		}), "daraja")
+		u.editConfig(`dialect.*\n`, "")
+	}
+	only := []string{"--only", "reply"}
+	serve(false)
+	u.waiveAll(false, only...)
+	u.run(gateWithSeed(2, only...)...).expect(0)
+	serve(true)
+	u.run(gateWithSeed(2, only...)...).expect(1, "was refused")
+}

@@ -221,3 +221,71 @@ func TestAWaiverCoversNoOneOffInItsExperiments(t *testing.T) {
 		})
 	}
 }
+
+// The second fault hits a value that only the audit sends, to find out why a balance is wrong.
+func TestAWaiverCoversNothingThatOnlyAnExperimentMeetsAndMeetsAgain(t *testing.T) {
+	t.Parallel()
+	for says, fault := range map[string]http.HandlerFunc{
+		"is lost":       func(w http.ResponseWriter, _ *http.Request) { acknowledge(w) },
+		"gets an error": answering(500, ""),
+	} {
+		t.Run(says, func(t *testing.T) {
+			u := parallelUser(t)
+			serve := func(pattern string) {
+				m, hits := u.newMerchant(merchant.Options{Faults: []string{"balance-drops-cents"}}), regexp.MustCompile(pattern)
+				u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+					if r.URL.Path == "/confirm" && hits.MatchString(peek(r)) {
+						fault(w, r)
+						return
+					}
+					m.ServeHTTP(w, r)
+				}), "daraja")
+			}
+			const apostrophe = `Name":"[^"]*'`
+			only := []string{"--only", "ledger/balance,ledger/cents,wire/name-apostrophe"}
+			serve(apostrophe)
+			u.waiveAll(false, only...)
+			u.run(gateWithSeed(2, only...)...).expect(0)
+			serve(apostrophe + `|"23456789.01"`)
+			u.run(gateWithSeed(2, only...)...).expect(1, `(OrgAccountBalance "23456789.01") `+says)
+		})
+	}
+}
+
+func TestAWaiverForALossByChanceCoversNoStopInTheExperiments(t *testing.T) {
+	u := parallelUser(t)
+	losing := func(stopsAt int64) {
+		var sent atomic.Int64
+		u.skewed(merchant.Options{}, losingWhen(func(map[string]string) bool {
+			n := sent.Add(1)
+			return n%13 == 0 || n > stopsAt
+		}))
+	}
+	only := []string{"--only", "ledger/cents,wire"}
+	losing(1 << 40)
+	u.waiveAll(false, only...)
+	losing(u.report().Books.Payments - 2600) // just before its rate is measured
+	u.run(gateWithSeed(1, only...)...).expect(1, "does not cover", "stops booking")
+}
+
+func TestAWaiverGivesNoPassIfTheProbeFailsInTheExperiments(t *testing.T) {
+	u := parallelUser(t)
+	serve := func(blindFrom int64) {
+		var apostrophes atomic.Int64
+		m := u.newMerchant(merchant.Options{Faults: []string{"loses-apostrophe"}})
+		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if r.URL.Path == "/confirm" && strings.Contains(peek(r), "'") {
+				apostrophes.Add(1)
+			} else if strings.HasPrefix(r.URL.Path, "/ledger") && apostrophes.Load() >= blindFrom {
+				w.WriteHeader(http.StatusInternalServerError)
+				return
+			}
+			m.ServeHTTP(w, r)
+		}), "daraja")
+	}
+	only := []string{"--only", "wire/name-apostrophe"}
+	serve(1 << 40)
+	u.waiveAll(false, only...)
+	serve(12)
+	u.run(gateWithSeed(2, only...)...).expect(2, "1 waived", "were cut short")
+}

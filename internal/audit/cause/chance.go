@@ -44,9 +44,12 @@ func (q *inquiry) accountForChance(f *Failure) *Failure {
 	return root
 }
 
-// countSeen leaves out the failures that an experiment came upon.
+// countSeen leaves out the failures that an experiment came upon. Those of requests that arrive together count as one:
+// they have many chances each, and are put down to chance in one run and not in the next.
 func countSeen(failures []*Failure) int {
-	return len(slices.DeleteFunc(slices.Clone(failures), func(f *Failure) bool { return f.uncovered }))
+	seen := slices.DeleteFunc(slices.Clone(failures), func(f *Failure) bool { return f.uncovered })
+	all := len(seen)
+	return min(all, 1+len(slices.DeleteFunc(seen, func(f *Failure) bool { return f.Case.timed() })))
 }
 
 // doubtRareRaces finds out whether what has seldom hit requests that arrive together also hits plain ones, given as many.

@@ -74,6 +74,9 @@ type Bench struct {
 	settled []audit.Finding
 	// resent has what Resend has found of each list of cases.
 	resent map[string]resent
+	// sifted has what Sift has seen, and siftedCases the symptoms and cases that it has sent again.
+	sifted      map[mishap]bool
+	siftedCases map[string]bool
 }
 
 // Lab gives the bench's Lab.

@@ -136,6 +136,9 @@ func (q *inquiry) measure(scales map[*Failure][]scale) (map[*Failure]string, err
 	for _, s := range searches {
 		wrong, right := s.about.verbs()
 		sentences[s.about] = fmt.Sprintf("%s %s; %s %s.", s.subject(s.size), wrong, s.short(s.least), right)
+		// The search has made up values of its own, which may lack some of what the failure's had.
+		limit := s.at(s.size)
+		s.about.triggers = append(s.about.triggers, trigger{names(q.differences(limit)), s.about.triggers[0].heads, limit})
 		if s.size-s.least == 1 {
 			s.about.Limit = s.subject(s.size)
 		}

@@ -43,38 +43,24 @@ func (t *T) explain() {
 		t.explainSurplus, t.traceSurplus, t.traceBalance, t.traceTimes,
 		func(b *cause.Bench) error { return b.MeasureRates(ctx, t.failures) },
 		func(b *cause.Bench) error { return b.Survey(ctx, t.failures) },
-		t.traceOneOffs,
 		func(b *cause.Bench) (err error) {
-			unexplained, err = b.Unexplained(ctx, t.failures)
+			unexplained, err = t.traceLeftovers(b)
 			return err
 		},
-		t.traceOneOffs, t.traceStrayTimes, t.traceRefusals,
 	} {
 		if err == nil {
 			err = step(bench)
-		}
-	}
-	for _, f := range unexplained {
-		if failure := t.failWith(f); bench.Last.Stopped && f.Money == check.Lost {
-			failure.Labels, failure.Evidence.Cause = []string{stopsBooking}, "The service stopped booking during the experiments on another failure."
-		} else {
-			failure.BlameChance()
 		}
 	}
 	if late := t.Audit.CheckLosses(t.Context(), slices.Concat(t.outcome.Findings, unexplained)); late != nil {
 		t.failures = slices.DeleteFunc(t.failures, func(f *cause.Failure) bool { return f.Evidence.Money != "" })
 		t.Must(late)
 	}
-	// Wrong money of a new kind is a failure, whichever payment had it.
-	for _, f := range bench.Findings() {
-		if !slices.ContainsFunc(t.failures, func(known *cause.Failure) bool { return known.Symptom == f.Symptom() }) {
-			t.failWith(f)
-		}
-	}
+	t.failNewKinds(bench)
 	t.surplus = slices.ContainsFunc(t.failures, func(f *cause.Failure) bool { return f.Check.ID == oracle.NoBlankRows.ID && f.Root == nil })
 	// An experiment may stop a merchant, and its probe with it. The failure that it was about stands.
 	if errors.Is(err, books.ErrProbe) {
-		t.Notice("The experiments on the failures were cut short: " + err.Error())
+		t.lostProbe("the experiments on the failures were cut short", err)
 	} else {
 		t.Must(err)
 	}

@@ -103,7 +103,8 @@ func (s *Session) scopeOf(f *cause.Failure) check.Scope {
 	}
 	// Whether such a fault hits the load or a trial differs from run to run.
 	if scope.Rates = f.Rates; f.Labels != nil && (f.HitsAny() || f.Rates != nil || slices.Contains(f.Labels, audit.Unexplained) || slices.Contains(f.Labels, audit.Raced)) {
-		scope.Cases = slices.Concat(scope.Cases, check.Beside(f.Evidence).Cases, moneyIn(check.SentInTrials, f.Evidence), moneyIn(readAgain, f.Evidence))
+		scope.Cases = slices.Concat(scope.Cases, check.Beside(f.Evidence).Cases, moneyIn(check.SentInTrials, f.Evidence), moneyIn(readAgain, f.Evidence),
+			moneyIn(check.SentLast, f.Evidence))
 	} else if slices.Contains(f.Labels, audit.Early) { // the trials repeat their confirmations
 		scope.Cases = append(scope.Cases, moneyIn(check.SentInTrials, f.Evidence)...)
 	}

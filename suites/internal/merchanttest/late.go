@@ -3,8 +3,10 @@ package merchanttest
 import (
 	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
+	"github.com/c2bspec/c2bspec/internal/audit/cause"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/suites/internal/spec"
 )
@@ -12,13 +14,40 @@ import (
 // lookBack reports what has changed in the books since it was judged.
 func (t *T) lookBack() {
 	changed, err := t.Audit.LookBack(t.Context())
-	if err != nil && t.Run().FirstBroken("*") == "" {
-		t.unproved = cmp.Or(t.unproved, "the bookings could not be looked up again at the end: "+err.Error())
-	} else if err != nil { // that failure may have taken the probe down
-		t.Notice("The bookings could not be looked up again at the end: " + err.Error())
+	if t.reportChanges(t.Run(), changed); err == nil && t.LoadedValidations && t.seesBookings() {
+		err = t.payAfterLoad()
 	}
-	t.reportChanges(t.Run(), changed)
+	if t.LoadedValidations = false; err != nil {
+		t.lostProbe("the bookings could not be looked up again at the end", err)
+	}
 	t.failControls()
+}
+
+// payAfterLoad sends a closing control, since a load of validations may have used up what a booking needs.
+func (t *T) payAfterLoad() error {
+	o, err := t.Audit.SettlePlainly(t.Context())
+	if load := t.Load.Load; load.Errors+load.Invalid > 0 { // the latency checks have judged that
+		t.Audit.LeftDown()
+	}
+	for _, f := range o.Gravest() {
+		// Whether a known fault stores the present wrongly may depend on the hour.
+		if f.Money != check.Misdated || !slices.ContainsFunc(t.explained, func(known *cause.Failure) bool { return known.Evidence.Money == f.Money }) {
+			rule := *f.Rule
+			rule.Level = f.Level
+			t.blameAlike(t.Run(), rule, check.SentLast, t.Evidence(f.Finding, cause.OfControl(f.Entry)...))
+		}
+	}
+	return err
+}
+
+// lostProbe leaves the run with no verdict, whatever is waived, unless a failure that it reports has taken the service down.
+func (t *T) lostProbe(what string, err error) {
+	if what += ": " + err.Error(); t.FirstBroken("*") != "" || t.failures != nil {
+		t.Notice(strings.ToUpper(what[:1]) + what[1:])
+	}
+	if !t.wentDown() && !t.leftDown && !t.loadFailed() {
+		t.unproved = cmp.Or(t.unproved, what)
+	}
 }
 
 func (s *Session) reportChanges(run *spec.Run, changed []audit.Finding) {

@@ -44,29 +44,20 @@ func (s *Session) isExcused(d *Delivery) bool {
 		(!ex.Answered() || ex.Response.Status >= http.StatusBadGateway) && s.wentDown()
 }
 
-// traceRefusals holds those of the experiments, and of the controls so far, to the causes that are known.
-func (t *T) traceRefusals(bench *cause.Bench) (err error) {
-	t.explained = slices.Clone(t.failures)
-	refusals := slices.DeleteFunc(t.Audit.TakeRefusals(func(audit.Refusal) bool { return true }), t.hasReason)
-	t.refusal, err = bench.UnexplainedRefusal(t.Context(), refusals, t.failures)
-	return err
-}
-
 // hasReason reports whether a refusal is that of a callback that never works, or of a service that a request takes down.
 func (s *Session) hasReason(r audit.Refusal) bool {
 	return s.Broken(r.Judgement.Request.Op) != nil || s.wentDown() && (r.LooksDown() || slices.Contains(s.downWith, r.Judgement.Exchange.Response.Status))
 }
 
-// failControls reports the refusal that traceRefusals has left, or else one of a later control. After an outage a service
+// failControls reports the refusal that traceLeftovers has left, or else one of a later control. After an outage a service
 // may refuse for a while, and so may one that refuses plain payments in a check or in the load.
 func (t *T) failControls() {
 	later := t.Audit.TakeRefusals(func(audit.Refusal) bool { return true })
-	inLoad := t.Load != nil && t.Load.Load != nil && t.Load.Load.Errors+t.Load.Load.Invalid > 0 && t.Run().FirstBroken("latency/*") != ""
 	hitsAny := func(f *cause.Failure) bool { return f.Check.Level == check.Must && f.HitsAny() }
 	i := slices.IndexFunc(later, func(r audit.Refusal) bool {
 		return r.Own && !t.hasReason(r) && !slices.ContainsFunc(cause.Refusing(t.explained, r), hitsAny)
 	})
-	if t.refusal == nil && i >= 0 && t.outages == nil && !inLoad {
+	if t.refusal == nil && i >= 0 && t.outages == nil && !t.loadFailed() {
 		t.refusal = &later[i]
 	}
 	if r := t.refusal; r != nil {
@@ -79,4 +70,9 @@ func (t *T) failControls() {
 		t.Run().Widen(r.Finding.Rule.ID, check.Scope{Cases: cases})
 	}
 	t.refusal = nil
+}
+
+// loadFailed reports whether a latency check has failed, in a load that had errors or wrong replies.
+func (t *T) loadFailed() bool {
+	return t.Load != nil && t.Load.Load != nil && t.Load.Load.Errors+t.Load.Load.Invalid > 0 && t.FirstBroken("latency/*") != ""
 }

@@ -86,6 +86,8 @@ type Session struct {
 
 	// Load is the report of the load that the latency checks share, once it has run.
 	Load *check.Report
+	// LoadedValidations is set from such a load of validations until a control has followed it.
+	LoadedValidations bool
 	// outages is likewise what the checks of outages share, and ownCalls those of STK Push and registration.
 	outages  *outagetest.Result
 	ownCalls *trials.Result
@@ -126,6 +128,7 @@ func Open(ctx context.Context, t *target.Target, seed uint64, premises Premises)
 		sent: map[string]bool{
 			anyPayment: true, traced: true, triggered: true, sampled: true, compared: true, atOneTime: true, lookedUpAgain: true, readAgain: true, unasked: true,
 			check.SentBeside: true, check.SentInTrials: true, check.SentEarly: true, check.SentTwice: true, check.SentRow: true, check.SentReplies: true,
+			check.SentLast: true,
 		},
 		claims: map[string]*claim{}, transIDs: map[*cause.Failure]string{}, shared: map[string]any{}, sometimes: map[gauge]cause.Sometimes{},
 	}
