@@ -52,7 +52,9 @@ func (c *campaign) inquire(ctx context.Context, t *trial, s symptom) (*cause.Fai
 	giveUp := time.Now().Add(min(inquiryTime, time.Until(c.end)+c.grace()))
 	bench := &cause.Bench{Player: cause.Player{Audit: c.audit, Pace: c.senders[0].pace}, GiveUp: giveUp}
 	all, err := bench.Explain(ctx, []*cause.Failure{asked})
-	bench.Last.Findings = bench.Stray
+	if bench.Last.Findings = bench.Stray; s.Level != check.Must { // a warning accounts for no failure among its experiments
+		bench.Last.Findings = append(bench.Last.Findings, slices.DeleteFunc(bench.Findings()[len(bench.Stray):], func(f audit.Finding) bool { return f.Level != check.Must })...)
+	}
 	c.unreported = append(c.unreported, bench.Last)
 	root := cmp.Or(asked.Root, asked)
 	for _, f := range all {

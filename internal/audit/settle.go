@@ -323,7 +323,9 @@ func (a *Audit) countUnacknowledged(e *Entry) {
 func (a *Audit) tally(f *Finding) {
 	sum := a.totals.Wrong[f.Money]
 	a.totals.Wrong[f.Money] = check.Sum{Count: sum.Count + f.Count, Cents: sum.Cents + int64(min(f.AtStake, c2b.MaxAmount*1000))}
-	a.noteDegree(f)
+	if a.noteDegree(f); f.Level == check.Must {
+		check.Witness(&a.totals, *f.Rule, func() check.Evidence { return a.Evidence(f.Finding) })
+	}
 }
 
 // Glance looks at entries as soon as a control that follows them is booked, and leaves them in the journal. That is

@@ -39,6 +39,27 @@ type Books struct {
 
 	// cases says more of each of them, whichever payment had it, such as how far off it was.
 	cases map[Money][]string
+	// witness is the first wrong money that broke a MUST.
+	witness *Result
+}
+
+// Witness keeps the first wrong money that breaks a MUST, so that a report with those totals cannot pass without it.
+func Witness(b *Books, rule Check, evidence func() Evidence) {
+	if b.witness == nil {
+		rule.Level = Must
+		b.witness = &Result{Check: rule, Status: Fail, Evidence: []Evidence{evidence()}}
+	}
+}
+
+// failWitness adds that to a report in which no failure is about money, whatever has kept it out.
+func (r *Report) failWitness() {
+	ofMoney := func(c Result) bool {
+		return c.Level == Must && c.Broken() && slices.ContainsFunc(c.Evidence, func(e Evidence) bool { return e.Money != "" })
+	}
+	if r.Books != nil && r.Books.witness != nil && r.Count(Error) == 0 && !slices.ContainsFunc(r.Checks, ofMoney) &&
+		!slices.ContainsFunc(r.Findings, func(f Finding) bool { return f.Level == Must }) {
+		r.addResult(*r.Books.witness)
+	}
 }
 
 // NoteCases keeps some cases of a kind of wrong money. It and CasesOf are no methods, since users hold a Books.
@@ -64,6 +85,7 @@ func AddBooks(b, more *Books) *Books {
 		return cmp.Or(b, more)
 	}
 	sum := &Books{Payments: b.Payments + more.Payments, Checked: b.Checked + more.Checked, Unacknowledged: b.Unacknowledged + more.Unacknowledged, Wrong: map[Money]Sum{}}
+	sum.witness = cmp.Or(b.witness, more.witness)
 	for _, one := range []*Books{b, more} {
 		for money, s := range one.Wrong {
 			sum.Wrong[money] = Sum{sum.Wrong[money].Count + s.Count, sum.Wrong[money].Cents + s.Cents}

@@ -121,6 +121,9 @@ func (r *Report) Count(status Status) (n int) {
 
 // Conclude sets the verdict from the rest of the report. A pass means that something was proved.
 func Conclude(r *Report) {
+	if r.concluded || r.Error == "" {
+		r.failWitness()
+	}
 	failed := r.Count(Fail) > 0 || len(r.GateErrors) > 0 || r.Strict && r.Count(Warn) > 0 ||
 		slices.ContainsFunc(r.Findings, func(f Finding) bool { return f.Level == Must || r.Strict })
 	if r.concluded || r.Error == "" {
@@ -198,18 +201,30 @@ func Milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 
 func Add(r, more *Report) {
 	r.TransIDs, r.DurationMS = more.TransIDs, r.DurationMS+more.DurationMS
 	for _, result := range more.Checks {
-		if i := slices.IndexFunc(r.Checks, func(c Result) bool { return c.ID == result.ID }); i < 0 {
-			r.Checks = append(r.Checks, result)
-		} else if result.Broken() && !r.Checks[i].Broken() {
-			r.Checks[i] = result
-		} else if result.Broken() {
-			r.Checks[i].Evidence = append(r.Checks[i].Evidence, result.Evidence...)
-			r.Checks[i].Cases = text.Union(r.Checks[i].Cases, result.Cases)
-		}
+		r.addResult(result)
 	}
 	r.Notices = text.Union(r.Notices, more.Notices)
 	if r.Incomplete = r.Incomplete || more.Incomplete; more.Error != "" && !more.concluded && (r.concluded || r.Error == "") {
 		r.Error, r.concluded = more.Error, false
 	}
 	r.Unproved, r.Books = cmp.Or(r.Unproved, more.Unproved), AddBooks(r.Books, more.Books)
+}
+
+// addResult joins a result to that of the same check. A failure outweighs a warning.
+func (r *Report) addResult(result Result) {
+	i := slices.IndexFunc(r.Checks, func(c Result) bool { return c.ID == result.ID })
+	switch {
+	case i < 0:
+		r.Checks = append(r.Checks, result)
+	case !result.Broken():
+	case !r.Checks[i].Broken():
+		r.Checks[i] = result
+	default:
+		first, second := r.Checks[i], result
+		if first.Status == Warn && second.Status == Fail {
+			first, second = second, first
+		}
+		first.Evidence, first.Cases = slices.Concat(first.Evidence, second.Evidence), text.Union(first.Cases, second.Cases)
+		r.Checks[i] = first
+	}
 }

@@ -62,3 +62,31 @@ func TestAddTakesOverOnlyARealError(t *testing.T) {
 		}
 	}
 }
+
+func TestWrongMoneyThatNoFailureShowsFailsTheReport(t *testing.T) {
+	rule, lost := Check{ID: "ledger/booked-once", Level: Must}, []Evidence{{Money: Lost}}
+	for name, c := range map[string]struct {
+		checks []Result
+		want   Verdict
+	}{
+		"a pass":                {[]Result{{Check: rule, Status: Pass}}, VerdictFail},
+		"a warning":             {[]Result{{Check: Check{ID: rule.ID, Level: Should}, Status: Warn, Evidence: lost}}, VerdictFail},
+		"a waiver for a reply":  {[]Result{{Check: Check{ID: "reply/status", Level: Must}, Status: Waived, Evidence: []Evidence{{}}}}, VerdictFail},
+		"a waiver for the loss": {[]Result{{Check: rule, Status: Waived, Evidence: lost}}, VerdictPass},
+	} {
+		r := &Report{Checks: c.checks, Books: new(Books)}
+		Witness(r.Books, rule, func() Evidence { return lost[0] })
+		if Conclude(r); r.Verdict != c.want {
+			t.Errorf("beside %s the verdict is %s, want %s", name, r.Verdict, c.want)
+		}
+	}
+}
+
+func TestAddLetsNoWarningOutweighAFailure(t *testing.T) {
+	const id = "ledger/booked-once"
+	r := &Report{Checks: []Result{{Check: Check{ID: id, Level: Should}, Status: Warn}}}
+	Add(r, &Report{Checks: []Result{{Check: Check{ID: id, Level: Must}, Status: Fail}}})
+	if Conclude(r); r.Verdict != VerdictFail || len(r.Checks) != 1 {
+		t.Errorf("the verdict is %s, of %+v", r.Verdict, r.Checks)
+	}
+}

@@ -21,22 +21,24 @@ type late struct {
 	first, cents bool
 }
 
-// changing gives the reference merchant, and changes what its probes say once a run's load is under way.
+// changing gives the reference merchant, and changes what its probes say of the payments so far once a run's load is under way.
 func (u *user) changing(change func(late) string, faults ...string) http.Handler {
 	shop := u.newMerchant(merchant.Options{Faults: faults})
 	var inARow atomic.Int64
 	var loaded atomic.Bool
-	var first, cents atomic.Value
+	var first, cents, closing atomic.Value
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch id, asked := transIDField.FindStringSubmatch(peek(r)), r.URL.Query().Get("trans_id"); {
 		case r.URL.Path == "/validate":
 			loaded.CompareAndSwap(false, inARow.Add(1) > 200)
+		case id != nil && loaded.Load():
+			closing.Store(id[1])
 		case id != nil:
 			inARow.Store(0)
 			if first.CompareAndSwap(nil, id[1]); strings.Contains(peek(r), `"19.99"`) {
 				cents.CompareAndSwap(nil, id[1])
 			}
-		case loaded.Load() && r.Method == http.MethodGet:
+		case loaded.Load() && r.Method == http.MethodGet && asked != closing.Load():
 			own := httptest.NewRecorder()
 			shop.ServeHTTP(own, r)
 			fmt.Fprint(w, change(late{r.URL.Path, own.Body.String(), asked == first.Load(), asked == cents.Load()}))

@@ -85,3 +85,19 @@ func TestFuzzReplaysAFindingThatIsHalfFixed(t *testing.T) {
 		})
 	}
 }
+
+func TestFuzzReplayPassesNoRefusedControl(t *testing.T) {
+	u := parallelUser(t)
+	u.losing(func(f map[string]string) bool { return len(f["MSISDN"]) == 64 })
+	u.run("fuzz", "--requests", "700", "--seed", "1").expect(1)
+	var confirmed atomic.Int64
+	m := u.newMerchant(merchant.Options{})
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/confirm" && confirmed.Add(1) == 2 {
+			w.WriteHeader(http.StatusInternalServerError)
+			return
+		}
+		m.ServeHTTP(w, r)
+	}), "daraja")
+	u.run("replay").expect(1, "fixed ", "was refused")
+}
