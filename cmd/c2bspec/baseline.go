@@ -49,6 +49,9 @@ The file is written anew, so put remarks in a waiver's reason and not in comment
 				return err
 			}
 			fmt.Fprintf(cmd.OutOrStdout(), "%s has %s: %d added, %d dropped.\n", path, text.Count(len(file.Waivers), "waiver"), added, dropped)
+			if report.Unproved != "" {
+				fmt.Fprintf(cmd.OutOrStdout(), "The waivers may lack cases, so run again once this is fixed: %s\n", text.Printable(report.Unproved))
+			}
 			return nil
 		},
 	}

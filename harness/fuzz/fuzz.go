@@ -124,7 +124,6 @@ type campaign struct {
 	// revived counts the times that we started the service again, and unexplained the other outages that had no cause.
 	revived, unexplained int
 
-	judged                            int
 	newInputs, restarts, unrepeatable int
 	growth                            []check.Growth
 	notices                           []string
@@ -264,7 +263,7 @@ func (c *campaign) finish(report *check.Report) {
 			c.notices = append(c.notices, notice)
 		}
 	}
-	if c.judged == 0 && len(c.findings) == 0 {
+	if c.judged() == 0 && len(c.findings) == 0 {
 		report.Unproved = cmp.Or(report.Unproved, "no input was judged")
 	}
 	report.Notices, report.Unproved = append(report.Notices, c.notices...), cmp.Or(report.Unproved, c.Unaccepted, c.unaudited, c.hungUp)

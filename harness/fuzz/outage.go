@@ -35,8 +35,8 @@ func (t *trial) alarming() bool {
 
 // down gives what is wrong with a plain payment now, or nil. One failure may be chance, so it takes three.
 func (s *sender) down(ctx context.Context, op c2b.Operation) (f *oracle.Finding, err error) {
+	var j *oracle.Judgement
 	for range 3 {
-		var j *oracle.Judgement
 		if j, f, err = s.Health(ctx, op); err != nil {
 			return nil, err
 		}
@@ -50,6 +50,7 @@ func (s *sender) down(ctx context.Context, op c2b.Operation) (f *oracle.Finding,
 			break
 		}
 	}
+	s.foundAway = s.foundAway || f != nil && j.Exchange.LooksDown()
 	return f, nil
 }
 

@@ -23,7 +23,7 @@ func (c *campaign) markRound() {
 }
 
 // forgiveness gives what puts the last two rounds' refusals down to an outage, which may have begun just before the one
-// that met it. A refusal by the service itself stands if the service went on to take that callback.
+// that met it. A refusal by the service itself stands if the service went on to take that callback, or was never away.
 func (c *campaign) forgiveness() (forgive func()) {
 	since, worked := c.rounds[0], map[c2b.Operation]time.Time{}
 	for _, t := range c.recent {
@@ -32,9 +32,13 @@ func (c *campaign) forgiveness() (forgive func()) {
 		}
 	}
 	return func() {
+		if !c.senders[0].foundAway {
+			return
+		}
+		c.senders[0].foundAway = false
 		c.audit.TakeRefusals(func(r audit.Refusal) bool {
 			ex := r.Judgement.Exchange
-			return ex.Started.After(since.at) && (r.LooksDown() || !worked[r.Judgement.Request.Op].After(ex.Started.Add(ex.Elapsed)))
+			return ex.Started.After(since.at) && (ex.LooksDown() || !worked[r.Judgement.Request.Op].After(ex.Started.Add(ex.Elapsed)))
 		})
 		c.rounds[1] = since
 		c.senders[0].hangUps.taken.Store(since.taken)
@@ -45,7 +49,9 @@ func (c *campaign) forgiveness() (forgive func()) {
 // nobody else can then have stopped it on purpose. revived is the count of such starts before it.
 func (c *campaign) noteRestart(revived int, health *oracle.Finding, log []string) (err error) {
 	if c.revived == revived {
-		c.unexplained++
+		if c.senders[0].foundAway {
+			c.unexplained++
+		}
 		return nil
 	}
 	f := c.find(func(f *finding) bool { return f.symptom == killed }) // it has most likely met another input like that one

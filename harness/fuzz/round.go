@@ -84,9 +84,9 @@ func (c *campaign) round(ctx context.Context) error {
 		}
 	}
 	for _, t := range trials {
-		if !t.isThrottled() {
+		if c.countRequest(t); !t.isThrottled() {
 			err = c.digest(ctx, t, planned)
-		} else if c.throttled++; planned && c.singledOut == "" {
+		} else if planned && c.singledOut == "" {
 			c.leads = append(c.leads, job{Input: t.input, row: t.row})
 		}
 		if err != nil {
@@ -164,7 +164,7 @@ func (c *campaign) sendBatch(ctx context.Context, jobs []job) ([]*trial, error) 
 }
 
 func (c *campaign) digest(ctx context.Context, t *trial, planned bool) error {
-	if c.judged++; t.row != nil {
+	if t.row != nil {
 		c.rows = append(c.rows, t.row)
 	}
 	if len(t.Findings) > 0 {

@@ -89,8 +89,10 @@ type sender struct {
 	drains drains
 	// foundClosed is set if a connection that was kept alive has ended during the last input.
 	foundClosed bool
-	payers      *payers
-	player      cause.Player
+	// foundAway is set once the merchant has been found down, and not just answering with errors of its own.
+	foundAway bool
+	payers    *payers
+	player    cause.Player
 	// aged counts the payments with which it has aged the merchant since it was born.
 	aged int64
 	born time.Time

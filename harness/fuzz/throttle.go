@@ -21,10 +21,27 @@ const errThrottled = untested("an input got HTTP 429; lift the limit on the test
 
 // throttle is what a campaign has seen of a rate limit.
 type throttle struct {
-	throttled int
+	validations, confirmations throttling
 	// singledOut says which valid input got 429 whenever it was sent, though a plain payment did not.
 	singledOut string
 }
+
+// throttling counts the fuzzed requests of one callback. inARow are those that got 429 since the last valid one that did not.
+type throttling struct{ judged, throttled, inARow int }
+
+func (th *throttle) countRequest(t *trial) {
+	n := &th.confirmations
+	if t.Request.Op == c2b.Validation {
+		n = &th.validations
+	}
+	if t.isThrottled() {
+		n.throttled, n.inARow = n.throttled+1, n.inARow+1
+	} else if n.judged++; t.Request.Class == c2b.Valid {
+		n.inARow = 0
+	}
+}
+
+func (th *throttle) judged() int { return th.validations.judged + th.confirmations.judged }
 
 func (t *trial) isThrottled() bool { return t.Exchange.Response.Status == http.StatusTooManyRequests }
 
@@ -65,12 +82,17 @@ func (c *campaign) sendBesidePlain(ctx context.Context, in corpusfile.Input, op 
 
 // describeThrottle gives a reason for no verdict, or else a notice, or neither.
 func (c *campaign) describeThrottle() (unproved, notice string) {
-	limited := fmt.Sprintf("%d of %d requests got HTTP 429, and were not judged. Lower --rate, or lift the limit on the test system.", c.throttled, c.throttled+c.judged)
-	switch {
-	case c.throttled > c.judged:
-		return limited, ""
-	case c.throttled > 0:
-		return c.singledOut, limited
+	const tooManyAtTheEnd = 20
+	limited := func(n throttling, what string) string {
+		return fmt.Sprintf("%d of %d fuzzed %ss got HTTP 429, and were not judged. Lower --rate, or lift the limit on the test system.", n.throttled, n.throttled+n.judged, what)
+	}
+	for i, n := range []throttling{c.validations, c.confirmations} {
+		if n.throttled > n.judged || n.inARow >= tooManyAtTheEnd {
+			return limited(n, string(c2b.Operations[i])), ""
+		}
+	}
+	if all := (throttling{judged: c.judged(), throttled: c.validations.throttled + c.confirmations.throttled}); all.throttled > 0 {
+		return c.singledOut, limited(all, "request")
 	}
 	return "", ""
 }

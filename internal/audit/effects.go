@@ -102,6 +102,9 @@ func (a *Audit) judgeEffects(e *Entry) *Finding {
 	f := a.finding(e, &oracle.Effects, check.WrongEffects, expected, fmt.Sprintf("%d, though it is booked", e.effects))
 	if f.TooMany = e.effects > most; f.TooMany && e.confirmations > 1 {
 		f.Rule, f.Found = &oracle.RepeatedEffects, fmt.Sprintf("%d, after %d deliveries", e.effects, e.confirmations)
+		if e.effects > most*e.confirmations {
+			f.unlike = []flaw{{label: check.CaseUnder(check.SentRow, "more effects than deliveries")}}
+		}
 	}
 	return f
 }

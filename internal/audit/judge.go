@@ -38,7 +38,7 @@ type Finding struct {
 	ByChance check.Share
 	// OfRepeats is set if a repeat does it.
 	OfRepeats bool
-	// unlike has what is wrong with a doubled payment's rows, besides their number.
+	// unlike has what is wrong with a payment that is booked or acted on again, and that no repeat accounts for.
 	unlike []flaw
 	// toCustomer is set if a wrong row is another customer's.
 	toCustomer bool

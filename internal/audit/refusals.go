@@ -38,6 +38,16 @@ type refusals struct {
 	latest []Refusal
 	// earlier counts those that are no longer kept.
 	earlier Refusals
+	// throttled is the first valid callback that got HTTP 429, which is no refusal.
+	throttled *oracle.Judgement
+}
+
+// Throttled says why some payments were not judged, if any valid callback so far has met a rate limit, or gives "".
+func (a *Audit) Throttled() string {
+	if j := a.refusals.throttled; j != nil {
+		return fmt.Sprintf("a valid %s got %s. %s", j.Request.Op, j.Summary(), target.RateLimitAdvice)
+	}
+	return ""
 }
 
 // Refused counts all so far.
@@ -64,13 +74,8 @@ func (a *Audit) TakeRefusals(chosen func(Refusal) bool) (taken []Refusal) {
 	return taken
 }
 
-// LooksDown reports whether it is what a service gives, or a proxy before it, while the service is down.
-func (r Refusal) LooksDown() bool {
-	return !r.Judgement.Exchange.Answered() || r.Judgement.Exchange.Response.Status >= http.StatusBadGateway
-}
-
-// Refuses says how the merchant has failed a valid callback, or gives nil. A validation has to be its payment's first
-// callback, and from a payer of its own, or the merchant may be right to reject it.
+// Refuses says how the merchant has failed a valid callback, or gives nil. Unless it crashes, a validation has to be its
+// payment's first callback, and from a payer of its own, or the merchant may be right to reject it.
 func (a *Audit) Refuses(j *oracle.Judgement, first bool) *oracle.Finding {
 	request, ex := j.Request, j.Exchange
 	if len(j.Findings) == 0 || request.Class != c2b.Valid {
@@ -81,7 +86,7 @@ func (a *Audit) Refuses(j *oracle.Judgement, first bool) *oracle.Finding {
 	case f == nil || f.Level != check.Must:
 	case !ex.Delivered() || ex.FoundClosed() || ex.Failure == transport.Cancelled:
 	case ex.Response.Status == http.StatusTooManyRequests || slices.Contains(oracle.Tautologies, request.Get(c2b.BillRefNumber)):
-	case request.Op == c2b.Confirmation,
+	case request.Op == c2b.Confirmation, ex.Response.Status >= http.StatusInternalServerError && a.Validates(),
 		first && a.Validates() && a.MissingFacts == "" && request.Get(c2b.MSISDN) == a.Facts.Payer(request.Get(c2b.TransID)):
 		return f
 	}
@@ -109,6 +114,12 @@ func (a *Audit) noteEarlyRefusals() {
 
 // noteRefusal comes before the entry takes the delivery in.
 func (a *Audit) noteRefusal(e *Entry, j *oracle.Judgement) {
+	if j.Exchange.Response.Status == http.StatusTooManyRequests && j.Request.Class == c2b.Valid {
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		a.refusals.throttled = cmp.Or(a.refusals.throttled, j.Trimmed())
+		return
+	}
 	_, own := e.Sender.(*Control)
 	f := a.Refuses(j, e.Last.IsZero())
 	if f == nil && own && j.Request.Op == c2b.Validation && j.Request.Class == c2b.Valid && j.Reply.Code == "" && j.Handled() == nil {

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -103,4 +104,29 @@ func TestFuzzFailsAServiceOfOursThatDiesOfNoOneRequest(t *testing.T) {
 touch died; echo out of memory; kill -9 $!; exit 137`)
 	u.editConfig(`service: \{command: \[`, "service: {command: [sh, leaks.sh, ")
 	u.fuzz(1500).expect(1, "stayed down until it was started again", "out of memory")
+}
+
+// answeringValidations has the reference merchant give some of them, counted from 1, a bare status.
+func (u *user) answeringValidations(status int, chosen func(n int64) bool) {
+	var validations atomic.Int64
+	m := u.newMerchant(merchant.Options{})
+	u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/validate" && chosen(validations.Add(1)) {
+			w.WriteHeader(status)
+			return
+		}
+		m.ServeHTTP(w, r)
+	}), "daraja")
+}
+
+func TestFuzzTakesNoSpellOfErrorsForARestart(t *testing.T) {
+	u := parallelUser(t)
+	u.answeringValidations(http.StatusInternalServerError, func(n int64) bool { return n > 100 && n <= 160 })
+	u.fuzz(900).expect(1, "latency/error-rate", "HTTP 500")
+}
+
+func TestFuzzHasNoVerdictIfValidationsStayThrottled(t *testing.T) {
+	u := parallelUser(t)
+	u.answeringValidations(http.StatusTooManyRequests, func(n int64) bool { return n > 200 })
+	u.fuzz(800).expect(2, "fuzzed validations got HTTP 429")
 }

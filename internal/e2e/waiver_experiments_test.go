@@ -289,3 +289,42 @@ func TestAWaiverGivesNoPassIfTheProbeFailsInTheExperiments(t *testing.T) {
 	serve(12)
 	u.run(gateWithSeed(2, only...)...).expect(2, "1 waived", "were cut short")
 }
+
+func TestAWaiverGivesNoPassIfARateLimitCutsTheSamplesShort(t *testing.T) {
+	u := parallelUser(t)
+	serve := func(limits bool) {
+		m := u.newMerchant(merchant.Options{Faults: []string{"loses-apostrophe"}})
+		u.target(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if limits && strings.Contains(peek(r), `"FirstName":"A a"`) {
+				w.WriteHeader(http.StatusTooManyRequests)
+				return
+			}
+			m.ServeHTTP(w, r)
+		}), "daraja")
+	}
+	only := []string{"--only", "wire/name-apostrophe"}
+	serve(false)
+	u.waiveAll(false, only...)
+	serve(true)
+	u.run(gateWithSeed(2, only...)...).expect(2, "A rate limit is in the way")
+	u.run(runWithSeed(2, only...)...).expect(1)
+	u.run("baseline", "c2bspec-out", "--reason", "known").expect(0, "may lack cases")
+}
+
+func TestAWaiverForTheEffectsOfARepeatCoversNoMoreThanOneForEachDelivery(t *testing.T) {
+	u := parallelUser(t)
+	sending := func(receipts int64) {
+		u.skewed(merchant.Options{}, func(s *skewed, f map[string]string, repeat bool) bool {
+			if repeat {
+				s.receipts[f["TransID"]] += receipts
+			}
+			return true
+		})
+	}
+	only := []string{"--only", "idempotency/repeated-confirmation"}
+	sending(1)
+	u.waiveAll(false, only...)
+	u.run(gateWithSeed(2, only...)...).expect(0)
+	sending(2)
+	u.run(gateWithSeed(2, only...)...).expect(1, "more effects than deliveries")
+}

@@ -66,6 +66,11 @@ type Exchange struct {
 // Answered reports whether a whole response arrived.
 func (e *Exchange) Answered() bool { return e.Failure == None }
 
+// LooksDown reports whether it got what a service gives, or a proxy before it, while the service is down.
+func (e *Exchange) LooksDown() bool {
+	return !e.Answered() || e.Response.Status >= http.StatusBadGateway
+}
+
 // Delivered reports whether the target may have read the request.
 func (e *Exchange) Delivered() bool {
 	return e.Failure != Blocked && e.Failure != Unreachable && e.Failure != Handshake

@@ -63,6 +63,8 @@ type Bench struct {
 	// Stray is the wrong money that the audits found outside the cases' own payments, and Last the latest audit.
 	Stray []audit.Finding
 	Last  audit.Outcome
+	// CutShort is set once a request has not reached the merchant, so that the experiments after it were not made.
+	CutShort bool
 
 	// own is the wrong money of the cases' own payments.
 	own []audit.Finding
@@ -94,6 +96,7 @@ func (b *Bench) try(ctx context.Context, cases []Case) (results []Result, err er
 			return nil, err
 		}
 		if slices.ContainsFunc(sent[i], unreached) { // the merchant is down, and what follows would say nothing
+			b.CutShort = true
 			break
 		}
 	}

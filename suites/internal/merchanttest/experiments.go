@@ -1,6 +1,7 @@
 package merchanttest
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"time"
@@ -13,8 +14,15 @@ import (
 	"github.com/c2bspec/c2bspec/internal/check"
 )
 
-// experimentTime bounds the sending of experiments to a slow merchant. A failure that gets none stands.
-const experimentTime = 2 * time.Minute
+// experimentTime bounds the sending of experiments. A failure that gets none stands.
+func (s *Session) experimentTime() time.Duration {
+	const payments, least, most = 600, 2 * time.Minute, 15 * time.Minute
+	var each time.Duration
+	for _, j := range s.Plain {
+		each += j.Exchange.Elapsed
+	}
+	return min(max(payments*each, least), most)
+}
 
 func (s *Session) space() cause.Space { return cause.SpaceOf(s.Target) }
 
@@ -32,7 +40,7 @@ func (t *T) explain() {
 			"Correct them here, and check where you registered them"))
 	}
 	defer t.Audit.StopItemising()
-	ctx, bench := t.Context(), &cause.Bench{Player: cause.Player{Audit: t.Audit}, GiveUp: time.Now().Add(experimentTime), CaseOf: t.sentAs, Stray: t.outcome.Alike}
+	ctx, bench := t.Context(), &cause.Bench{Player: cause.Player{Audit: t.Audit}, GiveUp: time.Now().Add(t.experimentTime()), CaseOf: t.sentAs, Stray: t.outcome.Alike}
 	slices.SortStableFunc(t.failures, func(a, b *cause.Failure) int {
 		return slices.Index(t.ran, a.Check.ID) - slices.Index(t.ran, b.Check.ID)
 	})
@@ -57,6 +65,9 @@ func (t *T) explain() {
 		t.Must(late)
 	}
 	t.failNewKinds(bench)
+	if t.unproved = cmp.Or(t.unproved, t.Audit.Throttled()); bench.CutShort && !t.wentDown() {
+		t.unproved = cmp.Or(t.unproved, "the service could not be reached for a while, which cut the experiments on the failures short")
+	}
 	t.surplus = slices.ContainsFunc(t.failures, func(f *cause.Failure) bool { return f.Check.ID == oracle.NoBlankRows.ID && f.Root == nil })
 	// An experiment may stop a merchant, and its probe with it. The failure that it was about stands.
 	if errors.Is(err, books.ErrProbe) {

@@ -2,7 +2,6 @@ package merchanttest
 
 import (
 	"maps"
-	"net/http"
 	"slices"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
@@ -41,12 +40,12 @@ func (s *Session) failRefusals() {
 func (s *Session) isExcused(d *Delivery) bool {
 	ex := d.Exchange
 	return ex.Failure == transport.Timeout && (s.Probe == nil || len(d.Rows()) > 0) ||
-		(!ex.Answered() || ex.Response.Status >= http.StatusBadGateway) && s.wentDown()
+		ex.LooksDown() && s.wentDown()
 }
 
 // hasReason reports whether a refusal is that of a callback that never works, or of a service that a request takes down.
 func (s *Session) hasReason(r audit.Refusal) bool {
-	return s.Broken(r.Judgement.Request.Op) != nil || s.wentDown() && (r.LooksDown() || slices.Contains(s.downWith, r.Judgement.Exchange.Response.Status))
+	return s.Broken(r.Judgement.Request.Op) != nil || s.wentDown() && (r.Judgement.Exchange.LooksDown() || slices.Contains(s.downWith, r.Judgement.Exchange.Response.Status))
 }
 
 // failControls reports the refusal that traceLeftovers has left, or else one of a later control. After an outage a service
