@@ -114,7 +114,9 @@ func (a *Audit) noteEarlyRefusals() {
 
 // noteRefusal comes before the entry takes the delivery in.
 func (a *Audit) noteRefusal(e *Entry, j *oracle.Judgement) {
-	if j.Exchange.Response.Status == http.StatusTooManyRequests && j.Request.Class == c2b.Valid {
+	if j.Request.Class != c2b.Valid {
+		return
+	} else if j.Exchange.Response.Status == http.StatusTooManyRequests {
 		a.mu.Lock()
 		defer a.mu.Unlock()
 		a.refusals.throttled = cmp.Or(a.refusals.throttled, j.Trimmed())
@@ -122,7 +124,7 @@ func (a *Audit) noteRefusal(e *Entry, j *oracle.Judgement) {
 	}
 	_, own := e.Sender.(*Control)
 	f := a.Refuses(j, e.Last.IsZero())
-	if f == nil && own && j.Request.Op == c2b.Validation && j.Request.Class == c2b.Valid && j.Reply.Code == "" && j.Handled() == nil {
+	if f == nil && own && j.Request.Op == c2b.Validation && j.Reply.Code == "" && j.Handled() == nil {
 		f = j.Gravest() // the Broker can read no decision in it
 	}
 	if f == nil || e.AfterOdd {

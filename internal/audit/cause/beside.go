@@ -151,29 +151,6 @@ func (b *Bench) withoutTriggers(s Space, suspects []suspect) (plain, others []su
 	return plain, others
 }
 
-// Outweighs reports whether the failure may account for something of a level. A warning never accounts for a failure.
-func (f *Failure) Outweighs(level check.Level) bool {
-	return f.Check.Level == check.Must || level != check.Must
-}
-
-func (b *Bench) accountsFor(s Space, f *Failure, one suspect) bool {
-	if !f.Outweighs(one.found.Level) {
-		return false
-	} else if f.needsOthers() {
-		return b.hadItsTrigger(s, f.root(), one)
-	}
-	return s.mayHit(f, one.sent)
-}
-
-// isKnown reports whether a suspect that fails again is the very experiment that showed a trigger, or has nothing that
-// a failure with no trigger lacks.
-func (one suspect) isKnown(s Space) bool {
-	return slices.ContainsFunc(one.alike, func(f *Failure) bool {
-		return f.Outweighs(one.found.Level) && (slices.ContainsFunc(f.triggers, func(t trigger) bool { return t.least.key() == one.sent.key() }) ||
-			f.triggers == nil && f.Root == nil && isSubset(names(s.differences(one.sent)), names(s.differences(f.Case))))
-	})
-}
-
 func (one suspect) after(n int) Case {
 	return (&Failure{Case: one.sent, Neighbours: one.before}).after(n)
 }
@@ -223,27 +200,6 @@ func (b *Bench) Study(ctx context.Context, recurring, known []*Failure) ([]*Fail
 	return found, err
 }
 
-// Wavers reports whether any of some wrong times is right when its payment is sent again, with the same TransTime.
-func (b *Bench) Wavers(ctx context.Context, misdated []audit.Finding) (bool, error) {
-	const tries = 2
-	var cases []Case
-	seen := map[string]bool{}
-	for _, f := range misdated {
-		if c := b.CaseOf(f.Entry).alone().InTurn(); !seen[c.key()] {
-			seen[c.key()], c.Time = true, f.Entry.Paid()
-			cases = append(cases, slices.Repeat([]Case{c}, tries)...)
-		}
-	}
-	if cases == nil {
-		return false, nil
-	}
-	known, symptom := len(b.own), misdated[0].Symptom()
-	results, err := b.tryAll(ctx, cases)
-	// These copies have had their second try.
-	b.own = append(b.own[:known], slices.DeleteFunc(b.own[known:], func(f audit.Finding) bool { return f.Symptom() == symptom })...)
-	return err == nil && slices.ContainsFunc(results[:len(cases)], func(r Result) bool { return r.clears(symptom) }), err
-}
-
 // sentAs gives the case of a payment of the experiments or of the audit's own, with nothing before it.
 func (b *Bench) sentAs(e *audit.Entry) (c Case, ours bool) {
 	if e == nil {
@@ -251,27 +207,4 @@ func (b *Bench) sentAs(e *audit.Entry) (c Case, ours bool) {
 	}
 	c, judgements := SentAs(b.Audit.Target, e)
 	return c.alone(), judgements != nil
-}
-
-// mayHit reports whether the fault behind a failure could make a case go wrong, for all that is known of it.
-func (s Space) mayHit(f *Failure, c Case) bool {
-	least, has := f.Least(), names(s.differences(c))
-	switch {
-	case f.HitsAny():
-		return true
-	case f.Root != nil:
-		return false
-	case f.Trigger == overtakes:
-		return c.Repeats() && !c.patient
-	case least.Overlap, least.HangUp:
-		return c.DependsOnTiming() || c.Repeats()
-	case f.nature != ownFault:
-		return len(least.Damages) == 0
-	case f.Case.rounds > 0 && f.triggers == nil:
-		return len(has) > 0
-	}
-	// The one experiment that showed a trigger may itself have met chance.
-	return slices.ContainsFunc(f.triggers, func(t trigger) bool {
-		return isSubset(t.differences, has) && (t.least.key() != c.key() || f.Case.rounds > 0)
-	})
 }

@@ -142,7 +142,7 @@ func (q *inquiry) groupRepeats() error {
 	perRepeat := 1 - math.Pow(1-generous, 1.0/repeatsOfEach)
 	isRace := func(f *Failure) bool {
 		own := q.result(f.Case)
-		return f.Case.Overlap && check.ChanceOf(check.Share{Failed: own.Symptoms[doubled], Of: own.Payments}, 1-math.Pow(1-perRepeat, float64(len(f.Case.Calls)-1))) < 0.001
+		return f.Case.Overlap && isBeyondChance(check.Share{Failed: own.Symptoms[doubled], Of: own.Payments}, perRepeat, len(f.Case.Calls)-1)
 	}
 	putDownTo(root, slices.DeleteFunc(append(victims, q.standing(func(f *Failure) bool { return f.Symptom == doubled && f.Case.Overlap })...), isRace))
 	return err

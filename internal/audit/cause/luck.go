@@ -35,7 +35,7 @@ func (q *inquiry) doubtTriggers() error {
 
 // isLuck sends a failure's case many times, as it is and with one repeat at most.
 func (q *inquiry) isLuck(f *Failure, plain check.Share) (bool, error) {
-	const rounds, risk = 2 * longRun, 0.001
+	const rounds = 2 * longRun
 	if plain.Failed < fewCopies {
 		return false, nil
 	}
@@ -49,11 +49,17 @@ func (q *inquiry) isLuck(f *Failure, plain check.Share) (bool, error) {
 			return false, err
 		}
 		chances := max(1, len(slices.DeleteFunc(slices.Clone(c.Calls), func(call c2b.Operation) bool { return call != op })))
-		if own := q.share(c, f); own.Of == 0 || check.ChanceOf(own, 1-math.Pow(1-generous, float64(chances))) < risk {
+		if own := q.share(c, f); own.Of == 0 || isBeyondChance(own, generous, chances) {
 			return false, nil
 		}
 	}
 	return true, nil
+}
+
+// isBeyondChance reports whether more payments failed than would if each had some chances to, at one rate.
+func isBeyondChance(own check.Share, rate float64, chances int) bool {
+	const risk = 0.001
+	return check.ChanceOf(own, 1-math.Pow(1-rate, float64(chances))) < risk
 }
 
 // putDownToChance takes with a failure those that it accounted for.

@@ -32,9 +32,7 @@ func (t *T) payAfterLoad() error {
 	for _, f := range o.Gravest() {
 		// Whether a known fault stores the present wrongly may depend on the hour.
 		if f.Money != check.Misdated || !slices.ContainsFunc(t.explained, func(known *cause.Failure) bool { return known.Evidence.Money == f.Money }) {
-			rule := *f.Rule
-			rule.Level = f.Level
-			t.blameAlike(t.Run(), rule, check.SentLast, t.Evidence(f.Finding, cause.OfControl(f.Entry)...))
+			t.blameAlike(t.Run(), ruleOf(f), check.SentLast, t.Evidence(f.Finding, cause.OfControl(f.Entry)...))
 		}
 	}
 	return err
@@ -52,15 +50,22 @@ func (t *T) lostProbe(what string, err error) {
 
 func (s *Session) reportChanges(run *spec.Run, changed []audit.Finding) {
 	for _, f := range changed {
-		rule, sent, evidence := *f.Rule, readAgain, s.Evidence(f.Finding)
-		if rule.Level = f.Level; f.Changed && f.OfAmount() {
+		sent, evidence := readAgain, s.Evidence(f.Finding)
+		if f.Changed && f.OfAmount() {
 			sent = lookedUpAgain
 		}
 		if s.outages != nil && f.Changed {
 			evidence.Cause = "It changed during the outages, or just after them."
 		}
-		s.blameAlike(run, rule, sent, evidence)
+		s.blameAlike(run, ruleOf(f), sent, evidence)
 	}
+}
+
+// ruleOf gives the rule that some wrong money breaks, at its own level.
+func ruleOf(f audit.Finding) check.Check {
+	rule := *f.Rule
+	rule.Level = f.Level
+	return rule
 }
 
 // BlameValidations reports wrong money that the validations of the load have left.
