@@ -85,4 +85,5 @@ func payNearMisses(t *merchanttest.T) {
 	if !paid {
 		t.NotApplicable()
 	}
+	t.ExpectBooked(t.Confirm(t.Validated(merchanttest.ToAccount("%")))) // LIKE takes it for any account
 }

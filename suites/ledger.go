@@ -73,7 +73,8 @@ func ledgerChecks() []merchanttest.Check {
 			if f.Limits.Max == nil {
 				f.Most = c2b.MaxAmount
 			}
-			return []c2b.Amount{1000_00, f.Most}
+			// A float keeps too few digits for the cents of a large amount.
+			return []c2b.Amount{1000_00, min(12345_67, f.Most), max(f.Most-1, f.Least), f.Most}
 		}),
 		{Check: unknownAccountBooked, Order: early, Run: func(t *merchanttest.T) {
 			t.NeedsBooks()

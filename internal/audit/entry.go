@@ -168,6 +168,13 @@ func (a *Audit) confirm(e *Entry, j *oracle.Judgement) {
 	}
 }
 
+// JudgeAsOwed gives what would be wrong with the rows of a made-up payment, if one of its confirmations were valid.
+func (a *Audit) JudgeAsOwed(e *Entry, j *oracle.Judgement) *Finding {
+	owed := new(*e)
+	a.confirm(owed, j)
+	return a.Judge(owed)
+}
+
 // Closed reports whether it has been judged for good.
 func (e *Entry) Closed() bool { return e.closed }
 

@@ -2,6 +2,7 @@ package c2b
 
 import (
 	"fmt"
+	"math"
 	"regexp"
 	"strconv"
 	"strings"
@@ -55,4 +56,12 @@ func (a Amount) MarshalText() ([]byte, error) { return []byte(a.String()), nil }
 func (a *Amount) UnmarshalText(text []byte) (err error) {
 	*a, err = ParseAmount(string(text))
 	return err
+}
+
+// PowerAbove gives the least power of ten that is above an amount, and at least ten cents.
+func PowerAbove(a Amount) (power Amount) {
+	for power = 10; power <= a && power <= math.MaxInt64/10; {
+		power *= 10
+	}
+	return power
 }

@@ -328,3 +328,19 @@ func TestAWaiverForTheEffectsOfARepeatCoversNoMoreThanOneForEachDelivery(t *test
 	sending(2)
 	u.run(gateWithSeed(2, only...)...).expect(1, "more effects than deliveries")
 }
+
+func TestAWaiverForOneNameCoversNoPaymentWithNone(t *testing.T) {
+	u := parallelUser(t)
+	losing := func(none bool) {
+		u.losing(func(f map[string]string) bool {
+			_, second := f["MiddleName"]
+			return !second && (none || f["FirstName"] != "")
+		})
+	}
+	only := []string{"--only", "wire/name-count"}
+	losing(false)
+	u.waiveAll(false, only...)
+	u.run(gateWithSeed(2, only...)...).expect(0)
+	losing(true)
+	u.run(gateWithSeed(2, only...)...).expect(1, "does not cover", "names none")
+}

@@ -177,8 +177,13 @@ func (b *Bench) failuresOf(p *Played, money []audit.Finding, before []*transport
 			add(Symptom(j.Request.Op, f.Rule), *f, j.Exchange)
 		}
 		// A made-up value is owed nothing, but what becomes of it still tells what the merchant goes by.
-		if b.Audit.Probe != nil && p.Entry.Owed == audit.Anything && j.Request.Op == c2b.Confirmation && j.Handled() == nil && len(p.Entry.Rows) == 0 {
+		if b.Audit.Probe == nil || p.Entry.Owed != audit.Anything || j.Request.Op != c2b.Confirmation || j.Handled() != nil {
+			continue
+		}
+		if len(p.Entry.Rows) == 0 {
 			all = append(all, Failure{Symptom: lost})
+		} else if f := b.Audit.JudgeAsOwed(p.Entry, j); f != nil && len(p.Case.Damages) == 0 && !slices.ContainsFunc(all, func(seen Failure) bool { return seen.Symptom == f.Symptom() }) {
+			all = append(all, Failure{Symptom: f.Symptom()})
 		}
 	}
 	return all

@@ -19,7 +19,7 @@ var (
 	}
 	NearMiss = check.Check{
 		ID: "ledger/near-miss", Level: check.Must, Basis: check.Policy,
-		Title: "A payment to a valid account number with a digit added or changed is never credited to the original.",
+		Title: "A payment to a valid account number with a digit added or changed is never credited to the original, nor is one to %.",
 		Risk:  "One customer pays, and a neighbour is credited.",
 		Fix:   "Match the whole account number, exactly but for case and spaces. Never match by LIKE, a prefix, likeness or the payer's phone: book what does not match to suspense.",
 	}

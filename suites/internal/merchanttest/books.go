@@ -3,9 +3,7 @@ package merchanttest
 import (
 	"cmp"
 	"context"
-	"math"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/c2bspec/c2bspec/internal/audit"
@@ -224,7 +222,7 @@ func (s *Session) failWith(f audit.Finding) *cause.Failure {
 	case f.TooMany:
 		failure.Labels = append(failure.Labels, anyPayment+" (too many effects)")
 	case f.Money == check.Misbooked:
-		failure.Labels[0] += " by under KES " + (10 * c2b.Amount(math.Pow10(len(strconv.Itoa(int(f.AtStake)))-1))).String()
+		failure.Labels[0] += " by under KES " + c2b.PowerAbove(f.AtStake).String()
 	case f.Money == check.Misdated && !isFixed(p.Time) && (!p.Time.IsZero() || s.misdatesPlain()):
 		failure.Labels = nil // whether the present is stored wrongly may depend on the hour
 	}

@@ -144,13 +144,13 @@ func (s *Session) caseOf(p *payment) string {
 	if p.by.ID == "" || slices.Contains([]string{"property", "latency"}, p.by.Group()) || p.DependsOnTiming() {
 		return ""
 	}
-	return fmt.Sprintf("%s: %s%s", p.by.ID, s.space().Describe(p.Case), s.lastingValues(p.Payment))
+	return fmt.Sprintf("%s: %s%s", p.by.ID, s.space().Describe(p.Case), s.lastingValues(p.Case))
 }
 
 func whatWentWrong(f *cause.Failure) string { return cmp.Or(string(f.Evidence.Money), "the reply") }
 
 // lastingValues gives the values that tell a payment from the others of its check, and are the same in every run.
-func (s *Session) lastingValues(p c2b.Payment) (values string) {
+func (s *Session) lastingValues(p cause.Case) (values string) {
 	plain := s.Facts.Payment("", time.Time{})
 	add := func(differs bool, value any) {
 		if differs {
@@ -164,7 +164,23 @@ func (s *Session) lastingValues(p c2b.Payment) (values string) {
 	for _, name := range p.Names {
 		add(!slices.Contains(plain.Names, name) && name.Value != "", text.Clip(name.Value, 12))
 	}
+	add(layoutOf(p.Names) != layoutOf(plain.Names), "names "+layoutOf(p.Names))
+	if p.Altered != nil {
+		add(p.Altered.Amount != p.Amount, "again for KES "+p.Altered.Amount.String())
+	}
 	return text.Printable(values)
+}
+
+// layoutOf gives the initials of the fields that some names have, in order, and in lower case for one that is empty.
+func layoutOf(names []c2b.Field) (layout string) {
+	for _, name := range names {
+		if initial := name.Name[:1]; name.Value == "" {
+			layout += strings.ToLower(initial)
+		} else {
+			layout += initial
+		}
+	}
+	return cmp.Or(layout, "none")
 }
 
 // isFixed reports whether a TransTime is one that a check names, and not taken from the clock.

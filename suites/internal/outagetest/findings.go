@@ -28,6 +28,8 @@ type breach struct {
 	wrong *audit.Finding
 	// root is the check whose fault accounts for it.
 	root string
+	// kind says what went wrong, where the kind of money does not say it all.
+	kind string
 }
 
 func (l *lab) isBroken(rule check.Check) bool {
@@ -48,6 +50,9 @@ func (l *lab) note(rule check.Check, t *trial, wrong *audit.Finding) *breach {
 	}
 	b := &breach{rule: rule, trial: t, wrong: wrong, evidence: l.Evidence(wrong.Finding, p.exchanges()...)}
 	what, e := whatWentWrong(wrong, t.drift), &b.evidence
+	if wrong.Money == check.Unbalanced && t.drift > 0 {
+		b.kind = "too much in the balance"
+	}
 	switch {
 	case l.last == nil:
 	case rule.ID == l.Remembers.ID:
@@ -87,6 +92,17 @@ var redeliveryFixes = map[check.Money]string{
 	check.Unbalanced:   "The row and the balance are committed apart. Insert and credit in one transaction, and credit only if the insert took.",
 	check.Doubled:      "A write whose answer is lost may still have happened. " + oracle.CreditOnce,
 	check.WrongEffects: "Write the receipt to an outbox in the transaction that books the payment, and send it from there.",
+}
+
+// noteRefused takes for a breach a payment that is booked, and refused ever after. With no outage, a repeat is acknowledged.
+func (l *lab) noteRefused(rule check.Check, t *trial) {
+	b := &breach{rule: rule, trial: t, kind: "refused"}
+	b.evidence = l.Evidence(l.Mismatch("HTTP 200 for a confirmation that is delivered again", t.payment.said), t.payment.exchanges()...)
+	b.evidence.Cause, b.evidence.Fix = t.when()+", a payment is booked, and every later delivery of it is refused.", oracle.AcknowledgeRepeat
+	if slices.ContainsFunc(l.breaches, func(first *breach) bool { return first.rule.ID == l.Remembers.ID && first.kind == b.kind }) {
+		b.root = l.Remembers.ID
+	}
+	l.add(b)
 }
 
 // noteDown takes a merchant that does not work again for a breach.
@@ -232,7 +248,7 @@ func (l *lab) conclude() {
 		f := trials.Failure{Check: first.rule, Evidence: first.evidence, Root: first.root}
 		for _, b := range groups[key] {
 			if b.trial.kind != "" {
-				f.Causes = text.Union(f.Causes, []string{fmt.Sprintf("%s (%s)", b.trial.kind, cmp.Or(string(b.evidence.Money), "down"))})
+				f.Causes = text.Union(f.Causes, []string{fmt.Sprintf("%s (%s)", b.trial.kind, cmp.Or(b.kind, string(b.evidence.Money), "down"))})
 			}
 		}
 		if others := len(groups[key]) - 1; others > 0 && f.Evidence.Cause != "" {

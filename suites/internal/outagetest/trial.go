@@ -165,12 +165,15 @@ func (l *lab) expectBooked(ctx context.Context, t *trial) error {
 	return err
 }
 
-// redeliver sends a trial's confirmation until it is acknowledged or booked, and holds the books to a rule.
+// redeliver sends a trial's confirmation until it is taken, and holds the books to a rule.
 func (l *lab) redeliver(ctx context.Context, t *trial, rule check.Check) error {
 	if l.badRepeats {
 		return nil
 	}
 	wrong, err := l.deliverAgain(ctx, t, rule)
+	if err == nil && len(t.payment.entry.Rows) > 0 && !t.payment.last.Response.OK() {
+		defer l.noteRefused(rule, t) // wrong money goes first
+	}
 	if t.record.Again = l.describeBooks(t); wrong == nil || err != nil {
 		return err
 	}
@@ -200,8 +203,8 @@ func (l *lab) deliverAgain(ctx context.Context, t *trial, rule check.Check) (*au
 		if err := l.confirm(ctx, p); err != nil || p.acknowledged {
 			return true, err
 		}
-		// That it refuses a repeat is for another check to say.
-		return l.look(ctx, t) == nil && len(p.entry.Rows) > 0 && t.drift == 0 && p.last.Answered(), nil
+		// It may have words of its own for a repeat.
+		return l.look(ctx, t) == nil && len(p.entry.Rows) > 0 && t.drift == 0 && p.last.Response.OK(), nil
 	})
 	if err != nil {
 		return nil, err

@@ -25,6 +25,8 @@ type breach struct {
 	evidence check.Evidence
 	// cause says what was done and what went wrong, alike in every run.
 	cause string
+	// details are more causes, which keep a waiver for it from covering its like.
+	details []string
 	// root is the check whose fault accounts for it.
 	root     string
 	tookDown bool
@@ -58,11 +60,15 @@ func (l *lab) noteCall(rule check.Check, call sandbox.Call, about, expected, fou
 
 func (l *lab) noteRefused(rule check.Check, call sandbox.Call, refusals []sandbox.Refusal) {
 	const mostShown = 3
-	secrets := l.secretsOf(call)
-	for _, refusal := range refusals[:min(len(refusals), mostShown)] {
+	var b *breach
+	for i, refusal := range refusals {
 		said := strings.TrimPrefix(refusal.Text, "Bad Request - ")
 		about, _, _ := strings.Cut(said, ":")
-		b := l.noteCall(rule, call, secrets.Text(text.Excerpt(about)), fmt.Sprintf("a valid %s", call.Kind), said)
+		if about = l.secretsOf(call).Text(text.Excerpt(about)); i >= mostShown {
+			b.details = append(b.details, about)
+			continue
+		}
+		b = l.noteCall(rule, call, about, fmt.Sprintf("a valid %s", call.Kind), said)
 		if call.Kind == sandbox.Other {
 			b.evidence.Found = text.Excerpt(call.Exchange.Request.Method+" "+b.evidence.Exchanges[0].URL) + ": " + b.evidence.Found
 		}
@@ -198,6 +204,9 @@ func (l *lab) noteMoney(wrong *audit.Finding) *breach {
 		wrong.Fix = fixes[wrong.Money]
 	}
 	b.evidence, b.cause = l.evidence(wrong.Finding, p), fmt.Sprintf("%s (%s)", when, wrong.Money)
+	for _, detail := range p.details {
+		b.details = append(b.details, fmt.Sprintf("%s (%s)", detail, wrong.Money))
+	}
 	b.evidence.Cause, b.evidence.Fix = when+", "+whatWentWrong(wrong, subject, p)+".", cmp.Or(l.fix, b.evidence.Fix)
 	b.root, b.queried = cmp.Or(b.root, l.rootOf(b, p)), p.queried
 	return l.add(b)
@@ -285,9 +294,9 @@ func (l *lab) conclude() {
 				b.evidence.Log[i] = secrets.Text(line)
 			}
 			l.Failures = append(l.Failures, trials.Failure{Check: b.rule, Evidence: b.evidence, Root: b.root, TookDown: b.tookDown})
-			if b.cause != "" {
-				l.Failures[places[key]].Causes = []string{b.cause}
-			}
+		}
+		if f := &l.Failures[places[key]]; b.cause != "" {
+			f.Causes = text.Union(f.Causes, append([]string{b.cause}, b.details...))
 		}
 	}
 }

@@ -164,21 +164,30 @@ func (l *lab) tryBothCallbacks() {
 
 // tryEachOrder sends the two callbacks with no wait between them. Only the receipt is sure to be the same in both.
 func (l *lab) tryEachOrder() {
-	changes := []func(p *prompt){func(*prompt) {}, func(p *prompt) { p.earlier = 2 * time.Second }}
+	type variant struct {
+		name   string
+		change func(p *prompt)
+	}
+	variants := []variant{{"", func(*prompt) {}}, {"with two times", func(p *prompt) { p.earlier = 2 * time.Second }}}
 	if !l.Failed("wire/msisdn-hashed") {
-		changes = append(changes, func(p *prompt) { p.payer = c2b.HashMSISDN(p.MSISDN) })
+		variants = append(variants, variant{"with a hashed MSISDN", func(p *prompt) { p.payer = c2b.HashMSISDN(p.MSISDN) }})
 	}
 	if !l.Failed("wire/msisdn-masked") {
-		changes = append(changes, func(p *prompt) { p.payer, _ = c2b.MaskMSISDN(p.MSISDN) })
+		variants = append(variants, variant{"with a masked MSISDN", func(p *prompt) { p.payer, _ = c2b.MaskMSISDN(p.MSISDN) }})
 	}
-	for n, change := range changes {
+	for n, v := range variants {
 		for i, when := range []string{callbackFirst, confirmationFirst} {
 			asked := l.ask()
 			if n+i == 0 {
 				asked.Amount = max(asked.Amount, l.Facts.Most/100*100)
 			}
 			p := l.push(asked, when)
-			change(p)
+			v.change(p)
+			for k, other := range variants[1:] {
+				if n == 0 || n == k+1 { // what hits one with nothing unusual may hit any
+					p.details = append(p.details, when+", "+other.name)
+				}
+			}
 			both := []message{l.callbackOf(p), l.confirmationOf(p)}
 			l.send(p, both[i], both[1-i])
 			l.complete(p)

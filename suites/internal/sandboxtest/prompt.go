@@ -32,6 +32,8 @@ type prompt struct {
 	// rule is the one that wrong money for it breaks, and when starts a sentence with what was done to it.
 	rule check.Check
 	when string
+	// details are like when, and finer. They go only into the causes of wrong money.
+	details []string
 
 	outcome     stk.Outcome
 	withBalance bool
@@ -138,13 +140,16 @@ func (l *lab) isRetry(call sandbox.Call, asked c2b.Payment) bool {
 // request says, as it would be at M-Pesa.
 func (l *lab) judgePush(p *prompt) {
 	push, hook := p.call.Push, l.Config.Sandbox.Push
-	wrong := func(field, expected, found string) { l.noteCall(l.PushRequest, p.call, field, expected, found) }
+	wrong := func(field, expected, found string) *breach {
+		return l.noteCall(l.PushRequest, p.call, field, expected, found)
+	}
 	if defect := push.PasswordDefect(); defect != "" {
 		wrong("Password", "the base64 of BusinessShortCode, the passkey and Timestamp, in that order", defect)
 	}
 	amount, _ := c2b.ParseAmount(push.Amount) // the sandbox has read it
 	if amount != p.Amount && hook.Has(config.AmountPlaceholder) {
-		wrong("Amount", "the Amount "+p.Amount.String()+", as the hook was told", push.Amount)
+		wrong("Amount", "the Amount "+p.Amount.String()+", as the hook was told", push.Amount).
+			details = []string{"Amount, by under KES " + c2b.PowerAbove(max(amount-p.Amount, p.Amount-amount)).String()}
 	}
 	if (push.PhoneNumber != p.MSISDN || push.PartyA != p.MSISDN) && hook.Has(config.MSISDNPlaceholder) {
 		wrong("PhoneNumber", "PhoneNumber and PartyA to be "+p.MSISDN+", as the hook was told", push.PhoneNumber+" and "+push.PartyA)

@@ -89,9 +89,7 @@ func (l *lab) judgeRequest(call sandbox.Call) {
 	if rest := slices.DeleteFunc(slices.Clone(call.Refusals), ofURL); len(rest) > 0 {
 		l.noteRefused(l.RegisterRequest, call, rest)
 	}
-	if i := slices.IndexFunc(call.Refusals, ofURL); i >= 0 {
-		l.noteRefused(l.URLs, call, call.Refusals[i:i+1])
-	}
+	l.noteRefused(l.URLs, call, slices.DeleteFunc(slices.Clone(call.Refusals), func(r sandbox.Refusal) bool { return !ofURL(r) }))
 	for _, op := range c2b.Operations {
 		if u, err := url.Parse(registered(call, op)); err == nil && call.Dialect == "daraja" && u.Scheme == "http" && l.isPublic(u.Hostname()) {
 			l.noteCall(l.URLs, call, "plain HTTP", "a public URL to be HTTPS, as Daraja's production requires", fmt.Sprintf("the %s URL is %s", op, l.Secrets.URL(u.String())))
@@ -183,14 +181,16 @@ func (l *lab) judgeShortCodes(calls []sandbox.Call) {
 	}
 	for _, code := range l.unregistered(calls) {
 		// A service may give up at the first refusal.
-		switch refused := slices.IndexFunc(calls, isRefused); {
-		case refused >= 0 && (calls[refused].ShortCode == code || isRefused(calls[len(calls)-1])) && l.isBroken(l.RegisterRequest.ID):
-			l.Blocked[l.ShortCodes.ID] = l.RegisterRequest.ID
-		case refused >= 0 && (calls[refused].ShortCode == code || isRefused(calls[len(calls)-1])):
-			l.Blocked[l.ShortCodes.ID] = l.URLs.ID
-		default:
+		if refused := slices.IndexFunc(calls, isRefused); refused < 0 || calls[refused].ShortCode != code && !isRefused(calls[len(calls)-1]) {
 			l.noteCall(l.ShortCodes, calls[len(calls)-1], code, "a registration of "+code, "only of "+cmp.Or(strings.Join(codes, " and "), "none")).
 				evidence.Fix = l.ShortCodes.Fix + " If the service did register it, that call went to another base URL, perhaps Safaricom's."
+			continue
+		}
+		if l.Blocked[l.ShortCodes.ID] = l.URLs.ID; l.isBroken(l.RegisterRequest.ID) {
+			l.Blocked[l.ShortCodes.ID] = l.RegisterRequest.ID
+		}
+		if i := slices.IndexFunc(l.breaches, func(b *breach) bool { return b.rule.ID == l.Blocked[l.ShortCodes.ID] }); i >= 0 {
+			l.breaches[i].details = append(l.breaches[i].details, code+" is left unregistered")
 		}
 	}
 }

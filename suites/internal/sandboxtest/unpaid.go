@@ -24,6 +24,7 @@ func (l *lab) firstPrompts() {
 	if l.audit != nil {
 		l.judgeWaiting(first)
 	}
+	var last reading
 	for i, outcome := range stk.Outcomes[1:] {
 		p := first
 		if i > 0 {
@@ -32,8 +33,8 @@ func (l *lab) firstPrompts() {
 		p.when = fmt.Sprintf("When a prompt ends with ResultCode %d (%s)", outcome.Code, outcome.Name)
 		l.end(p, outcome)
 		l.send(p, l.callbackOf(p))
-		if l.suspect == nil && l.audit != nil && l.shows(p) {
-			l.suspect = p
+		if l.audit != nil {
+			last = l.watchTotals(p, last)
 		}
 		if !l.wants(l.Unpaid, l.Acknowledged) {
 			break
@@ -45,10 +46,25 @@ func (l *lab) firstPrompts() {
 	}
 }
 
-// shows reports whether the count or a prompt's balance is off just now.
-func (l *lab) shows(p *prompt) bool {
-	surplus, drift := l.totals(p)
-	return surplus > 0 || drift != 0
+// reading is what totals has given.
+type reading struct {
+	surplus int64
+	drift   c2b.Amount
+}
+
+// watchTotals makes a suspect of the first prompt after which the count or its balance is off, and notes each later one that moves them.
+func (l *lab) watchTotals(p *prompt, last reading) (now reading) {
+	if l.suspect != nil && l.audit.Queues() {
+		l.sleep(l.audit.SettleTime())
+	}
+	switch now.surplus, now.drift = l.totals(p); {
+	case now.surplus <= last.surplus && now.drift == last.drift:
+	case l.suspect == nil:
+		l.suspect = p
+	default:
+		l.suspect.details = append(l.suspect.details, p.when)
+	}
+	return now
 }
 
 // totals gives how many rows no receipt finds just now, and how far a prompt's balance is above its rows.
@@ -141,14 +157,14 @@ func (l *lab) tryUnknownPrompt() {
 	l.cancel(waiting)
 	l.forge(waiting, waiting.Payment, unknown+"a cancelled prompt")
 	l.forge(waiting, l.ask(), "When a callback is for no prompt at all")
-	if l.settle(); !l.isBroken(l.rule.ID) {
-		waiting = l.push(l.ask(), "When a prompt is paid after a callback for another")
+	l.settle()
+	waiting = l.push(l.ask(), "When a prompt is paid after a callback for another")
+	if !l.isBroken(l.rule.ID) { // or else it would use the prompt up
 		l.forge(waiting, waiting.Payment, likeWaiting)
-		l.payByCallback(waiting)
-		l.forge(waiting, waiting.Payment, unknown+"a paid prompt")
-		l.settle()
 	}
-	l.decide(l.UnknownPrompt)
+	l.payByCallback(waiting)
+	l.forge(waiting, waiting.Payment, unknown+"a paid prompt")
+	l.settle(l.UnknownPrompt)
 }
 
 // forge sends a paid callback with new IDs to a prompt's URL, with the phone and amount of some payment.
