@@ -305,3 +305,10 @@ func TestAMerchantThatBooksSomePaymentsLateLosesNone(t *testing.T) {
 	}), "daraja")
 	u.run("run", "--only", "ledger/large-amounts").expect(0)
 }
+
+// The values that an experiment makes up are owed nothing, and have to show a wrong amount all the same.
+func TestAWrongAmountIsNotBlamedOnTheNarrowestFormOfItsTrigger(t *testing.T) {
+	u := parallelUser(t)
+	u.rewriting(regexp.MustCompile(`"TransAmount":"[\d.]+"(.*"MSISDN":"\w{21,}")`), `"TransAmount":"11.11"$1`)
+	u.run("run", "--only", "wire/msisdn-hashed").expect(1, "MSISDN of 21 characters is booked for a wrong amount")
+}
