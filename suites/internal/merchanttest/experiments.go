@@ -14,15 +14,8 @@ import (
 	"github.com/c2bspec/c2bspec/internal/check"
 )
 
-// experimentTime bounds the sending of experiments. A failure that gets none stands.
-func (s *Session) experimentTime() time.Duration {
-	const payments, least, most = 600, 2 * time.Minute, 15 * time.Minute
-	var each time.Duration
-	for _, j := range s.Plain {
-		each += j.Exchange.Elapsed
-	}
-	return min(max(payments*each, least), most)
-}
+// experimentTime bounds the sending of experiments to a slow merchant. A failure that gets none stands.
+const experimentTime = 2 * time.Minute
 
 func (s *Session) space() cause.Space { return cause.SpaceOf(s.Target) }
 
@@ -40,7 +33,7 @@ func (t *T) explain() {
 			"Correct them here, and check where you registered them"))
 	}
 	defer t.Audit.StopItemising()
-	ctx, bench := t.Context(), &cause.Bench{Player: cause.Player{Audit: t.Audit}, GiveUp: time.Now().Add(t.experimentTime()), CaseOf: t.sentAs, Stray: t.outcome.Alike}
+	ctx, bench := t.Context(), &cause.Bench{Player: cause.Player{Audit: t.Audit}, GiveUp: time.Now().Add(experimentTime), CaseOf: t.sentAs, Stray: t.outcome.Alike}
 	slices.SortStableFunc(t.failures, func(a, b *cause.Failure) int {
 		return slices.Index(t.ran, a.Check.ID) - slices.Index(t.ran, b.Check.ID)
 	})
