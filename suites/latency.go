@@ -67,13 +67,14 @@ func sendGentleLoad(t *merchanttest.T, op c2b.Operation) {
 	if t.Audit.SeenBooking() && (op != c2b.Validation || t.Audit.SawUnpaidMoney()) {
 		quiet.Journal = t.Audit
 	} else {
-		quiet.Probe, t.LoadedValidations = nil, op == c2b.Validation
+		quiet.Probe = nil
 	}
 	report := load.Run(t.Context(), (*harness.Target)(quiet.Handle()), plan)
 	if t.Must(t.Context().Err()); report.Load == nil {
 		t.Must(errors.New(report.Error))
 	}
-	if t.Load = report; op != c2b.Validation && report.Unproved != "" {
+	t.Load, t.LoadedValidations = report, op == c2b.Validation && quiet.Probe == nil
+	if op != c2b.Validation && report.Unproved != "" {
 		t.Unproved(report.Unproved)
 	}
 	for _, notice := range report.Notices {
