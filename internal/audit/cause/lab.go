@@ -66,6 +66,8 @@ type Bench struct {
 	// CutShort is set once a request has not reached the merchant, so that the experiments after it were not made.
 	CutShort bool
 
+	// outOfTime is set once GiveUp has kept a case from being sent.
+	outOfTime bool
 	// own is the wrong money of the cases' own payments.
 	own []audit.Finding
 	// hasty is set while experiments are judged at a glance. glanced then has the symptoms that each payment was taken
@@ -89,6 +91,7 @@ func (b *Bench) Lab(ctx context.Context) Lab {
 func (b *Bench) try(ctx context.Context, cases []Case) (results []Result, err error) {
 	results, sent := make([]Result, len(cases)), make([][]*Played, len(cases))
 	if len(cases) > 0 && time.Now().After(b.GiveUp) {
+		b.outOfTime = true
 		return results, nil
 	}
 	for i := 0; i < len(cases) && time.Now().Before(b.GiveUp); i++ {
@@ -100,6 +103,7 @@ func (b *Bench) try(ctx context.Context, cases []Case) (results []Result, err er
 			break
 		}
 	}
+	b.outOfTime = b.outOfTime || len(cases) > 0 && time.Now().After(b.GiveUp)
 	findings, glanced, err := b.glance(ctx, slices.Concat(sent...))
 	if err == nil && !glanced {
 		findings, err = b.settle(ctx)

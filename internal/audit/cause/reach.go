@@ -90,14 +90,15 @@ func (s Space) Samples() (all []Sample) {
 }
 
 // Survey finds the samples that go wrong like each failure, in the parts of a payment where its trigger lies. A trigger
-// such as "a name that is not all plain letters" would otherwise stand for values that are right today.
+// such as "a name that is not all plain letters" would otherwise stand for values that are right today. If there was no
+// time to find the trigger of a payment that was drawn by chance, it may lie in any part.
 func (b *Bench) Survey(ctx context.Context, failures []*Failure) error {
 	s, surveyed := SpaceOf(b.Audit.Target), map[string]bool{}
 	for _, f := range failures {
-		parts := strings.Split(f.Part, " and ")
+		parts, anywhere := strings.Split(f.Part, " and "), b.outOfTime && f.Trigger == "" && f.Labels == nil && !f.Case.DependsOnTiming()
 		if f.Evidence.Money == check.Misdated {
-			parts = []string{"time"}
-		} else if !f.Steady || f.Evidence.Money == "" && (f.Check.Level != check.Must || f.Costly || f.Symptom == notRejected) {
+			parts, anywhere = []string{"time"}, false
+		} else if !f.Steady && !anywhere || f.Evidence.Money == "" && (f.Check.Level != check.Must || f.Costly || f.Symptom == notRejected) {
 			continue
 		}
 		if f.Root != nil || b.Last.Stopped || slices.ContainsFunc(failures, func(other *Failure) bool {
@@ -106,7 +107,7 @@ func (b *Bench) Survey(ctx context.Context, failures []*Failure) error {
 			continue
 		}
 		samples := slices.DeleteFunc(s.Samples(), func(one Sample) bool {
-			return surveyed[f.Symptom+one.Name] || !slices.ContainsFunc(s.differences(one.Case), func(d difference) bool { return slices.Contains(parts, d.part) })
+			return surveyed[f.Symptom+one.Name] || !anywhere && !slices.ContainsFunc(s.differences(one.Case), func(d difference) bool { return slices.Contains(parts, d.part) })
 		})
 		for _, one := range samples {
 			surveyed[f.Symptom+one.Name] = true

@@ -15,7 +15,7 @@ import (
 )
 
 // experimentTime bounds the sending of experiments to a slow merchant. A failure that gets none stands.
-const experimentTime = 2 * time.Minute
+var experimentTime = 2 * time.Minute
 
 func (s *Session) space() cause.Space { return cause.SpaceOf(s.Target) }
 
