@@ -69,6 +69,16 @@ func TestAWaiverForAPromptCoversNoLikeFault(t *testing.T) {
 			shop.ServeHTTP(w, r)
 		}
 	}
+	paying := func(cents string) wrapper {
+		return func(shop http.Handler, w http.ResponseWriter, r *http.Request) {
+			shop.ServeHTTP(w, withBody(r, regexp.MustCompile(`("TransAmount":"\d+)\.00`).ReplaceAllStringFunc(peek(r), func(amount string) string {
+				if !strings.Contains(peek(r), "*") {
+					return amount
+				}
+				return strings.TrimSuffix(amount, ".00") + cents
+			})))
+		}
+	}
 	type shop struct {
 		faults []string
 		wrap   wrapper
@@ -78,8 +88,9 @@ func TestAWaiverForAPromptCoversNoLikeFault(t *testing.T) {
 		waived, second shop
 		says           string
 	}{
-		"stk/unpaid":         {shop{timeout, booking(early)}, shop{timeout, booking(early, last)}, fmt.Sprint("ResultCode ", last.Code)},
-		"stk/both-callbacks": {shop{nil, misbooking(`\w{64}`)}, shop{nil, misbooking(`\w{64}|[\d ]*\*[^"]*`)}, "a masked MSISDN"},
+		"stk/unpaid":                     {shop{timeout, booking(early)}, shop{timeout, booking(early, last)}, fmt.Sprint("ResultCode ", last.Code)},
+		"stk/both-callbacks,stk/request": {shop{nil, paying(".50")}, shop{nil, paying("0.00")}, "by under KES 10000.00"},
+		"stk/both-callbacks":             {shop{nil, misbooking(`\w{64}`)}, shop{nil, misbooking(`\w{64}|[\d ]*\*[^"]*`)}, "a masked MSISDN"},
 	} {
 		t.Run(only, func(t *testing.T) {
 			u := parallelUser(t)

@@ -9,6 +9,7 @@ import (
 	"github.com/c2bspec/c2bspec/internal/audit"
 	"github.com/c2bspec/c2bspec/internal/audit/cause"
 	"github.com/c2bspec/c2bspec/internal/audit/oracle"
+	"github.com/c2bspec/c2bspec/internal/c2b"
 	"github.com/c2bspec/c2bspec/internal/check"
 	"github.com/c2bspec/c2bspec/internal/sandbox"
 	"github.com/c2bspec/c2bspec/internal/text"
@@ -204,7 +205,12 @@ func (l *lab) noteMoney(wrong *audit.Finding) *breach {
 		wrong.Fix = fixes[wrong.Money]
 	}
 	b.evidence, b.cause = l.evidence(wrong.Finding, p), fmt.Sprintf("%s (%s)", when, wrong.Money)
-	for _, detail := range p.details {
+	details := p.details
+	// How far a sum is off after paid prompts may depend on a race.
+	if wrong.AtStake > 0 && (b.rule == l.Unpaid || wrong.Money == check.Misbooked && b.rule != l.Together) {
+		details = append(slices.Clip(details), when+", by under KES "+c2b.PowerAbove(wrong.AtStake).String())
+	}
+	for _, detail := range details {
 		b.details = append(b.details, fmt.Sprintf("%s (%s)", detail, wrong.Money))
 	}
 	b.evidence.Cause, b.evidence.Fix = when+", "+whatWentWrong(wrong, subject, p)+".", cmp.Or(l.fix, b.evidence.Fix)
